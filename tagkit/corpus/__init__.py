@@ -1,0 +1,1 @@
+"""Reading and writing labelled text. Knows nothing of models."""

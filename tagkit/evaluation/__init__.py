@@ -1,0 +1,1 @@
+"""Scores and reports from two label sequences. Knows nothing of models."""

@@ -1,0 +1,1 @@
+"""Templates, and the integer features they give a corpus. Knows nothing of training."""

@@ -1,0 +1,233 @@
+"""Viterbi and forward-backward for a first-order chain with one transition table: the hot path.
+
+Each token costs one vector-by-matrix product, in (max, +) or (+, *), with the sums kept in registers.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tagkit.lattice.lattice import Lattice
+from tagkit.lattice.rows import LOWEST, list_above, multiply, row_peak
+from tagkit.runtime.arrays import LANES, Doubles, Floats, Ids, aligned
+from tagkit.runtime.jit import inline, kernel
+from tagkit.runtime.simd import (
+    exp,
+    first_lane,
+    fma,
+    if_above,
+    lanes_above,
+    largest,
+    load,
+    maximum,
+    splat,
+    store,
+    total,
+)
+
+# Scaled sums are trusted within these bounds; past them, what exp() rounded up could matter.
+SMALLEST_SCALE = 1e-12
+LARGEST_BETA = 1e15
+
+
+class Scratch(NamedTuple):
+    forward: Floats  # [K + 1, W]: from the row's label to the column's
+    backward: Floats  # [K + 1, W]: its transpose
+    pairs: Floats  # [K + 1, W]: sums over tokens of alpha(previous) * flow(label), transposed
+    steps: Floats  # [longest sentence + 2, W]
+    live: Ids  # [W]: the labels that a product runs over
+
+    @classmethod
+    def sized_for(cls, lattice: Lattice) -> "Scratch":
+        starts, size, width = lattice.starts, lattice.labels + 1, lattice.scores.shape[1]
+        longest = len(lattice.scores) if len(lattice.scores) < 500 else int((starts[1:] - starts[:-1]).max())
+        rows = aligned(3 * size + longest + 2, width)
+        tables = rows[:size], rows[size : 2 * size], rows[2 * size : 3 * size], rows[3 * size :]
+        return cls(*tables, np.arange(width, dtype=np.int32))
+
+
+@inline
+def _multiply_max(steps: Floats, row: int, live: Ids, count: int, matrix: Floats) -> None:
+    """steps[row + 1] = max over the first `count` live columns b of steps[row, b] + matrix[b]"""
+    width = matrix.shape[1]
+    for lane in range(0, width - LANES, 2 * LANES):
+        left = right = splat(-np.inf)
+        for i in range(count):
+            b = np.uint32(live[i])
+            left = maximum(load(matrix, (b, lane)) + steps[row, b], left)
+            right = maximum(load(matrix, (b, lane + LANES)) + steps[row, b], right)
+        store(steps, (row + 1, lane), left)
+        store(steps, (row + 1, lane + LANES), right)
+    if width & LANES:
+        left = splat(-np.inf)
+        for i in range(count):
+            b = np.uint32(live[i])
+            left = maximum(load(matrix, (b, width - LANES)) + steps[row, b], left)
+        store(steps, (row + 1, width - LANES), left)
+
+
+@inline
+def _load_tables(lattice: Lattice, scratch: Scratch) -> None:
+    forward, backward = scratch.forward, scratch.backward
+    size, width = forward.shape
+    for b in range(size):
+        for lane in range(0, width, LANES):
+            store(forward, (b, lane), load(lattice.transitions.rows, (b, lane)) + load(lattice.forbidden, (b, lane)))
+        for c in range(size, width):
+            forward[b, c] = backward[b, c] = -np.inf
+    for b in range(size):
+        for c in range(size):
+            backward[c, b] = forward[b, c]
+
+
+@kernel
+def viterbi(lattice: Lattice, scratch: Scratch, path: Ids, totals: Doubles) -> None:
+    """The best path [T] and its score [S], which is minus infinity where no path was found.
+
+        delta[t, c] = scores[t, c] + max over b of (delta[t - 1, b] + transition[b, c])
+
+    No back-pointers are kept: the way back redoes one max for each token. Ties go to the first label.
+    """
+    _load_tables(lattice, scratch)
+    scores, end, margin = lattice.scores, lattice.labels, lattice.search.margin
+    forward, backward, delta, live = scratch.forward, scratch.backward, scratch.steps, scratch.live
+    width, count = scores.shape[1], end
+    for sentence in range(len(totals)):
+        first = lattice.starts[sentence]
+        length = lattice.starts[sentence + 1] - first
+        offset = 0.0
+        for lane in range(0, width, LANES):
+            store(delta, (0, lane), load(forward, (end, lane)) + load(scores, (first, lane)))
+        for t in range(1, length):
+            peak = row_peak(delta, t - 1)  # taken out, so that long sentences keep their precision
+            offset += peak
+            if margin < np.inf:
+                count = list_above(delta, t - 1, peak - margin, live)
+            _multiply_max(delta, t - 1, live, count, forward)
+            for lane in range(0, width, LANES):
+                store(delta, (t, lane), load(delta, (t, lane)) + (load(scores, (first + t, lane)) - peak))
+        label = end
+        for t in range(length - 1, -1, -1):
+            best = splat(-np.inf)
+            for lane in range(0, width, LANES):
+                best = maximum(load(delta, (t, lane)) + load(backward, (label, lane)), best)
+            peak = largest(best)
+            if label == end:
+                totals[sentence] = offset + peak
+            winner = 0
+            for lane in range(width - LANES, -1, -LANES):
+                bits = lanes_above(peak, load(delta, (t, lane)) + load(backward, (label, lane))) ^ 0xFFFF
+                winner = lane + first_lane(bits) if bits else winner
+            path[first + t] = label = min(winner, end - 1)
+
+
+@inline
+def _forward(lattice: Lattice, scratch: Scratch, first: int, length: int, alpha: Floats) -> float:
+    """alpha[t] = (alpha[t - 1] @ transition) * emission[t] / scale[t], summing to 1. Returns log Z.
+
+    Leaves emission[t] / scale[t] in `steps`, with a last row for the end, and returns NaN on underflow.
+    """
+    scores, end, steps, live = lattice.scores, lattice.labels, scratch.steps, scratch.live
+    width, count, floor = scores.shape[1], end, np.float32(math.exp(-lattice.search.margin))
+    log_z, product = 0.0, 1.0
+    for t in range(length):
+        token = first + t
+        if t:
+            multiply(alpha, token - 1, live, count, scratch.forward, alpha, token)
+        peak, mass = row_peak(scores, token), splat(0)
+        for lane in range(0, width, LANES):
+            emission = exp(load(scores, (token, lane)) - peak)
+            arriving = (load(alpha, (token, lane)) if t else load(scratch.forward, (end, lane))) * emission
+            store(steps, (t, lane), emission)
+            store(alpha, (token, lane), arriving)
+            mass += arriving
+        scale = total(mass)
+        if not scale > SMALLEST_SCALE:
+            return np.nan
+        inverse = np.float32(1) / scale
+        for lane in range(0, width, LANES):
+            share = load(alpha, (token, lane)) * inverse
+            store(alpha, (token, lane), if_above(share, floor, share, 0))
+            store(steps, (t, lane), load(steps, (t, lane)) * inverse)
+        if floor > 0:
+            count = list_above(alpha, token, 0.0, live)
+        log_z += peak
+        product *= scale
+        if product < 1e-200 or product > 1e200:  # one logarithm serves many tokens
+            log_z += math.log(product)
+            product = 1.0
+    mass = splat(0)
+    for lane in range(0, width, LANES):
+        mass = fma(load(alpha, (first + length - 1, lane)), load(scratch.backward, (end, lane)), mass)
+        store(steps, (length, lane), 0)
+    closing = total(mass)
+    if not closing > SMALLEST_SCALE:
+        return np.nan
+    steps[length, end] = 1 / closing
+    return log_z + math.log(product * closing)
+
+
+@inline
+def _backward(lattice: Lattice, scratch: Scratch, first: int, length: int, alpha: Floats) -> bool:
+    """beta[t] = transition @ flow[t + 1], where flow[t] = beta[t] * emission[t] / scale[t] replaces steps[t].
+
+    Turns alpha into the marginals alpha * beta, and adds to `pairs`. Returns False on overflow.
+    """
+    end, flow, live, pairs = lattice.labels, scratch.steps, scratch.live, scratch.pairs
+    width, count, pruning, beta = flow.shape[1], end + 1, lattice.search.margin < np.inf, length + 1
+    highest = splat(0)
+    for t in range(length - 1, -1, -1):
+        if pruning:
+            count = list_above(flow, t + 1, 0.0, live)
+        multiply(flow, t + 1, live, count, scratch.backward, flow, beta)
+        for lane in range(0, width, LANES):
+            share, ahead = load(alpha, (first + t, lane)), load(flow, (beta, lane))
+            if pruning:
+                ahead = if_above(share, 0, ahead, 0)
+            highest = maximum(ahead, highest)
+            store(flow, (t, lane), ahead * load(flow, (t, lane)))
+            store(alpha, (first + t, lane), ahead * share)
+            for i in range(count):
+                c = np.uint32(live[i])
+                store(pairs, (c, lane), fma(flow[t + 1, c], share, load(pairs, (c, lane))))
+        if t % 128 == 127:  # the marginals should sum to 1; undo the rounding that long sentences build up
+            mass = splat(0)
+            for lane in range(0, width, LANES):
+                mass += load(alpha, (first + t, lane))
+            for lane in range(0, width, LANES):
+                store(flow, (t, lane), load(flow, (t, lane)) / total(mass))
+    for c in range(end):
+        pairs[c, end] += flow[0, c]
+    return bool(largest(highest) < LARGEST_BETA)
+
+
+@kernel
+def forward_backward(
+    lattice: Lattice, scratch: Scratch, marginals: Floats, log_z: Doubles, counts: Floats, amount: float
+) -> bool:
+    """Each label's probability [T, W] and log Z [S]; adds `amount` times the expected transitions to `counts`.
+
+    Works on probabilities, rescaled at each token, so transitions are exponentiated only once. Returns False,
+    with `counts` untouched, if the scores are too extreme for that.
+    """
+    _load_tables(lattice, scratch)
+    size, width = scratch.forward.shape
+    shift = np.float32(LOWEST)
+    for b in range(size):
+        shift = max(shift, row_peak(scratch.forward, b))
+    for b in range(size):
+        for lane in range(0, width, LANES):
+            store(scratch.forward, (b, lane), exp(load(scratch.forward, (b, lane)) - shift))
+            store(scratch.backward, (b, lane), exp(load(scratch.backward, (b, lane)) - shift))
+            store(scratch.pairs, (b, lane), 0)
+    for sentence in range(len(log_z)):
+        first = lattice.starts[sentence]
+        length = lattice.starts[sentence + 1] - first
+        log_z[sentence] = _forward(lattice, scratch, first, length, marginals) + np.float64(shift) * (length + 1)
+        if math.isnan(log_z[sentence]) or not _backward(lattice, scratch, first, length, marginals):
+            return False
+    for b in range(min(size, len(counts))):
+        for c in range(size):
+            counts[b, c] += amount * scratch.pairs[c, b] * scratch.forward[b, c]
+    return True

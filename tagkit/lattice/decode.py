@@ -1,0 +1,85 @@
+"""What can be asked of a lattice. Each function makes room, then calls the fastest kernel that applies.
+
+A sentence with no path at all gets a score of minus infinity, and its other results mean nothing.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tagkit.lattice import arcs, chain, paths, posterior, trellis
+from tagkit.lattice.lattice import NO_ROWS, Counts, Lattice
+from tagkit.runtime import memory
+from tagkit.runtime.arrays import Doubles, Floats, Ids, Offsets, aligned
+
+UNCOUNTED = Counts()
+FIRST_STATES = 1 << 14
+
+
+def best_path(lattice: Lattice) -> tuple[Ids, Doubles]:
+    """The best labels [T] and each sentence's score [S]."""
+    path, totals = np.zeros(len(lattice.scores), np.int32), np.empty(len(lattice.starts) - 1)
+    if lattice.is_chain:
+        chain.viterbi(lattice, chain.Scratch.sized_for(lattice), path, totals)
+    else:
+        _over_trellis(trellis.viterbi, lattice, path, totals)
+    return path, totals
+
+
+def marginals(
+    lattice: Lattice, out: Floats | None = None, counts: Counts = UNCOUNTED, amount: float = 1.0
+) -> tuple[Floats, Doubles]:
+    """Each label's probability [T, W] and log Z [S]. Adds `amount` times the expected arcs to `counts`."""
+    out = aligned(*lattice.scores.shape) if out is None else out
+    log_z = np.empty(len(lattice.starts) - 1)
+    if not (
+        lattice.is_chain
+        and chain.forward_backward(lattice, chain.Scratch.sized_for(lattice), out, log_z, counts.rows, amount)
+    ):
+        out.fill(0)
+        _over_trellis(posterior.forward_backward, lattice, out, log_z, counts, amount)
+    return out, log_z
+
+
+def path_scores(
+    lattice: Lattice, path: Ids, usage: Floats = NO_ROWS, counts: Counts = UNCOUNTED, amount: float = 1.0
+) -> Doubles:
+    """The score [S] of given labels [T]. Adds `amount` times its gradient to `usage` [T, W] and `counts`."""
+    totals, row = np.empty(len(lattice.starts) - 1), np.empty((1, lattice.scores.shape[1]), np.float32)
+    arcs.follow(lattice, path, row, totals, usage, counts, amount)
+    return totals
+
+
+def best_paths(lattice: Lattice, count: int) -> tuple[Ids, Doubles]:
+    """The best labellings [N, T] in order, with scores [N, S] that are minus infinity once they run out."""
+    steps = int(np.diff(lattice.starts).max()) + 2
+    memory.require(4 * count * (steps + 3 * len(lattice.scores)), "listing these paths", "Ask for fewer.")
+    ranking = paths.Ranking(np.empty((count, steps), np.int32), np.empty(count), np.zeros((count, 3), np.int32))
+    found = np.zeros((count, len(lattice.scores)), np.int32)
+    totals = np.full((count, len(lattice.starts) - 1), -np.inf)
+    _over_trellis(paths.nbest, lattice, ranking, found, totals)
+    return found, totals
+
+
+def sampled_paths(lattice: Lattice, count: int, random: np.random.Generator) -> tuple[Ids, Doubles]:
+    """Labellings [N, T] drawn with their probabilities, and log Z [S]."""
+    found, log_z = np.zeros((count, len(lattice.scores)), np.int32), np.empty(len(lattice.starts) - 1)
+    _over_trellis(paths.sample, lattice, random.random(found.shape), found, log_z)
+    return found, log_z
+
+
+def span_probabilities(lattice: Lattice, spans: Offsets, kinds: Ids, joins: Floats) -> Doubles:
+    """For spans [N, 3] = (first token, end token, kind), sorted by their ends; see the kernel."""
+    out = np.zeros(len(spans))
+    span_starts = np.searchsorted(spans[:, 1], lattice.starts, side="right")
+    _over_trellis(posterior.span_probabilities, lattice, spans, span_starts, kinds, joins, out)
+    return out
+
+
+def _over_trellis(kernel: Callable[..., int], lattice: Lattice, *arguments: Any) -> None:
+    """Pruning decides how many states a sentence has, so start small and grow when one does not fit."""
+    done, states = 0, FIRST_STATES
+    while done < len(lattice.starts) - 1:
+        done = kernel(lattice, trellis.Trellis.sized_for(lattice, states), done, *arguments)
+        states *= 4

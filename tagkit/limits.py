@@ -1,0 +1,12 @@
+"""Stated limits, far above real use, past which input is refused rather than left to exhaust the machine."""
+
+LINE_BYTES = 32 << 20
+SENTENCE_BYTES = 256 << 20
+SENTENCE_TOKENS = 2_000_000
+COLUMNS = 1_000
+LABELS = 4_000
+MODEL_BYTES = 16 << 30
+TEMPLATE_LINES = 10_000
+TEMPLATE_REACH = 100
+NBEST = 100_000
+ORDER = 5  # five labels of 12 bits fill one 64-bit history

@@ -1,0 +1,1 @@
+"""What every layer stands on: kernel compilation, vector instructions, threads, memory and files."""

@@ -1,0 +1,69 @@
+"""Names for the array types that kernels take, and the few array idioms that recur."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Bools = NDArray[np.bool_]
+Bytes = NDArray[np.uint8]
+Ids = NDArray[np.int32]
+Offsets = NDArray[np.int64]
+Keys = NDArray[np.uint64]
+Floats = NDArray[np.float32]
+Doubles = NDArray[np.float64]
+
+LANES = 16  # float32 values in one vector
+SLACK = 2 * LANES  # how far a kernel may read past the last row of a flat table
+
+
+def padded(size: int) -> int:
+    """`size` rounded up to whole vectors."""
+    return -(-size // LANES) * LANES
+
+
+def aligned(*shape: int, fill: float | None = None) -> Floats:
+    """A float32 array that starts on a cache line, so that no vector straddles two."""
+    size = 1
+    for length in shape:
+        size *= length
+    if size < 4096:  # finding the address would cost more than it saves
+        array = np.empty(shape, np.float32)
+    else:
+        raw = np.empty(size + LANES, np.float32)
+        skip = -raw.ctypes.data // 4 % LANES
+        array = raw[skip : skip + size].reshape(shape)
+    if fill is not None:
+        array.fill(fill)
+    return array
+
+
+def offsets_of(lengths: Array | list[int]) -> Offsets:
+    """Where each run starts, then where the last one ends."""
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
+def owners_of(offsets: Offsets) -> Ids:
+    """The run that each item belongs to."""
+    return np.repeat(np.arange(len(offsets) - 1, dtype=np.int32), np.diff(offsets))
+
+
+def pick_runs(offsets: Offsets, chosen: Array) -> tuple[Offsets, Offsets]:
+    """The items of the chosen runs, in that order, and the offsets of the runs among them."""
+    lengths = offsets[chosen + 1] - offsets[chosen]
+    picked = offsets_of(lengths)
+    return np.arange(picked[-1]) + np.repeat(offsets[chosen] - picked[:-1], lengths), picked
+
+
+def split_runs(offsets: Offsets, parts: int) -> list[tuple[int, int]]:
+    """Cut runs into at most `parts` ranges that hold about as many items each."""
+    targets = np.linspace(offsets[0], offsets[-1], max(parts, 1) + 1)[1:-1]
+    cuts = sorted({0, *np.searchsorted(offsets, targets).tolist(), len(offsets) - 1})
+    return list(zip(cuts, cuts[1:], strict=False))
+
+
+def as_bytes(data: bytes) -> Bytes:
+    return np.frombuffer(data, np.uint8)

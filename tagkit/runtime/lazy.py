@@ -1,0 +1,30 @@
+"""Runs a kernel as plain Python when its input is too small to repay loading numba."""
+
+import sys
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+Result = TypeVar("Result")
+
+# Bytes of input that Python gets through in the time it takes to load numba, or just one more kernel.
+WORTH_NUMBA = 1 << 20
+WORTH_A_KERNEL = 1 << 11
+
+
+def run_sized(function: Callable[..., Result], size: int, *arguments: Any) -> Result:
+    """Call a self-contained kernel whose work is proportional to `size`."""
+    if size > (WORTH_A_KERNEL if "numba" in sys.modules else WORTH_NUMBA):
+        result: Result = _compiled(function)(*arguments)
+        return result
+    # Memory views give Python integers, which are much quicker than numpy's scalars.
+    return function(*(value.data if isinstance(value, np.ndarray) else value for value in arguments))
+
+
+@cache
+def _compiled(function: Callable[..., Any]) -> Any:
+    from tagkit.runtime.jit import kernel
+
+    return kernel(function)

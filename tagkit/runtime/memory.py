@@ -1,0 +1,48 @@
+"""How much memory is left, so that a job too large is refused before it starts."""
+
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from tagkit.errors import LimitError
+
+NOT_WORTH_CHECKING = 16 << 20
+
+
+def require(needed: int, purpose: str, remedy: str, where: str = "") -> None:
+    if needed > NOT_WORTH_CHECKING and needed > (left := available()):
+        cause = f"{purpose} needs about {readable(needed)} of memory, and {readable(left)} is available"
+        raise LimitError(cause, remedy, where)
+
+
+def available() -> int:
+    """The least of the machine's free memory, a container's allowance and the process's own limits."""
+    rooms = [sys.maxsize]
+    with suppress(AttributeError, OSError, ValueError):
+        rooms.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError, KeyError):
+        rooms.append(_kilobyte_table("/proc/meminfo")["MemAvailable"])
+    with suppress(OSError, KeyError, ImportError):
+        import resource
+
+        used = _kilobyte_table("/proc/self/status")
+        for kind, field in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                rooms.append(limit - used[field])
+        for name in ("memory.max", "memory/memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):
+                rooms.append(int(Path("/sys/fs/cgroup", name).read_text()) - used["VmRSS"])
+    return max(min(rooms), 0)
+
+
+def readable(size: float) -> str:
+    for unit, scale in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if size >= scale:
+            return f"{size / scale:,.1f} {unit}"
+    return f"{size:.0f} bytes"
+
+
+def _kilobyte_table(path: str) -> dict[str, int]:
+    rows = (line.split() for line in Path(path).read_text().splitlines())
+    return {row[0].rstrip(":"): int(row[1]) << 10 for row in rows if row and row[-1] == "kB"}

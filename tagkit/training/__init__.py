@@ -1,0 +1,1 @@
+"""Trainers, their optimisers, and the loop that reports on them and stops them."""
