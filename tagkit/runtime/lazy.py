@@ -1,6 +1,7 @@
 """Runs a kernel as plain Python when its input is too small to repay loading numba."""
 
 import sys
+from collections import Counter
 from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
@@ -10,13 +11,18 @@ import numpy as np
 Result = TypeVar("Result")
 
 # Bytes of input that Python gets through in the time it takes to load numba, or just one more kernel.
-WORTH_NUMBA = 1 << 20
-WORTH_A_KERNEL = 1 << 11
+WORTH_NUMBA = 900_000
+WORTH_A_KERNEL = 2_000
+SMALL_CALLS = 5  # many small inputs add up to a large one
+
+_bytes_seen = Counter[str]()
 
 
 def run_sized(function: Callable[..., Result], size: int, *arguments: Any) -> Result:
     """Call a self-contained kernel whose work is proportional to `size`."""
-    if size > (WORTH_A_KERNEL if "numba" in sys.modules else WORTH_NUMBA):
+    worth = WORTH_A_KERNEL if "numba" in sys.modules else WORTH_NUMBA
+    _bytes_seen[function.__name__] += size
+    if size > worth or _bytes_seen[function.__name__] > SMALL_CALLS * worth:
         result: Result = _compiled(function)(*arguments)
         return result
     # Memory views give Python integers, which are much quicker than numpy's scalars.

@@ -1,0 +1,252 @@
+"""A corpus in memory: columns of integer ids, and where each sentence starts."""
+
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import chain, pairwise
+from typing import overload
+
+import numpy as np
+
+from tagkit.errors import DataError
+from tagkit.runtime.arrays import Array, Ids, Offsets, offsets_of, pick_runs
+
+LABEL_JOINER = "+"
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One string for each token, stored as an index into `values`."""
+
+    ids: Ids
+    values: list[str]
+
+    @classmethod
+    def of(cls, strings: Iterable[str]) -> "Column":
+        seen: dict[str, int] = {}
+        ids = [seen.setdefault(string, len(seen)) for string in strings]
+        return cls(np.array(ids, np.int32), list(seen))
+
+    @classmethod
+    def concatenate(cls, columns: Sequence["Column"]) -> "Column":
+        merged = cls.of(chain.from_iterable(column.values for column in columns))
+        firsts = offsets_of([len(column.values) for column in columns])
+        ids = [merged.ids[first:][column.ids] for first, column in zip(firsts, columns, strict=False)]
+        return cls(np.concatenate(ids), merged.values)
+
+    @classmethod
+    def joined(cls, columns: Sequence["Column"], joiner: str) -> "Column":
+        """Each token's strings in several columns, as one string."""
+        result = columns[0]
+        for column in columns[1:]:
+            size = len(column.values)
+            pairs, ids = np.unique(result.ids.astype(np.int64) * size + column.ids, return_inverse=True)
+            values = [result.values[pair // size] + joiner + column.values[pair % size] for pair in pairs.tolist()]
+            result = cls(ids.astype(np.int32), values).mapped(str)
+        return result
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, token: int) -> str:
+        return self.values[int(self.ids[token])]
+
+    def strings(self) -> list[str]:
+        return list(map(self.values.__getitem__, self.ids.tolist()))
+
+    def counts(self) -> Offsets:
+        return np.bincount(self.ids, minlength=len(self.values))
+
+    def mapped(self, function: Callable[[str], str]) -> "Column":
+        """Apply a function once to each distinct string, merging those that become equal."""
+        changed = Column.of(map(function, self.values))
+        return Column(changed.ids[self.ids], changed.values)
+
+    def normalised(self) -> "Column":
+        """With accents composed (NFC), so that one word has one spelling."""
+        if unicodedata.is_normalized("NFC", "\n".join(self.values)):
+            return self
+        return self.mapped(normalise)
+
+    def take(self, tokens: Array) -> "Column":
+        """Some of the tokens, without the strings that none of them has."""
+        ids, used = self.ids[tokens], np.zeros(len(self.values), bool)
+        used[ids] = True
+        values = [self.values[value] for value in np.flatnonzero(used).tolist()]
+        return Column((np.cumsum(used, dtype=np.int32) - 1)[ids], values)
+
+    def numbered(self, names: Sequence[str]) -> Ids:
+        """Each token's position in `names`, or -1."""
+        position = {name: number for number, name in enumerate(names)}
+        return np.array([position.get(value, -1) for value in self.values], np.int32)[self.ids]
+
+
+def normalise(text: str) -> str:
+    return unicodedata.normalize("NFC", text)
+
+
+class LazyColumns(Sequence[Column]):
+    """Columns that are built when first asked for, since tagging seldom reads them all."""
+
+    def __init__(self, count: int, build: Callable[[int], Column]) -> None:
+        self._built: list[Column | None] = [None] * count
+        self._build = build
+
+    def __len__(self) -> int:
+        return len(self._built)
+
+    @overload
+    def __getitem__(self, index: int) -> Column: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Column]: ...
+    def __getitem__(self, index: int | slice) -> Column | list[Column]:
+        if isinstance(index, slice):
+            return [self[number] for number in range(len(self))[index]]
+        column = self._built[index]
+        if column is None:
+            column = self._built[index] = self._build(index % len(self))
+        return column
+
+    def __reduce__(self) -> tuple[type[list[Column]], tuple[list[Column]]]:
+        return list, (list(self),)
+
+
+@dataclass(frozen=True)
+class Schema:
+    """What a corpus's columns are."""
+
+    width: int
+    word: int = 0
+    label: tuple[int, ...] = ()  # several columns make one label; none, if the text has no labels
+    names: tuple[str, ...] = ()  # empty unless the format or a header gives them
+    format: str = "columns"
+    separator: str = "\t"
+
+    def name_of(self, column: int) -> str:
+        return self.names[column] if self.names else str(column)
+
+    @property
+    def extras(self) -> list[int]:
+        """The columns that default features read beside the word."""
+        if self.format == "conllu" or not self.label:
+            return []
+        low, high = sorted((self.word, self.label[0]))
+        return [column for column in range(low + 1, high) if column not in self.label]
+
+
+@dataclass(frozen=True, eq=False)
+class Corpus:
+    """Sentences of tokens. Iterating gives each sentence as a list of rows, one tuple of strings a token."""
+
+    columns: Sequence[Column]
+    starts: Offsets  # [sentences + 1] token offsets; no sentence is empty
+    schema: Schema
+    lines: Array = field(default_factory=lambda: np.empty(0, np.int64))  # each token's line, if read from a file
+    sources: Sequence[tuple[str, int]] = ()  # each file's name and first token
+
+    @classmethod
+    def of(cls, sentences: Iterable[Sequence[str] | Sequence[Sequence[str]]], labelled: bool = True) -> "Corpus":
+        """From sentences whose tokens are strings, or rows of strings with the word first and any label last."""
+        listed = list(sentences)
+        if any(isinstance(sentence, str) for sentence in listed):
+            raise DataError("a sentence is a list of tokens, not one string", "Split it first, as in text.split().")
+        tokens = list(chain.from_iterable(listed))
+        starts = offsets_of([len(sentence) for sentence in listed if len(sentence)])
+        rows = [(token,) if isinstance(token, str) else token for token in tokens]
+        try:
+            columns = [Column.of(cells) for cells in zip(*rows, strict=True)] or [Column.of(())]
+            for column in columns:
+                "".join(column.values)
+        except (TypeError, ValueError):
+            raise DataError("every token must be a string, or a row of equally many strings") from None
+        label = (len(columns) - 1,) if labelled and len(columns) > 1 else ()
+        return cls(columns, starts, Schema(len(columns), label=label))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Corpus"]) -> "Corpus":
+        parts = [part for part in parts if part.tokens] or parts[:1]
+        first = parts[0]
+        if len(parts) == 1:
+            return first
+        for part in parts:
+            if (part.schema.width, part.schema.word, part.schema.label) != (
+                (first.schema.width, first.schema.word, first.schema.label)
+            ):
+                raise DataError(
+                    f"its columns ({part.schema.width}) are not those of {first.name} ({first.schema.width})",
+                    "Files read together need the same columns; `tagkit convert --columns` can pick them.",
+                    part.where(0),
+                )
+        offsets = offsets_of([part.tokens for part in parts]).tolist()
+        placed = list(zip(parts, offsets, strict=False))
+        return cls(
+            [Column.concatenate([part.columns[i] for part in parts]) for i in range(first.schema.width)],
+            np.concatenate([*(part.starts[:-1] + offset for part, offset in placed), offsets[-1:]]),
+            first.schema,
+            np.concatenate([part.lines for part in parts]),
+            [(name, offset + token) for part, offset in placed for name, token in part.sources],
+        )
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def __iter__(self) -> Iterator[list[tuple[str, ...]]]:
+        rows = list(zip(*(column.strings() for column in self.columns), strict=True))
+        return (rows[first:stop] for first, stop in pairwise(self.starts.tolist()))
+
+    def __repr__(self) -> str:
+        return f"<Corpus of {len(self):,} sentences and {self.tokens:,} tokens from {self.name}>"
+
+    @property
+    def tokens(self) -> int:
+        return int(self.starts[-1])
+
+    @property
+    def name(self) -> str:
+        return ", ".join(dict.fromkeys(name for name, _ in self.sources)) or "the sentences given"
+
+    @property
+    def words(self) -> Column:
+        return self.columns[self.schema.word]
+
+    @cached_property
+    def labels(self) -> Column:
+        if not self.schema.label and self.tokens:
+            remedy = "Each token needs a word and a label. `tagkit check` shows how a file is read."
+            raise DataError("there is no label column", remedy, self.where(0))
+        parts = [self.columns[column] for column in self.schema.label] or [self.words]
+        return Column.joined(parts, LABEL_JOINER).normalised()
+
+    def by_sentence(self, column: Column) -> list[list[str]]:
+        strings = column.strings()
+        return [strings[first:stop] for first, stop in pairwise(self.starts.tolist())]
+
+    def where(self, token: int) -> str:
+        """A token's file and line, for a message."""
+        if len(self.lines) != self.tokens or not self.sources or not self.tokens:
+            sentence = int(np.searchsorted(self.starts, token, side="right"))
+            return f"sentence {sentence}, token {token - self.starts[sentence - 1] + 1}"
+        name = [name for name, first in self.sources if first <= token][-1]
+        return f"{name}:{self.lines[token]}"
+
+    def select(self, sentences: Array) -> "Corpus":
+        """Some of the sentences, in the order given."""
+        tokens, starts = pick_runs(self.starts, sentences)
+        columns = LazyColumns(len(self.columns), lambda column: self.columns[column].take(tokens))
+        if len(self.lines) != self.tokens or not self.sources:
+            return Corpus(columns, starts, self.schema)
+        files = np.searchsorted([first for _, first in self.sources], tokens[starts[:-1]], side="right") - 1
+        changes = np.flatnonzero(np.diff(files, prepend=-1))
+        sources = [(self.sources[files[sentence]][0], int(starts[sentence])) for sentence in changes]
+        return Corpus(columns, starts, self.schema, self.lines[tokens], sources)
+
+    def with_labels(self, labels: Column) -> "Corpus":
+        """With other labels: in place of a single label column, or else in a new last column."""
+        schema, columns = self.schema, list(self.columns)
+        if len(schema.label) == 1:
+            columns[schema.label[0]] = labels
+            return replace(self, columns=columns)
+        names = (*schema.names, "label") if schema.names else ()
+        schema = replace(schema, width=schema.width + 1, label=(schema.width,), names=names)
+        return replace(self, columns=[*columns, labels], schema=schema)

@@ -1,0 +1,143 @@
+"""Finds likely mistakes in corpora that read without error."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.schemes import OUTSIDE, SpanLabels, detect_scheme, split_label
+from tagkit.errors import count, quote
+
+MOST_LABELS_COMPARED = 1000
+
+
+@dataclass(frozen=True)
+class Problem:
+    kind: str
+    where: str
+    message: str
+    is_error: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.where}: {self.message}"
+
+
+def label_problems(corpus: Corpus, unlabelled: str | None = None) -> list[Problem]:
+    """Labels that look like slips for other labels, and signs that a spreadsheet was read as plain columns."""
+    labels = corpus.labels
+    if len(labels.values) > MOST_LABELS_COMPARED:
+        return []
+    counts = {label: n for label, n in zip(labels.values, labels.counts().tolist(), strict=True) if label != unlabelled}
+    spans = any(len(label) > 1 and split_label(label) for label in counts) and OUTSIDE in counts or "0" in counts
+    problems = []
+    for label, likely in _slips(counts, spans):
+        used = count(counts[label], "time")
+        message = f"the label {quote(label)} ({used}) is probably meant to be {quote(likely)}"
+        problems.append(Problem("label typo", _first(corpus, labels, label), message))
+    first = labels[0] if corpus.tokens else ""
+    if counts.get(first) == 1 and not corpus.schema.names and corpus.tokens > 50 * len(counts):
+        message = f"no other token has the label {quote(first)}; if this line is a header, pass --header"
+        problems.append(Problem("header", corpus.where(0), message))
+    if corpus.schema.format == "columns" and '""""' in corpus.words.values and '"' not in corpus.words.values:
+        message = 'the token """" looks like a spreadsheet\'s way to write "; if so, pass --format tsv'
+        problems.append(Problem("quoting", _first(corpus, corpus.words, '""""'), message))
+    return problems
+
+
+def _slips(counts: dict[str, int], spans: bool) -> Iterator[tuple[str, str]]:
+    def loose(label: str) -> str:
+        plain = label.strip("\u00a0\u200b\ufeff ").upper().replace("\u2013", "-").replace("\u2212", "-")
+        return plain.replace("_", "-").replace(" ", "-") if plain != "0" or not spans else OUTSIDE
+
+    def standing(label: str) -> tuple[bool, int]:
+        return spans and split_label(label) is not None, counts[label]
+
+    best: dict[str, str] = {}
+    for label in sorted(counts, key=standing, reverse=True):
+        likely = best.setdefault(loose(label), label)
+        if likely != label and (spans or counts[likely] >= 3 * counts[label]):
+            yield label, likely
+    if not spans:
+        return
+    kinds = {label: parts[1] for label in best.values() if (parts := split_label(label))}
+    uses = {kind: sum(counts[label] for label in kinds if kinds[label] == kind) for kind in set(kinds.values())}
+    for label in best.values():
+        if label not in kinds:
+            mended = loose(label)[:2] + label[2:]
+            same = [kind for kind in sorted(uses) if kind.upper() == mended[2:].upper()]
+            if same and split_label(mended):
+                yield label, mended[:2] + same[0]
+        elif kinds[label]:
+            near = [kind for kind in sorted(uses) if uses[kind] >= 20 * uses[kinds[label]] and _one_slip(kind, kinds[label])]
+            if near:
+                yield label, label[:2] + near[0]
+
+
+def _one_slip(right: str, typed: str) -> bool:
+    """Whether two names of some length differ by case, or by one letter added, dropped or swapped with the next."""
+    if right.upper() == typed.upper():
+        return True
+    shorter, longer = sorted((right, typed), key=len)
+    if len(shorter) < 3:
+        return False
+    swaps = {right[:i] + right[i + 1] + right[i] + right[i + 2 :] for i in range(len(right) - 1)}
+    return typed in swaps or any(longer[:i] + longer[i + 1 :] == shorter for i in range(len(longer)))
+
+
+def span_problems(corpus: Corpus, scheme: str | None = None) -> list[Problem]:
+    labels = corpus.labels
+    scheme = scheme or detect_scheme(labels, corpus.starts)
+    if scheme is None:
+        return []
+    reading = SpanLabels(labels.values)
+    spans = reading.spans(labels.ids, corpus.starts)
+    problems = []
+    for first, end, _ in spans[~reading.well_formed(scheme, labels.ids, corpus.starts, spans)].tolist():
+        written = quote(" ".join(labels[token] for token in range(first, min(end, first + 9))))
+        message = f"the span {written} at {quote(corpus.words[first])} is not well formed in {scheme.upper()}"
+        problems.append(Problem("ill-formed span", corpus.where(first), message, is_error=True))
+    for label in labels.values:
+        if not split_label(label):
+            message = f"the label {quote(label)} is not part of {scheme.upper()}, and counts as O"
+            problems.append(Problem("not a span label", _first(corpus, labels, label), message, is_error=True))
+    return problems
+
+
+def unseen_labels(training: Corpus, other: Corpus) -> list[Problem]:
+    missing = sorted(set(other.labels.values) - set(training.labels.values))
+    return [
+        Problem("label not in training", _first(other, other.labels, label), f"the label {quote(label)} is not in {training.name}")
+        for label in missing
+    ]
+
+
+def repeated_sentences(corpora: Sequence[Corpus]) -> list[Problem]:
+    """Sentences that are in more than one file, or that are repeated with other labels."""
+    words = Column.concatenate([corpus.words.normalised() for corpus in corpora]).ids
+    labels = Column.concatenate([corpus.labels if corpus.schema.label else corpus.words for corpus in corpora]).ids
+    seen: dict[bytes, tuple[Corpus, int, int]] = {}
+    problems, offset = [], 0
+    for corpus in corpora:
+        for first, end in pairwise((corpus.starts + offset).tolist()):
+            earlier, earlier_offset, at = seen.setdefault(words[first:end].tobytes(), (corpus, offset, first))
+            if at == first:
+                continue
+            if earlier is not corpus:
+                message = f"this sentence is also at {earlier.where(at - earlier_offset)}"
+                problems.append(Problem("shared sentence", corpus.where(first - offset), message))
+            differs = np.flatnonzero(labels[first:end] != labels[at : at + end - first])
+            if len(differs) and corpus.schema.label and earlier.schema.label:
+                here, there = first - offset + int(differs[0]), at - earlier_offset + int(differs[0])
+                message = (
+                    f"{quote(corpus.words[here])} is {quote(corpus.labels[here])}, but {quote(earlier.labels[there])} "
+                    f"in the same sentence at {earlier.where(there)}"
+                )
+                problems.append(Problem("conflicting duplicate", corpus.where(here), message))
+        offset += corpus.tokens
+    return problems
+
+
+def _first(corpus: Corpus, column: Column, value: str) -> str:
+    return corpus.where(int(np.argmax(column.ids == column.values.index(value))))

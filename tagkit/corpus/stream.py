@@ -1,0 +1,249 @@
+"""Turns a file or pipe into whole lines of UTF-8 that end in a line feed, whatever it held.
+
+Everything is decided by the bytes alone, never by a file's name or by how a pipe happened to cut them.
+"""
+
+import codecs
+import io
+import os
+import re
+import select
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from typing import IO, Any
+
+from tagkit import limits
+from tagkit.errors import DataError, LimitError, UsageError
+from tagkit.runtime.files import FileName
+
+Source = FileName | IO[Any]
+
+BLOCK_BYTES = 1 << 20
+PAUSE_SECONDS = 0.001  # a pipe silent for this long has paused, and what came so far is passed on
+
+_MAGIC = {
+    b"\x1f\x8b": "gzip",
+    b"\xfd7zXZ\x00": "xz",
+    **{b"BZh%d%s" % (size, mark): "bzip2" for size in range(1, 10) for mark in (b"1AY&SY", b"\x17rE8P\x90")},
+    b"PK\x03\x04": "a zip archive or a spreadsheet workbook",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet workbook",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
+}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_LINE_END = re.compile(rb"\r+\n")  # also the \r\r\n of a file converted twice
+_JOINED_MARK = re.compile(rb"^\xef\xbb\xbf(?![ \t])", re.MULTILINE)  # left where `cat` joined two files
+
+
+class TextStream:
+    """Iterating gives (number of the first line, lines) for each piece of the input, as soon as it arrives."""
+
+    def __init__(self, source: Source, encoding: str | None = None) -> None:
+        self._source = source
+        self.name = name_of(source)
+        self.encoding = "utf-8" if encoding is None else _known_encoding(encoding)
+        self.compression = ""
+        self._encoding_given = encoding is not None
+        self._line = 1
+
+    def __iter__(self) -> Iterator[tuple[int, bytes]]:
+        pending: list[bytes] = []
+        size = 0
+        for piece in self._unix_text():
+            cut = piece.rfind(b"\n") + 1
+            if size + (piece.find(b"\n") if cut else len(piece)) > limits.LINE_BYTES:
+                cause = f"this line is longer than the limit of {limits.LINE_BYTES >> 20} MB"
+                raise LimitError(cause, "Check that the file is text with line breaks.", self._where())
+            if cut:
+                yield self._checked(b"".join([*pending, memoryview(piece)[:cut]]))
+                pending, size = [], 0
+            pending.append(piece[cut:])
+            size += len(piece) - cut
+        if size:
+            yield self._checked(b"".join([*pending, b"\n"]))
+
+    def _checked(self, lines: bytes) -> tuple[int, bytes]:
+        if (zero := lines.find(b"\0")) >= 0:
+            remedy = "If it is UTF-16 text, pass --encoding utf-16-le or utf-16-be."
+            raise DataError("there is a zero byte, so this is not plain text", remedy, self._where(lines[:zero]))
+        if not lines.isascii():
+            try:
+                lines.decode()
+            except UnicodeDecodeError as error:
+                raise self._undecodable(error, lines[: error.start]) from None
+            if codecs.BOM_UTF8 in lines:
+                lines = _JOINED_MARK.sub(b"", lines)
+        first, self._line = self._line, self._line + lines.count(b"\n")
+        return first, lines
+
+    def _unix_text(self) -> Iterator[bytes]:
+        held = b""  # returns at the end of a piece, whose line feed may be in the next
+        for piece in self._utf8():
+            if held or b"\r" in piece:
+                whole = held + piece
+                piece = whole.rstrip(b"\r")
+                held = whole[len(piece) :][:100]
+                piece = _unix(piece)
+            yield piece
+        yield _unix(held)
+
+    def _utf8(self) -> Iterator[bytes]:
+        with ExitStack() as stack:
+            read = self._open(stack)
+            head = _read_past(read, [*_MARKS, b"\0\0"])
+            mark = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+            if mark:
+                self.encoding = mark
+            elif not self._encoding_given and len(head) > 1 and (head[0] == 0) != (head[1] == 0):
+                self.encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
+            if self.encoding == "utf-8":
+                yield head
+                yield from iter(read, b"")
+                return
+            decoder = codecs.getincrementaldecoder(self.encoding)()
+            while True:
+                state = decoder.getstate()
+                try:
+                    yield decoder.decode(head, final=not head).encode(errors="surrogatepass")
+                except UnicodeError as error:
+                    decoder.setstate(state)
+                    decoder.errors = "ignore"
+                    after = len(error.object) - error.start if isinstance(error, UnicodeDecodeError) else len(head)
+                    before = decoder.decode(head[: max(len(head) - after, 0)]).encode(errors="replace")
+                    raise self._undecodable(error, _unix(before)) from None
+                if not head:
+                    return
+                head = read()
+
+    def _open(self, stack: ExitStack) -> Callable[[], bytes]:
+        """A function that returns the next uncompressed bytes."""
+        source: Any = self._source
+        if source == "-":
+            source = getattr(sys.stdin, "buffer", sys.stdin) or io.BytesIO()
+            source = getattr(source, "raw", source)  # a buffer would hide whether more is waiting
+        elif isinstance(source, str | os.PathLike):
+            try:
+                source = stack.enter_context(open(source, "rb", buffering=0))  # noqa: PTH123, SIM115
+            except OSError as error:
+                raise DataError(f"cannot read the file: {error.strerror}", "Check its name.", self.name) from None
+        raw = _Prefixed(source)
+        raw.head = _read_past(raw.available, list(_MAGIC))
+        kind = next((name for magic, name in _MAGIC.items() if raw.head.startswith(magic)), None)
+        if kind is None:
+            return raw.available
+        if kind not in ("gzip", "bzip2", "xz"):
+            raise DataError(f"this is {kind}, not text", "Unpack it, or save the sheet as CSV UTF-8.", self.name)
+        self.compression = kind
+        return self._unpacker(stack, raw)
+
+    def _unpacker(self, stack: ExitStack, raw: Any) -> Callable[[], bytes]:
+        import bz2
+        import gzip
+        import lzma
+        import zlib
+
+        opener: Any = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}[self.compression]
+        file = stack.enter_context(opener(raw))
+
+        def read() -> bytes:
+            try:
+                data = bytearray(file.read1(BLOCK_BYTES))
+                while len(data) < BLOCK_BYTES and raw.ready() and (more := file.read1(BLOCK_BYTES)):
+                    data += more
+            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                cause = f"the {self.compression} data is damaged or cut short ({error})"
+                raise DataError(cause, "Copy or download the file again.", self.name) from None
+            return bytes(data)
+
+        return read
+
+    def _where(self, before: bytes = b"") -> str:
+        return "{}:{}".format(self.name, self._line + before.count(b"\n"))
+
+    def _undecodable(self, error: UnicodeError, before: bytes) -> DataError:
+        byte = f"byte 0x{error.object[error.start]:02x}" if isinstance(error, UnicodeDecodeError) else "the text"
+        return DataError(
+            f"{byte} is not valid {self.encoding.removesuffix('-sig').upper()}",
+            "Name the file's encoding with --encoding, such as latin-1, cp1252, gb18030 or euc-jp.",
+            self._where(before),
+        )
+
+
+class _Prefixed(io.RawIOBase):
+    """A stream with its first bytes put back."""
+
+    def __init__(self, file: IO[Any]) -> None:
+        self.file = file
+        self.head = b""
+        self._ended = False  # a terminal would wait for a second Ctrl-D
+
+    def ready(self) -> bool:
+        if self.head or not isinstance(self.file, io.FileIO):
+            return bool(self.head) or isinstance(self.file, io.BytesIO | io.StringIO)
+        try:
+            return bool(select.select([self.file], [], [], PAUSE_SECONDS)[0])
+        except (OSError, ValueError):  # Windows can only ask this of sockets
+            return self.file.seekable()
+
+    def available(self) -> bytes:
+        """Wait for some bytes, then take as many more as come without a pause."""
+        pieces = [self.read(BLOCK_BYTES)]
+        size = len(pieces[0])
+        while pieces[-1] and size < BLOCK_BYTES and self.ready():
+            pieces.append(self.read(BLOCK_BYTES - size))
+            size += len(pieces[-1])
+        return b"".join(pieces)
+
+    def read(self, size: int = -1) -> bytes:
+        if self.head:
+            data, self.head = self.head[:size], self.head[size:]
+            return data
+        if self._ended:
+            return b""
+        while (more := self.file.read(size)) is None:  # a descriptor that was left non-blocking
+            select.select([self.file], [], [])
+        self._ended = not more
+        return more.encode(errors="surrogatepass") if isinstance(more, str) else bytes(more)
+
+
+def read_text(source: Source, encoding: str | None = None) -> str:
+    """All of a small file, such as a template."""
+    return b"".join(lines for _, lines in TextStream(source, encoding)).decode()
+
+
+def name_of(source: Source) -> str:
+    if source == "-":
+        return "<stdin>"
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else str(getattr(source, "name", "<text>"))
+
+
+def _unix(text: bytes) -> bytes:
+    if b"\r\r\n" in text:
+        text = _LINE_END.sub(b"\n", text)
+    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _read_past(read: Callable[[], bytes], signatures: list[bytes]) -> bytes:
+    """Read just enough to tell whether the input opens with one of the signatures."""
+    head = b""
+    while len(head) < 2 or any(len(head) < len(mark) and mark.startswith(head) for mark in signatures):
+        more = read()
+        head += more
+        if not more:
+            break
+    return head
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "".encode(name)
+        b"\n\n\n\n".decode(name, "ignore")
+    except (LookupError, ValueError):
+        raise UsageError(f"there is no text encoding called {name!r}", "Try utf-8, latin-1 or cp1252.") from None
+    return codecs.lookup(name).name

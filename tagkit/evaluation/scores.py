@@ -1,0 +1,144 @@
+"""Scores from gold and predicted labels. All are percentages."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tagkit.corpus.corpus import Column
+from tagkit.corpus.schemes import SpanLabels, detect_scheme
+from tagkit.runtime.arrays import Array, Bools, Offsets
+
+
+@dataclass(frozen=True)
+class Score:
+    """Counts of spans, or of tokens with one label."""
+
+    gold: int
+    predicted: int
+    correct: int
+
+    @property
+    def precision(self) -> float:
+        return percent(self.correct, self.predicted)
+
+    @property
+    def recall(self) -> float:
+        return percent(self.correct, self.gold)
+
+    @property
+    def f1(self) -> float:
+        return percent(2 * self.correct, self.gold + self.predicted)
+
+    def to_dict(self) -> dict[str, float]:
+        return {**vars(self), "precision": self.precision, "recall": self.recall, "f1": self.f1}
+
+
+@dataclass(frozen=True)
+class Report:
+    tokens: int
+    sentences: int
+    accuracy: float
+    labels: dict[str, Score]
+    scheme: str | None = None
+    spans: Score | None = None  # None when the labels are not a span scheme
+    types: dict[str, Score] | None = None
+    ill_formed: tuple[int, int] = (0, 0)  # spans in the gold and in the prediction that break the scheme
+    strict: bool = False
+
+    @property
+    def macro_f1(self) -> float:
+        return sum(score.f1 for score in self.labels.values()) / max(len(self.labels), 1)
+
+    @property
+    def weighted_f1(self) -> float:
+        return sum(score.f1 * score.gold for score in self.labels.values()) / max(self.tokens, 1)
+
+    @property
+    def headline(self) -> tuple[str, float]:
+        """The one figure to compare systems by."""
+        return ("F1", self.spans.f1) if self.spans else ("accuracy", self.accuracy)
+
+    def to_dict(self) -> dict[str, Any]:
+        spans = self.spans and {
+            **self.spans.to_dict(),
+            "scheme": self.scheme,
+            "strict": self.strict,
+            "ill_formed": dict(zip(("gold", "predicted"), self.ill_formed, strict=True)),
+            "types": {kind: score.to_dict() for kind, score in (self.types or {}).items()},
+        }
+        return {
+            "tokens": self.tokens,
+            "sentences": self.sentences,
+            "accuracy": self.accuracy,
+            "spans": spans,
+            "macro_f1": self.macro_f1,
+            "weighted_f1": self.weighted_f1,
+            "labels": {label: score.to_dict() for label, score in self.labels.items()},
+        }
+
+
+class Comparison:
+    """Gold and predicted labels, numbered alike."""
+
+    def __init__(
+        self, gold: Column, predicted: Column, starts: Offsets, strict: bool = False, scheme: str | None = None
+    ) -> None:
+        gold, predicted = gold.normalised(), predicted.normalised()
+        self.starts, self.strict = starts, strict
+        self.names = sorted({*gold.values, *predicted.values})
+        self.gold, self.predicted = gold.numbered(self.names), predicted.numbered(self.names)
+        self.scheme = scheme or detect_scheme(gold, starts)
+        if self.scheme is None and set(gold.values) <= {"O"}:  # no gold span, but spurious ones still count
+            self.scheme = detect_scheme(predicted, starts)
+        elif self.scheme == "io" and not scheme and any(name.startswith("B") for name in predicted.values):
+            self.scheme = "iob1"  # the same thing, until two spans touch
+        self.reading = SpanLabels(self.names)
+        (self.gold_spans, bad_gold), (self.predicted_spans, bad_predicted) = map(self._spans, (self.gold, self.predicted))
+        self.ill_formed = bad_gold, bad_predicted
+
+    def _spans(self, ids: Array) -> tuple[Offsets, int]:
+        if self.scheme is None or not len(ids):
+            return np.empty((0, 3), np.int64), 0
+        spans = self.reading.spans(ids, self.starts)
+        sound = self.reading.well_formed(self.scheme, ids, self.starts, spans)
+        return spans[sound] if self.strict else spans, int((~sound).sum())
+
+    @cached_property
+    def right(self) -> Bools:
+        """For each token."""
+        return np.equal(self.gold, self.predicted)
+
+    @cached_property
+    def found(self) -> Bools:
+        """For each gold span, whether it was predicted exactly."""
+        return matched(self.gold_spans, self.predicted_spans)
+
+    def report(self) -> Report:
+        tokens = len(self.gold)
+        labels = _tally(self.names, self.gold, self.predicted, self.gold[self.right])
+        basics = tokens, len(self.starts) - 1, percent(int(self.right.sum()), tokens), labels
+        if self.scheme is None:
+            return Report(*basics)
+        gold, predicted = self.gold_spans[:, 2], self.predicted_spans[:, 2]
+        spans = Score(len(gold), len(predicted), int(self.found.sum()))
+        types = _tally(self.reading.types, gold, predicted, gold[self.found])
+        return Report(*basics, self.scheme, spans, types, self.ill_formed, self.strict)
+
+
+def matched(spans: Offsets, others: Offsets, fields: int = 3) -> Bools:
+    """Whether each span is among the others, comparing start and end, and type too unless `fields` is 2."""
+    if not len(others):
+        return np.zeros(len(spans), bool)
+    nearest = others[np.searchsorted(others[:, 0], spans[:, 0]).clip(max=len(others) - 1)]
+    return np.asarray((nearest == spans)[:, :fields].all(axis=1))
+
+
+def percent(part: float, whole: float) -> float:
+    return 100 * part / whole if whole else 0.0
+
+
+def _tally(names: list[str], gold: Array, predicted: Array, correct: Array) -> dict[str, Score]:
+    counts = (np.bincount(ids, minlength=len(names)).tolist() for ids in (gold, predicted, correct))
+    return {name: Score(*row) for name, *row in zip(names, *counts, strict=True) if any(row)}

@@ -1,0 +1,73 @@
+"""Finds a template by file or by name, and builds the default one."""
+
+import logging
+import os
+from pathlib import Path
+
+from tagkit.corpus.corpus import Corpus, Schema
+from tagkit.corpus.stream import read_text
+from tagkit.errors import DataError, choose_from
+from tagkit.features.lexicons import read_lexicon
+from tagkit.features.template import Template, parse_template
+from tagkit.runtime.files import FileName
+
+log = logging.getLogger("tagkit")
+
+_PACKAGE = Path(__file__).parents[1]
+FOLDER = _PACKAGE / "templates" if (_PACKAGE / "templates").is_dir() else _PACKAGE.parent / "templates"
+
+# What the default template adds for each extra column, whose number replaces the @.
+_EXTRA_COLUMN = """\
+U@c-2:%x[-2,@]
+U@c-1:%x[-1,@]
+U@c0:%x[0,@]
+U@c+1:%x[1,@]
+U@c+2:%x[2,@]
+U@cc-2:%x[-2,@] %x[-1,@]
+U@cc-1:%x[-1,@] %x[0,@]
+U@cc0:%x[0,@] %x[1,@]
+U@cc+1:%x[1,@] %x[2,@]
+U@ccc-2:%x[-2,@] %x[-1,@] %x[0,@]
+U@ccc-1:%x[-1,@] %x[0,@] %x[1,@]
+U@ccc0:%x[0,@] %x[1,@] %x[2,@]
+U@wc:%lower[0,word] %x[0,@]
+U@wc-1:%lower[0,word] %x[-1,@]
+U@wc+1:%lower[0,word] %x[1,@]
+U@cw-1:%x[0,@] %lower[-1,word]
+U@cw+1:%x[0,@] %lower[1,word]
+"""
+
+
+def bundled_names() -> list[str]:
+    return sorted(path.stem for path in FOLDER.glob("*.template"))
+
+
+def template_path(name: FileName) -> Path:
+    if Path(name).exists() and not Path(name).is_dir():
+        return Path(name)
+    if os.fspath(name) not in bundled_names():
+        remedy = "Give a file or a bundled template. " + choose_from(os.fspath(name), bundled_names())
+        raise DataError("there is no such template", remedy, os.fspath(name))
+    return FOLDER / f"{name}.template"
+
+
+def load_template(name: FileName, schema: Schema, encoding: str | None = None) -> Template:
+    path = template_path(name)
+    try:
+        text = read_text(path)
+    except DataError:
+        if encoding is None:
+            raise
+        text = read_text(path, encoding)  # an old template is often in the encoding of its data
+    template = parse_template(text, os.fspath(name), schema, lambda kind, file: read_lexicon(kind, path.parent / file))
+    if schema.format == "conllu" and 0 in template.columns:
+        log.warning("%s: column 0 of CoNLL-U is the token's number; the word is column 1, or `word`", name)
+    return template
+
+
+def default_template(corpus: Corpus) -> Template:
+    """Features of the word, and of each column between it and the label."""
+    text = read_text(FOLDER / "default.template")
+    for column in corpus.schema.extras:
+        text += f"\n# Column {column}\n" + _EXTRA_COLUMN.replace("@", str(column))
+    return parse_template(text, "the default template", corpus.schema, lambda kind, file: read_lexicon(kind, FOLDER / file))

@@ -1,0 +1,207 @@
+"""Turns a corpus into the integer features that a template describes."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from itertools import chain
+
+import numpy as np
+
+from tagkit.corpus.corpus import Column, Corpus
+from tagkit.errors import DataError, quote
+from tagkit.features import hashing
+from tagkit.features.hashing import LITERAL, TILE, Pieces, Plan, Scratch
+from tagkit.features.index import NO_VALUES, Encoded, FeatureIndex, Features, hashes_of, table_of
+from tagkit.features.macros import ABSENT, NUMERIC, View
+from tagkit.features.template import Line, Source, Template
+from tagkit.runtime import memory
+from tagkit.runtime.arrays import Array, Floats, Offsets, as_bytes, offsets_of, owners_of
+from tagkit.runtime.memo import WordMemo
+
+NOT_LEARNING: Offsets = np.empty(0, np.int64)
+KEYS_PER_STEP = 1 << 17  # while learning, the table is checked for room this often
+POSITIONS = [f"{step / 100:.2f}" for step in range(101)]
+
+Vocabulary = tuple[FeatureIndex, FeatureIndex]  # the names from U lines and from B lines
+
+
+class Extractor:
+    """The pieces of a corpus are laid out as: literals, each source's padding, then each source's words."""
+
+    def __init__(self, template: Template) -> None:
+        self.template = template
+        self._views: dict[Source, list[View]] = {}
+        for source, view in dict.fromkeys((macro.source, macro.view) for macro in template.macros):
+            self._views.setdefault(source, []).append(view)
+        self._numeric = any(macro.view.name in NUMERIC for macro in template.macros)
+        self._reach = max((abs(macro.row) for macro in template.macros), default=0)
+        lines = template.unigrams + template.edges
+        fixed = list(dict.fromkeys(part for line in lines for part in line.parts if isinstance(part, str)))
+        self._literal = {text: piece for piece, text in enumerate(fixed)}
+        self._padding: dict[Source, int] = {}
+        for source, views in self._views.items():
+            self._padding[source] = len(fixed)
+            for name in (f"_B{side}{distance + 1}" for side in "-+" for distance in range(self._reach)):
+                fixed += [ABSENT if view.name in (*NUMERIC, "ngrams") else name for view in views]
+        self._fixed_text = FeatureIndex.of(fixed).text
+        self._fixed_hashes = hashes_of(self._fixed_text, len(fixed))
+        self._plans = self._plan(template.unigrams, False), self._plan(template.edges, True)
+        self._hashes = {source: WordMemo(partial(self._hash_words, source)) for source in self._views}
+        self._numbers = {source: WordMemo(partial(self._number_words, source)) for source in self._views}
+
+    def __reduce__(self) -> tuple[type["Extractor"], tuple[Template]]:
+        return Extractor, (self.template,)
+
+    def encoder(self, corpus: Corpus, vocabulary: Vocabulary) -> Callable[[int, int], Encoded]:
+        """A function from a range of sentences to their known features."""
+        columns = self._columns(corpus, {})
+        hashes = [self._hashes[source](column.values) for source, column in columns.items()]
+        pieces = self._pieces(corpus, columns, hashes)
+
+        def encode(first: int, stop: int) -> Encoded:
+            starts = corpus.starts[first : stop + 1]
+            tokens = int(starts[0]), int(starts[-1])
+
+            def find(plan: Plan, index: FeatureIndex) -> Features:
+                found = self._room(plan, tokens[1] - tokens[0])
+                hashing.extract(plan, pieces, _scratch(plan), first, tokens, index.table, NOT_LEARNING, 0, *found)
+                return found
+
+            edges = find(self._plans[1], vocabulary[1]) if self.template.edges else None
+            return Encoded(starts - starts[0], find(self._plans[0], vocabulary[0]), edges)
+
+        return encode
+
+    def learn(
+        self, corpus: Corpus, known: Vocabulary | None = None, replaced: Mapping[Source, Column] | None = None
+    ) -> tuple[Encoded, Vocabulary]:
+        """All of a corpus's features, with new names added after the `known` ones.
+
+        `replaced` gives the strings of sources that differ in training, such as those of %labels.
+        """
+        known = known or (FeatureIndex(), FeatureIndex())
+        lines = len(self.template.unigrams) + len(self.template.edges)
+        remedy = "Use a template with fewer lines, or less data."
+        memory.require(corpus.tokens * lines * (8 if self._numeric else 4), "listing the features", remedy)
+        columns = self._columns(corpus, replaced or {})
+        texts = [self._spell_words(source, column.values) for source, column in columns.items()]
+        sizes = [len(column.values) * len(self._views[source]) for source, column in columns.items()]
+        pieces = self._pieces(corpus, columns, list(map(hashes_of, texts, sizes)))
+        text = as_bytes(b"".join([self._fixed_text, *texts]))
+        firsts = np.concatenate([[0], np.flatnonzero(text == 0) + 1])
+        results = []
+        for plan, index in zip(self._plans, known, strict=True):
+            found, origins = self._learn(plan, pieces, index)
+            names = np.empty(32 * len(origins), np.uint8)
+            while (size := hashing.spell(plan, pieces, origins, text, firsts, names)) > len(names):
+                names = np.empty(size, np.uint8)
+            results.append((found, FeatureIndex(index.text + names[:size].tobytes())))
+        (unigrams, unigram_names), (edges, edge_names) = results
+        return Encoded(corpus.starts, unigrams, edges if self.template.edges else None), (unigram_names, edge_names)
+
+    def _learn(self, plan: Plan, pieces: Pieces, index: FeatureIndex) -> tuple[Features, Offsets]:
+        tokens, lines, scratch = int(pieces.starts[-1]), len(plan.line_starts) - 1, _scratch(plan)
+        (starts, ids, values), known = self._room(plan, tokens), len(index)
+        step = max(KEYS_PER_STEP // max(lines, 1), 1) if lines else max(tokens, 1)
+        table, origins = index.table, np.empty(0, np.int64)
+        for first in range(0, tokens, step):
+            stop = min(first + step, tokens)
+            if (needed := known + (stop - first) * lines + 1) > len(origins):
+                memory.require(200 * needed, "indexing the features", "Use a smaller template, or less data.")
+                table = table_of(table, needed + needed // 2)
+                origins = np.concatenate([origins, np.empty(len(table) // 2 - len(origins), np.int64)])
+            sentence = int(np.searchsorted(pieces.starts, first, side="right")) - 1
+            place = sentence, (first, stop)
+            known = hashing.extract(plan, pieces, scratch, *place, table, origins, known, starts[first:], ids, values)
+        return Features(starts, ids[: starts[-1]], values[: starts[-1]]), origins[len(index) : known]
+
+    def _room(self, plan: Plan, tokens: int) -> Features:
+        size = tokens * (len(plan.line_starts) - 1) + 1
+        values = np.empty(size, np.float32) if self._numeric and not plan.skip_first else NO_VALUES
+        return Features(np.zeros(tokens + 1, np.int64), np.empty(size, np.int32), values)
+
+    def _plan(self, lines: list[Line], skip_first: bool) -> Plan:
+        sources = {source: number for number, source in enumerate(self._views)}
+        views = {(source, view): n for source, listed in self._views.items() for n, view in enumerate(listed)}
+        cells: dict[tuple[Source, int], int] = {}
+        steps = [
+            (LITERAL, self._literal[part])
+            if isinstance(part, str)
+            else (cells.setdefault((part.source, part.row), len(cells)), views[part.source, part.view])
+            for line in lines
+            for part in line.parts
+        ]
+        table = [(sources[source], row, self._padding[source], len(self._views[source])) for source, row in cells]
+        return Plan(
+            offsets_of([len(line.parts) for line in lines]),
+            np.array(steps, np.int64).reshape(-1, 2),
+            np.array(table, np.int64).reshape(-1, 4),
+            self._reach,
+            skip_first,
+        )
+
+    def _columns(self, corpus: Corpus, replaced: Mapping[Source, Column]) -> dict[Source, Column]:
+        return {source: replaced.get(source) or self._column(corpus, source) for source in self._views}
+
+    def _column(self, corpus: Corpus, source: Source) -> Column:
+        column, derived = corpus.columns[source.column].normalised(), source.derived
+        if derived is None:
+            return column
+        if derived.name == "position":
+            sentence = owners_of(corpus.starts)
+            steps = np.maximum(np.diff(corpus.starts) - 1, 1)[sentence]
+            share = (np.arange(corpus.tokens) - corpus.starts[sentence]) / steps
+            return Column(np.rint(share * 100).astype(np.int32), POSITIONS)
+        if derived.name == "list":
+            return self.template.lexicons[derived.lexicon_key].mark_phrases(column, corpus.starts, derived.lower)
+        lexicon = self.template.lexicons[labels_key(source)]
+        words = [word.lower() for word in column.values] if derived.lower else column.values
+        entries = lexicon.positions(words, lower=False)
+        seen = Column.of("" if entry < 0 else lexicon.values[entry] for entry in entries)
+        return Column(seen.ids[column.ids], seen.values)
+
+    def _pieces(self, corpus: Corpus, columns: dict[Source, Column], hashes: list[Array]) -> Pieces:
+        words, first = np.empty((len(columns), corpus.tokens), np.int32), len(self._fixed_hashes)
+        numbers = [np.ones(first, np.float32)] if self._numeric else []
+        for row, (source, column) in enumerate(columns.items()):
+            views = len(self._views[source])
+            words[row] = column.ids * views + first
+            first += views * len(column.values)
+            if self._numeric:
+                numbers.append(self._checked_numbers(corpus, source, column).ravel())
+        merged = np.concatenate([self._fixed_hashes, *(part.reshape(-1, 2) for part in hashes)])
+        return Pieces(merged, np.concatenate(numbers) if numbers else NO_VALUES, words, corpus.starts)
+
+    def _checked_numbers(self, corpus: Corpus, source: Source, column: Column) -> Floats:
+        numbers = self._numbers[source](column.values)
+        if (wrong := np.isnan(numbers).any(axis=1)[column.ids]).any():
+            token = int(wrong.argmax())
+            cause = f"%value needs a number in column {source.column}, not {quote(column[token])}"
+            raise DataError(cause, "Write numbers as 0.25 or 1e-3, and a missing one as _.", corpus.where(token))
+        return numbers
+
+    def _spell_words(self, source: Source, words: list[str]) -> bytes:
+        """Every view of every word, each ending in a zero byte."""
+        if "\0" in "".join(words):
+            words = [word.replace("\0", "\ufffd") for word in words]
+        cased = {False: words, True: [word.lower() for word in words]}
+        strings = [view.strings(cased[view.lower], self.template.lexicons) for view in self._views[source]]
+        return "\0".join([*chain.from_iterable(zip(*strings, strict=True)), ""]).encode(errors="replace")
+
+    def _hash_words(self, source: Source, words: list[str]) -> Array:
+        views = len(self._views[source])
+        return hashes_of(self._spell_words(source, words), len(words) * views).reshape(-1, views, 2)
+
+    def _number_words(self, source: Source, words: list[str]) -> Array:
+        cased = {False: words, True: [word.lower() for word in words]}
+        rows = [view.numbers(cased[view.lower], self.template.lexicons) for view in self._views[source]]
+        return np.array(rows, np.float32).T
+
+
+def labels_key(source: Source) -> str:
+    """Where a template keeps the labels that training saw for the words of a %labels source."""
+    return f"labels:{source.column}" + (":lower" if source.derived and source.derived.lower else "")
+
+
+def _scratch(plan: Plan) -> Scratch:
+    located = np.empty((len(plan.cells), TILE), np.int32)
+    return Scratch(located, np.empty((len(plan.line_starts) - 1, TILE), np.uint64), np.empty((TILE, 2), np.int64))

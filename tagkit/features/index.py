@@ -1,0 +1,82 @@
+"""The features that a model knows, and the features that each token has."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tagkit.features import hashing
+from tagkit.runtime.arrays import Array, Floats, Ids, Keys, Offsets, as_bytes
+
+NO_VALUES: Floats = np.empty(0, np.float32)
+
+
+class Features(NamedTuple):
+    """A sparse matrix with a row for each token."""
+
+    starts: Offsets  # [T + 1] into `ids` and `values`; need not begin at 0
+    ids: Ids
+    values: Floats = NO_VALUES  # empty when every value is 1
+
+    def rows(self, first: int, stop: int) -> "Features":
+        return Features(self.starts[first : stop + 1], self.ids, self.values)
+
+
+class Encoded(NamedTuple):
+    """Sentences as a linear model sees them."""
+
+    starts: Offsets  # [S + 1] token offsets, from 0
+    unigrams: Features
+    edges: Features | None = None
+
+    def sentences(self, first: int, stop: int) -> "Encoded":
+        starts = self.starts[first : stop + 1]
+        low, high = int(starts[0]), int(starts[-1])
+        return Encoded(starts - low, self.unigrams.rows(low, high), self.edges and self.edges.rows(low, high))
+
+
+class FeatureIndex:
+    """Feature names, numbered in order. They are kept as UTF-8, each ending in a zero byte."""
+
+    def __init__(self, text: bytes = b"") -> None:
+        self.text = text
+        self._size = int(np.count_nonzero(as_bytes(text) == 0))
+
+    @classmethod
+    def of(cls, names: Iterable[str]) -> "FeatureIndex":
+        return cls("".join(name + "\0" for name in names).encode(errors="replace"))
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __reduce__(self) -> tuple[type["FeatureIndex"], tuple[bytes]]:
+        return FeatureIndex, (self.text,)
+
+    def names(self) -> list[str]:
+        return self.text.decode(errors="replace").split("\0")[:-1]
+
+    def subset(self, kept: Array) -> "FeatureIndex":
+        """The names where the mask `kept` is true."""
+        text = as_bytes(self.text)
+        lengths = np.diff(np.flatnonzero(text == 0), prepend=-1)
+        return FeatureIndex(text[np.repeat(kept, lengths)].tobytes())
+
+    @cached_property
+    def table(self) -> Keys:
+        entries = hashes_of(self.text, len(self))
+        entries[:, 1] = np.arange(1, len(self) + 1)
+        return table_of(entries, len(self))
+
+
+def hashes_of(text: bytes, count: int) -> Keys:
+    hashes = np.empty((count, 2), np.uint64)
+    hashing.hash_strings(as_bytes(text), hashes)
+    return hashes
+
+
+def table_of(entries: Keys, room: int) -> Keys:
+    """A hash table that stays at most half full with `room` entries."""
+    table = np.zeros((1 << (2 * room + 1).bit_length(), 2), np.uint64)
+    hashing.fill_table(entries, table)
+    return table

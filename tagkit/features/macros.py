@@ -1,0 +1,135 @@
+"""What each template macro makes of a word. Functions take a whole vocabulary, so each word is seen once."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import groupby
+
+from tagkit.features.lexicons import Lexicon
+
+ABSENT = "\1"  # in place of a string: the feature does not fire
+NGRAM_SLOTS = 12
+
+
+@dataclass(frozen=True)
+class View:
+    """One string, or one number, for each word."""
+
+    name: str = "x"
+    lower: bool = False
+    text: str = ""  # a regular expression or a file name
+    size: int = 0
+    part: int = 0  # which of a macro's several results
+
+    @property
+    def lexicon_key(self) -> str:
+        return f"{self.name}:{self.text}"
+
+    def strings(self, words: list[str], lexicons: Mapping[str, Lexicon]) -> list[str]:
+        """`words` are already in lower case if the view asks for that."""
+        if self.name in ("lookup", "vector"):
+            lexicon = lexicons[self.lexicon_key]
+            found = lexicon.positions(words, self.lower)
+            if self.name == "vector":
+                return [ABSENT if entry < 0 else str(self.part) for entry in found]
+            return ["" if entry < 0 else lexicon.values[entry][: self.size or None] for entry in found]
+        return _STRINGS[self.name](words, self)
+
+    def numbers(self, words: list[str], lexicons: Mapping[str, Lexicon]) -> list[float]:
+        if self.name == "vector":
+            lexicon = lexicons[self.lexicon_key]
+            return lexicon.vectors[lexicon.positions(words, self.lower), self.part].tolist()  # type: ignore[no-any-return]
+        return list(map(number_in, words)) if self.name == "value" else [1.0] * len(words)
+
+
+# What follows the row in each macro's brackets: c a column, n a count, r a pattern, f a file; ? optional.
+ARGUMENTS = {
+    "x": "c",
+    "lower": "c",
+    "prefix": "cn",
+    "suffix": "cn",
+    "shape": "c",
+    "pattern": "c",
+    "length": "c",
+    "test": "cr",
+    "match": "cr",
+    "ngrams": "cn",
+    "value": "c",
+    "position": "",
+    "vector": "cf",
+    "lookup": "cf?",
+    "list": "cf",
+    "labels": "c",
+}
+NUMERIC = ("value", "position", "vector")
+MANY_VALUED = ("ngrams", "vector")
+
+
+def number_in(cell: str) -> float:
+    """A cell's value; 0 for the usual marks of a missing one, and NaN for anything else that is no number."""
+    try:
+        value = float(cell)
+    except ValueError:
+        return 0.0 if cell in ("_", "-", "") else math.nan
+    return value if abs(value) < 1e15 else math.nan
+
+
+class _CharacterKinds(dict[int, str]):
+    """A table for str.translate that fills itself in."""
+
+    def __missing__(self, code: int) -> str:
+        character = chr(code)
+        kind = "9" if character.isdigit() else "A" if character.isupper() else "a" if character.islower() else ""
+        self[code] = kind or _script(character) or character
+        return self[code]
+
+
+def _script(character: str) -> str:
+    """For letters and marks with no case, a stand-in that tells scripts apart, such as kana from kanji."""
+    import unicodedata
+
+    if unicodedata.category(character)[0] not in "LM":
+        return ""
+    code = ord(character)
+    for last, mark in ((0x303F, "x"), (0x309F, "h"), (0x30FF, "k"), (0xABFF, "c"), (0xD7FF, "g")):
+        if code <= last:
+            return mark
+    return "c" if 0x20000 <= code < 0x40000 else "x"
+
+
+_KINDS = _CharacterKinds()
+
+
+@lru_cache(1 << 14)
+def _collapsed(pattern: str) -> str:
+    return "".join(kind for kind, _ in groupby(pattern))
+
+
+def _tests(words: list[str], view: View) -> list[str]:
+    return ["true" if found else "false" for found in map(re.compile(view.text).search, words)]
+
+
+def _matches(words: list[str], view: View) -> list[str]:
+    pattern = re.compile(view.text)
+    return [found[min(pattern.groups, 1)] or "" if found else "" for found in map(pattern.search, words)]
+
+
+def _ngrams(words: list[str], view: View) -> list[str]:
+    first, end = view.part, view.part + view.size
+    return [word[first:end] if end <= len(word) else ABSENT for word in words]
+
+
+_STRINGS: dict[str, Callable[[list[str], View], list[str]]] = {
+    "x": lambda words, _: words,
+    "prefix": lambda words, view: [word[: view.size] for word in words],
+    "suffix": lambda words, view: [word[-view.size :] for word in words],
+    "shape": lambda words, _: [_collapsed(word.translate(_KINDS)) for word in words],
+    "pattern": lambda words, _: [word.translate(_KINDS) for word in words],
+    "length": lambda words, _: [str(len(word)) for word in words],
+    "test": _tests,
+    "match": _matches,
+    "ngrams": _ngrams,
+    "value": lambda words, _: [""] * len(words),
+}

@@ -1,0 +1,194 @@
+"""Parses feature templates: CRF++'s syntax, with more macros. The language is in docs/templates.md."""
+
+import re
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from tagkit import limits
+from tagkit.corpus.corpus import Schema, normalise
+from tagkit.errors import DataError, LimitError, TagkitError, choose_from, count, quote
+from tagkit.features.lexicons import Lexicon
+from tagkit.features.macros import ARGUMENTS, MANY_VALUED, NGRAM_SLOTS, NUMERIC, View
+
+_OPENING = re.compile(r"%(lower\.)?(\w*)(\[?)")
+_ARGUMENT = re.compile(r'\s*("(?:[^"\\]|\\.)*"|[^,\]"]*?)\s*([,\]])')
+_INTEGER = re.compile(r"[-+]?[0-9]{1,9}")
+_BESIDE_WORD = re.compile(r"word([-+][0-9]{1,9})?")
+_USAGE = {"c": "column", "n": "count", "r": '"pattern"', "f": '"file"', "?": "optional count"}
+
+LexiconSource = Callable[[str, str], Lexicon]  # from a macro's name and its file name
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a macro's strings come from: a column, or something worked out for each token from one."""
+
+    column: int
+    derived: View | None = None  # %position, %list or %labels
+
+
+@dataclass(frozen=True)
+class Macro:
+    row: int
+    source: Source
+    view: View
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line's literal text and macros, in order. Their concatenation at a token names a feature."""
+
+    number: int
+    text: str
+    parts: tuple[str | Macro, ...]
+
+    @property
+    def macros(self) -> list[Macro]:
+        return [part for part in self.parts if isinstance(part, Macro)]
+
+
+@dataclass
+class Template:
+    text: str
+    name: str = "template"
+    unigrams: list[Line] = field(default_factory=list)
+    edges: list[Line] = field(default_factory=list)  # B lines, but for the first that has no macro
+    transitions: str = ""  # that line, if there is one
+    lexicons: dict[str, Lexicon] = field(default_factory=dict)
+
+    @property
+    def macros(self) -> list[Macro]:
+        return [macro for line in self.unigrams + self.edges for macro in line.macros]
+
+    @property
+    def columns(self) -> list[int]:
+        return sorted({macro.source.column for macro in self.macros})
+
+
+def parse_template(text: str, name: str, schema: Schema, lexicon_source: LexiconSource) -> Template:
+    template = Template(text, name)
+    for number, raw in enumerate(text.split("\n"), 1):
+        written = raw.strip(" \t")
+        if not written or written.startswith("#"):
+            continue
+        parser = _LineParser(raw.rstrip(" \t"), f"{name}:{number}", schema, template.lexicons, lexicon_source)
+        lines = [Line(number, written, parts) for parts in parser.expansions()]
+        if written[0] == "U":
+            template.unigrams += lines
+        elif lines[0].macros or template.transitions:
+            template.edges += lines
+        else:
+            template.transitions = written
+        if len(template.unigrams) + len(template.edges) > limits.TEMPLATE_LINES:
+            cause = f"the template passes the limit of {limits.TEMPLATE_LINES:,} features a token"
+            raise LimitError(cause, "Remove some lines.", parser.where)
+    if not (template.unigrams or template.edges or template.transitions):
+        raise DataError("the template has no features", "Add a line such as U00:%x[0,0].", name)
+    return template
+
+
+@dataclass
+class _LineParser:
+    text: str
+    where: str
+    schema: Schema
+    lexicons: dict[str, Lexicon]
+    lexicon_source: LexiconSource
+    position: int = 0  # where the macro being read begins
+
+    def expansions(self) -> list[tuple[str | Macro, ...]]:
+        """The line's parts: once, or once for each result of a macro that has several."""
+        at = self.position = len(self.text) - len(self.text.lstrip(" \t"))
+        kind = self.text[at]
+        if kind not in "UB":
+            raise self.error("this line is neither a feature nor a comment", "Begin it with U, B or #.")
+        parts: list[str | Macro] = []
+        while (found := self.text.find("%", at)) >= 0:
+            parts.append(normalise(self.text[at:found]))
+            self.position = found
+            part, at = ("%", found + 2) if self.text.startswith("%%", found) else self.macro(kind)
+            parts.append(part)
+        parts = [part for part in (*parts, normalise(self.text[at:])) if part != ""]
+        several = [part for part in parts if isinstance(part, Macro) and part.view.name in MANY_VALUED]
+        if not several:
+            return [tuple(parts)]
+        if len(several) > 1:
+            raise self.error("a line can hold only one of %ngrams and %vector", "Give each its own line.")
+        view = several[0].view
+        size = NGRAM_SLOTS if view.name == "ngrams" else self.lexicons[view.lexicon_key].vectors.shape[1]
+        variants = [replace(several[0], view=replace(view, part=part)) for part in range(size)]
+        return [tuple(variant if part is several[0] else part for part in parts) for variant in variants]
+
+    def macro(self, kind: str) -> tuple[Macro, int]:
+        opening = _OPENING.match(self.text, self.position)
+        assert opening
+        lower, name, bracket = bool(opening[1]), opening[2], opening[3]
+        if name not in ARGUMENTS:
+            remedy = choose_from(f"%{name}", [f"%{known}" for known in ARGUMENTS]) + " Write %% for a percent sign."
+            raise self.error(f"there is no macro called {quote('%' + name)}", remedy)
+        if kind == "B" and name in NUMERIC:
+            raise self.error(f"%{name} gives a number, which transitions cannot use", "Move it to a U line.")
+        wanted, given, at, closed = ARGUMENTS[name], [], opening.end(), False
+        while bracket and not closed and (argument := _ARGUMENT.match(self.text, at)):
+            given.append(argument[1])
+            at, closed = argument.end(), argument[2] == "]"
+        usage = f"Write it as %{name}[{','.join(['row', *(_USAGE[code] for code in wanted)])}]."
+        if not closed or len(given) - 1 not in (len(wanted), len(wanted.rstrip("?"))):
+            raise self.error(f"%{name} has the wrong arguments, or no closing bracket", usage)
+        if not _INTEGER.fullmatch(given[0]) or abs(int(given[0])) > limits.TEMPLATE_REACH:
+            raise self.error(f"the row must be a whole number within {limits.TEMPLATE_REACH} of 0", usage)
+        view, column = View("x" if name == "lower" else name, lower or name == "lower"), self.schema.word
+        for code, value in zip(wanted, given[1:], strict=False):
+            if code == "c":
+                column = self.column(value)
+            elif code in "n?":
+                if not _INTEGER.fullmatch(value) or int(value) < 1:
+                    raise self.error(f"{quote(value)} is not a count of 1 or more", usage)
+                view = replace(view, size=int(value))
+            elif not value.startswith('"'):
+                raise self.error(f"{quote(value)} needs double quotes", usage)
+            else:
+                view = replace(view, text=value[1:-1])
+        self.prepare(view, wanted)
+        if name in ("position", "list", "labels"):
+            return Macro(int(given[0]), Source(column, view), View("value" if name == "position" else "x")), at
+        return Macro(int(given[0]), Source(column), view), at
+
+    def column(self, spec: str) -> int:
+        schema, names = self.schema, [name.lower() for name in self.schema.names]
+        if beside := _BESIDE_WORD.fullmatch(spec):
+            column = schema.word + int(beside[1] or 0)
+        elif _INTEGER.fullmatch(spec):
+            column = int(spec)
+        elif spec.lower() in names:
+            column = names.index(spec.lower())
+        else:
+            raise self.error(f"no column is called {quote(spec)}", choose_from(spec, ["word", *names]))
+        if column in schema.label:
+            remedy = "Features cannot read the answer. Columns count from 0."
+            raise self.error(f"column {column} is the label", remedy)
+        if not 0 <= column < schema.width:
+            cause = f"there is no column {column}: the data has {count(schema.width, 'column')}"
+            raise self.error(cause, "Columns count from 0.")
+        return column
+
+    def prepare(self, view: View, wanted: str) -> None:
+        """Check a macro's pattern, or read its file."""
+        if "r" in wanted:
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    re.compile(view.text)
+            except (re.error, OverflowError, RecursionError, ValueError) as error:
+                raise self.error(f"the pattern is not valid: {error}", "Patterns use Python's syntax.") from None
+        if "f" in wanted and view.lexicon_key not in self.lexicons:
+            try:
+                self.lexicons[view.lexicon_key] = self.lexicon_source(view.name, view.text)
+            except TagkitError as error:
+                raise self.error(f"{error.where}: {error.cause}", error.remedy) from None
+
+    def error(self, cause: str, remedy: str) -> DataError:
+        shown = "".join(character if character.isprintable() else " " for character in self.text)
+        first = max(self.position - 60, 0)
+        pointer = f"    {shown[first : first + 120]}\n    {' ' * (self.position - first)}^\n"
+        return DataError(cause, pointer + remedy, f"{self.where}:{self.position + 1}")

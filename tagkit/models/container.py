@@ -1,0 +1,203 @@
+"""The envelope of model and checkpoint files: JSON settings and raw arrays, under a checksum.
+
+The layout is in docs/model-file.md. Arrays are used where they lie in the buffer, with no copy.
+"""
+
+import hashlib
+import json
+import math
+import os
+import struct
+from collections.abc import Mapping
+from typing import Any, BinaryIO, TypeVar
+
+import numpy as np
+
+from tagkit import limits
+from tagkit.errors import LimitError, ModelError
+from tagkit.runtime import memory
+from tagkit.runtime.arrays import SLACK, Array, Floats, Ids, Offsets, as_bytes
+from tagkit.runtime.files import FileName, saving
+
+Value = TypeVar("Value")
+Fields = dict[str, Any]  # JSON values and arrays, by name
+
+MAGIC = b"\x89TAGKIT\n"
+VERSION = 1
+_PRELUDE = struct.Struct("<8sIIQQ32s")  # magic, version, its complement, file size, header size, SHA-256
+_ALIGNMENT = 64
+_TYPES = ("uint8", "uint16", "int32", "int64", "float16", "float32", "float64")
+_AGAIN = "Copy the file again from its source, or train it again."
+LARGEST_WEIGHT = 1e12
+
+
+def write(path: FileName, fields: Mapping[str, Any]) -> None:
+    header: dict[str, Any] = {"settings": {}, "arrays": {}}
+    body: list[Any] = []
+    size = 0
+    for name, value in sorted(fields.items()):
+        if not isinstance(value, np.ndarray):
+            header["settings"][name] = value
+            continue
+        header["arrays"][name] = {"type": value.dtype.name, "shape": value.shape, "offset": size}
+        raw = np.ascontiguousarray(value, value.dtype.newbyteorder("<")).reshape(-1).view(np.uint8)
+        body += [raw, bytes(-len(raw) % _ALIGNMENT)]
+        size += len(raw) + len(body[-1])
+    text = json.dumps(header, sort_keys=True, allow_nan=False).encode()
+    text += b" " * (-len(text) % _ALIGNMENT)
+    size += _PRELUDE.size + len(text)
+    if size > limits.MODEL_BYTES:
+        raise _too_large(size, os.fspath(path))
+    digest = hashlib.sha256(text)
+    for piece in body:
+        digest.update(piece)
+    with saving(path) as file:
+        file.write(_PRELUDE.pack(MAGIC, VERSION, VERSION ^ 0xFFFFFFFF, size, len(text), digest.digest()))
+        for piece in (text, *body):
+            file.write(piece)
+
+
+def read(path: FileName) -> "Stored":
+    where = os.fspath(path)
+    try:
+        with open(path, "rb") as file:  # noqa: PTH123
+            return _read(file, where)
+    except OSError as error:
+        remedy = "Check the name. `tagkit train -m MODEL` makes a model."
+        raise ModelError(f"cannot read the model: {error.strerror}", remedy, where) from None
+
+
+def _read(file: BinaryIO, where: str) -> "Stored":
+    prelude = file.read(_PRELUDE.size)
+    if not prelude or not MAGIC.startswith(prelude[: len(MAGIC)]):
+        raise ModelError("this is not a tagkit model", "-m takes a file that `tagkit train` wrote.", where)
+    if len(prelude) < _PRELUDE.size:
+        raise ModelError(f"the model is cut short: it has only {len(prelude)} bytes", _AGAIN, where)
+    _, version, complement, size, header_size, checksum = _PRELUDE.unpack(prelude)
+    corrupt = ModelError("the model is corrupt: its checksum does not match", _AGAIN, where)
+    if version ^ complement != 0xFFFFFFFF and version <= VERSION:
+        raise corrupt
+    if version > VERSION:
+        cause = f"the model has format {version}, which is newer than this tagkit reads ({VERSION})"
+        raise ModelError(cause, "Upgrade tagkit.", where)
+    held = os.fstat(file.fileno()).st_size if file.seekable() else size
+    if held >= size > limits.MODEL_BYTES:
+        raise _too_large(size, where)
+    if held >= size >= _PRELUDE.size + header_size:
+        size -= _PRELUDE.size
+        memory.require(size, "loading the model", "`tagkit shrink` on a larger machine makes it smaller.", where)
+        raw = np.empty(size + _ALIGNMENT + 4 * SLACK, np.uint8)
+        buffer = raw[-raw.ctypes.data % _ALIGNMENT :]
+        buffer[size:] = 0
+        held = file.readinto(buffer[:size].data)  # type: ignore[attr-defined]
+    if held < size:
+        raise ModelError(f"the model is cut short: it has {held:,} of its {size:,} bytes", _AGAIN, where)
+    if size < header_size or held > size or file.read(1) or hashlib.sha256(buffer[:size].data).digest() != checksum:
+        raise corrupt
+    return Stored(buffer, size, header_size, where)
+
+
+def _too_large(size: int, where: str) -> LimitError:
+    cause = f"a model of {memory.readable(size)} is past the limit of {limits.MODEL_BYTES >> 30} GiB"
+    return LimitError(cause, "Train with --min-count or fewer features.", where)
+
+
+def packed(strings: list[str]) -> Array:
+    """Strings as UTF-8, each ending in a zero byte."""
+    return as_bytes("".join(string.replace("\0", "\ufffd") + "\0" for string in strings).encode(errors="replace"))
+
+
+class Stored:
+    """A file's fields. The file is untrusted and kernels check no bounds, so each getter checks what it gives."""
+
+    def __init__(self, buffer: Array, size: int, header_size: int, where: str) -> None:
+        self.where = where
+        self._body, self._size = buffer[header_size:], size - header_size
+        try:
+            header = json.loads(buffer[:header_size].tobytes(), parse_constant=int)
+            self._settings, self._arrays = dict(header["settings"]), dict(header["arrays"])
+        except (ValueError, TypeError, KeyError, RecursionError):
+            raise self.invalid("its header") from None
+        self.check(header_size % _ALIGNMENT == 0, "its header")
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._settings or name in self._arrays
+
+    def invalid(self, what: str) -> ModelError:
+        return ModelError(f"the model is not valid: something is wrong with {what}", _AGAIN, self.where)
+
+    def check(self, holds: Any, what: str) -> None:
+        if not holds:
+            raise self.invalid(what)
+
+    def setting(self, name: str, kind: type[Value]) -> Value:
+        value = self._settings.get(name)
+        self.check(type(value) is kind, name)
+        if isinstance(value, str):
+            self._check_text(value, name)
+        return value  # type: ignore[return-value]
+
+    def number(self, name: str, low: int, high: int) -> int:
+        value = self.setting(name, int)
+        self.check(low <= value <= high, name)
+        return value
+
+    def listing(self, name: str, kind: type[Value]) -> list[Value]:
+        values = self.setting(name, list)
+        self.check(all(type(value) is kind for value in values), name)
+        if kind is str:
+            self._check_text("".join(values), name)
+        return values
+
+    def array(self, name: str, types: str, *shape: int | None, slack: int = 0) -> Array:
+        """`types` are those allowed, and None in `shape` is any length. `slack` items may be read past the end."""
+        entry = self._arrays.get(name)
+        self.check(isinstance(entry, dict) and entry.get("type") in _TYPES and entry["type"] in types.split(), name)
+        assert entry
+        found, offset = entry.get("shape"), entry.get("offset")
+        self.check(isinstance(found, list) and len(found) == len(shape), name)
+        self.check(all(type(number) is int and 0 <= number < 1 << 40 for number in (*found, offset)), name)
+        self.check(all(wanted in (None, length) for wanted, length in zip(shape, found, strict=True)), name)
+        dtype, items = np.dtype(entry["type"]).newbyteorder("<"), math.prod(found)
+        self.check(offset % _ALIGNMENT == 0 and offset + items * dtype.itemsize <= self._size, name)
+        self.check(math.prod(filter(None, found)) < 1 << 40, name)
+        flat = self._body[offset : offset + (items + slack) * dtype.itemsize].view(dtype)
+        return (flat if slack else flat.reshape(found)).astype(entry["type"], copy=False)
+
+    def weights(self, name: str, *shape: int | None, slack: int = 0, lowest: float = -LARGEST_WEIGHT) -> Floats:
+        array = self.array(name, "float16 float32", *shape, slack=slack).astype(np.float32, copy=False)
+        values = array[: len(array) - slack]
+        self.check(not values.size or (lowest <= values.min() and values.max() <= LARGEST_WEIGHT), name)
+        return array
+
+    def indices(self, name: str, length: int | None, limit: int, low: int = 0) -> Ids:
+        array = self.array(name, "uint8 uint16 int32", length).astype(np.int32, copy=False)
+        self.check(not len(array) or (low <= array.min() and array.max() < limit), name)
+        return array
+
+    def offsets(self, name: str, runs: int, items: int) -> Offsets:
+        """Stored as the length of each run."""
+        lengths = self.indices(name, runs, items + 1)
+        offsets = np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+        self.check(offsets[-1] == items, name)
+        return offsets
+
+    def text(self, name: str) -> bytes:
+        text = self.array(name, "uint8", None).tobytes()
+        self.check(text[-1:] in (b"", b"\0"), name)
+        return text
+
+    def strings(self, name: str) -> list[str]:
+        return self.text(name).decode(errors="replace").split("\0")[:-1]
+
+    def _check_text(self, text: str, name: str) -> None:
+        try:
+            text.encode()
+        except UnicodeEncodeError:
+            raise self.invalid(name) from None
+
+
+def narrowed(indices: Array) -> Array:
+    """Indices in the smallest type that holds them."""
+    low, high = indices.min(initial=0), indices.max(initial=0)
+    return indices.astype(np.int32 if low < 0 or high >> 16 else np.uint16 if high >> 8 else np.uint8)

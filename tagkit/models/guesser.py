@@ -1,0 +1,102 @@
+"""How an HMM labels words that it never saw: by their endings, or by their class."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tagkit.models.sparse import SparseRows
+from tagkit.runtime.arrays import Floats, owners_of
+
+INITIAL = "\2"  # put before a word to say that it opens its sentence
+LONGEST_SUFFIX = 7
+SHORTER_WEIGHT = 4.0  # how many words' worth of evidence the next shorter suffix counts as
+TWIN_WEIGHT = {"i": 0.85, "u": 0.6, "c": 0.35, "l": 0.6, "n": 0.6, "p": 0.6}  # by `_kind`
+_DIGIT = re.compile(r"\d")
+
+_CLASSES = [
+    (name, re.compile(pattern).fullmatch)
+    for name, pattern in (
+        ("two digits", r"\d\d"),
+        ("four digits", r"\d{4}"),
+        ("digits and letters", r"(?=.*\d).*[^\W\d_].*"),
+        ("digits and dash", r"(?=.*\d).*-.*"),
+        ("digits and slash", r"(?=.*\d).*/.*"),
+        ("digits and comma", r"(?=.*\d).*,.*"),
+        ("digits and full stop", r"(?=.*\d).*\..*"),
+        ("other number", r"(?=.*\d).*"),
+    )
+]
+
+
+def word_class(word: str) -> str:
+    """The classes of Bikel and others (1999); the first that fits."""
+    bare = word.removeprefix(INITIAL)
+    if _DIGIT.search(bare):
+        return next((name for name, fits in _CLASSES if fits(bare)), "other number")
+    if bare.isalpha() and bare.isupper():
+        return "capitals"
+    if len(bare) == 2 and bare[0].isupper() and bare[1] == ".":
+        return "capital and full stop"
+    if bare != word:
+        return "first word"
+    return "capitalised" if bare[:1].isupper() else "lower case" if bare[:1].islower() else "other"
+
+
+def _kind(word: str) -> str:
+    """Number, upper case, initial capital, capital elsewhere, lower case or punctuation."""
+    bare = word.removeprefix(INITIAL)
+    if _DIGIT.search(bare):
+        return "n"
+    if bare.islower():
+        return "l"
+    if bare.isupper() and len(bare) > 1:
+        return "u"
+    if bare[:1].isupper():
+        return "c" if bare == word else "i"
+    return "l" if bare.lower() != bare.upper() or bare.isalpha() else "p"
+
+
+def suffix_keys(word: str) -> list[str]:
+    """From the least specific to the most: any word, its kind, then its kind with longer and longer endings."""
+    kind, ending = _kind(word), word.removeprefix(INITIAL).lower()[-LONGEST_SUFFIX:]
+    if kind == "n":
+        ending = _DIGIT.sub("0", ending)
+    return ["", *(kind + ending[len(ending) - size :] for size in range(len(ending) + 1))]
+
+
+def twin_key(word: str) -> str:
+    """Shared by a word's spellings in every case."""
+    return "=" + word.removeprefix(INITIAL).lower()
+
+
+@dataclass(frozen=True, eq=False)
+class SuffixGuesser:
+    """P(label | word) by successive abstraction: each ending's counts are smoothed with the next shorter one's."""
+
+    keys: list[str]
+    counts: SparseRows  # for each key, how many words have each label
+    labels: int
+
+    @cached_property
+    def _row_of(self) -> dict[str, int]:
+        return dict(zip(self.keys, range(len(self.keys)), strict=True))
+
+    def guess(self, words: list[str]) -> Floats:
+        """[words, K], each row summing to 1."""
+        find = self._row_of.get
+        chains = np.full((len(words), LONGEST_SUFFIX + 3), -1)
+        for chain, word in zip(chains, words, strict=True):
+            rows = [find(key, -1) for key in suffix_keys(word)]
+            chain[: len(rows)], chain[-1] = rows, find(twin_key(word), -1)
+        shares = np.full((len(words), self.labels), 1 / self.labels, np.float32)
+        for level, rows in enumerate(chains.T):
+            found = np.flatnonzero(rows >= 0)
+            counts = self.counts.take(rows[found])
+            totals = np.bincount(owners_of(counts.starts), counts.values, len(found)).clip(1e-9)
+            trust = totals / (totals + (SHORTER_WEIGHT if level else 1e-3))
+            if level == len(chains.T) - 1:
+                trust = np.array([TWIN_WEIGHT[_kind(words[word])] for word in found])
+            shares[found] = shares[found] * (1 - trust[:, None]) + counts.dense(self.labels) * (trust / totals)[:, None]
+        return shares

@@ -1,0 +1,153 @@
+"""A hidden Markov model of order 1 or 2, whose emissions may also depend on the previous label.
+
+    P(word | previous, label) = novelty[previous, label] * P(word | label) + (1 - novelty) * its frequency there
+
+The lattice gets log P(word | label) as node scores, log novelty with the transitions, and the rest as edges.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from tagkit.corpus.corpus import Column, Corpus, Schema
+from tagkit.lattice.lattice import Edges, Lattice, Search, Transitions, nothing_forbidden, width_for
+from tagkit.models.container import Fields, Stored, packed
+from tagkit.models.guesser import INITIAL, SuffixGuesser, word_class
+from tagkit.models.model import Scorer
+from tagkit.models.sparse import SparseRows, stored_transitions, transition_fields
+from tagkit.runtime.arrays import Array, Floats, Offsets
+from tagkit.runtime.memo import WordMemo
+
+MARGIN = math.log(1000)  # the default search drops states this much less likely than the best
+GUESS_RATIO = 200  # an unseen word's candidates are the labels at least this fraction as likely as its best
+MOST_GUESSES = 20
+
+
+@dataclass(frozen=True, eq=False)
+class HiddenMarkovModel:
+    kind: ClassVar[str] = "hmm"
+    probabilistic: ClassVar[bool] = True
+    search: ClassVar[Search] = Search(margin=MARGIN)
+
+    labels: int
+    column: int
+    transitions: Transitions  # log probabilities; a context's row is its difference from the previous label's
+    words: list[str]  # word classes are among them, as `class_entry` spells them
+    emissions: SparseRows  # log P(word | label), for each word's candidate labels
+    unseen: Floats  # [K] log P(a word not in `words` | label)
+    novelty: Floats  # [K + 1, K] in logs; all 0 when emissions ignore the previous label
+    edges: SparseRows  # for each word, what log P(word | previous, label) has above those two terms
+    guesser: SuffixGuesser | None = None
+    prior: Floats | None = None  # [K] P(label), which turns the guesser's answer into an emission
+
+    @property
+    def columns(self) -> list[int]:
+        return [self.column]
+
+    def scorer(self, corpus: Corpus, generative: bool = False) -> Scorer:
+        """With `generative`, all unseen words are one event, so that log Z is the log-probability of the words."""
+        words = marking_initials(corpus.columns[self.column].normalised(), corpus.starts)
+        rows = self._emission_rows(words.values, guessing=False) if generative else self._memo(words.values)
+        table, entries = np.ascontiguousarray(rows[:, :-1], np.float32), rows[:, -1].view(np.int32)
+        transitions, forbidden, edge_starts = self._lattice_parts
+
+        def score(first: int, stop: int) -> Lattice:
+            starts = corpus.starts[first : stop + 1]
+            ids, edges = words.ids[starts[0] : starts[-1]], Edges()
+            if len(self.edges.values):
+                edges = Edges(np.arange(len(ids) + 1), entries[ids], edge_starts, *self.edges[1:])
+            return Lattice(starts - starts[0], table.take(ids, axis=0), self.labels, transitions, forbidden, edges)
+
+        return score
+
+    def entries(self, words: list[str]) -> Array:
+        """Each word's position in `words`, or its class's; one past the last if it has neither."""
+        find, missing = self._entry_of.get, len(self.words)
+        found = [find(word.removeprefix(INITIAL), missing) for word in words]
+        if self.guesser is None:
+            found = [entry if entry < missing else find(class_entry(word), missing) for word, entry in zip(words, found, strict=True)]
+        return np.array(found, np.int32)
+
+    def _emission_rows(self, words: list[str], guessing: bool = True) -> Floats:
+        """[words, W + 1]: log emissions, then the bits of the word's entry."""
+        entries, width = self.entries(words), width_for(self.labels)
+        rows = np.full((len(words), width + 1), -np.inf, np.float32)
+        known, unseen = np.flatnonzero(entries < len(self.words)), np.flatnonzero(entries == len(self.words))
+        rows[known, :width] = self.emissions.take(entries[known]).dense(width, -np.inf)
+        rows[unseen, : self.labels] = self.unseen
+        if guessing and self.guesser and self.prior is not None and len(unseen):
+            with np.errstate(divide="ignore"):
+                rows[unseen, : self.labels] = np.log(likeliest(self.guesser.guess([words[i] for i in unseen])) / self.prior)
+        rows[:, -1] = entries.view(np.float32)
+        return rows
+
+    @cached_property
+    def _memo(self) -> WordMemo:
+        return WordMemo(self._emission_rows)
+
+    @cached_property
+    def _entry_of(self) -> dict[str, int]:
+        return dict(zip(self.words, range(len(self.words)), strict=True))
+
+    @cached_property
+    def _lattice_parts(self) -> tuple[Transitions, Floats, Offsets]:
+        rows = self.transitions.rows.copy()
+        rows[: self.labels + 1, : self.labels] += self.novelty
+        edge_starts = np.append(self.edges.starts, self.edges.starts[-1])  # unseen words get an empty row
+        return self.transitions._replace(rows=rows), nothing_forbidden(self.labels), edge_starts
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    def fields(self) -> Fields:
+        fields = {"words": packed(self.words), "unseen": self.unseen, "novelty": self.novelty}
+        if self.guesser:
+            fields |= {"suffixes": packed(self.guesser.keys), "prior": self.prior, **self.guesser.counts.fields("guesses")}
+        edges = self.edges.rewrapped(width_for(self.labels), self.labels)
+        return fields | transition_fields(self.transitions, self.labels) | self.emissions.fields("emissions") | edges.fields("edges")
+
+    @classmethod
+    def stored(cls, file: Stored, labels: int, schema: Schema) -> "HiddenMarkovModel":
+        words, guesser, prior = file.strings("words"), None, None
+        if "suffixes" in file:
+            keys = file.strings("suffixes")
+            guesser = SuffixGuesser(keys, SparseRows.stored(file, "guesses", len(keys), labels), labels)
+            prior = file.weights("prior", labels, lowest=1e-20)
+            file.check((guesser.counts.values > 0).all(), "guesses")
+        transitions = stored_transitions(file, labels, lowest=-np.inf)
+        file.check(transitions.order <= 2, "order")
+        return cls(
+            labels,
+            schema.word,
+            transitions,
+            words,
+            SparseRows.stored(file, "emissions", len(words), labels),
+            file.weights("unseen", labels),
+            file.weights("novelty", labels + 1, labels),
+            SparseRows.stored(file, "edges", len(words), (labels + 1) * labels).rewrapped(labels, width_for(labels)),
+            guesser,
+            prior,
+        )
+
+
+def class_entry(word: str) -> str:
+    return f"<{word_class(word)}>"
+
+
+def marking_initials(words: Column, starts: Offsets) -> Column:
+    """The words, with INITIAL before each that opens a sentence."""
+    firsts = words.take(starts[:-1])
+    ids = words.ids.copy()
+    ids[starts[:-1]] = firsts.ids + len(words.values)
+    return Column(ids, words.values + [INITIAL + word for word in firsts.values])
+
+
+def likeliest(shares: Floats) -> Floats:
+    """Rows of probabilities, with all but the likeliest labels set to 0."""
+    floor = shares.max(axis=1, keepdims=True) / GUESS_RATIO
+    if shares.shape[1] > MOST_GUESSES:
+        floor = np.maximum(floor, np.partition(shares, -MOST_GUESSES, axis=1)[:, -MOST_GUESSES, None])
+    return np.where(shares >= floor, shares, np.float32(0))

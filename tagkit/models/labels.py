@@ -1,0 +1,126 @@
+"""A model's labels, and how they relate to the states that its lattice has."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from tagkit import limits
+from tagkit.corpus.corpus import Column
+from tagkit.corpus.schemes import FIRST, INNER, LAST, ONLY, SCHEMES, SpanLabels, roles_in
+from tagkit.lattice.lattice import nothing_forbidden
+from tagkit.models.container import Fields, Stored
+from tagkit.runtime.arrays import Array, Bools, Floats, Ids, Offsets
+
+
+@dataclass(frozen=True, eq=False)
+class LabelSet:
+    """States are usually the labels themselves.
+
+    With `refined`, a state is a label together with its token's place in its span, so that B-NP as a whole
+    span differs from B-NP as the start of one. That is BIOES learned under any scheme: each labelling is
+    exactly one path of states, so probabilities and n-best lists carry over unchanged.
+    """
+
+    names: list[str]
+    scheme: str | None = None  # None for plain tags
+    enforced: bool = False  # whether the training data kept to its scheme, so that output should too
+    refined: bool = False
+    pieces: list[list[str]] = field(default_factory=list)  # for labels joined from columns, each column's strings
+
+    @cached_property
+    def spans(self) -> SpanLabels:
+        return SpanLabels(self.names)
+
+    @cached_property
+    def _states(self) -> Ids:
+        """[states, 2]: a label and a role."""
+        every = np.arange(len(self.names), dtype=np.int32)
+        if not self.refined:
+            return np.stack([every, np.full_like(every, ONLY)], axis=1)
+        joined = self.spans.joined(*self.spans.pairs())
+        allowed = self.spans.allowed(self.scheme or "bio")
+        arrives = {True: joined.any(axis=0), False: (allowed & ~joined).any(axis=0)}
+        leaves = {True: joined.any(axis=1), False: (allowed & ~joined).any(axis=1)}
+        return np.array(
+            [
+                (label, role)
+                for label in every
+                for role in (FIRST, INNER, LAST, ONLY)
+                if arrives[role in (INNER, LAST)][label] and leaves[role in (FIRST, INNER)][label]
+            ],
+            np.int32,
+        ).reshape(-1, 2)
+
+    @cached_property
+    def label_of(self) -> Ids:
+        """[states]"""
+        return np.ascontiguousarray(self._states[:, 0])
+
+    @property
+    def states(self) -> int:
+        return len(self.label_of)
+
+    @property
+    def state_names(self) -> list[str]:
+        marks = ("(first)", "(inner)", "(last)", "") if self.refined else [""] * 4
+        return [self.names[label] + marks[role] for label, role in self._states.tolist()]
+
+    @property
+    def roles(self) -> Ids:
+        return self._states[:, 1]
+
+    def states_of(self, labels: Ids, starts: Offsets) -> Ids:
+        """The path of a labelling; -1 where it has none."""
+        if not self.refined:
+            return labels
+        table = np.full((len(self.names), 4), -1, np.int32)
+        table[self.label_of, self.roles] = np.arange(self.states)
+        return table[labels, roles_in(self.spans.spans(labels, starts), len(labels))]
+
+    def over_states(self, table: Array) -> Array:
+        """A table over pairs of labels as one over pairs of states, with the boundary last in both."""
+        index = np.append(self.label_of, len(self.names))
+        return table[np.ix_(index, index)]
+
+    def forbidden(self, constrained: bool) -> Floats:
+        """For `Lattice.forbidden`."""
+        return self._forbidden[constrained and self.enforced]
+
+    @cached_property
+    def _forbidden(self) -> dict[bool, Floats]:
+        if not (self.enforced or self.refined):
+            return {False: nothing_forbidden(self.states)}
+        possible = np.ones((self.states + 1, self.states + 1), bool)
+        if self.refined:
+            roles, joined = np.append(self.roles, ONLY), self.over_states(self.spans.joined(*self.spans.pairs()))
+            possible = (joined == np.isin(roles, (FIRST, INNER))[:, None]) & (joined == np.isin(roles, (INNER, LAST)))
+        return {False: penalties(possible), True: penalties(possible & self.over_states(self.spans.allowed(self.scheme or "bio")))}
+
+    def columns(self, labels: Ids) -> list[Column]:
+        """Labels as strings: one column, or the several that they were joined from."""
+        return [Column(labels, strings) for strings in self.pieces or [self.names]]
+
+    def fields(self) -> Fields:
+        pieces = [piece for strings in self.pieces for piece in strings]
+        flags = {"enforced": self.enforced, "refined": self.refined}
+        return {"labels": self.names, "scheme": self.scheme or "", "label_pieces": pieces, **flags}
+
+    @classmethod
+    def stored(cls, file: Stored, label_columns: int) -> "LabelSet":
+        names, pieces, scheme = file.listing("labels", str), file.listing("label_pieces", str), file.setting("scheme", str)
+        enforced, refined = file.setting("enforced", bool), file.setting("refined", bool)
+        file.check(0 < len(set(names)) == len(names) <= limits.LABELS, "labels")
+        file.check(len(pieces) == (len(names) * label_columns if label_columns > 1 else 0), "label_pieces")
+        file.check(scheme in SCHEMES or not (scheme or enforced or refined), "scheme")
+        columns = [pieces[first : first + len(names)] for first in range(0, len(pieces), len(names))]
+        labels = cls(names, scheme or None, enforced, refined, columns)
+        file.check(0 < labels.states <= limits.LABELS, "labels")
+        return labels
+
+
+def penalties(allowed: Bools) -> Floats:
+    """A table of allowed pairs [K + 1, K + 1] as scores of 0 or minus infinity [K + 1, W]."""
+    table = nothing_forbidden(len(allowed) - 1)
+    table[:, : len(allowed)][~allowed] = -np.inf
+    return table

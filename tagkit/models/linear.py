@@ -1,0 +1,89 @@
+"""A template and its weights: the model of the CRF, perceptron, SSVM, MEMM, maxent and baseline."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from tagkit.corpus.corpus import Corpus, Schema
+from tagkit.errors import TagkitError
+from tagkit.features.extractor import Extractor, Vocabulary, labels_key
+from tagkit.features.index import FeatureIndex
+from tagkit.features.lexicons import Lexicon
+from tagkit.features.template import parse_template
+from tagkit.lattice.lattice import Search
+from tagkit.models.container import Fields, Stored, packed
+from tagkit.models.model import Scorer
+from tagkit.models.weights import Weights
+from tagkit.runtime.arrays import as_bytes
+
+EXACT_ARCS = 20_000  # second-order search is exact up to this many arcs a token, which is 27 labels
+SECOND_ORDER_BEAM = 64
+LONG_HISTORY_BEAM = 16
+
+
+@dataclass(frozen=True, eq=False)
+class LinearModel:
+    kind: ClassVar[str] = "linear"
+
+    extractor: Extractor
+    vocabulary: Vocabulary
+    weights: Weights
+    probabilistic: bool
+
+    @property
+    def columns(self) -> list[int]:
+        return self.extractor.template.columns
+
+    @property
+    def search(self) -> Search:
+        return default_search(self.weights.labels, self.weights.transitions.order)
+
+    def scorer(self, corpus: Corpus) -> Scorer:
+        encode = self.extractor.encoder(corpus, self.vocabulary)
+        return lambda first, stop: self.weights.lattice(encode(first, stop))
+
+    def fields(self) -> Fields:
+        template = self.extractor.template
+        fields = {
+            "probabilistic": self.probabilistic,
+            "template": template.text,
+            "features": as_bytes(self.vocabulary[0].text),
+            "edge_features": as_bytes(self.vocabulary[1].text),
+            "lexicons": sorted(template.lexicons),
+        }
+        for number, key in enumerate(sorted(template.lexicons)):
+            lexicon, name = template.lexicons[key], f"lexicon{number}"
+            fields[f"{name}.keys"], fields[f"{name}.values"] = packed(lexicon.keys), packed(lexicon.values)
+            fields[f"{name}.vectors"] = lexicon.vectors
+        return fields | self.weights.fields()
+
+    @classmethod
+    def stored(cls, file: Stored, labels: int, schema: Schema) -> "LinearModel":
+        lexicons = {key: _stored_lexicon(file, number, key) for number, key in enumerate(file.listing("lexicons", str))}
+        try:  # word lists come from the model alone, never from files that its template names
+            text = file.setting("template", str)
+            template = parse_template(text, file.where, schema, lambda kind, name: lexicons[f"{kind}:{name}"])
+        except (TagkitError, KeyError):
+            raise file.invalid("its template") from None
+        template.lexicons = lexicons
+        for macro in template.macros:
+            derived = macro.source.derived
+            file.check(not derived or derived.name != "labels" or labels_key(macro.source) in lexicons, "lexicons")
+        vocabulary = FeatureIndex(file.text("features")), FeatureIndex(file.text("edge_features"))
+        weights = Weights.stored(file, labels, *map(len, vocabulary)).densified()
+        return cls(Extractor(template), vocabulary, weights, file.setting("probabilistic", bool))
+
+
+def default_search(labels: int, order: int) -> Search:
+    if order > 2:
+        return Search(beam=LONG_HISTORY_BEAM)
+    return Search(beam=SECOND_ORDER_BEAM) if order == 2 and labels**3 > EXACT_ARCS else Search()
+
+
+def _stored_lexicon(file: Stored, number: int, key: str) -> Lexicon:
+    name = f"lexicon{number}"
+    lexicon = Lexicon(file.strings(f"{name}.keys"), file.strings(f"{name}.values"), file.weights(f"{name}.vectors", None, None))
+    if key.startswith("vector:"):
+        file.check(lexicon.vectors.size and len(lexicon.vectors) == len(lexicon.keys), name)
+    else:
+        file.check(len(lexicon.values) == len(lexicon.keys), name)
+    return lexicon

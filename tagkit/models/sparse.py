@@ -1,0 +1,106 @@
+"""Sparse rows and transition tables, as both kinds of model hold them and as files store them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tagkit import limits
+from tagkit.lattice.lattice import NO_FLOATS, NO_IDS, Transitions, bits_for, width_for
+from tagkit.models.container import LARGEST_WEIGHT, Fields, Stored, narrowed
+from tagkit.runtime.arrays import Array, Floats, Ids, Offsets, aligned, offsets_of, owners_of, pick_runs
+
+
+class SparseRows(NamedTuple):
+    starts: Offsets = np.zeros(1, np.int64)  # [rows + 1]
+    columns: Ids = NO_IDS  # ascending within a row
+    values: Floats = NO_FLOATS
+
+    @classmethod
+    def of(cls, rows: Array, columns: Array, values: Array | None, count: int) -> "SparseRows":
+        """From entries sorted by row, then column."""
+        held = np.zeros(len(rows), np.float32) if values is None else values.astype(np.float32)
+        return cls(offsets_of(np.bincount(rows, minlength=count)), columns.astype(np.int32), held)
+
+    @classmethod
+    def counting(cls, rows: Array, columns: Array, count: int, width: int) -> "SparseRows":
+        """How often each (row, column) occurs."""
+        cells, counts = np.unique(rows.astype(np.int64) * width + columns, return_counts=True)
+        return cls.of(cells // width, cells % width, counts, count)
+
+    @classmethod
+    def from_dense(cls, table: Array) -> "SparseRows":
+        rows, columns = np.nonzero(table)
+        return cls.of(rows, columns, table[rows, columns], len(table))
+
+    @classmethod
+    def stored(cls, file: Stored, name: str, count: int, width: int) -> "SparseRows":
+        values = file.weights(f"{name}.values", None)
+        columns = file.indices(f"{name}.columns", len(values), width)
+        rows = cls(file.offsets(f"{name}.lengths", count, len(values)), columns, values)
+        file.check((np.diff(rows.cells(width)) > 0).all(), name)
+        return rows
+
+    def fields(self, name: str) -> Fields:
+        lengths, columns = narrowed(np.diff(self.starts)), narrowed(self.columns)
+        return {f"{name}.lengths": lengths, f"{name}.columns": columns, f"{name}.values": self.values}
+
+    def cells(self, width: int) -> Offsets:
+        return owners_of(self.starts).astype(np.int64) * width + self.columns
+
+    def take(self, rows: Array) -> "SparseRows":
+        entries, starts = pick_runs(self.starts, rows)
+        return SparseRows(starts, self.columns[entries], self.values[entries])
+
+    def dense(self, width: int, fill: float = 0.0) -> Floats:
+        table = np.full((len(self.starts) - 1, width), fill, np.float32)
+        table[owners_of(self.starts), self.columns] = self.values
+        return table
+
+    def rewrapped(self, old: int, new: int) -> "SparseRows":
+        """For columns that stand for label pairs, previous * old + label: the same pairs at another width."""
+        return self._replace(columns=self.columns // old * new + self.columns % old)
+
+
+def build_transitions(labels: int, order: int, contexts: Array, rows: Array | None = None) -> Transitions:
+    """`contexts` [C, 2] lists the longer contexts that have a row, each as (window, labels packed as in a history).
+
+    Window 0 is the last two labels; window n > 0 is the one label that lies n + 2 tokens back.
+    """
+    bits = bits_for(labels)
+    windows = [(0, (1 << 2 * bits) - 1)] + [(bits * age, (1 << bits) - 1) for age in range(2, order)]
+    windows = windows[: order - 1]
+    bases = offsets_of([mask + 1 for _, mask in windows])
+    row_of = np.full(bases[-1], -1, np.int32)
+    row_of[bases[contexts[:, 0]] + contexts[:, 1]] = np.arange(len(contexts)) + labels + 1
+    table = aligned(labels + 1 + len(contexts), width_for(labels), fill=0)
+    if rows is not None:
+        table[:, : labels + 1] = rows
+    layout = np.array([(*window, base) for window, base in zip(windows, bases, strict=False)], np.int64)
+    return Transitions(table, layout.reshape(-1, 3), row_of, order)
+
+
+def contexts_of(transitions: Transitions) -> Offsets:
+    """The `contexts` that `build_transitions` was given."""
+    keys = np.flatnonzero(transitions.row_of >= 0)
+    keys = keys[np.argsort(transitions.row_of[keys])]
+    windows = np.searchsorted(transitions.contexts[:, 2], keys, side="right") - 1
+    return np.stack([windows, keys - transitions.contexts[windows, 2]], axis=1)
+
+
+def transition_fields(transitions: Transitions, labels: int) -> Fields:
+    return {
+        "order": transitions.order,
+        "contexts": contexts_of(transitions).astype(np.int32),
+        "transitions": transitions.rows[:, : labels + 1],
+    }
+
+
+def stored_transitions(file: Stored, labels: int, lowest: float = -LARGEST_WEIGHT) -> Transitions:
+    order, contexts, bits = file.number("order", 1, limits.ORDER), file.array("contexts", "int32", None, 2), bits_for(labels)
+    windows, keys = contexts.T.astype(np.int64)
+    file.check(order * bits < 63, "order")
+    file.check(((windows >= 0) & (windows < order - 1) & (keys >= 0)).all(), "contexts")
+    file.check((keys < np.where(windows == 0, 1 << 2 * bits, 1 << bits)).all(), "contexts")
+    file.check(len(np.unique(windows << 32 | keys)) == len(keys), "contexts")
+    rows = file.weights("transitions", labels + 1 + len(contexts), labels + 1, lowest=lowest)
+    return build_transitions(labels, order, contexts, rows)

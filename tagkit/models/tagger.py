@@ -1,0 +1,213 @@
+"""A trained tagger: the object that programs use, and what a model file holds."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tagkit import limits
+from tagkit.corpus.corpus import Column, Corpus, Schema
+from tagkit.corpus.layout import FORMATS, Expectation, ReadOptions
+from tagkit.corpus.reader import Reader
+from tagkit.corpus.stream import Source
+from tagkit.errors import DataError, UsageError
+from tagkit.lattice import decode
+from tagkit.lattice.lattice import Search
+from tagkit.models import container
+from tagkit.models.alignment import as_trained, input_schema
+from tagkit.models.decoder import Analysis, Decoder, Decoding, no_probabilities
+from tagkit.models.hmm import HiddenMarkovModel
+from tagkit.models.labels import LabelSet
+from tagkit.models.linear import LinearModel
+from tagkit.models.model import Model
+from tagkit.runtime.arrays import Doubles
+from tagkit.runtime.files import FileName
+from tagkit.runtime.threads import Workers
+
+Sentence = Sequence[str] | Sequence[Sequence[str]]  # words, or rows with the columns that training had
+Pins = Sequence[str | None]
+
+DEFAULT = Decoding()
+
+
+class Labelling(NamedTuple):
+    labels: list[str]
+    score: float
+    probability: float | None  # None if the model's scores are not probabilities
+
+
+class Span(NamedTuple):
+    start: int
+    end: int  # one past the last token
+    type: str
+    probability: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Tagger:
+    """Made by `tagkit.train` and `tagkit.load`. Safe to share between threads."""
+
+    model: Model
+    label_set: LabelSet
+    schema: Schema
+    training: dict[str, Any] = field(default_factory=dict)  # settings, sizes, why it stopped, and the curve
+    known_words: container.Array = field(default_factory=lambda: container.packed([]))
+
+    def __repr__(self) -> str:
+        return f"<Tagger: {self.training.get('algorithm', self.model.kind)}, {len(self.labels)} labels>"
+
+    @property
+    def labels(self) -> list[str]:
+        return list(self.label_set.names)
+
+    def tag(self, sentence: Sentence, decoding: Decoding = DEFAULT, *, pins: Pins | None = None) -> list[str]:
+        """A label for each token. `pins` fixes some of them; None leaves a token free."""
+        return self._names(self._analyse(self._decoder(decoding), sentence, pins).paths[0])
+
+    def tag_all(
+        self, sentences: Corpus | Iterable[Sentence], decoding: Decoding = DEFAULT, *, threads: int | None = None
+    ) -> list[list[str]]:
+        """The labels of many sentences; much faster than `tag` on each."""
+        if isinstance(sentences, Corpus):
+            return sentences.by_sentence(self.predict(sentences, decoding, threads))
+        listed = list(sentences)
+        corpus = self._corpus(listed)
+        tagged = iter(corpus.by_sentence(self.predict(corpus, decoding, threads)))
+        return [next(tagged) if len(sentence) else [] for sentence in listed]
+
+    def nbest(self, sentence: Sentence, n: int, decoding: Decoding = DEFAULT, *, pins: Pins | None = None) -> list[Labelling]:
+        """The `n` best labellings, or all of them if there are fewer."""
+        if n < 1:
+            raise UsageError("an n-best list holds at least 1 labelling")
+        found = self._analyse(Decoder(self.model, self.label_set, decoding, nbest=n), sentence, pins)
+        if not len(sentence):
+            return []
+        shares = found.probabilities[:, 0].tolist() if self.model.probabilistic else [None] * n
+        ranked = zip(found.paths, found.scores[:, 0].tolist(), shares, strict=True)
+        return [Labelling(self._names(path), score, share) for path, score, share in ranked if score > -np.inf]
+
+    def marginals(self, sentence: Sentence, decoding: Decoding = DEFAULT, *, pins: Pins | None = None) -> list[dict[str, float]]:
+        """Every label's probability at each token."""
+        found = self._analyse(Decoder(self.model, self.label_set, decoding, marginals=True), sentence, pins)
+        return [dict(zip(self.label_set.names, row, strict=True)) for row in found.marginals.tolist()]
+
+    def spans(self, sentence: Sentence, decoding: Decoding = DEFAULT, *, pins: Pins | None = None) -> list[Span]:
+        """The spans of the best labelling, each with the probability that exactly that span is there."""
+        if not self.label_set.scheme:
+            raise UsageError("this model's labels are plain tags, not spans", "Use tag() or marginals().")
+        weighed, reading = self.model.probabilistic, self.label_set.spans
+        found = self._analyse(Decoder(self.model, self.label_set, decoding, 0, weighed, weighed), sentence, pins)
+        spans = reading.spans(found.paths[0], np.array([0, len(sentence)])).tolist() if len(sentence) else []
+        shares = found.span_probabilities[0].tolist() if weighed else [None] * len(spans)
+        return [Span(start, end, reading.types[kind], share) for (start, end, kind), share in zip(spans, shares, strict=True)]
+
+    def score(self, sentence: Sentence, labels: Sequence[str], decoding: Decoding = DEFAULT) -> float:
+        """log P(labels | sentence); minus infinity for a labelling that the model cannot give."""
+        _check_lengths(sentence, labels)
+        return float(self.log_probabilities(self._corpus([sentence]), Column.of(labels), decoding).sum())
+
+    def save(self, path: FileName) -> None:
+        schema = {f"schema.{name}": list(value) if isinstance(value, tuple) else value for name, value in vars(self.schema).items()}
+        about = {"kind": self.model.kind, "training": self.training, "known_words": self.known_words}
+        container.write(path, about | schema | self.label_set.fields() | self.model.fields())
+
+    # What follows serves the commands, and is not part of the public interface.
+
+    def open(self, source: Source, options: ReadOptions) -> Reader:
+        """A reader for text to tag, which may or may not have gold labels."""
+        words_suffice = set(self.model.columns) <= {self.schema.word}
+        reader = Reader(source, options, Expectation(self.schema, frozenset(self.label_set.names), words_suffice))
+        reader.schema = input_schema(reader.schema, self.schema, options)
+        return reader
+
+    def aligned(self, corpus: Corpus) -> Corpus:
+        return as_trained(corpus, self.schema, self.model.columns)
+
+    def predict(self, corpus: Corpus, decoding: Decoding = DEFAULT, threads: int | None = None) -> Column:
+        found = self._decoder(decoding).analyse(self.aligned(corpus), workers=Workers(threads))
+        return Column(found.paths[0], self.label_set.names)
+
+    def log_probabilities(self, corpus: Corpus, labels: Column, decoding: Decoding = DEFAULT) -> Doubles:
+        """[S] log P(labels | words)."""
+        if not self.model.probabilistic:
+            raise no_probabilities()
+        if not corpus.tokens:
+            return np.empty(0)
+        corpus, decoder = self.aligned(corpus), Decoder(self.model, self.label_set, decoding, marginals=True)
+        numbers, scorer = labels.normalised().numbered(self.label_set.names), self.model.scorer(corpus)
+        path = np.where(numbers < 0, -1, self.label_set.states_of(numbers.clip(0), corpus.starts))
+        totals = []
+        for first, stop in decoder.slices(corpus):
+            lattice = scorer(first, stop)._replace(forbidden=self.label_set.forbidden(decoding.constrained))
+            lattice = lattice._replace(search=decoder.search_for(lattice))
+            given = decode.path_scores(lattice, path[corpus.starts[first] : corpus.starts[stop]].clip(0))
+            unbarred = lattice.local and not lattice.forbidden.any()  # then Z is 1, whatever the order
+            log_z = np.zeros_like(given) if unbarred else decode.marginals(lattice)[1]
+            totals.append(np.where(given > -np.inf, given - np.maximum(log_z, given.clip(-1e300)), -np.inf))
+        return np.where(np.minimum.reduceat(path, corpus.starts[:-1]) < 0, -np.inf, np.concatenate(totals))
+
+    def word_log_probabilities(self, corpus: Corpus) -> Doubles:
+        """[S] log P(words), summed over all labellings."""
+        if not isinstance(self.model, HiddenMarkovModel):
+            raise UsageError("only an HMM gives words a probability", "Train one with -a hmm.")
+        if not corpus.tokens:
+            return np.empty(0)
+        scorer = self.model.scorer(self.aligned(corpus), generative=True)
+        slices = self._decoder(DEFAULT).slices(corpus)
+        return np.concatenate([decode.marginals(scorer(*span)._replace(search=Search()))[1] for span in slices])
+
+    @cached_property
+    def vocabulary(self) -> frozenset[str]:
+        """The words seen in training."""
+        return frozenset(self.known_words.tobytes().decode(errors="replace").split("\0")[:-1])
+
+    @cached_property
+    def _default_decoder(self) -> Decoder:
+        return Decoder(self.model, self.label_set)
+
+    def _decoder(self, decoding: Decoding) -> Decoder:
+        return self._default_decoder if decoding is DEFAULT else Decoder(self.model, self.label_set, decoding)
+
+    def _corpus(self, sentences: Sequence[Sentence]) -> Corpus:
+        corpus = Corpus.of(sentences, labelled=False)
+        if corpus.schema.width == 1:
+            return corpus
+        whole_rows = corpus.schema.width == self.schema.width
+        return replace(corpus, schema=self.schema if whole_rows else input_schema(corpus.schema, self.schema, ReadOptions()))
+
+    def _analyse(self, decoder: Decoder, sentence: Sentence, pins: Pins | None) -> Analysis:
+        if pins is not None:
+            _check_lengths(sentence, pins)
+        column = None if pins is None else Column.of(pin or "" for pin in pins)
+        return decoder.analyse(self.aligned(self._corpus([sentence])), column)
+
+    def _names(self, path: container.Array) -> list[str]:
+        return list(map(self.label_set.names.__getitem__, path.tolist()))
+
+
+def load(path: FileName) -> Tagger:
+    """Open a model file. Nothing in it is trusted, and nothing in it is run."""
+    file = container.read(path)
+    width = file.number("schema.width", 1, limits.COLUMNS)
+    schema = Schema(
+        width,
+        file.number("schema.word", 0, width - 1),
+        tuple(file.listing("schema.label", int)),
+        tuple(file.listing("schema.names", str)),
+        file.setting("schema.format", str),
+        file.setting("schema.separator", str),
+    )
+    file.check(all(0 <= column < width for column in schema.label) and len(schema.names) in (0, width), "its columns")
+    file.check(schema.format in FORMATS and len(schema.separator) == 1, "its columns")
+    labels = LabelSet.stored(file, len(schema.label))
+    kinds: dict[str, Any] = {model.kind: model for model in (LinearModel, HiddenMarkovModel)}
+    file.check(file.setting("kind", str) in kinds, "its kind")
+    model = kinds[file.setting("kind", str)].stored(file, labels.states, schema)
+    return Tagger(model, labels, schema, file.setting("training", dict), file.array("known_words", "uint8", None))
+
+
+def _check_lengths(sentence: Sentence, labels: Sequence[object]) -> None:
+    if len(sentence) != len(labels):
+        raise DataError(f"the sentence has {len(sentence)} tokens but {len(labels)} labels", "Give one for each.")

@@ -1,0 +1,150 @@
+"""The weights of a linear model, and the lattice that they give a batch of features."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from tagkit.features.index import Encoded
+from tagkit.lattice.lattice import NO_IDS, NO_ROWS, Edges, Lattice, Transitions, nothing_forbidden, width_for
+from tagkit.models import products
+from tagkit.models.container import Fields, Stored
+from tagkit.models.sparse import SparseRows, stored_transitions, transition_fields
+from tagkit.runtime import memory
+from tagkit.runtime.arrays import SLACK, Array, Floats, aligned, owners_of, padded
+
+DENSE_LABELS = 64  # up to this many labels, a full row for each feature is the fastest layout
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """A feature scores a label through its dense row, its sparse pairs, or both.
+
+    A dense row has a column for each label; or, if there are `parts`, a column for each part, such as
+    Case=Acc, which counts towards every label that has that part.
+    """
+
+    labels: int
+    features: int
+    columns: int  # the length of a dense row; may be 0
+    dense: Floats  # [features * columns + SLACK], flat
+    transitions: Transitions
+    parts: Floats = field(default_factory=lambda: NO_ROWS)  # [columns, W]
+    pairs: SparseRows = SparseRows()  # a row for each feature, or no rows at all
+    edges: SparseRows = SparseRows()  # a row for each edge feature; see `Edges`
+    local: bool = False
+
+    @property
+    def width(self) -> int:
+        return width_for(self.labels)
+
+    @property
+    def rows(self) -> Floats:
+        return self.dense[: self.features * self.columns].reshape(self.features, self.columns)
+
+    @cached_property
+    def _unconstrained(self) -> Floats:
+        return nothing_forbidden(self.labels)
+
+    def lattice(self, batch: Encoded) -> Lattice:
+        features, tokens = batch.unigrams, len(batch.unigrams.starts) - 1
+        stride = padded(self.columns) if len(self.parts) else self.width
+        flat = aligned(tokens * stride + SLACK, fill=0)
+        if self.columns:
+            products.add_rows(features, self.dense, self.columns, self.columns, NO_IDS, flat, stride)
+        scores = flat[: tokens * stride].reshape(tokens, stride)
+        if len(self.parts):
+            scores = times(scores, self.parts)
+        if len(self.pairs.values):
+            products.add_pairs(features, self.pairs, scores)
+        scores[:, self.labels :] = -np.inf
+        edges = Edges(batch.edges.starts, batch.edges.ids, *self.edges) if batch.edges else Edges()
+        return Lattice(batch.starts, scores, self.labels, self.transitions, self._unconstrained, edges, self.local)
+
+    def by_label(self, features: Array) -> Floats:
+        """[features, K]: what each of some features adds to each label's score."""
+        table = self.rows[features] if self.columns else np.zeros((len(features), self.labels), np.float32)
+        if len(self.parts):
+            table = table @ self.parts[:, : self.labels]
+        return table + self.pairs.take(features).dense(self.labels) if len(self.pairs.values) else table
+
+    def for_features(self, features: Array, scale: Floats | None = None) -> "Weights":
+        """The weights with these features' rows in this order, each times its `scale`."""
+        dense = blank_rows(len(features), self.columns)
+        rows = dense[:-SLACK].reshape(len(features), self.columns)
+        self.rows.take(features, axis=0, out=rows, mode="clip")
+        pairs = self.pairs.take(features) if len(self.pairs.starts) > 1 else self.pairs
+        if scale is not None:
+            rows *= scale[:, None]
+            if len(pairs.values):
+                pairs = pairs._replace(values=pairs.values * scale[owners_of(pairs.starts)])
+        return replace(self, features=len(features), dense=dense, pairs=pairs)
+
+    def nonzero(self) -> Array:
+        """[features] whether each has any weight that is not 0."""
+        useful = np.asarray(self.rows.any(axis=1))
+        useful[owners_of(self.pairs.starts)[self.pairs.values != 0]] = True
+        return useful
+
+    def detached(self) -> "Weights":
+        """With transitions and edges of their own, so as not to keep a trainer's whole vector alive."""
+        transitions = self.transitions._replace(rows=padded_rows(self.transitions.rows, self.width))
+        return replace(self, transitions=transitions, edges=self.edges._replace(values=self.edges.values.copy()))
+
+    def densified(self) -> "Weights":
+        """The same scores from one full row for each feature, if labels are few enough for that to be faster."""
+        if self.labels > DENSE_LABELS or not (len(self.parts) or len(self.pairs.values)):
+            return self
+        dense = blank_rows(self.features, self.labels)
+        if self.columns:
+            rows = self.rows
+            if len(self.parts):
+                rows = times(rows, self.parts)[:, : self.labels]
+            dense[:-SLACK].reshape(self.features, self.labels)[:] = rows
+        if len(self.pairs.values):
+            dense[self.pairs.cells(self.labels)] += self.pairs.values
+        return replace(self, columns=self.labels, dense=dense, parts=NO_ROWS, pairs=SparseRows())
+
+    def fields(self) -> Fields:
+        fields = {"local": self.local, "dense": self.rows, **transition_fields(self.transitions, self.labels)}
+        if len(self.parts):
+            fields["parts"] = self.parts[:, : self.labels].astype(np.uint8)
+        if len(self.pairs.values):
+            fields |= self.pairs.fields("pairs")
+        return fields | self.edges.rewrapped(self.width, self.labels).fields("edges")
+
+    @classmethod
+    def stored(cls, file: Stored, labels: int, features: int, edge_features: int) -> "Weights":
+        columns, parts = file.array("dense", "float16 float32", features, None).shape[1], NO_ROWS
+        if "parts" in file:
+            parts = padded_rows(file.array("parts", "uint8", columns, labels), width_for(labels))
+        file.check(len(parts) or columns in (0, labels), "dense")
+        return cls(
+            labels,
+            features,
+            columns,
+            file.weights("dense", features, columns, slack=SLACK),
+            stored_transitions(file, labels),
+            parts,
+            SparseRows.stored(file, "pairs", features, labels) if "pairs.values" in file else SparseRows(),
+            SparseRows.stored(file, "edges", edge_features, (labels + 1) * labels).rewrapped(labels, width_for(labels)),
+            file.setting("local", bool),
+        )
+
+
+def blank_rows(features: int, columns: int) -> Floats:
+    memory.require(4 * features * columns, "holding the weights", "Train with --min-count 2 or --pairs seen.")
+    return np.zeros(features * columns + SLACK, np.float32)
+
+
+def padded_rows(table: Array, width: int) -> Floats:
+    rows = aligned(len(table), width, fill=0)
+    rows[:, : table.shape[1]] = table
+    return rows
+
+
+def times(rows: Floats, matrix: Floats, out: Floats | None = None) -> Floats:
+    """rows @ matrix, with the same rounding whatever BLAS is installed and however many threads it has."""
+    out = aligned(len(rows), matrix.shape[1]) if out is None else out
+    products.project(rows, matrix, np.empty(len(matrix) + 1, np.int32), out)
+    return out

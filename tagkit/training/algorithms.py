@@ -1,0 +1,42 @@
+"""The table of trainers: each one's function, and the settings that it can use."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+from tagkit import limits
+
+_ANY = ("threads", "seed")
+_ITERATIVE = ("iterations", "keep", "patience", "checkpoint", "resume")
+_LINEAR = (*_ITERATIVE, "template", "min_count", "pairs", "bioes", "init")
+_CHAIN = (*_LINEAR, "order", "boundaries")
+_LIKELIHOOD = ("l1", "l2", "optimiser", "tolerance", "recall_cost")
+_INDUCED = (*_ITERATIVE, "states", "dictionary", "init")
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    trainer: str  # "module:function", imported when needed; it takes a Job and returns a Tagger
+    settings: tuple[str, ...]
+    highest_order: int = 2
+    labelled: bool = True
+
+    def accepts(self, setting: str) -> bool:
+        return setting in self.settings or setting in _ANY
+
+    def load(self) -> Any:
+        module, function = self.trainer.split(":")
+        return getattr(import_module(f"tagkit.training.{module}"), function)
+
+
+ALGORITHMS = {
+    "crf": Algorithm("log_linear:train_crf", (*_CHAIN, *_LIKELIHOOD, "unlabelled", "exact")),
+    "perceptron": Algorithm("margin:train_perceptron", (*_CHAIN, "exact")),
+    "ssvm": Algorithm("margin:train_ssvm", (*_CHAIN, "l2", "exact")),
+    "memm": Algorithm("log_linear:train_memm", (*_CHAIN, *_LIKELIHOOD), limits.ORDER),
+    "maxent": Algorithm("log_linear:train_maxent", (*_LINEAR, *_LIKELIHOOD)),
+    "hmm": Algorithm("hmm:train_hmm", ("order", "emission_order", "unseen")),
+    "baseline": Algorithm("baseline:train_baseline", ()),
+    "baum-welch": Algorithm("baum_welch:train_baum_welch", (*_INDUCED, "tolerance"), labelled=False),
+    "gibbs": Algorithm("gibbs:train_gibbs", _INDUCED, labelled=False),
+}

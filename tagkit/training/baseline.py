@@ -1,0 +1,32 @@
+"""Each word's commonest label, as a linear model with one weight for each word."""
+
+import numpy as np
+
+from tagkit.features.extractor import Extractor
+from tagkit.features.index import FeatureIndex
+from tagkit.features.template import parse_template
+from tagkit.models.linear import LinearModel
+from tagkit.models.sparse import SparseRows, build_transitions
+from tagkit.models.tagger import Tagger
+from tagkit.models.weights import Weights, blank_rows
+from tagkit.runtime.arrays import owners_of
+from tagkit.training.settings import Job
+from tagkit.training.targets import find_targets
+
+TEMPLATE = "Uany\nUword:%x[0,word]\n"
+
+
+def train_baseline(job: Job) -> Tagger:
+    corpus, targets = job.corpus, find_targets(job.corpus)
+    words, labels = corpus.words.normalised(), targets.labels.states
+    counts = SparseRows.counting(words.ids, targets.path, len(words.values), labels)
+    commonest = counts.columns[np.lexsort((-counts.values, owners_of(counts.starts)))[counts.starts[:-1]]]
+    choices = np.append(np.bincount(targets.path).argmax(), commonest)
+    votes = np.append(1, np.full(len(commonest), 2))  # a word's own label outvotes the commonest of all
+    pairs = SparseRows.of(np.arange(len(choices)), choices, votes, len(choices))
+    transitions = build_transitions(labels, 1, np.empty((0, 2), np.int64))
+    weights = Weights(labels, len(choices), 0, blank_rows(0, 0), transitions, pairs=pairs)
+    template = parse_template(TEMPLATE, "baseline", corpus.schema, lambda kind, name: {}[name])
+    names = FeatureIndex.of(["Uany", *(f"Uword:{word}".replace("\0", "\ufffd") for word in words.values)])
+    model = LinearModel(Extractor(template), (names, FeatureIndex()), weights, probabilistic=False)
+    return Tagger(model, targets.labels, corpus.schema, {"order": 0})

@@ -1,0 +1,143 @@
+"""Estimates a hidden Markov model from counts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tagkit.corpus.corpus import Column
+from tagkit.corpus.schemes import neighbours
+from tagkit.lattice.lattice import Transitions, bits_for, width_for
+from tagkit.models.guesser import INITIAL, SuffixGuesser, suffix_keys, twin_key
+from tagkit.models.hmm import HiddenMarkovModel, class_entry, likeliest, marking_initials
+from tagkit.models.sparse import SparseRows, build_transitions
+from tagkit.models.tagger import Tagger
+from tagkit.runtime import memory
+from tagkit.runtime.arrays import Array, Doubles, Floats, Ids, Offsets, owners_of, pick_runs
+from tagkit.training.settings import Job
+from tagkit.training.targets import find_targets
+
+RARE = 10  # words seen at most this often teach the guesser, and may take labels that it suggests
+GUESS_WEIGHT = 0.5  # how many occurrences the guesser's opinion of a rare word counts as
+CLASS_BELOW = 5  # with word classes, words seen less often than this are replaced by theirs
+NOVELTY_WEIGHT = 5.0  # Witten-Bell: how much each distinct word after a label pair argues for new ones
+WORDS_AT_ONCE = 1 << 22  # over the number of labels
+
+
+def train_hmm(job: Job) -> Tagger:
+    corpus, settings, targets = job.corpus, job.settings, find_targets(job.corpus)
+    path, labels, order = targets.path, targets.labels.states, settings.order or 2
+    words = corpus.words.normalised()
+    initials = marking_initials(words, corpus.starts)
+    if classes := settings.unseen == "classes":
+        common = set(np.array(words.values, object)[words.counts() >= CLASS_BELOW])
+        words = initials.mapped(lambda word: bare if (bare := word.removeprefix(INITIAL)) in common else class_entry(word))
+        words = words.take(np.arange(len(words)))
+    counts = SparseRows.counting(words.ids, path, len(words.values), labels)
+    forms = SparseRows.counting(initials.ids, path, len(initials.values), labels)
+    guesser = None if classes else learn_guesser(initials.values, forms, labels)
+    transitions = _transitions(path, corpus.starts, labels, order)
+    model = estimate(words.values, counts, transitions, guesser, labels, corpus.schema.word)
+    if (settings.emission_order or 2) == 2:
+        model = _seeing_previous(model, words.ids, neighbours(path, corpus.starts, labels)[0], path)
+    chosen = {"order": order, "emission_order": settings.emission_order or 2, "unseen": settings.unseen or "suffix"}
+    return Tagger(model, targets.labels, corpus.schema, chosen)
+
+
+def estimate(
+    words: list[str], counts: SparseRows, transitions: Transitions, guesser: SuffixGuesser | None, labels: int, column: int, widen: bool = True
+) -> HiddenMarkovModel:
+    """A model from how often each word had each label. With `widen`, rare words may take other labels too."""
+    word = owners_of(counts.starts)
+    frequency = np.bincount(word, counts.values, len(words))
+    totals = np.bincount(counts.columns, counts.values, labels) + 1e-6
+    # Good-Turing: a label meets new words about as often as it met words seen only once.
+    unseen = (np.bincount(counts.columns, counts.values * (frequency[word] < 1.5), labels) + 0.01) / (totals + 1)
+    if guesser and widen:
+        counts = _with_guesses(words, counts, np.flatnonzero(frequency <= RARE), guesser)
+    shares = counts.values / np.bincount(counts.columns, counts.values, labels)[counts.columns]
+    emissions = counts._replace(values=_logs(shares * (1 - unseen[counts.columns])))
+    no_edges = SparseRows(np.zeros(len(words) + 1, np.int64))
+    novelty, prior = np.zeros((labels + 1, labels), np.float32), (totals / totals.sum()).astype(np.float32)
+    return HiddenMarkovModel(labels, column, transitions, words, emissions, _logs(unseen), novelty, no_edges, guesser, prior)
+
+
+def learn_guesser(forms: list[str], counts: SparseRows, labels: int) -> SuffixGuesser:
+    """`forms` are words, marked if they open a sentence. Each rare one has one vote for each of its endings."""
+    form = owners_of(counts.starts)
+    seen = np.bincount(form, counts.values, len(forms))
+    bare = Column.of(word.removeprefix(INITIAL) for word in forms)
+    frequency = np.bincount(bare.ids, seen)[bare.ids]
+    rare = (frequency <= max(RARE, frequency[seen > 0].min())).tolist()
+    keys = [[twin_key(word), *(suffix_keys(word) if rare[n] else ())] if seen[n] else [] for n, word in enumerate(forms)]
+    listed = Column.of(key for own in keys for key in own)
+    owners = np.repeat(np.arange(len(forms)), list(map(len, keys)))
+    entries, starts = pick_runs(counts.starts, owners)
+    key = listed.ids[owners_of(starts)]
+    is_twin = np.array([name.startswith("=") for name in listed.values])
+    votes = np.where(is_twin[key], counts.values[entries], (counts.values / seen[form])[entries])
+    return SuffixGuesser(listed.values, _summed(key, counts.columns[entries], votes, len(listed.values), labels), labels)
+
+
+def _summed(rows: Array, columns: Array, values: Array, count: int, width: int) -> SparseRows:
+    cells, inverse = np.unique(rows.astype(np.int64) * width + columns, return_inverse=True)
+    return SparseRows.of(cells // width, cells % width, np.bincount(inverse, values), count)
+
+
+def _with_guesses(words: list[str], counts: SparseRows, rare: Array, guesser: SuffixGuesser) -> SparseRows:
+    parts = [(owners_of(counts.starts), counts.columns, counts.values)]
+    for chosen in np.array_split(rare, len(rare) * guesser.labels // WORDS_AT_ONCE + 1):
+        guesses = SparseRows.from_dense(likeliest(guesser.guess([words[word] for word in chosen])))
+        parts.append((chosen[owners_of(guesses.starts)], guesses.columns, GUESS_WEIGHT * guesses.values))
+    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+    return _summed(rows, columns, values, len(words), guesser.labels)
+
+
+def _transitions(path: Ids, starts: Offsets, labels: int, order: int) -> Transitions:
+    """Interpolate the frequencies after 0, 1 and 2 labels, with weights set by deleted interpolation."""
+    size = labels + 1
+    # With a boundary between sentences, every position of this sequence is one event.
+    label = np.insert(path.astype(np.int64), starts[1:], labels)
+    previous = np.roll(label, 1)
+    older = np.where(previous == labels, labels, np.roll(previous, 1))
+    pairs, context = np.unique(older << bits_for(labels) | previous, return_inverse=True)
+    memory.require(40 * len(pairs) * size * (order - 1), "a table of label trigrams", "Pass --order 1.")
+    histories = [np.zeros_like(label), previous, context][: order + 1]
+    tables = [
+        np.bincount(history * size + label, minlength=rows * size).reshape(rows, size).astype(np.float64)
+        for history, rows in zip(histories, (1, size, len(pairs)), strict=False)
+    ]
+    # Each event votes for the history that would have predicted it best, had it been left out; ties go to the shorter.
+    left_out = [(table[h, label] - 1) / (table.sum(axis=1)[h] - 1).clip(1) for table, h in zip(tables, histories, strict=True)]
+    weights = np.bincount(np.argmax(left_out, axis=0), minlength=order + 1) + 1.0
+    if len(label) < 100:  # too few votes to mean anything, and they would all go to the shortest history
+        weights = np.array([1.0, 3.0, 6.0][: order + 1])
+    shares = [table / table.sum(axis=1, keepdims=True).clip(1) for table in tables]
+    bigram = weights[0] * shares[0] + weights[1] * shares[1]
+    rows, contexts = _logs(_normalised(bigram)), np.empty((0, 2), np.int64)
+    if order == 2:
+        newest = pairs & (1 << bits_for(labels)) - 1
+        trigram = _logs(_normalised(bigram[newest] + weights[2] * shares[2]))
+        rows, contexts = np.vstack([rows, trigram - rows[newest]]), np.stack([np.zeros_like(pairs), pairs], axis=1)
+    return build_transitions(labels, order, contexts, rows)
+
+
+def _seeing_previous(model: HiddenMarkovModel, words: Ids, previous: Array, path: Ids) -> HiddenMarkovModel:
+    """Mix each word's frequency after each pair of labels into its emission."""
+    labels, width = model.labels, width_for(model.labels)
+    counts = SparseRows.counting(words, previous * width + path, len(model.words), (labels + 1) * width)
+    totals = np.bincount(counts.columns, counts.values, (labels + 1) * width)
+    reserved = NOVELTY_WEIGHT * np.bincount(counts.columns, minlength=len(totals)).clip(1)
+    novelty = reserved / (reserved + totals)
+    cells = owners_of(counts.starts) * np.int64(labels) + counts.columns % width
+    plain = np.exp(model.emissions.values[np.searchsorted(model.emissions.cells(labels), cells)].astype(np.float64))
+    gains = np.log1p(counts.values / reserved[counts.columns] / plain).astype(np.float32)
+    novelty = _logs(novelty.reshape(labels + 1, width)[:, :labels])
+    return replace(model, novelty=novelty, edges=counts._replace(values=gains))
+
+
+def _normalised(table: Doubles) -> Doubles:
+    return table / table.sum(axis=1, keepdims=True)
+
+
+def _logs(values: Array) -> Floats:
+    return np.log(np.maximum(values, 1e-30)).astype(np.float32)

@@ -1,0 +1,197 @@
+"""What all linear trainers share: from a corpus to a `Problem`, and from an optimiser's vector to a tagger."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tagkit.corpus.corpus import Column, Corpus
+from tagkit.errors import UsageError, count, quote
+from tagkit.evaluation.scores import Comparison
+from tagkit.features.bundled import default_template, load_template
+from tagkit.features.extractor import Extractor, Vocabulary
+from tagkit.features.index import Encoded, Features
+from tagkit.features.template import Template
+from tagkit.lattice.lattice import NO_ROWS, Search, nothing_forbidden
+from tagkit.models.alignment import as_trained
+from tagkit.models.decoder import Decoder
+from tagkit.models.linear import LinearModel, default_search
+from tagkit.models.tagger import Tagger
+from tagkit.models.weights import DENSE_LABELS, Weights
+from tagkit.runtime import memory
+from tagkit.runtime.arrays import Floats, Ids, pick_runs
+from tagkit.runtime.threads import Workers
+from tagkit.training import loop, occurrences, parameters
+from tagkit.training.continuation import Continuation
+from tagkit.training.losses import Loss
+from tagkit.training.parameters import Parameters
+from tagkit.training.problem import Batch, Problem
+from tagkit.training.seen_labels import FOLDS, learn_seen_labels
+from tagkit.training.settings import Job
+from tagkit.training.targets import find_targets
+
+log = logging.getLogger("tagkit")
+
+PRUNING_MARGIN = 12.0  # in training, states this far below the best are dropped from large lattices
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a trainer asks of the preparation."""
+
+    order: int = 1
+    local: bool = False
+    probabilistic: bool = True
+    vectors: float = 3  # of the parameters' size, that its optimiser holds
+    merge: bool = True  # twin features; it repays itself only over many passes
+
+
+class LinearTask:
+    def __init__(self, job: Job, needs: Needs) -> None:
+        self.job, self.needs, settings = job, needs, job.settings
+        self.workers, self.seed = Workers(settings.threads), settings.seed or 0
+        self.automatic = settings.template is None  # with a user's template, nothing changes unless asked for
+        base = Continuation(settings.init, job, needs.local) if settings.init else None
+        self.order = base.order(settings.order) if base else needs.order if settings.order is None else settings.order
+        self.schema = base.tagger.schema if base else job.corpus.schema
+        template = base.template() if base else self._template()
+        refine = settings.bioes if settings.bioes is not None else None if self.automatic else False
+        targets = find_targets(job.corpus, refine, settings.unlabelled, base.tagger.label_set if base else None)
+        self.labels, self.partial = targets.labels, targets.partial
+        # Stochastic updates need sentences in no particular order; shuffling once keeps each batch contiguous.
+        shuffled = np.random.default_rng(self.seed).permutation(len(job.corpus))
+        corpus = as_trained(job.corpus, self.schema, template.columns).select(shuffled)
+        gold = targets.path[pick_runs(job.corpus.starts, shuffled)[0]]
+        labels = Column(np.where(gold < 0, -1, self.labels.label_of[gold]), self.labels.names)
+        replaced = learn_seen_labels(template, corpus, labels, np.arange(len(corpus)) % FOLDS)
+        self.extractor = Extractor(template)
+        encoded, self.vocabulary = self.extractor.learn(corpus, base.model.vocabulary if base else None, replaced)
+        if settings.min_count:
+            encoded = self._drop_rare(encoded, settings.min_count, base.model.vocabulary if base else None)
+        self._sets = np.arange(len(self.vocabulary[0]), dtype=np.int32)
+        if needs.merge and not base:
+            unigrams, self._sets = occurrences.merge_twins(encoded.unigrams, len(self._sets))
+            encoded = encoded._replace(unigrams=unigrams)
+        self.data = Batch(encoded, gold)
+        self.parameters, self._centre = self._lay_out(base)
+        log.info(
+            "%s, %s and %s",
+            count(len(self.labels.names), "label"),
+            count(sum(map(len, self.vocabulary)), "feature"),
+            count(self.weight_count(), "weight"),
+        )
+
+    def problem(self, loss: Loss, l2: float = 0.0, costs: Floats = NO_ROWS) -> Problem:
+        states, settings = self.labels.states, self.job.settings
+        structural = self.labels.refined and not self.needs.local
+        forbidden = self.labels.forbidden(True) if structural else nothing_forbidden(states)
+        search = Search()
+        if not settings.exact and not self.partial:
+            large = self.order > 1 or states > DENSE_LABELS
+            pruned = Search(margin=PRUNING_MARGIN) if large else Search()
+            search = pruned if self.needs.probabilistic else default_search(states, self.order)
+        return Problem(self.data, self.parameters, loss, forbidden, search, costs, settings.l1 or 0.0, l2, self._centre)
+
+    def finish(self, learner: loop.Learner, limit: int, chosen: dict[str, Any]) -> Tagger:
+        """Run the learner and make the tagger. `chosen` are the settings that the trainer decided on."""
+        outcome = loop.run(learner, self.job, limit, self._judge() if self.job.dev else None)
+        sizes = {"features": sum(map(len, self.vocabulary)), "weights": self.weight_count()}
+        summary = {"order": self.order, **chosen, **sizes, **outcome.summary}
+        return Tagger(self.model(outcome.parameters), self.labels, self.schema, summary)
+
+    def model(self, vector: Floats) -> LinearModel:
+        weights, (unigrams, edges) = self.parameters.view(vector), self.vocabulary
+        sets = self._sets
+        if self.job.settings.l1 or not self.needs.probabilistic:  # these leave many features with no weight at all
+            useful = weights.nonzero()[sets]
+            sets, unigrams = sets[useful], unigrams.subset(useful)
+        scale = 1 / self.parameters.copies[sets] if self.needs.merge else None
+        weights = weights.for_features(sets, scale).detached().densified()
+        return LinearModel(self.extractor, (unigrams, edges), weights, self.needs.probabilistic)
+
+    def weight_count(self) -> int:
+        shape, copies = self.parameters.shape, self.parameters.copies
+        pairs = np.diff(shape.pairs.starts) @ copies.astype(np.int64) if len(shape.pairs.columns) else 0
+        return int(len(self._sets) * shape.columns + pairs + self.parameters.free.sum() + len(shape.edges.columns))
+
+    def _template(self) -> Template:
+        job = self.job
+        if job.settings.template is None:
+            return default_template(job.corpus)
+        template = load_template(job.settings.template, job.corpus.schema, job.encoding)
+        if self.order and not (template.transitions or template.edges):
+            log.warning("%s: there is no B line, so labels will not see their neighbours", template.name)
+        if not self.order and template.edges:
+            where = f"{template.name}:{template.edges[0].number}"
+            raise UsageError("maxent labels tokens one by one, so it cannot use this line", "Use -a memm or crf.", where)
+        return template
+
+    def _drop_rare(self, encoded: Encoded, least: int, known: Vocabulary | None) -> Encoded:
+        kept: list[Features | None] = []
+        names = list(self.vocabulary)
+        for side, features in enumerate((encoded.unigrams, encoded.edges)):
+            if features:
+                common = occurrences.frequencies(features, len(names[side])) >= least
+                common[: len(known[side]) if known else 0] = True
+                new_ids = np.where(common, np.cumsum(common) - 1, -1).astype(np.int32)
+                features, names[side] = occurrences.renumbered(features, new_ids), names[side].subset(common)
+            kept.append(features)
+        self.vocabulary = names[0], names[1]
+        return Encoded(encoded.starts, kept[0] or encoded.unigrams, kept[1])
+
+    def _lay_out(self, base: Continuation | None) -> tuple[Parameters, Floats]:
+        (encoded, gold), states, settings = self.data, self.labels.states, self.job.settings
+        copies = np.bincount(self._sets).astype(np.float32)
+        contexts = parameters.seen_contexts(gold, encoded.starts, states, self.order)
+        shape = parameters.bare_shape(states, len(copies), self.order, contexts, self.needs.local)
+        sparse = settings.pairs == "seen" or (settings.pairs is None and self.automatic and states > DENSE_LABELS)
+        if base.is_sparse if base else sparse:
+            parts = parameters.label_parts(self.labels) if settings.pairs is None else NO_ROWS
+            pairs = parameters.seen_pairs(encoded.unigrams, len(copies), gold, states)
+            shape = replace(shape, columns=len(parts), parts=parts, pairs=pairs)
+        self._check_memory(shape, all_edges=not sparse)
+        shape = replace(shape, edges=parameters.edge_cells(encoded, len(self.vocabulary[1]), gold, states, sparse))
+        if base:
+            shape = base.widened(shape, self.labels)
+        template = self.extractor.template
+        linked = self.order > 0 and bool(template.transitions)
+        free = parameters.free_transitions(shape, linked, self.order > 0 and settings.boundaries is not False)
+        laid_out = Parameters(shape, copies, free)
+        centre = base.vector(laid_out, self.labels) if base else np.empty(0, np.float32)
+        return laid_out, centre
+
+    def _check_memory(self, shape: Weights, all_edges: bool) -> None:
+        """Refuse now what would not fit, naming the template line that costs most."""
+        template, encoded = self.extractor.template, self.data.encoded
+        unigrams = shape.features * shape.columns + len(shape.pairs.columns)
+        edges = len(self.vocabulary[1]) * shape.labels**2 * all_edges
+        vectors = self.needs.vectors + bool(self.job.dev)
+        needed = 4 * (vectors * (unigrams + edges + shape.transitions.rows.size) + 4 * edges)
+        needed += 4 * (len(self._sets) * shape.columns + 2 * len(encoded.unigrams.ids))
+        if needed < memory.NOT_WORTH_CHECKING or needed < memory.available():
+            return
+        lines, names = (template.edges, self.vocabulary[1]) if edges > unigrams else (template.unigrams, self.vocabulary[0])
+        line = max(lines, key=lambda line: names.text.count(b"\0" + str(line.parts[0]).encode()))
+        remedy = f"The costliest line is {quote(line.text)}. Remove it, or pass --pairs seen or --min-count 2."
+        memory.require(int(needed), f"training {unigrams + edges:,} weights", remedy, f"{template.name}:{line.number}")
+
+    def _judge(self) -> Callable[[Floats], tuple[str, float]]:
+        dev = self.job.dev
+        assert dev
+        corpus: Corpus = as_trained(dev, self.schema, self.extractor.template.columns)
+        encoded = self.extractor.encoder(corpus, self.vocabulary)(0, len(corpus))
+        ids: Ids = encoded.unigrams.ids[: encoded.unigrams.starts[-1]]
+        values = encoded.unigrams.values[: len(ids)] if len(encoded.unigrams.values) else np.float32(1)
+        sets = self._sets[ids]  # twins need not stay together here, so each gets its share of their row
+        unigrams = Features(encoded.unigrams.starts, sets, values / self.parameters.copies[sets])
+        encoded = encoded._replace(unigrams=unigrams)
+
+        def judge(vector: Floats) -> tuple[str, float]:
+            weights = self.parameters.view(vector)
+            decoder = Decoder(LinearModel(self.extractor, self.vocabulary, weights, False), self.labels)
+            found = decoder.analyse(corpus, None, self.workers, lambda *span: weights.lattice(encoded.sentences(*span)))
+            return Comparison(dev.labels, Column(found.paths[0], self.labels.names), dev.starts).report().headline
+
+        return judge

@@ -1,0 +1,62 @@
+"""The trainers that maximise a likelihood: the CRF, the MEMM and maxent."""
+
+import numpy as np
+
+from tagkit.errors import UsageError
+from tagkit.lattice.lattice import NO_ROWS, nothing_forbidden
+from tagkit.models.tagger import Tagger
+from tagkit.runtime.arrays import Floats
+from tagkit.training import losses
+from tagkit.training.batch import WarmLbfgs
+from tagkit.training.linear import LinearTask, Needs
+from tagkit.training.loop import Learner
+from tagkit.training.settings import Job, flag
+from tagkit.training.stochastic import Stochastic
+
+ITERATIONS = 1000
+TOLERANCE = 1e-4
+SGD_EPOCHS = 15
+SGD_RATE = 0.2
+
+
+def train_crf(job: Job) -> Tagger:
+    return _train(job, order=1, local=False)
+
+
+def train_memm(job: Job) -> Tagger:
+    return _train(job, order=1, local=True)
+
+
+def train_maxent(job: Job) -> Tagger:
+    return _train(job, order=0, local=True)
+
+
+def _train(job: Job, order: int, local: bool) -> Tagger:
+    settings, sgd = job.settings, job.settings.optimiser == "sgd"
+    for name in ("l1", "tolerance"):
+        if sgd and name in settings.given():
+            raise UsageError(f"--optimiser sgd cannot use {flag(name)}", "Use the default optimiser, lbfgs.")
+    task = LinearTask(job, Needs(order, local, vectors=4 if sgd else 12))
+    loss = losses.local_log_loss if local else losses.partial_log_loss if task.partial else losses.sequence_log_loss
+    l2 = settings.l2 if settings.l2 is not None else 1.0
+    cost = settings.recall_cost or 0.0
+    problem = task.problem(loss, l2, _recall_costs(task, cost))
+    learner: Learner
+    if sgd:
+        learner = Stochastic(problem, task.seed, SGD_RATE, average_from=3)
+    else:
+        learner = WarmLbfgs(problem, task.seed, TOLERANCE if settings.tolerance is None else settings.tolerance, task.workers)
+    chosen = {"l1": problem.l1, "l2": l2, "recall_cost": cost, "optimiser": "sgd" if sgd else "lbfgs"}
+    return task.finish(learner, SGD_EPOCHS if sgd else ITERATIONS, chosen)
+
+
+def _recall_costs(task: LinearTask, cost: float) -> Floats:
+    """Make a token inside a span beat the label O by this margin (Gimpel and Smith's softmax-margin loss)."""
+    if not cost:
+        return NO_ROWS
+    labels = task.labels
+    if not labels.scheme or task.partial:
+        raise UsageError("--recall-cost needs fully labelled spans", "Drop it for plain tags or partial labels.")
+    inside, costs = labels.spans.kinds[labels.label_of] >= 0, nothing_forbidden(labels.states)
+    costs[: labels.states, : labels.states] = cost * np.outer(inside, ~inside)
+    return costs

@@ -1,0 +1,103 @@
+"""Where each feature occurs: the transpose of the feature matrix, and the features that always occur together."""
+
+import numpy as np
+
+from tagkit.features.index import NO_VALUES, Features
+from tagkit.runtime.arrays import Floats, Ids, Keys, Offsets, offsets_of
+from tagkit.runtime.jit import kernel
+
+
+def frequencies(features: Features, count: int) -> Offsets:
+    totals = np.zeros(count, np.int64)
+    _tally(features, totals)
+    return totals
+
+
+def transposed(features: Features, count: int) -> tuple[Features, Ids]:
+    """A row of token numbers for each feature that occurs at all, and those features."""
+    totals = frequencies(features, count)
+    starts, present = offsets_of(totals), np.flatnonzero(totals).astype(np.int32)
+    tokens = np.empty(starts[-1], np.int32)
+    values = np.empty(starts[-1], np.float32) if len(features.values) else NO_VALUES
+    _scatter(features, starts[:-1].copy(), tokens, values)
+    return Features(np.append(starts[present], starts[-1]), tokens, values), present
+
+
+def merge_twins(features: Features, count: int) -> tuple[Features, Ids]:
+    """Keep one of each set of features that occur at exactly the same tokens. Returns each feature's set too.
+
+    Such twins always get equal weights, so one row can stand for their sum. Half of all features are twins.
+    """
+    signatures = np.zeros(count, np.uint64)
+    _sign(features, signatures)
+    sets, leaders = np.empty(count, np.int32), np.empty(count, np.int32)
+    _group(signatures, np.full(1 << (2 * count).bit_length(), -1, np.int32), sets, leaders)
+    return renumbered(features, leaders), sets
+
+
+def renumbered(features: Features, new_ids: Ids) -> Features:
+    """With each id replaced, and those that become -1 dropped. The old arrays are reused."""
+    _renumber(features, new_ids)
+    return Features(features.starts, features.ids[: features.starts[-1]], features.values[: features.starts[-1]])
+
+
+@kernel
+def _tally(features: Features, totals: Offsets) -> None:
+    for entry in range(features.starts[0], features.starts[len(features.starts) - 1]):
+        totals[features.ids[entry]] += 1
+
+
+@kernel
+def _scatter(features: Features, cursors: Offsets, tokens: Ids, values: Floats) -> None:
+    for token in range(len(features.starts) - 1):
+        for entry in range(features.starts[token], features.starts[token + 1]):
+            at = cursors[features.ids[entry]]
+            cursors[features.ids[entry]] += 1
+            tokens[at] = token
+            if len(values):
+                values[at] = features.values[entry]
+
+
+@kernel
+def _sign(features: Features, signatures: Keys) -> None:
+    """A feature's signature is the sum of a random-looking number for each of its tokens (SplitMix64's mix)."""
+    for token in range(len(features.starts) - 1):
+        code = np.uint64(token + 1) * np.uint64(0x9E3779B97F4A7C15)
+        code = (code ^ code >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+        code = (code ^ code >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+        code ^= code >> np.uint64(31)
+        for entry in range(features.starts[token], features.starts[token + 1]):
+            feature = features.ids[entry]
+            signatures[feature] += code
+            if len(features.values) and features.values[entry] != 1:  # a real-valued feature has no twin
+                signatures[feature] += code * np.uint64(2 * feature + 2)
+
+
+@kernel
+def _group(signatures: Keys, table: Ids, sets: Ids, leaders: Ids) -> None:
+    """Number the distinct signatures; leaders is that number for the first feature of each, and -1 for the rest."""
+    mask, count = len(table) - 1, 0
+    for feature in range(len(signatures)):
+        slot = np.int64(signatures[feature] >> np.uint64(20)) & mask
+        while table[slot] >= 0 and signatures[table[slot]] != signatures[feature]:
+            slot = (slot + 1) & mask
+        if table[slot] < 0:
+            table[slot] = feature
+            sets[feature] = leaders[feature] = count
+            count += 1
+        else:
+            sets[feature], leaders[feature] = sets[table[slot]], -1
+
+
+@kernel
+def _renumber(features: Features, new_ids: Ids) -> None:
+    used = first = 0
+    for token in range(len(features.starts) - 1):
+        stop = features.starts[token + 1]
+        for entry in range(first, stop):
+            new_id = new_ids[features.ids[entry]]
+            features.ids[used] = new_id
+            if len(features.values):
+                features.values[used] = features.values[entry]
+            used += new_id >= 0
+        first, features.starts[token + 1] = stop, used

@@ -1,0 +1,133 @@
+"""Which weights a linear model has, laid out as one flat vector for the optimisers."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from tagkit.corpus.schemes import neighbours, split_label
+from tagkit.features.index import Encoded, Features
+from tagkit.lattice.lattice import NO_ROWS, Counts, bits_for, width_for
+from tagkit.models.labels import LabelSet
+from tagkit.models.sparse import SparseRows, build_transitions
+from tagkit.models.weights import Weights, padded_rows
+from tagkit.runtime.arrays import SLACK, Array, Floats, Offsets, aligned, offsets_of, owners_of, padded
+
+MOST_PARTS = 255
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """The vector holds dense rows, sparse pairs, transitions and edges, each starting on a whole vector."""
+
+    shape: Weights  # only its structure counts
+    copies: Floats  # [features] how many twin features each row stands for
+    free: Floats  # like the transitions: 1 where a weight may be learned, and 0 where it stays 0
+
+    @cached_property
+    def _bounds(self) -> list[int]:
+        shape = self.shape
+        sizes = [shape.features * shape.columns + SLACK, len(shape.pairs.columns) + SLACK]
+        sizes += [shape.transitions.rows.size, len(shape.edges.columns) + SLACK]
+        return offsets_of(list(map(padded, sizes))).tolist()  # type: ignore[no-any-return]
+
+    @property
+    def size(self) -> int:
+        return self._bounds[-1]
+
+    def zeros(self) -> Floats:
+        return aligned(self.size, fill=0)
+
+    def view(self, vector: Floats) -> Weights:
+        """Weights that live in `vector`."""
+        shape, (_, pairs, rows, edges, _) = self.shape, self._bounds
+        return replace(
+            shape,
+            dense=vector[: shape.features * shape.columns + SLACK],
+            pairs=shape.pairs._replace(values=vector[pairs : pairs + len(shape.pairs.columns)]),
+            transitions=shape.transitions._replace(rows=vector[rows:edges].reshape(-1, shape.width)),
+            edges=shape.edges._replace(values=vector[edges : edges + len(shape.edges.columns)]),
+        )
+
+    def offsets(self) -> tuple[int, int, int]:
+        """Where the pairs, the transitions and the edges begin."""
+        return self._bounds[1], self._bounds[2], self._bounds[3]
+
+    def blank_counts(self) -> Counts:
+        return Counts(aligned(*self.free.shape, fill=0), np.zeros(len(self.shape.edges.columns), np.float32))
+
+    def l2_weights(self, l2: float) -> Floats:
+        """Each weight's L2 coefficient. A row that is the sum of n equal rows costs 1 / n of its square."""
+        vector = aligned(self.size, fill=l2)
+        weights, shares = self.view(vector), np.float32(l2) / self.copies
+        weights.rows[:] = shares[:, None]
+        if len(weights.pairs.values):
+            weights.pairs.values[:] = shares[owners_of(weights.pairs.starts)]
+        return vector
+
+
+def free_transitions(shape: Weights, neighbours_count: bool, boundaries: bool) -> Floats:
+    free, end = aligned(*shape.transitions.rows.shape, fill=0), shape.labels
+    free[:, :end] = neighbours_count
+    free[:, end] = boundaries and not shape.local
+    free[end, :end] = boundaries
+    return free
+
+
+def seen_contexts(path: Array, starts: Offsets, labels: int, order: int) -> Offsets:
+    """The contexts, as `build_transitions` takes them, that the training labels show. Others score 0."""
+    if order < 2:
+        return np.empty((0, 2), np.int64)
+    known = np.where(path < 0, -(1 << 30), path).astype(np.int64)
+    before, _ = neighbours(known, starts, labels)
+    pairs = np.unique(np.append(before << bits_for(labels) | known, labels << bits_for(labels) | labels))
+    pairs = pairs[pairs >= 0]
+    singles = [(window, label) for window in range(1, order - 1) for label in range(labels + 1)]
+    return np.vstack([np.stack([np.zeros_like(pairs), pairs], axis=1), np.array(singles, np.int64).reshape(-1, 2)])
+
+
+def seen_pairs(features: Features, count: int, outcomes: Array, width: int) -> SparseRows:
+    """Each feature's outcomes in training. Tokens whose outcome is negative are passed over."""
+    outcome = outcomes[owners_of(features.starts)]
+    known = outcome >= 0
+    return SparseRows.counting(features.ids[known], outcome[known], count, width)
+
+
+def edge_cells(encoded: Encoded, count: int, path: Array, labels: int, seen_only: bool) -> SparseRows:
+    width = width_for(labels)
+    if encoded.edges is None:
+        return SparseRows()
+    if seen_only:
+        before, _ = neighbours(path, encoded.starts, labels)
+        return seen_pairs(encoded.edges, count, np.where((path < 0) | (before < 0), -1, before * width + path), labels * width)
+    cells = (np.arange(labels, dtype=np.int32)[:, None] * width + np.arange(labels, dtype=np.int32)).ravel()
+    return SparseRows(np.arange(count + 1) * len(cells), np.tile(cells, count))
+
+
+def label_parts(labels: LabelSet) -> Floats:
+    """[parts, W]: what labels have in common, such as NOUN and Case=Acc, or a span's type and a token's role in it."""
+    parts: list[set[str]] = []
+    for label, role in zip(labels.label_of.tolist(), labels.roles.tolist(), strict=True):
+        name = labels.names[label]
+        if labels.scheme and (split := split_label(name)):
+            parts.append({f"role {split[0]}{role}", *(f"type {piece}" for piece in _split(split[1]))})
+        elif len(pieces := _split(name)) > 1 or not 4 < len(name) == len(labels.names[0]) == len(labels.names[-1]):
+            parts.append(set(pieces))
+        else:  # a positional tag, where each character is one category
+            parts.append({f"{place} {character}" for place, character in enumerate(name) if character != "-"})
+    uses = Counter(part for own in parts for part in sorted(own))
+    shared = [part for part, used in uses.most_common(MOST_PARTS) if 1 < used < len(parts)]
+    if not shared:
+        return NO_ROWS
+    return padded_rows(np.array([[part in own for own in parts] for part in shared]), width_for(labels.states))
+
+
+def _split(label: str) -> list[str]:
+    return [piece for piece in re.split(r"[+|.:,;_-]", label) if piece]
+
+
+def bare_shape(labels: int, features: int, order: int, contexts: Offsets, local: bool) -> Weights:
+    transitions = build_transitions(labels, max(order, 1), contexts)
+    return Weights(labels, features, labels, np.empty(0, np.float32), transitions, local=local)

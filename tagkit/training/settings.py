@@ -1,0 +1,104 @@
+"""What a user can ask of training, and what reports come back while it runs."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from tagkit import limits
+from tagkit.corpus.corpus import Corpus
+from tagkit.errors import UsageError, choose_from
+from tagkit.models.tagger import Tagger
+from tagkit.runtime.files import FileName
+
+CHOICES = {
+    "optimiser": ("lbfgs", "sgd"),
+    "pairs": ("all", "seen"),
+    "keep": ("best", "last"),
+    "unseen": ("suffix", "classes"),
+}
+_RANGES = {
+    "l1": (0, 1e12),
+    "l2": (0, 1e12),
+    "tolerance": (0, 1),
+    "recall_cost": (0, 50),
+    "iterations": (1, math.inf),
+    "min_count": (1, math.inf),
+    "patience": (1, math.inf),
+    "threads": (1, math.inf),
+    "seed": (0, math.inf),
+    "emission_order": (1, 2),
+    "states": (1, limits.LABELS),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """None leaves a choice to the trainer. Each field is the option of `tagkit train` with the same name."""
+
+    algorithm: str = "crf"
+    template: FileName | None = None
+    l1: float | None = None
+    l2: float | None = None
+    iterations: int | None = None
+    tolerance: float | None = None
+    order: int | None = None
+    min_count: int | None = None
+    boundaries: bool | None = None
+    optimiser: str | None = None
+    pairs: str | None = None
+    bioes: bool | None = None
+    recall_cost: float | None = None
+    exact: bool | None = None
+    unlabelled: str | None = None
+    init: Tagger | None = None
+    unseen: str | None = None
+    emission_order: int | None = None
+    states: int | None = None
+    dictionary: Mapping[str, Sequence[str]] | None = None
+    keep: str | None = None
+    patience: int | None = None
+    checkpoint: FileName | None = None
+    resume: bool | None = None
+    seed: int | None = None
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in self.given().items():
+            if name in CHOICES and value not in CHOICES[name]:
+                raise UsageError(f"{flag(name)} cannot be {value!r}", choose_from(str(value), CHOICES[name]))
+            low, high = _RANGES.get(name, (None, None))
+            if low is not None and not low <= value <= high:
+                bounds = f"at least {low}" if high > 1e9 else f"from {low} to {high:,}"
+                raise UsageError(f"{flag(name)} must be a number {bounds}, not {value}")
+        if self.resume and not self.checkpoint:
+            raise UsageError("--resume needs the file to resume from", "Give --checkpoint FILE too.")
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None and name != "algorithm"}
+
+
+def flag(name: str) -> str:
+    return {"boundaries": "--no-boundaries"}.get(name, "--" + name.replace("_", "-"))
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One finished iteration."""
+
+    iteration: int
+    limit: int
+    objective: float
+    dev: tuple[str, float] | None = None  # the name and value of the held-out score
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a trainer is given."""
+
+    corpus: Corpus
+    settings: Settings
+    dev: Corpus | None = None
+    report: Callable[[Progress], None] = field(default=lambda progress: None)
+    interrupted: Callable[[], bool] = field(default=lambda: False)
+    encoding: str | None = None  # of the data, which an old template may share

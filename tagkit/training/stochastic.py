@@ -1,0 +1,158 @@
+"""Optimisers that update after every few sentences: the averaged perceptron's rule, and AdaGrad."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tagkit.features.index import Features
+from tagkit.lattice.lattice import NO_FLOATS, Counts
+from tagkit.lattice.rows import row_peak
+from tagkit.models.sparse import SparseRows
+from tagkit.models.weights import padded_rows, times
+from tagkit.runtime.arrays import LANES, SLACK, Array, Floats, aligned, padded
+from tagkit.runtime.jit import inline, kernel
+from tagkit.runtime.simd import fma, load, sqrt, store, store_first
+from tagkit.training.occurrences import frequencies
+from tagkit.training.problem import Batch, Problem
+
+UPDATES = 1000  # aimed at in each epoch: a small corpus updates after every sentence
+BATCH_TOKENS = 256  # and a large one after this many tokens, which makes Python's share of the time small
+NO_FEATURES = Features(np.zeros(1, np.int64), np.empty(0, np.int32))
+
+
+class Rule(NamedTuple):
+    """The perceptron's rule if `rate` is 0, and otherwise AdaGrad's:
+
+    w -= g;  memory -= clock * g                              (the average is w - memory / clock)
+    g += decay * (w - centre);  memory += g^2;  w -= rate * g / sqrt(memory)
+    """
+
+    vector: Floats
+    memory: Floats
+    centre: Floats
+    rate: float
+    clock: float
+
+
+class Layout(NamedTuple):
+    """Where each kind of weight is in the vector, and how strongly one use of it is pulled to the centre."""
+
+    columns: int
+    offsets: tuple[int, int, int]
+    pairs: SparseRows
+    edges: SparseRows
+    free: Floats
+    copies: Floats
+    decay: Floats  # [features]
+    edge_decay: Floats  # [edge features]
+    transition_decay: float
+
+
+class Stochastic:
+    """One step is an epoch over batches, in a new order each time."""
+
+    def __init__(self, problem: Problem, seed: int, rate: float = 0.0, average_from: int = 0) -> None:
+        """With a `rate`, this is AdaGrad, and its result is the mean of the epochs from `average_from` on."""
+        self._problem, self._seed, self._rate, self._average_from = problem, seed, rate, average_from
+        parameters, (encoded, gold) = problem.parameters, problem.data
+        self.vector, self.memory = problem.start(), aligned(parameters.size, fill=SMALLEST_MEMORY if rate else 0)
+        self._mean = parameters.zeros() if average_from else NO_FLOATS
+        self._epochs = np.zeros(1, np.int64)
+        self._batches = problem.data.split(max(UPDATES, len(gold) // BATCH_TOKENS))
+        shape = parameters.shape
+
+        def spread(features: Features | None, count: int) -> Floats:
+            """The penalty falls once an epoch, so each use of a feature bears its share."""
+            uses = frequencies(features, count).clip(1) if features and problem.l2 else np.ones(count)
+            return (problem.l2 / uses).astype(np.float32)
+
+        decay = spread(encoded.unigrams, shape.features) / parameters.copies
+        edge_decay = spread(encoded.edges, len(shape.edges.starts) - 1)
+        tables = shape.pairs, shape.edges, parameters.free, parameters.copies, decay, edge_decay
+        self._layout = Layout(shape.columns, parameters.offsets(), *tables, problem.l2 / len(self._batches))
+
+    def step(self, iteration: int) -> tuple[float, str | None]:
+        problem, layout = self._problem, self._layout
+        weights, counts = problem.parameters.view(self.vector), problem.parameters.blank_counts()
+        residuals = aligned(max(len(batch.gold) for batch in self._batches), weights.width)
+        to_parts = padded_rows(weights.parts.T, padded(weights.columns)) if len(weights.parts) else None
+        row = aligned(1, max(weights.width, weights.labels * (weights.labels + 1) * bool(len(counts.edges))) + SLACK)
+        clock, loss = (iteration - 1) * len(self._batches), 0.0
+        for number in np.random.default_rng([self._seed, iteration]).permutation(len(self._batches)).tolist():
+            batch: Batch = self._batches[number]
+            used = residuals[: len(batch.gold)]
+            loss += problem.evaluate(weights, batch, used, counts)
+            rule = Rule(self.vector, self.memory, problem.centre, self._rate, float(clock))
+            dense = used if to_parts is None else times(used, to_parts)
+            _update(rule, layout, batch.encoded.unigrams, batch.encoded.edges or NO_FEATURES, used, dense, counts, row)
+            clock += 1
+        self._epochs[0] = iteration
+        if self._average_from:
+            self._mean += (self.vector - self._mean) / np.float32(max(iteration - self._average_from + 1, 1))
+        return loss, None
+
+    def parameters(self) -> Floats:
+        if self._rate:
+            return self._mean if self._average_from else self.vector
+        mean = np.multiply(self.memory, np.float32(-1 / max(self._epochs[0] * len(self._batches), 1)), out=aligned(len(self.vector)))
+        mean += self.vector
+        return mean
+
+    def state(self) -> dict[str, Array]:
+        return {"vector": self.vector, "memory": self.memory, "mean": self._mean, "epochs": self._epochs}
+
+
+SMALLEST_MEMORY = 0.1  # keeps AdaGrad from taking a full step on a weight's first, perhaps tiny, gradient
+
+
+@inline
+def _nudge(rule: Rule, at: int, size: int, gradient: Floats, row: int, value: float, decay: float, copies: float) -> None:
+    """Apply the rule to `size` weights from `at` on, with gradient value * gradient[row]."""
+    for lane in range(0, size, LANES):
+        weights, memory = load(rule.vector, at + lane), load(rule.memory, at + lane)
+        slope = load(gradient, (row, lane)) * value
+        if rule.rate:
+            slope = fma(weights - load(rule.centre, at + lane) if len(rule.centre) else weights, decay, slope)
+            memory = fma(slope, slope, memory)
+            weights -= slope * (rule.rate * copies) / sqrt(memory)
+        else:
+            memory -= slope * (rule.clock * copies)
+            weights -= slope * copies
+        store_first(rule.vector, at + lane, weights, size - lane)
+        store_first(rule.memory, at + lane, memory, size - lane)
+
+
+@kernel
+def _update(
+    rule: Rule, layout: Layout, features: Features, edges: Features, residuals: Floats, dense: Floats, counts: Counts, row: Floats
+) -> None:
+    """Apply one batch's gradient to the weights that it touches, and clear `counts`.
+
+    `dense` [T, columns] is the residuals as the dense rows see them, and `row` is scratch.
+    """
+    pairs_at, transitions_at, edges_at = layout.offsets
+    pairs, width = layout.pairs, residuals.shape[1]
+    for token in range(len(residuals)):
+        if not rule.rate and row_peak(residuals, token) <= 0:
+            continue
+        for entry in range(features.starts[token], features.starts[token + 1]):
+            feature = features.ids[entry]
+            value = features.values[entry] if len(features.values) else np.float32(1)
+            decay, copies = layout.decay[feature], layout.copies[feature]
+            _nudge(rule, feature * layout.columns, layout.columns, dense, token, value, decay, copies)
+            if len(pairs.columns):
+                first, size = pairs.starts[feature], pairs.starts[feature + 1] - pairs.starts[feature]
+                for pair in range(size):
+                    row[0, pair] = residuals[token, pairs.columns[first + pair]]
+                _nudge(rule, pairs_at + first, size, row, 0, value, decay, copies)
+    for context in range(len(counts.rows)):
+        for lane in range(0, width, LANES):
+            store(row, (0, lane), load(counts.rows, (context, lane)) * load(layout.free, (context, lane)))
+            store(counts.rows, (context, lane), 0)
+        _nudge(rule, transitions_at + context * width, width, row, 0, 1.0, layout.transition_decay, 1.0)
+    for entry in range(edges.starts[0], edges.starts[len(edges.starts) - 1]):
+        feature = edges.ids[entry]
+        first, size = layout.edges.starts[feature], layout.edges.starts[feature + 1] - layout.edges.starts[feature]
+        for cell in range(size):
+            row[0, cell], counts.edges[first + cell] = counts.edges[first + cell], 0
+        _nudge(rule, edges_at + first, size, row, 0, 1.0, layout.edge_decay[feature], 1.0)

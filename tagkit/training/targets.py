@@ -1,0 +1,110 @@
+"""Turns a corpus's label column into what a trainer aims at, refusing what cannot be labels."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from tagkit import limits
+from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.schemes import SpanLabels, convert_scheme, detect_scheme, neighbours
+from tagkit.errors import DataError, LimitError, UsageError, count, quote
+from tagkit.models.labels import LabelSet
+from tagkit.runtime.arrays import Ids
+
+log = logging.getLogger("tagkit")
+
+TOLERATED_SHARE = 0.1  # with more of its spans ill-formed than this, a corpus is not following its scheme
+
+
+@dataclass(frozen=True)
+class Targets:
+    labels: LabelSet
+    path: Ids  # [T] each token's state, or -1 where its label is not known
+
+    @property
+    def partial(self) -> bool:
+        return bool((self.path < 0).any())
+
+
+def find_targets(
+    corpus: Corpus, refine: bool | None = False, unlabelled: str | None = None, base: LabelSet | None = None
+) -> Targets:
+    """`refine` None means wherever it is possible. `base` holds the labels of a model being continued."""
+    column = corpus.labels
+    known = Column(column.ids, ["O" if value == unlabelled else value for value in column.values]).mapped(str)
+    hidden = np.array([value == unlabelled for value in column.values])[column.ids]
+    names = sorted({*column.values, *(base.names if base else ())} - {unlabelled})
+    _check_plausible(corpus, names)
+    scheme = base.scheme if base else _scheme(known, hidden, corpus)
+    enforced = bool(scheme and (base is None or base.enforced) and _keeps_to(scheme, known, hidden, corpus, names))
+    if base:
+        refine = base.refined
+    if refine and not (enforced and not hidden.any()):
+        cause = "learning spans as BIOES needs fully labelled spans in a consistent scheme"
+        raise UsageError(cause, "Drop --bioes, or see `tagkit check`; a model trained so cannot continue on this data.")
+    refined = refine is not False and enforced and not hidden.any() and scheme in ("io", "iob1", "bio")
+    if refined and scheme:
+        column = convert_scheme(column, corpus.starts, scheme)  # an ill-formed span has no path of states
+        names = sorted({*column.values, *(base.names if base else ())})
+    labels = LabelSet(names, scheme, enforced, refined, _pieces(corpus, names, base))
+    if labels.states > limits.LABELS:
+        raise LimitError(f"as BIOES these labels are past the limit of {limits.LABELS:,}", "Pass --no-bioes.")
+    return Targets(labels, labels.states_of(column.numbered(names), corpus.starts))
+
+
+def _check_plausible(corpus: Corpus, names: list[str]) -> None:
+    column = "+".join(map(corpus.schema.name_of, corpus.schema.label))
+    words = len(corpus.words.values)
+    if len(names) > limits.LABELS or len(names) > max(500, 3 * words):
+        raise LimitError(
+            f"column {column} has {len(names):,} different labels, such as {quote(names[len(names) // 2])}, "
+            f"for {count(words, 'different word')}",
+            f"If the columns are swapped, say which is which with --label and --word. The limit is {limits.LABELS:,}.",
+            corpus.name,
+        )
+    if not names or (corpus.schema.format == "conllu" and set("".join(names)) <= set("_+")):
+        raise DataError(f"column {column} holds no labels", "Choose another with --label.", corpus.name)
+    if "" in names:
+        where = corpus.where(int(np.argmax(corpus.labels.ids == corpus.labels.values.index(""))))
+        raise DataError("this token has no label", "Fill it in, or pass --unlabelled '' to learn around it.", where)
+    if len(names) > max(50, 3 * words):
+        log.warning("%s: there are more labels than words; if the columns are swapped, pass --label", corpus.name)
+
+
+def _scheme(known: Column, hidden: np.ndarray, corpus: Corpus) -> str | None:
+    scheme = detect_scheme(known, corpus.starts)
+    if hidden.any() and scheme == "iob1":  # a hidden B makes the I after it look like an opening
+        opens = np.array([label.startswith("B") for label in known.values])[known.ids]
+        before, _ = neighbours(np.where(hidden, -1, known.ids), corpus.starts, len(known.values))
+        kinds = SpanLabels(known.values).kinds
+        return "bio" if (opens & (before >= 0) & (kinds[before] != kinds[known.ids])).any() else scheme
+    return scheme
+
+
+def _keeps_to(scheme: str, known: Column, hidden: np.ndarray, corpus: Corpus, names: list[str]) -> bool:
+    """Whether output should be held to the scheme. Says so where the data breaks it."""
+    reading = SpanLabels(known.values)
+    spans = reading.spans(known.ids, corpus.starts)
+    near_hidden = np.logical_or(*neighbours(hidden, corpus.starts, False))
+    judged = ~(near_hidden[spans[:, 0]] | near_hidden[spans[:, 1] - 1])
+    broken = spans[judged & ~reading.well_formed(scheme, known.ids, corpus.starts, spans)]
+    allowed = SpanLabels(names).allowed(scheme)
+    usable = (allowed[-1, :-1] & allowed[:-1, -1] & allowed.diagonal()[:-1]).any() or not len(broken)
+    keeps = bool(usable and len(broken) <= max(TOLERATED_SHARE * len(spans), 1))
+    if len(broken):
+        outcome = "" if keeps else ", so output will not be held to it"
+        where, found = corpus.where(int(broken[0, 0])), count(len(broken), "span")
+        log.warning("%s: %s not well formed in %s%s; `tagkit check` lists them", where, found, scheme.upper(), outcome)
+    return keeps
+
+
+def _pieces(corpus: Corpus, names: list[str], base: LabelSet | None) -> list[list[str]]:
+    if len(corpus.schema.label) < 2:
+        return []
+    _, firsts = np.unique(corpus.labels.ids, return_index=True)
+    cells = dict(zip(base.names, zip(*base.pieces, strict=True), strict=True)) if base and base.pieces else {}
+    for token in firsts.tolist():
+        cells[corpus.labels[token]] = tuple(corpus.columns[column][token] for column in corpus.schema.label)
+    blank = ("_",) * len(corpus.schema.label)
+    return [list(strings) for strings in zip(*(cells.get(name, blank) for name in names), strict=True)]
