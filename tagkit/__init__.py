@@ -1,1 +1,41 @@
+"""Fast, accurate sequence labelling: parts of speech, chunks, entities, segmentation.
+
+    tagger = tagkit.train("train.conll")
+    tagger.tag(["They", "can", "fish"])
+
+What `__all__` lists here and in `tagkit.decoding` is public. Everything else may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from tagkit.api import evaluate, load, read, train
+    from tagkit.corpus.corpus import Corpus
+    from tagkit.errors import TagkitError
+    from tagkit.evaluation.scores import Report
+    from tagkit.models.decoder import Decoding
+    from tagkit.models.tagger import Tagger
+
+__all__ = ["Corpus", "Decoding", "Report", "Tagger", "TagkitError", "evaluate", "load", "read", "train"]
+
+_HOMES = {
+    "Corpus": "corpus.corpus",
+    "Decoding": "models.decoder",
+    "Report": "evaluation.scores",
+    "Tagger": "models.tagger",
+    "TagkitError": "errors",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `tagkit --help` loads neither numpy nor numba."""
+    if name not in __all__:
+        raise AttributeError(f"module 'tagkit' has no attribute {name!r}")
+    return getattr(import_module(f"tagkit.{_HOMES.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

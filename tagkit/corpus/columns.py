@@ -23,13 +23,16 @@ _MISC = 9
 
 @dataclass
 class ColumnBlock(Block):
+    first_line: int
     data: bytes
     fields: Ids  # [tokens, columns + 1, 2]; see `kernels.scan`
 
     def tagged(self, labels: Sequence[Column], extras: Sequence[Column] = ()) -> bytes:
+        """`extras` follow the label, or in CoNLL-U join the last column."""
         schema = self.corpus.schema
         if schema.format == "conllu":
-            edits = dict(zip(schema.label, labels, strict=True))
+            parts = labels if len(labels) == len(schema.label) else [Column.joined(labels, LABEL_JOINER)]
+            edits = dict(zip(schema.label, parts, strict=False))
             if extras:
                 merged = Column.joined([edits.get(_MISC, self.corpus.columns[_MISC]), *extras], "|")
                 edits[_MISC] = merged.mapped(lambda misc: misc.removeprefix("_|"))
@@ -82,14 +85,24 @@ def parse(line: int, data: bytes, layout: Layout, schema: Schema, source: str) -
     fields = fields[:tokens]
     columns = LazyColumns(layout.width, lambda column: _intern(data, fields, column))
     corpus = Corpus(columns, starts[: sentences + 1].copy(), schema, lines[:tokens] + np.int64(line), [(source, 0)])
-    kinds = {"comment": kernels.COMMENTS, "document mark": kernels.DOCUMENTS, "range or empty node": kernels.SUBTOKENS}
-    return ColumnBlock(corpus, data, fields, skipped=+Counter({kind: int(tally[slot]) for kind, slot in kinds.items()}))
+    kinds = {
+        "comment": kernels.COMMENTS,
+        "document mark": kernels.DOCUMENTS,
+        "range or empty-node row": kernels.SUBTOKENS,
+    }
+    return ColumnBlock(
+        corpus, line, data, fields, skipped=+Counter({kind: int(tally[slot]) for kind, slot in kinds.items()})
+    )
 
 
 def _intern(data: bytes, fields: Ids, column: int) -> Column:
     tokens = len(fields)
     table = np.zeros(1 << (tokens + tokens // 4).bit_length(), np.int32)
-    firsts, ids, text = np.empty(tokens + 1, np.int32), np.empty(tokens, np.int32), np.empty(len(data), np.uint8)
+    firsts, ids, text = (
+        np.empty(tokens + 1, np.int32),
+        np.empty(tokens, np.int32),
+        np.empty(len(data), np.uint8),
+    )
     size = run_sized(kernels.intern, len(data), as_bytes(data), fields, column, table, firsts, ids, text)
     return Column(ids, text[:size].tobytes().decode().split("\n")[:-1])
 

@@ -141,7 +141,9 @@ def _is_running_text(rows: list[Line], expected: Expectation) -> bool:
     widths = Counter(map(len, lines))
     usual, share = widths.most_common(1)[0]
     # Rows of a column file share a width; a few sentences may do so by chance, but then it is a wide one.
-    return max(widths) > expected.schema.width and (share * 2 <= len(lines) or (len(lines) < 3 and usual > 1) or usual > 12)
+    return max(widths) > expected.schema.width and (
+        share * 2 <= len(lines) or (len(lines) < 3 and usual > 1) or usual > 12
+    )
 
 
 def _columns(rows: list[Line], options: ReadOptions, expected: Expectation | None, source: str) -> Layout:
@@ -209,7 +211,12 @@ def _find_header(cells: list[list[str]], wanted: bool | None) -> int | None:
         names = {cell.lower() for cell in row}
         others = names & {*LABEL_NAMES, *OTHER_NAMES} or any(map(_SENTENCE_NAME.fullmatch, names))
         is_token = row[1:2] == ["POS"] and row[0].islower()  # Penn's possessive tag, on an ordinary row
-        if names & set(WORD_NAMES) and others and not is_token and all(len(above) != len(row) for above in cells[:number]):
+        if (
+            names & set(WORD_NAMES)
+            and others
+            and not is_token
+            and all(len(above) != len(row) for above in cells[:number])
+        ):
             return number
     if wanted:
         return next((number for number, row in enumerate(cells[:6]) if len(row) > 1), 0)
@@ -248,7 +255,12 @@ def _numbered_on_first_rows(body: list[list[str]]) -> bool:
 
 
 def _with_preamble(
-    layout: Layout, rows: list[Line], cells: list[list[str]], header: int | None, options: ReadOptions, source: str
+    layout: Layout,
+    rows: list[Line],
+    cells: list[list[str]],
+    header: int | None,
+    options: ReadOptions,
+    source: str,
 ) -> Layout:
     """Add the title, the header and the sentence-number column."""
     if header is not None:

@@ -24,7 +24,7 @@ _UNWRITABLE = re.compile("[\0\ud800-\udfff]")
 class JsonBlock(Block):
     records: list[Record]
 
-    def tagged(self, labels: Sequence[Column], extras: Sequence[Column] = ()) -> bytes:
+    def tagged(self, labels: Sequence[Column]) -> bytes:
         return dump(self.labelled(Column.joined(labels, LABEL_JOINER), keep_gold=True))
 
     def relabelled(self, labels: Column) -> bytes:
@@ -47,7 +47,9 @@ class JsonBlock(Block):
 
 
 def dump(records: Sequence[Record]) -> bytes:
-    return "".join(json.dumps(record, ensure_ascii=False) + "\n" for record in records).encode(errors="backslashreplace")
+    return "".join(json.dumps(record, ensure_ascii=False) + "\n" for record in records).encode(
+        errors="backslashreplace"
+    )
 
 
 def load_record(text: str, where: str) -> Record:

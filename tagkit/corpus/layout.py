@@ -14,9 +14,32 @@ SEPARATORS = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 CONLLU_NAMES = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")
 
 # What headers and JSON keys call things, in lower case and in order of preference.
-WORD_NAMES = ("form", "word", "token", "words", "tokens", "text", "char", "character", "wort", "mot", "palabra")
+WORD_NAMES = (
+    "form",
+    "word",
+    "token",
+    "words",
+    "tokens",
+    "text",
+    "char",
+    "character",
+    "wort",
+    "mot",
+    "palabra",
+)
 LABEL_NAMES = ("label", "labels", "tag", "tags", "ner_tags", "ner_tag", "ner", "entity", "bio", "iob", "gold")
-OTHER_NAMES = ("pos", "upos", "xpos", "pos_tag", "pos_tags", "chunk", "chunk_tags", "lemma", "class", "predicted")
+OTHER_NAMES = (
+    "pos",
+    "upos",
+    "xpos",
+    "pos_tag",
+    "pos_tags",
+    "chunk",
+    "chunk_tags",
+    "lemma",
+    "class",
+    "predicted",
+)
 PREDICTED = "predicted"
 
 Pieces = Iterator[tuple[int, bytes]]  # whole lines, and the number of the first
@@ -108,8 +131,8 @@ class Block(ABC):
                 raise too_long(self.corpus.where(int(starts[lengths.argmax()])))
 
     @abstractmethod
-    def tagged(self, labels: Sequence[Column], extras: Sequence[Column] = ()) -> bytes:
-        """The block in its own format with predictions: a label, in one or more parts, then other columns."""
+    def tagged(self, labels: Sequence[Column]) -> bytes:
+        """The block in its own format with predicted labels, which come in several parts if they were joined."""
 
     def relabelled(self, labels: Column) -> bytes | None:
         """The block with its label column replaced and all else kept, where the format can do that."""

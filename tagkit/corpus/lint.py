@@ -30,7 +30,7 @@ def label_problems(corpus: Corpus, unlabelled: str | None = None) -> list[Proble
     if len(labels.values) > MOST_LABELS_COMPARED:
         return []
     counts = {label: n for label, n in zip(labels.values, labels.counts().tolist(), strict=True) if label != unlabelled}
-    spans = any(len(label) > 1 and split_label(label) for label in counts) and OUTSIDE in counts or "0" in counts
+    spans = any(len(label) > 1 and split_label(label) for label in counts) and bool({OUTSIDE, "0"} & set(counts))
     problems = []
     for label, likely in _slips(counts, spans):
         used = count(counts[label], "time")
@@ -70,7 +70,9 @@ def _slips(counts: dict[str, int], spans: bool) -> Iterator[tuple[str, str]]:
             if same and split_label(mended):
                 yield label, mended[:2] + same[0]
         elif kinds[label]:
-            near = [kind for kind in sorted(uses) if uses[kind] >= 20 * uses[kinds[label]] and _one_slip(kind, kinds[label])]
+            near = [
+                kind for kind in sorted(uses) if uses[kind] >= 20 * uses[kinds[label]] and _one_slip(kind, kinds[label])
+            ]
             if near:
                 yield label, label[:2] + near[0]
 
@@ -108,7 +110,11 @@ def span_problems(corpus: Corpus, scheme: str | None = None) -> list[Problem]:
 def unseen_labels(training: Corpus, other: Corpus) -> list[Problem]:
     missing = sorted(set(other.labels.values) - set(training.labels.values))
     return [
-        Problem("label not in training", _first(other, other.labels, label), f"the label {quote(label)} is not in {training.name}")
+        Problem(
+            "label not in training",
+            _first(other, other.labels, label),
+            f"the label {quote(label)} is not in {training.name}",
+        )
         for label in missing
     ]
 

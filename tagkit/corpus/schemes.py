@@ -84,7 +84,7 @@ class SpanLabels:
         before, label = self.pairs()
         closes = (self.kinds[before] < 0) | self.may_close(scheme, before)
         opens = (self.kinds[label] < 0) | self.may_open(scheme, before, label)
-        return self.joined(before, label) | (closes & opens)  # type: ignore[no-any-return]
+        return self.joined(before, label) | (closes & opens)
 
     def spans(self, ids: Array, starts: Offsets) -> Offsets:
         """[N, 3] each span's first token, end token and kind."""

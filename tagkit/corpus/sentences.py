@@ -19,10 +19,10 @@ class LineBlock(Block):
     texts: list[str]  # every line, blank ones too
     offsets: list[list[tuple[int, int]]]  # for each line, its tokens' first and end characters
 
-    def tagged(self, labels: Sequence[Column], extras: Sequence[Column] = ()) -> bytes:
+    def tagged(self, labels: Sequence[Column]) -> bytes:
         corpus, label = self.corpus, Column.joined(labels, LABEL_JOINER)
-        if corpus.schema.format != "slash" or extras:
-            return column_text([*corpus.columns, label, *extras], corpus.starts, "\t")
+        if corpus.schema.format != "slash":
+            return column_text([*corpus.columns, label], corpus.starts, "\t")
         return self.relabelled(label)
 
     def relabelled(self, labels: Column) -> bytes:

@@ -54,12 +54,10 @@ class TableBlock(Block):
     layout: Layout
     rows: list[tuple[str, list[str]]]  # every line, as its kind ("token", "header" or "") and its cells
 
-    def tagged(self, labels: Sequence[Column], extras: Sequence[Column] = ()) -> bytes:
-        added = [Column.joined(labels, LABEL_JOINER), *extras]
-        tokens = zip(*(column.strings() for column in added), strict=True)
-        titles = [PREDICTED, *(f"score{number}" for number in range(1, len(added)))]
-        tails = {"header": titles, "": [""] * len(added)}
-        rows = ([*cells, *(next(tokens) if kind == "token" else tails[kind])] for kind, cells in self.rows)
+    def tagged(self, labels: Sequence[Column]) -> bytes:
+        predicted = iter(Column.joined(labels, LABEL_JOINER).strings())
+        tails = {"header": PREDICTED, "": ""}
+        rows = ([*cells, next(predicted) if kind == "token" else tails[kind]] for kind, cells in self.rows)
         return write_rows(rows, self.layout.separator)
 
 

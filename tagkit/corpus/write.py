@@ -22,12 +22,17 @@ def spliced(data: bytes, cuts: Ids, columns: Sequence[Column]) -> bytes:
     return out[:size].tobytes()
 
 
-def column_text(columns: Sequence[Column], starts: Offsets, separator: str, endings: Sequence[str] = ("\n", "\n\n")) -> bytes:
+def column_text(
+    columns: Sequence[Column], starts: Offsets, separator: str, endings: Sequence[str] = ("\n", "\n\n")
+) -> bytes:
     """A row for each token. `endings` are what follows a row within a sentence, and its last row."""
     tokens = int(starts[-1])
     if not tokens:
         return b""
     last = np.zeros(tokens, np.int32)
     last[starts[1:] - 1] = 1
-    cells = [columns[0], *(Column(column.ids, [separator + value for value in column.values]) for column in columns[1:])]
+    cells = [
+        columns[0],
+        *(Column(column.ids, [separator + value for value in column.values]) for column in columns[1:]),
+    ]
     return spliced(b"", np.zeros((tokens, len(cells) + 1, 2), np.int32), [*cells, Column(last, list(endings))])

@@ -83,7 +83,12 @@ class Comparison:
     """Gold and predicted labels, numbered alike."""
 
     def __init__(
-        self, gold: Column, predicted: Column, starts: Offsets, strict: bool = False, scheme: str | None = None
+        self,
+        gold: Column,
+        predicted: Column,
+        starts: Offsets,
+        strict: bool = False,
+        scheme: str | None = None,
     ) -> None:
         gold, predicted = gold.normalised(), predicted.normalised()
         self.starts, self.strict = starts, strict
@@ -95,7 +100,9 @@ class Comparison:
         elif self.scheme == "io" and not scheme and any(name.startswith("B") for name in predicted.values):
             self.scheme = "iob1"  # the same thing, until two spans touch
         self.reading = SpanLabels(self.names)
-        (self.gold_spans, bad_gold), (self.predicted_spans, bad_predicted) = map(self._spans, (self.gold, self.predicted))
+        (self.gold_spans, bad_gold), (self.predicted_spans, bad_predicted) = map(
+            self._spans, (self.gold, self.predicted)
+        )
         self.ill_formed = bad_gold, bad_predicted
 
     def _spans(self, ids: Array) -> tuple[Offsets, int]:

@@ -70,4 +70,4 @@ def default_template(corpus: Corpus) -> Template:
     text = read_text(FOLDER / "default.template")
     for column in corpus.schema.extras:
         text += f"\n# Column {column}\n" + _EXTRA_COLUMN.replace("@", str(column))
-    return parse_template(text, "the default template", corpus.schema, lambda kind, file: read_lexicon(kind, FOLDER / file))
+    return parse_template(text, "the default template", corpus.schema)

@@ -96,7 +96,10 @@ class Extractor:
                 names = np.empty(size, np.uint8)
             results.append((found, FeatureIndex(index.text + names[:size].tobytes())))
         (unigrams, unigram_names), (edges, edge_names) = results
-        return Encoded(corpus.starts, unigrams, edges if self.template.edges else None), (unigram_names, edge_names)
+        return Encoded(corpus.starts, unigrams, edges if self.template.edges else None), (
+            unigram_names,
+            edge_names,
+        )
 
     def _learn(self, plan: Plan, pieces: Pieces, index: FeatureIndex) -> tuple[Features, Offsets]:
         tokens, lines, scratch = int(pieces.starts[-1]), len(plan.line_starts) - 1, _scratch(plan)
@@ -173,7 +176,7 @@ class Extractor:
 
     def _checked_numbers(self, corpus: Corpus, source: Source, column: Column) -> Floats:
         numbers = self._numbers[source](column.values)
-        if (wrong := np.isnan(numbers).any(axis=1)[column.ids]).any():
+        if (wrong := np.isnan(numbers.sum(axis=1))[column.ids]).any():
             token = int(wrong.argmax())
             cause = f"%value needs a number in column {source.column}, not {quote(column[token])}"
             raise DataError(cause, "Write numbers as 0.25 or 1e-3, and a missing one as _.", corpus.where(token))

@@ -4,11 +4,12 @@ import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from tagkit import limits
 from tagkit.corpus.corpus import Schema, normalise
 from tagkit.errors import DataError, LimitError, TagkitError, choose_from, count, quote
-from tagkit.features.lexicons import Lexicon
+from tagkit.features.lexicons import Lexicon, read_lexicon
 from tagkit.features.macros import ARGUMENTS, MANY_VALUED, NGRAM_SLOTS, NUMERIC, View
 
 _OPENING = re.compile(r"%(lower\.)?(\w*)(\[?)")
@@ -66,7 +67,11 @@ class Template:
         return sorted({macro.source.column for macro in self.macros})
 
 
-def parse_template(text: str, name: str, schema: Schema, lexicon_source: LexiconSource) -> Template:
+def _beside_cwd(kind: str, name: str) -> Lexicon:
+    return read_lexicon(kind, Path(name))
+
+
+def parse_template(text: str, name: str, schema: Schema, lexicon_source: LexiconSource = _beside_cwd) -> Template:
     template = Template(text, name)
     for number, raw in enumerate(text.split("\n"), 1):
         written = raw.strip(" \t")

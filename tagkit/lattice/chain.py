@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tagkit.lattice.lattice import Lattice
-from tagkit.lattice.rows import LOWEST, list_above, multiply, row_peak
+from tagkit.lattice.rows import list_above, multiply, row_peak
 from tagkit.runtime.arrays import LANES, Doubles, Floats, Ids, aligned
 from tagkit.runtime.jit import inline, kernel
 from tagkit.runtime.simd import (
@@ -73,7 +73,11 @@ def _load_tables(lattice: Lattice, scratch: Scratch) -> None:
     size, width = forward.shape
     for b in range(size):
         for lane in range(0, width, LANES):
-            store(forward, (b, lane), load(lattice.transitions.rows, (b, lane)) + load(lattice.forbidden, (b, lane)))
+            store(
+                forward,
+                (b, lane),
+                load(lattice.transitions.rows, (b, lane)) + load(lattice.forbidden, (b, lane)),
+            )
         for c in range(size, width):
             forward[b, c] = backward[b, c] = -np.inf
     for b in range(size):
@@ -197,8 +201,8 @@ def _backward(lattice: Lattice, scratch: Scratch, first: int, length: int, alpha
                 mass += load(alpha, (first + t, lane))
             for lane in range(0, width, LANES):
                 store(flow, (t, lane), load(flow, (t, lane)) / total(mass))
-    for c in range(end):
-        pairs[c, end] += flow[0, c]
+    for label in range(end):
+        pairs[label, end] += flow[0, label]
     return bool(largest(highest) < LARGEST_BETA)
 
 
@@ -213,8 +217,8 @@ def forward_backward(
     """
     _load_tables(lattice, scratch)
     size, width = scratch.forward.shape
-    shift = np.float32(LOWEST)
-    for b in range(size):
+    shift = row_peak(scratch.forward, 0)
+    for b in range(1, size):
         shift = max(shift, row_peak(scratch.forward, b))
     for b in range(size):
         for lane in range(0, width, LANES):

@@ -162,7 +162,7 @@ class Stored:
         self.check(offset % _ALIGNMENT == 0 and offset + items * dtype.itemsize <= self._size, name)
         self.check(math.prod(filter(None, found)) < 1 << 40, name)
         flat = self._body[offset : offset + (items + slack) * dtype.itemsize].view(dtype)
-        return (flat if slack else flat.reshape(found)).astype(entry["type"], copy=False)
+        return np.asarray(flat if slack else flat.reshape(found), entry["type"])
 
     def weights(self, name: str, *shape: int | None, slack: int = 0, lowest: float = -LARGEST_WEIGHT) -> Floats:
         array = self.array(name, "float16 float32", *shape, slack=slack).astype(np.float32, copy=False)

@@ -87,13 +87,27 @@ class Decoder:
             raise UsageError(f"an n-best list holds from 1 to {limits.NBEST:,} labellings")
 
     def analyse(
-        self, corpus: Corpus, pins: Column | None = None, workers: Workers = ONE_THREAD, scorer: Scorer | None = None
+        self,
+        corpus: Corpus,
+        pins: Column | None = None,
+        workers: Workers = ONE_THREAD,
+        scorer: Scorer | None = None,
     ) -> Analysis:
         if not corpus.tokens:
             count = max(self.nbest, 1)
             empty = Analysis(np.empty((count, 0), np.int32), np.empty((count, 0)))
-            return replace(empty, marginals=np.empty((0, len(self.labels.names)), np.float32), span_probabilities=[np.empty(0)] * count)
-        job = _Job(self, corpus, scorer or self.model.scorer(corpus), self._pinned(corpus, pins), self._listed(corpus))
+            return replace(
+                empty,
+                marginals=np.empty((0, len(self.labels.names)), np.float32),
+                span_probabilities=[np.empty(0)] * count,
+            )
+        job = _Job(
+            self,
+            corpus,
+            scorer or self.model.scorer(corpus),
+            self._pinned(corpus, pins),
+            self._listed(corpus),
+        )
         found = workers.map(lambda span: list(job.solve(*span)), self.slices(corpus))
         return Analysis.concatenate([part for parts in found for part in parts])
 
@@ -174,13 +188,21 @@ class Decoder:
         if self.options.dictionary is None:
             return None
         words = corpus.words.normalised()
-        return _Limits(words.ids, allowed_labels(self._dictionary, words.values, self.labels.names)[:, self.labels.label_of])
+        return _Limits(
+            words.ids,
+            allowed_labels(self._dictionary, words.values, self.labels.names)[:, self.labels.label_of],
+        )
 
     @cached_property
     def _dictionary(self) -> dict[str, list[str]]:
-        entries = {normalise(word): list(map(normalise, tags)) for word, tags in (self.options.dictionary or {}).items()}
+        entries = {
+            normalise(word): list(map(normalise, tags)) for word, tags in (self.options.dictionary or {}).items()
+        }
         if strange := {tag for tags in entries.values() for tag in tags} - set(self.labels.names):
-            log.warning("the dictionary's labels %s are not the model's, and are ignored", quote(" ".join(sorted(strange))))
+            log.warning(
+                "the dictionary's labels %s are not the model's, and are ignored",
+                quote(" ".join(sorted(strange))),
+            )
         return entries
 
 

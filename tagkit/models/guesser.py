@@ -88,8 +88,8 @@ class SuffixGuesser:
         find = self._row_of.get
         chains = np.full((len(words), LONGEST_SUFFIX + 3), -1)
         for chain, word in zip(chains, words, strict=True):
-            rows = [find(key, -1) for key in suffix_keys(word)]
-            chain[: len(rows)], chain[-1] = rows, find(twin_key(word), -1)
+            endings = [find(key, -1) for key in suffix_keys(word)]
+            chain[: len(endings)], chain[-1] = endings, find(twin_key(word), -1)
         shares = np.full((len(words), self.labels), 1 / self.labels, np.float32)
         for level, rows in enumerate(chains.T):
             found = np.flatnonzero(rows >= 0)

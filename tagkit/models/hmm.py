@@ -68,7 +68,10 @@ class HiddenMarkovModel:
         find, missing = self._entry_of.get, len(self.words)
         found = [find(word.removeprefix(INITIAL), missing) for word in words]
         if self.guesser is None:
-            found = [entry if entry < missing else find(class_entry(word), missing) for word, entry in zip(words, found, strict=True)]
+            found = [
+                entry if entry < missing else find(class_entry(word), missing)
+                for word, entry in zip(words, found, strict=True)
+            ]
         return np.array(found, np.int32)
 
     def _emission_rows(self, words: list[str], guessing: bool = True) -> Floats:
@@ -80,7 +83,9 @@ class HiddenMarkovModel:
         rows[unseen, : self.labels] = self.unseen
         if guessing and self.guesser and self.prior is not None and len(unseen):
             with np.errstate(divide="ignore"):
-                rows[unseen, : self.labels] = np.log(likeliest(self.guesser.guess([words[i] for i in unseen])) / self.prior)
+                rows[unseen, : self.labels] = np.log(
+                    likeliest(self.guesser.guess([words[i] for i in unseen])) / self.prior
+                )
         rows[:, -1] = entries.view(np.float32)
         return rows
 
@@ -103,11 +108,20 @@ class HiddenMarkovModel:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
     def fields(self) -> Fields:
-        fields = {"words": packed(self.words), "unseen": self.unseen, "novelty": self.novelty}
+        fields: Fields = {"words": packed(self.words), "unseen": self.unseen, "novelty": self.novelty}
         if self.guesser:
-            fields |= {"suffixes": packed(self.guesser.keys), "prior": self.prior, **self.guesser.counts.fields("guesses")}
+            fields |= {
+                "suffixes": packed(self.guesser.keys),
+                "prior": self.prior,
+                **self.guesser.counts.fields("guesses"),
+            }
         edges = self.edges.rewrapped(width_for(self.labels), self.labels)
-        return fields | transition_fields(self.transitions, self.labels) | self.emissions.fields("emissions") | edges.fields("edges")
+        return (
+            fields
+            | transition_fields(self.transitions, self.labels)
+            | self.emissions.fields("emissions")
+            | edges.fields("edges")
+        )
 
     @classmethod
     def stored(cls, file: Stored, labels: int, schema: Schema) -> "HiddenMarkovModel":

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -40,8 +41,8 @@ class LabelSet:
             return np.stack([every, np.full_like(every, ONLY)], axis=1)
         joined = self.spans.joined(*self.spans.pairs())
         allowed = self.spans.allowed(self.scheme or "bio")
-        arrives = {True: joined.any(axis=0), False: (allowed & ~joined).any(axis=0)}
-        leaves = {True: joined.any(axis=1), False: (allowed & ~joined).any(axis=1)}
+        arrives: dict[bool, Any] = {True: joined.any(axis=0), False: (allowed & ~joined).any(axis=0)}
+        leaves: dict[bool, Any] = {True: joined.any(axis=1), False: (allowed & ~joined).any(axis=1)}
         return np.array(
             [
                 (label, role)
@@ -81,7 +82,7 @@ class LabelSet:
     def over_states(self, table: Array) -> Array:
         """A table over pairs of labels as one over pairs of states, with the boundary last in both."""
         index = np.append(self.label_of, len(self.names))
-        return table[np.ix_(index, index)]
+        return table.take(index, axis=0).take(index, axis=1)
 
     def forbidden(self, constrained: bool) -> Floats:
         """For `Lattice.forbidden`."""
@@ -93,9 +94,15 @@ class LabelSet:
             return {False: nothing_forbidden(self.states)}
         possible = np.ones((self.states + 1, self.states + 1), bool)
         if self.refined:
-            roles, joined = np.append(self.roles, ONLY), self.over_states(self.spans.joined(*self.spans.pairs()))
+            roles, joined = (
+                np.append(self.roles, ONLY),
+                self.over_states(self.spans.joined(*self.spans.pairs())),
+            )
             possible = (joined == np.isin(roles, (FIRST, INNER))[:, None]) & (joined == np.isin(roles, (INNER, LAST)))
-        return {False: penalties(possible), True: penalties(possible & self.over_states(self.spans.allowed(self.scheme or "bio")))}
+        return {
+            False: penalties(possible),
+            True: penalties(possible & self.over_states(self.spans.allowed(self.scheme or "bio"))),
+        }
 
     def columns(self, labels: Ids) -> list[Column]:
         """Labels as strings: one column, or the several that they were joined from."""
@@ -108,7 +115,11 @@ class LabelSet:
 
     @classmethod
     def stored(cls, file: Stored, label_columns: int) -> "LabelSet":
-        names, pieces, scheme = file.listing("labels", str), file.listing("label_pieces", str), file.setting("scheme", str)
+        names, pieces, scheme = (
+            file.listing("labels", str),
+            file.listing("label_pieces", str),
+            file.setting("scheme", str),
+        )
         enforced, refined = file.setting("enforced", bool), file.setting("refined", bool)
         file.check(0 < len(set(names)) == len(names) <= limits.LABELS, "labels")
         file.check(len(pieces) == (len(names) * label_columns if label_columns > 1 else 0), "label_pieces")

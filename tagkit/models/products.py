@@ -13,7 +13,9 @@ AHEAD = 24  # entries between asking for a row and needing it
 
 
 @kernel
-def add_rows(matrix: Features, table: Floats, stride: int, size: int, targets: Ids, out: Floats, out_stride: int) -> None:
+def add_rows(
+    matrix: Features, table: Floats, stride: int, size: int, targets: Ids, out: Floats, out_stride: int
+) -> None:
     """out[targets[r], :size] += sum over the entries (i, value) of row r of value * table[i, :size]
 
     `table` and `out` are flat, with rows `stride` and `out_stride` apart and no padding between them, so

@@ -96,7 +96,11 @@ def transition_fields(transitions: Transitions, labels: int) -> Fields:
 
 
 def stored_transitions(file: Stored, labels: int, lowest: float = -LARGEST_WEIGHT) -> Transitions:
-    order, contexts, bits = file.number("order", 1, limits.ORDER), file.array("contexts", "int32", None, 2), bits_for(labels)
+    order, contexts, bits = (
+        file.number("order", 1, limits.ORDER),
+        file.array("contexts", "int32", None, 2),
+        bits_for(labels),
+    )
     windows, keys = contexts.T.astype(np.int64)
     file.check(order * bits < 63, "order")
     file.check(((windows >= 0) & (windows < order - 1) & (keys >= 0)).all(), "contexts")

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tagkit import limits
 from tagkit.corpus.corpus import Column, Corpus, Schema
-from tagkit.corpus.layout import FORMATS, Expectation, ReadOptions
+from tagkit.corpus.layout import Expectation, ReadOptions
 from tagkit.corpus.reader import Reader
 from tagkit.corpus.stream import Source
 from tagkit.errors import DataError, UsageError
@@ -20,9 +19,8 @@ from tagkit.models.alignment import as_trained, input_schema
 from tagkit.models.decoder import Analysis, Decoder, Decoding, no_probabilities
 from tagkit.models.hmm import HiddenMarkovModel
 from tagkit.models.labels import LabelSet
-from tagkit.models.linear import LinearModel
 from tagkit.models.model import Model
-from tagkit.runtime.arrays import Doubles
+from tagkit.runtime.arrays import Array, Doubles
 from tagkit.runtime.files import FileName
 from tagkit.runtime.threads import Workers
 
@@ -53,7 +51,7 @@ class Tagger:
     label_set: LabelSet
     schema: Schema
     training: dict[str, Any] = field(default_factory=dict)  # settings, sizes, why it stopped, and the curve
-    known_words: container.Array = field(default_factory=lambda: container.packed([]))
+    known_words: Array = field(default_factory=lambda: container.packed([]))
 
     def __repr__(self) -> str:
         return f"<Tagger: {self.training.get('algorithm', self.model.kind)}, {len(self.labels)} labels>"
@@ -67,7 +65,11 @@ class Tagger:
         return self._names(self._analyse(self._decoder(decoding), sentence, pins).paths[0])
 
     def tag_all(
-        self, sentences: Corpus | Iterable[Sentence], decoding: Decoding = DEFAULT, *, threads: int | None = None
+        self,
+        sentences: Corpus | Iterable[Sentence],
+        decoding: Decoding = DEFAULT,
+        *,
+        threads: int | None = None,
     ) -> list[list[str]]:
         """The labels of many sentences; much faster than `tag` on each."""
         if isinstance(sentences, Corpus):
@@ -77,7 +79,9 @@ class Tagger:
         tagged = iter(corpus.by_sentence(self.predict(corpus, decoding, threads)))
         return [next(tagged) if len(sentence) else [] for sentence in listed]
 
-    def nbest(self, sentence: Sentence, n: int, decoding: Decoding = DEFAULT, *, pins: Pins | None = None) -> list[Labelling]:
+    def nbest(
+        self, sentence: Sentence, n: int, decoding: Decoding = DEFAULT, *, pins: Pins | None = None
+    ) -> list[Labelling]:
         """The `n` best labellings, or all of them if there are fewer."""
         if n < 1:
             raise UsageError("an n-best list holds at least 1 labelling")
@@ -88,7 +92,9 @@ class Tagger:
         ranked = zip(found.paths, found.scores[:, 0].tolist(), shares, strict=True)
         return [Labelling(self._names(path), score, share) for path, score, share in ranked if score > -np.inf]
 
-    def marginals(self, sentence: Sentence, decoding: Decoding = DEFAULT, *, pins: Pins | None = None) -> list[dict[str, float]]:
+    def marginals(
+        self, sentence: Sentence, decoding: Decoding = DEFAULT, *, pins: Pins | None = None
+    ) -> list[dict[str, float]]:
         """Every label's probability at each token."""
         found = self._analyse(Decoder(self.model, self.label_set, decoding, marginals=True), sentence, pins)
         return [dict(zip(self.label_set.names, row, strict=True)) for row in found.marginals.tolist()]
@@ -101,7 +107,10 @@ class Tagger:
         found = self._analyse(Decoder(self.model, self.label_set, decoding, 0, weighed, weighed), sentence, pins)
         spans = reading.spans(found.paths[0], np.array([0, len(sentence)])).tolist() if len(sentence) else []
         shares = found.span_probabilities[0].tolist() if weighed else [None] * len(spans)
-        return [Span(start, end, reading.types[kind], share) for (start, end, kind), share in zip(spans, shares, strict=True)]
+        return [
+            Span(start, end, reading.types[kind], share)
+            for (start, end, kind), share in zip(spans, shares, strict=True)
+        ]
 
     def score(self, sentence: Sentence, labels: Sequence[str], decoding: Decoding = DEFAULT) -> float:
         """log P(labels | sentence); minus infinity for a labelling that the model cannot give."""
@@ -109,17 +118,24 @@ class Tagger:
         return float(self.log_probabilities(self._corpus([sentence]), Column.of(labels), decoding).sum())
 
     def save(self, path: FileName) -> None:
-        schema = {f"schema.{name}": list(value) if isinstance(value, tuple) else value for name, value in vars(self.schema).items()}
+        schema = {
+            f"schema.{name}": list(value) if isinstance(value, tuple) else value
+            for name, value in vars(self.schema).items()
+        }
         about = {"kind": self.model.kind, "training": self.training, "known_words": self.known_words}
         container.write(path, about | schema | self.label_set.fields() | self.model.fields())
 
     # What follows serves the commands, and is not part of the public interface.
 
-    def open(self, source: Source, options: ReadOptions) -> Reader:
-        """A reader for text to tag, which may or may not have gold labels."""
+    def open(self, source: Source, options: ReadOptions, labelled: bool = False) -> Reader:
+        """A reader for text to tag, which may lack gold labels unless it is `labelled`."""
         words_suffice = set(self.model.columns) <= {self.schema.word}
-        reader = Reader(source, options, Expectation(self.schema, frozenset(self.label_set.names), words_suffice))
-        reader.schema = input_schema(reader.schema, self.schema, options)
+        expected = None if labelled else Expectation(self.schema, frozenset(self.label_set.names), words_suffice)
+        reader = Reader(source, options, expected)
+        found, schema = reader.schema, input_schema(reader.schema, self.schema, options)
+        if labelled and not schema.label and words_suffice and schema.word not in found.label:
+            schema = replace(schema, label=found.label)
+        reader.schema = schema
         return reader
 
     def aligned(self, corpus: Corpus) -> Corpus:
@@ -151,7 +167,9 @@ class Tagger:
     def word_log_probabilities(self, corpus: Corpus) -> Doubles:
         """[S] log P(words), summed over all labellings."""
         if not isinstance(self.model, HiddenMarkovModel):
-            raise UsageError("only an HMM gives words a probability", "Train one with -a hmm.")
+            raise UsageError(
+                "only an HMM gives words a probability", "Give labelled text, or train a model with -a hmm."
+            )
         if not corpus.tokens:
             return np.empty(0)
         scorer = self.model.scorer(self.aligned(corpus), generative=True)
@@ -175,7 +193,10 @@ class Tagger:
         if corpus.schema.width == 1:
             return corpus
         whole_rows = corpus.schema.width == self.schema.width
-        return replace(corpus, schema=self.schema if whole_rows else input_schema(corpus.schema, self.schema, ReadOptions()))
+        return replace(
+            corpus,
+            schema=self.schema if whole_rows else input_schema(corpus.schema, self.schema, ReadOptions()),
+        )
 
     def _analyse(self, decoder: Decoder, sentence: Sentence, pins: Pins | None) -> Analysis:
         if pins is not None:
@@ -183,29 +204,8 @@ class Tagger:
         column = None if pins is None else Column.of(pin or "" for pin in pins)
         return decoder.analyse(self.aligned(self._corpus([sentence])), column)
 
-    def _names(self, path: container.Array) -> list[str]:
+    def _names(self, path: Array) -> list[str]:
         return list(map(self.label_set.names.__getitem__, path.tolist()))
-
-
-def load(path: FileName) -> Tagger:
-    """Open a model file. Nothing in it is trusted, and nothing in it is run."""
-    file = container.read(path)
-    width = file.number("schema.width", 1, limits.COLUMNS)
-    schema = Schema(
-        width,
-        file.number("schema.word", 0, width - 1),
-        tuple(file.listing("schema.label", int)),
-        tuple(file.listing("schema.names", str)),
-        file.setting("schema.format", str),
-        file.setting("schema.separator", str),
-    )
-    file.check(all(0 <= column < width for column in schema.label) and len(schema.names) in (0, width), "its columns")
-    file.check(schema.format in FORMATS and len(schema.separator) == 1, "its columns")
-    labels = LabelSet.stored(file, len(schema.label))
-    kinds: dict[str, Any] = {model.kind: model for model in (LinearModel, HiddenMarkovModel)}
-    file.check(file.setting("kind", str) in kinds, "its kind")
-    model = kinds[file.setting("kind", str)].stored(file, labels.states, schema)
-    return Tagger(model, labels, schema, file.setting("training", dict), file.array("known_words", "uint8", None))
 
 
 def _check_lengths(sentence: Sentence, labels: Sequence[object]) -> None:

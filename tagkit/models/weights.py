@@ -33,6 +33,7 @@ class Weights:
     pairs: SparseRows = SparseRows()  # a row for each feature, or no rows at all
     edges: SparseRows = SparseRows()  # a row for each edge feature; see `Edges`
     local: bool = False
+    half: bool = False  # whether a file keeps the features' weights as float16
 
     @property
     def width(self) -> int:
@@ -106,11 +107,17 @@ class Weights:
         return replace(self, columns=self.labels, dense=dense, parts=NO_ROWS, pairs=SparseRows())
 
     def fields(self) -> Fields:
-        fields = {"local": self.local, "dense": self.rows, **transition_fields(self.transitions, self.labels)}
+        fields: Fields = {
+            "local": self.local,
+            "dense": self.rows,
+            **transition_fields(self.transitions, self.labels),
+        }
         if len(self.parts):
             fields["parts"] = self.parts[:, : self.labels].astype(np.uint8)
         if len(self.pairs.values):
             fields |= self.pairs.fields("pairs")
+        if self.half:
+            fields |= {name: fields[name].astype(np.float16) for name in ("dense", "pairs.values") if name in fields}
         return fields | self.edges.rewrapped(self.width, self.labels).fields("edges")
 
     @classmethod

@@ -1,5 +1,7 @@
 """Names for the array types that kernels take, and the few array idioms that recur."""
 
+import math
+from ctypes import addressof, c_char
 from typing import Any
 
 import numpy as np
@@ -25,15 +27,10 @@ def padded(size: int) -> int:
 
 def aligned(*shape: int, fill: float | None = None) -> Floats:
     """A float32 array that starts on a cache line, so that no vector straddles two."""
-    size = 1
-    for length in shape:
-        size *= length
-    if size < 4096:  # finding the address would cost more than it saves
-        array = np.empty(shape, np.float32)
-    else:
-        raw = np.empty(size + LANES, np.float32)
-        skip = -raw.ctypes.data // 4 % LANES
-        array = raw[skip : skip + size].reshape(shape)
+    size = math.prod(shape)
+    raw = np.empty(size + LANES, np.float32)
+    skip = -addressof(c_char.from_buffer(raw.data)) // 4 % LANES  # several times quicker than raw.ctypes
+    array = raw[skip : skip + size].reshape(shape)
     if fill is not None:
         array.fill(fill)
     return array

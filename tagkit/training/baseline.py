@@ -26,7 +26,7 @@ def train_baseline(job: Job) -> Tagger:
     pairs = SparseRows.of(np.arange(len(choices)), choices, votes, len(choices))
     transitions = build_transitions(labels, 1, np.empty((0, 2), np.int64))
     weights = Weights(labels, len(choices), 0, blank_rows(0, 0), transitions, pairs=pairs)
-    template = parse_template(TEMPLATE, "baseline", corpus.schema, lambda kind, name: {}[name])
+    template = parse_template(TEMPLATE, "baseline", corpus.schema)
     names = FeatureIndex.of(["Uany", *(f"Uword:{word}".replace("\0", "\ufffd") for word in words.values)])
     model = LinearModel(Extractor(template), (names, FeatureIndex()), weights, probabilistic=False)
     return Tagger(model, targets.labels, corpus.schema, {"order": 0})

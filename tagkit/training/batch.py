@@ -1,38 +1,43 @@
-"""Minimises a log loss: a few AdaGrad epochs get close cheaply, then L-BFGS finishes exactly."""
+"""Minimises a log loss: two epochs of stochastic descent get close cheaply, then L-BFGS finishes exactly."""
 
 import numpy as np
 
 from tagkit.runtime.arrays import Array, Floats
 from tagkit.runtime.threads import Workers
 from tagkit.training.lbfgs import Lbfgs
-from tagkit.training.objective import Objective
+from tagkit.training.objective import Objective, spans_of
 from tagkit.training.problem import Problem
-from tagkit.training.stochastic import Stochastic
+from tagkit.training.stochastic import Stochastic, safe_rate
 
-import os
-E=lambda n,d: float(os.environ.get(n,d))
-WARM_EPOCHS = int(E("WARM",2))
-WARM_RATE = E("RATE",0.2)
+WARM_EPOCHS = 2
+# Nearly one rate for all weights. Rates that differ push weights in directions that the data cannot see,
+# which only the weak L2 term pulls back: L-BFGS then needs twice the iterations.
+WARM_CALM = 1e4
+CURVATURE_SHARE = 0.4  # of the summed squared gradients
+PRECONDITIONING = 0.35  # 0.5 would be Jacobi's; correlated features make less of it better
 
 
 class WarmLbfgs:
     def __init__(self, problem: Problem, seed: int, tolerance: float, workers: Workers) -> None:
-        self._warm = Stochastic(problem, seed, WARM_RATE)
-        self.objective = Objective(problem, workers)
-        self._lbfgs = Lbfgs(self.objective, self._warm.vector, self._warm.memory, problem.l1, tolerance, workers)
+        self._workers = workers
+        self._warm = Stochastic(problem, seed, safe_rate(problem), WARM_CALM)
+        self._objective = Objective(problem, workers)
+        self._lbfgs = Lbfgs(self._objective, self._warm.vector, self._warm.memory, problem.l1, tolerance, workers)
 
     def step(self, iteration: int) -> tuple[float, str | None]:
         if iteration <= WARM_EPOCHS:
             return self._warm.step(iteration)
         if iteration == WARM_EPOCHS + 1:
-            # AdaGrad's sum of squared gradients estimates the curvature; it becomes the preconditioner in place.
-            scale = self._warm.memory
-            scale -= 0.1
-            scale *= E("C",0.3)
-            scale += self.objective.l2
-            scale += E("EPS",1e-3)
-            np.power(scale, -E("POW",0.5), out=scale)
+            self._workers.map(self._precondition, spans_of(len(self._warm.memory)))
         return self._lbfgs.step(iteration)
+
+    def _precondition(self, span: tuple[int, int]) -> None:
+        """The warm start's squared gradients estimate the curvature; turn them into L-BFGS's scale in place."""
+        scale = self._warm.memory[slice(*span)]
+        scale *= CURVATURE_SHARE
+        scale += self._objective.l2[slice(*span)]
+        scale += 0.01  # for weights with no penalty and no gradient
+        np.power(scale, -PRECONDITIONING, out=scale)
 
     def parameters(self) -> Floats:
         return self._lbfgs.parameters()

@@ -53,7 +53,13 @@ class BaumWelch:
 
         def score(first: int, stop: int) -> Lattice:
             starts = task.starts[first : stop + 1]
-            return Lattice(starts - starts[0], table[task.words.ids[starts[0] : starts[-1]]], size, transitions, forbidden)
+            return Lattice(
+                starts - starts[0],
+                table[task.words.ids[starts[0] : starts[-1]]],
+                size,
+                transitions,
+                forbidden,
+            )
 
         loss, tolerance = -self._expect(score), task.job.settings.tolerance
         settled = self._last[0] - loss <= (TOLERANCE if tolerance is None else tolerance) * abs(loss)
@@ -84,7 +90,10 @@ class BaumWelch:
         def expect(number: int) -> tuple[float, Array, Array]:
             lattice, (tokens, words) = score(*self._slices[number]), self._occurrences[number]
             length, width = lattice.scores.shape
-            shares, counts = aligned(length + SLACK, width, fill=0), Counts(np.zeros_like(lattice.transitions.rows), np.zeros_like(lattice.edges.weights))
+            shares, counts = (
+                aligned(length + SLACK, width, fill=0),
+                Counts(np.zeros_like(lattice.transitions.rows), np.zeros_like(lattice.edges.weights)),
+            )
             _, log_z = decode.marginals(lattice, shares[:length], counts)
             emitted = aligned(len(words) * size + SLACK, fill=0)
             products.add_rows(tokens, shares.reshape(-1), width, size, words[:0], emitted, size)
@@ -102,4 +111,5 @@ class BaumWelch:
 
 def _log_shares(counts: Doubles, axis: int) -> Doubles:
     """The floor keeps every path possible, and the scores within reach of the fast kernel."""
-    return np.log((counts / counts.sum(axis=axis, keepdims=True).clip(1e-300)).clip(1e-25))
+    shares: Doubles = counts / counts.sum(axis=axis, keepdims=True).clip(1e-300)
+    return np.log(shares.clip(1e-25))

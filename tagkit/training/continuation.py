@@ -27,7 +27,10 @@ class Continuation:
             raise UsageError(cause, f"Pass -a {trained_with}, or drop --init.")
         for name in ("template", "pairs", "bioes", "l1"):
             if name in job.settings.given():
-                raise UsageError(f"{flag(name)} cannot be used with --init", "The model keeps its template and its weights.")
+                raise UsageError(
+                    f"{flag(name)} cannot be used with --init",
+                    "The model keeps its template and its weights.",
+                )
         if len(job.corpus.schema.label) != len(tagger.schema.label):
             raise UsageError("--label must join as many columns as it did for the model given to --init")
         self.tagger, self.model, self._old = tagger, tagger.model, tagger.model.weights
@@ -64,7 +67,9 @@ class Continuation:
         new = parameters.view(vector)
         new.rows[: old.features, slice(None) if self.is_sparse else new_label[:-1]] = old.rows
         new.pairs.values[np.searchsorted(new.pairs.cells(new.labels), self._pair_cells(new_label))] = old.pairs.values
-        new.edges.values[np.searchsorted(new.edges.cells(new.width**2), self._edge_cells(new_label, new))] = old.edges.values
+        new.edges.values[np.searchsorted(new.edges.cells(new.width**2), self._edge_cells(new_label, new))] = (
+            old.edges.values
+        )
         windows, keys = self._contexts(new_label).T
         rows = np.append(new_label, new.transitions.row_of[new.transitions.contexts[windows, 2] + keys])
         new.transitions.rows[np.ix_(rows, new_label)] = old.transitions.rows[:, : old.labels + 1]
@@ -83,7 +88,7 @@ class Continuation:
 
     def _pair_cells(self, new_label: Offsets) -> Array:
         pairs = self._old.pairs
-        return owners_of(pairs.starts) * new_label[-1:] + new_label[pairs.columns]
+        return np.asarray(owners_of(pairs.starts) * new_label[-1:] + new_label[pairs.columns])
 
     def _edge_cells(self, new_label: Offsets, shape: Weights) -> Array:
         edges = self._old.edges

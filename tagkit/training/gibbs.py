@@ -35,7 +35,18 @@ class Gibbs:
         chances = np.random.default_rng([task.job.settings.seed or 0, iteration]).random(len(self._path))
         reserves = EMISSION_PRIOR * task.allowed.sum(axis=0).clip(1)
         pairs, emitted, totals = counts[: size + 1], counts[size + 1 :], counts[:size].sum(axis=1)
-        sweep(task.words.ids, task.starts, task.allowed, reserves, chances, self._path, pairs, emitted, totals, np.empty(size))
+        sweep(
+            task.words.ids,
+            task.starts,
+            task.allowed,
+            reserves,
+            chances,
+            self._path,
+            pairs,
+            emitted,
+            totals,
+            np.empty(size),
+        )
         self._mean += (1 - MEMORY * (iteration > 1)) * (counts - self._mean)
         return _surprise(pairs, axis=1) + _surprise(emitted, axis=0), None
 
@@ -50,8 +61,16 @@ class Gibbs:
         path = self._path.astype(np.int64).clip(0, task.size - 1)
         self._path[:] = path  # it may come from a checkpoint, and the kernel checks no bounds
         before, _ = neighbours(path, task.starts, task.size)
-        cells = [before * size + path, path[task.starts[1:] - 1] * size + task.size, (size + task.words.ids.astype(np.int64)) * size + path]
-        return np.bincount(np.concatenate(cells), minlength=(size + len(task.words.values)) * size).reshape(-1, size).astype(np.float64)
+        cells = [
+            before * size + path,
+            path[task.starts[1:] - 1] * size + task.size,
+            (size + task.words.ids.astype(np.int64)) * size + path,
+        ]
+        return (
+            np.bincount(np.concatenate(cells), minlength=(size + len(task.words.values)) * size)
+            .reshape(-1, size)
+            .astype(np.float64)
+        )
 
 
 def _surprise(counts: Doubles, axis: int) -> float:
@@ -61,7 +80,16 @@ def _surprise(counts: Doubles, axis: int) -> float:
 
 
 @inline
-def _tally(word: int, before: int, label: int, after: int, pairs: Doubles, emitted: Doubles, totals: Doubles, amount: int) -> None:
+def _tally(
+    word: int,
+    before: int,
+    label: int,
+    after: int,
+    pairs: Doubles,
+    emitted: Doubles,
+    totals: Doubles,
+    amount: int,
+) -> None:
     pairs[before, label] += amount
     pairs[label, after] += amount
     emitted[word, label] += amount

@@ -30,7 +30,9 @@ def train_hmm(job: Job) -> Tagger:
     initials = marking_initials(words, corpus.starts)
     if classes := settings.unseen == "classes":
         common = set(np.array(words.values, object)[words.counts() >= CLASS_BELOW])
-        words = initials.mapped(lambda word: bare if (bare := word.removeprefix(INITIAL)) in common else class_entry(word))
+        words = initials.mapped(
+            lambda word: bare if (bare := word.removeprefix(INITIAL)) in common else class_entry(word)
+        )
         words = words.take(np.arange(len(words)))
     counts = SparseRows.counting(words.ids, path, len(words.values), labels)
     forms = SparseRows.counting(initials.ids, path, len(initials.values), labels)
@@ -39,12 +41,22 @@ def train_hmm(job: Job) -> Tagger:
     model = estimate(words.values, counts, transitions, guesser, labels, corpus.schema.word)
     if (settings.emission_order or 2) == 2:
         model = _seeing_previous(model, words.ids, neighbours(path, corpus.starts, labels)[0], path)
-    chosen = {"order": order, "emission_order": settings.emission_order or 2, "unseen": settings.unseen or "suffix"}
+    chosen = {
+        "order": order,
+        "emission_order": settings.emission_order or 2,
+        "unseen": settings.unseen or "suffix",
+    }
     return Tagger(model, targets.labels, corpus.schema, chosen)
 
 
 def estimate(
-    words: list[str], counts: SparseRows, transitions: Transitions, guesser: SuffixGuesser | None, labels: int, column: int, widen: bool = True
+    words: list[str],
+    counts: SparseRows,
+    transitions: Transitions,
+    guesser: SuffixGuesser | None,
+    labels: int,
+    column: int,
+    widen: bool = True,
 ) -> HiddenMarkovModel:
     """A model from how often each word had each label. With `widen`, rare words may take other labels too."""
     word = owners_of(counts.starts)
@@ -58,7 +70,9 @@ def estimate(
     emissions = counts._replace(values=_logs(shares * (1 - unseen[counts.columns])))
     no_edges = SparseRows(np.zeros(len(words) + 1, np.int64))
     novelty, prior = np.zeros((labels + 1, labels), np.float32), (totals / totals.sum()).astype(np.float32)
-    return HiddenMarkovModel(labels, column, transitions, words, emissions, _logs(unseen), novelty, no_edges, guesser, prior)
+    return HiddenMarkovModel(
+        labels, column, transitions, words, emissions, _logs(unseen), novelty, no_edges, guesser, prior
+    )
 
 
 def learn_guesser(forms: list[str], counts: SparseRows, labels: int) -> SuffixGuesser:
@@ -68,14 +82,18 @@ def learn_guesser(forms: list[str], counts: SparseRows, labels: int) -> SuffixGu
     bare = Column.of(word.removeprefix(INITIAL) for word in forms)
     frequency = np.bincount(bare.ids, seen)[bare.ids]
     rare = (frequency <= max(RARE, frequency[seen > 0].min())).tolist()
-    keys = [[twin_key(word), *(suffix_keys(word) if rare[n] else ())] if seen[n] else [] for n, word in enumerate(forms)]
+    keys = [
+        [twin_key(word), *(suffix_keys(word) if rare[n] else ())] if seen[n] else [] for n, word in enumerate(forms)
+    ]
     listed = Column.of(key for own in keys for key in own)
     owners = np.repeat(np.arange(len(forms)), list(map(len, keys)))
     entries, starts = pick_runs(counts.starts, owners)
     key = listed.ids[owners_of(starts)]
     is_twin = np.array([name.startswith("=") for name in listed.values])
     votes = np.where(is_twin[key], counts.values[entries], (counts.values / seen[form])[entries])
-    return SuffixGuesser(listed.values, _summed(key, counts.columns[entries], votes, len(listed.values), labels), labels)
+    return SuffixGuesser(
+        listed.values, _summed(key, counts.columns[entries], votes, len(listed.values), labels), labels
+    )
 
 
 def _summed(rows: Array, columns: Array, values: Array, count: int, width: int) -> SparseRows:
@@ -107,7 +125,9 @@ def _transitions(path: Ids, starts: Offsets, labels: int, order: int) -> Transit
         for history, rows in zip(histories, (1, size, len(pairs)), strict=False)
     ]
     # Each event votes for the history that would have predicted it best, had it been left out; ties go to the shorter.
-    left_out = [(table[h, label] - 1) / (table.sum(axis=1)[h] - 1).clip(1) for table, h in zip(tables, histories, strict=True)]
+    left_out = [
+        (table[h, label] - 1) / (table.sum(axis=1)[h] - 1).clip(1) for table, h in zip(tables, histories, strict=True)
+    ]
     weights = np.bincount(np.argmax(left_out, axis=0), minlength=order + 1) + 1.0
     if len(label) < 100:  # too few votes to mean anything, and they would all go to the shortest history
         weights = np.array([1.0, 3.0, 6.0][: order + 1])
@@ -117,7 +137,10 @@ def _transitions(path: Ids, starts: Offsets, labels: int, order: int) -> Transit
     if order == 2:
         newest = pairs & (1 << bits_for(labels)) - 1
         trigram = _logs(_normalised(bigram[newest] + weights[2] * shares[2]))
-        rows, contexts = np.vstack([rows, trigram - rows[newest]]), np.stack([np.zeros_like(pairs), pairs], axis=1)
+        rows, contexts = (
+            np.vstack([rows, trigram - rows[newest]]),
+            np.stack([np.zeros_like(pairs), pairs], axis=1),
+        )
     return build_transitions(labels, order, contexts, rows)
 
 
@@ -136,7 +159,7 @@ def _seeing_previous(model: HiddenMarkovModel, words: Ids, previous: Array, path
 
 
 def _normalised(table: Doubles) -> Doubles:
-    return table / table.sum(axis=1, keepdims=True)
+    return np.asarray(table / table.sum(axis=1, keepdims=True))
 
 
 def _logs(values: Array) -> Floats:

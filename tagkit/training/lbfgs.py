@@ -34,7 +34,13 @@ class Vectors(NamedTuple):
 
 class Lbfgs:
     def __init__(
-        self, function: Callable[[Floats, Floats], float], start: Floats, scale: Floats, l1: float, tolerance: float, workers: Workers
+        self,
+        function: Callable[[Floats, Floats], float],
+        start: Floats,
+        scale: Floats,
+        l1: float,
+        tolerance: float,
+        workers: Workers,
     ) -> None:
         """`function` returns the smooth objective at its first argument and writes the gradient to its second."""
         self._function, self._l1, self._tolerance, self._workers = function, float(l1), tolerance, workers
@@ -73,20 +79,28 @@ class Lbfgs:
 
     def state(self) -> dict[str, Array]:
         vectors = {name: getattr(self._vectors, name) for name in ("point", "gradient", "scale", "history")}
-        return vectors | {"with_y": self._with_y, "with_gradient": self._with_gradient, "pairs": self._pairs, "values": self._values}
+        return vectors | {
+            "with_y": self._with_y,
+            "with_gradient": self._with_gradient,
+            "pairs": self._pairs,
+            "values": self._values,
+        }
 
     def _rows(self) -> Ids:
         """The usable rows of the history, oldest first."""
         stored, usable = self._pairs.tolist()
-        return np.array([2 * (pair % MEMORY) + half for pair in range(stored - usable, stored) for half in (0, 1)], np.int32)
+        return np.array(
+            [2 * (pair % MEMORY) + half for pair in range(stored - usable, stored) for half in (0, 1)],
+            np.int32,
+        )
 
     def _measure(self, new_row: int) -> None:
         rows = self._rows()
 
         def measure(span: tuple[int, int]) -> Doubles:
-            dots = np.zeros((2 * MEMORY + 1, 2))
-            _remember(self._vectors, self._l1, rows, new_row, aligned(2, BLOCK), dots, *span)
-            return dots
+            sums = aligned(2 * MEMORY + 1, 2 * LANES, fill=0)
+            _remember(self._vectors, self._l1, rows, new_row, sums, *span)
+            return np.asarray(sums.reshape(-1, 2, LANES).sum(axis=2, dtype=np.float64))
 
         dots = np.sum(self._workers.map(measure, self._spans), axis=0)
         self._with_gradient[:] = dots[:, 0]
@@ -139,29 +153,24 @@ def _steepest(point: Vector, gradient: Vector, l1: float) -> Vector:
 
 
 @kernel
-def _remember(vectors: Vectors, l1: float, rows: Ids, new_row: int, block: Floats, dots: Doubles, first: int, stop: int) -> None:
-    """Store the last step's s and y at `new_row`; sum each row's products with the gradient and with that y."""
-    history = vectors.history
-    for low in range(first, stop, BLOCK):
-        high, square = min(low + BLOCK, stop), splat(0)
-        for at in range(low, high, LANES):
-            point, gradient, scale = load(vectors.point, at), load(vectors.gradient, at), load(vectors.scale, at)
-            steepest = _steepest(point, gradient, l1) * scale
-            square = fma(steepest, steepest, square)
-            store(block, (0, at - low), steepest)
-            if new_row >= 0:
-                store(history, (new_row, at), (point - load(vectors.other_point, at)) / scale)
-                store(history, (new_row + 1, at), (gradient - load(vectors.other_gradient, at)) * scale)
-                store(block, (1, at - low), load(history, (new_row + 1, at)))
-        dots[len(dots) - 1, 0] += total(square)
+def _remember(vectors: Vectors, l1: float, rows: Ids, new_row: int, sums: Floats, first: int, stop: int) -> None:
+    """Store the last step's s and y at `new_row`; sum each row's products with the gradient and with that y.
+
+    sums [rows + 1, 2 * LANES] gets those two products, lane by lane; its last row, the gradient's square.
+    """
+    history, last = vectors.history, len(sums) - 1
+    for at in range(first, stop, LANES):
+        point, gradient, scale = load(vectors.point, at), load(vectors.gradient, at), load(vectors.scale, at)
+        steepest, change = _steepest(point, gradient, l1) * scale, splat(0)
+        store(sums, (last, 0), fma(steepest, steepest, load(sums, (last, 0))))
+        if new_row >= 0:
+            store(history, (new_row, at), (point - load(vectors.other_point, at)) / scale)
+            store(history, (new_row + 1, at), (gradient - load(vectors.other_gradient, at)) * scale)
+            change = load(history, (new_row + 1, at))
         for row in rows:
-            with_gradient = with_y = splat(0)
-            for at in range(low, high, LANES):
-                stored = load(history, (row, at))
-                with_gradient = fma(stored, load(block, (0, at - low)), with_gradient)
-                with_y = fma(stored, load(block, (1, at - low)), with_y)
-            dots[row, 0] += total(with_gradient)
-            dots[row, 1] += total(with_y)
+            stored = load(history, (row, at))
+            store(sums, (row, 0), fma(stored, steepest, load(sums, (row, 0))))
+            store(sums, (row, LANES), fma(stored, change, load(sums, (row, LANES))))
 
 
 @kernel

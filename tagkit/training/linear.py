@@ -107,7 +107,7 @@ class LinearTask:
         if self.job.settings.l1 or not self.needs.probabilistic:  # these leave many features with no weight at all
             useful = weights.nonzero()[sets]
             sets, unigrams = sets[useful], unigrams.subset(useful)
-        scale = 1 / self.parameters.copies[sets] if self.needs.merge else None
+        scale = np.reciprocal(self.parameters.copies[sets]) if self.needs.merge else None
         weights = weights.for_features(sets, scale).detached().densified()
         return LinearModel(self.extractor, (unigrams, edges), weights, self.needs.probabilistic)
 
@@ -125,7 +125,9 @@ class LinearTask:
             log.warning("%s: there is no B line, so labels will not see their neighbours", template.name)
         if not self.order and template.edges:
             where = f"{template.name}:{template.edges[0].number}"
-            raise UsageError("maxent labels tokens one by one, so it cannot use this line", "Use -a memm or crf.", where)
+            raise UsageError(
+                "maxent labels tokens one by one, so it cannot use this line", "Use -a memm or crf.", where
+            )
         return template
 
     def _drop_rare(self, encoded: Encoded, least: int, known: Vocabulary | None) -> Encoded:
@@ -172,7 +174,9 @@ class LinearTask:
         needed += 4 * (len(self._sets) * shape.columns + 2 * len(encoded.unigrams.ids))
         if needed < memory.NOT_WORTH_CHECKING or needed < memory.available():
             return
-        lines, names = (template.edges, self.vocabulary[1]) if edges > unigrams else (template.unigrams, self.vocabulary[0])
+        lines, names = (
+            (template.edges, self.vocabulary[1]) if edges > unigrams else (template.unigrams, self.vocabulary[0])
+        )
         line = max(lines, key=lambda line: names.text.count(b"\0" + str(line.parts[0]).encode()))
         remedy = f"The costliest line is {quote(line.text)}. Remove it, or pass --pairs seen or --min-count 2."
         memory.require(int(needed), f"training {unigrams + edges:,} weights", remedy, f"{template.name}:{line.number}")

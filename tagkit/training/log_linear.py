@@ -10,13 +10,12 @@ from tagkit.training import losses
 from tagkit.training.batch import WarmLbfgs
 from tagkit.training.linear import LinearTask, Needs
 from tagkit.training.loop import Learner
-from tagkit.training.settings import Job, flag
-from tagkit.training.stochastic import Stochastic
+from tagkit.training.settings import BACKSTOP, Job, flag
+from tagkit.training.stochastic import Stochastic, safe_rate
 
-ITERATIONS = 1000
-TOLERANCE = 1e-4
+TOLERANCE = 5e-5  # at 100,000 tokens and above; smaller corpora can afford less
 SGD_EPOCHS = 15
-SGD_RATE = 0.2
+SGD_CALM = 10.0
 
 
 def train_crf(job: Job) -> Tagger:
@@ -43,11 +42,14 @@ def _train(job: Job, order: int, local: bool) -> Tagger:
     problem = task.problem(loss, l2, _recall_costs(task, cost))
     learner: Learner
     if sgd:
-        learner = Stochastic(problem, task.seed, SGD_RATE, average_from=3)
+        learner = Stochastic(problem, task.seed, 2 * safe_rate(problem), SGD_CALM, average_from=3)
     else:
-        learner = WarmLbfgs(problem, task.seed, TOLERANCE if settings.tolerance is None else settings.tolerance, task.workers)
+        tolerance = (
+            TOLERANCE * min(job.corpus.tokens / 100_000, 1) if settings.tolerance is None else settings.tolerance
+        )
+        learner = WarmLbfgs(problem, task.seed, tolerance, task.workers)
     chosen = {"l1": problem.l1, "l2": l2, "recall_cost": cost, "optimiser": "sgd" if sgd else "lbfgs"}
-    return task.finish(learner, SGD_EPOCHS if sgd else ITERATIONS, chosen)
+    return task.finish(learner, SGD_EPOCHS if sgd else BACKSTOP, chosen)
 
 
 def _recall_costs(task: LinearTask, cost: float) -> Floats:

@@ -7,11 +7,11 @@ from tagkit.models.tagger import Tagger
 from tagkit.training.linear import LinearTask, Needs
 from tagkit.training.losses import margin_loss
 from tagkit.training.settings import Job
-from tagkit.training.stochastic import Stochastic
+from tagkit.training.stochastic import Stochastic, safe_rate
 
 EPOCHS = 10
 SSVM_EPOCHS = 15
-SSVM_RATE = 0.1
+SSVM_CALM = 10.0
 SSVM_L2 = 1.0
 
 
@@ -25,5 +25,6 @@ def train_ssvm(job: Job) -> Tagger:
     states, l2 = task.labels.states, SSVM_L2 if job.settings.l2 is None else job.settings.l2
     hamming = nothing_forbidden(states)
     hamming[:states, :states] = 1 - np.eye(states)
-    learner = Stochastic(task.problem(margin_loss, l2, hamming), task.seed, SSVM_RATE, average_from=3)
+    problem = task.problem(margin_loss, l2, hamming)
+    learner = Stochastic(problem, task.seed, safe_rate(problem), SSVM_CALM, average_from=3)
     return task.finish(learner, SSVM_EPOCHS, {"l2": l2})

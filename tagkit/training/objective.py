@@ -64,9 +64,19 @@ class Objective:
     def __call__(self, vector: Floats, gradient: Floats) -> float:
         problem, workers = self._problem, self._workers
         weights, slopes = problem.parameters.view(vector), problem.parameters.view(gradient)
-        value = sum(workers.map(lambda span: _penalise(vector, problem.centre, self.l2, gradient, *span), spans_of(len(vector))))
+        value = sum(
+            workers.map(
+                lambda span: _penalise(vector, problem.centre, self.l2, gradient, *span),
+                spans_of(len(vector)),
+            )
+        )
         for shard in self._shards:
-            value += sum(workers.map(lambda job: self._forward(weights, *job), list(zip(shard.jobs, self._counts, strict=False))))
+            value += sum(
+                workers.map(
+                    lambda job: self._forward(weights, *job),
+                    list(zip(shard.jobs, self._counts, strict=False)),
+                )
+            )
             workers.map(lambda gather: self._gather(slopes, *gather), shard.gathers)
         rows, edges = slopes.transitions.rows, slopes.edges.values
         for counts in self._counts:
@@ -89,7 +99,15 @@ class Objective:
 
     def _gather(self, slopes: Weights, tokens: Features, features: Ids) -> None:
         if columns := slopes.columns:
-            products.add_rows(tokens, self._dense.reshape(-1), self._dense.shape[1], columns, features, slopes.dense, columns)
+            products.add_rows(
+                tokens,
+                self._dense.reshape(-1),
+                self._dense.shape[1],
+                columns,
+                features,
+                slopes.dense,
+                columns,
+            )
         if len(slopes.pairs.values):
             products.count_pairs(tokens, features, self._residuals, slopes.pairs)
 

@@ -29,7 +29,9 @@ def learn_seen_labels(template: Template, corpus: Corpus, labels: Column, folds:
         words = words.mapped(str.lower) if source.derived.lower else words
         earlier = template.lexicons.get(labels_key(source))  # from a model that is being continued
         before = dict(zip(earlier.keys, earlier.values, strict=True)) if earlier else {}
-        lists = [_label_lists(words, labels, (fold_of != fold) & (labels.ids >= 0), before) for fold in (*range(FOLDS), -1)]
+        lists = [
+            _label_lists(words, labels, (fold_of != fold) & (labels.ids >= 0), before) for fold in (*range(FOLDS), -1)
+        ]
         merged = Column.concatenate(lists[:-1])
         replaced[source] = Column(merged.ids[fold_of * len(words.values) + words.ids], merged.values)
         entries = before | dict(zip(words.values, lists[-1].strings(), strict=True))
@@ -49,5 +51,11 @@ def _label_lists(words: Column, labels: Column, counted: Array, before: dict[str
     table.sort(axis=1)
     codes, ids = np.unique(table.view(np.int64).ravel(), return_inverse=True)
     rows = codes.view(np.int16).reshape(-1, MOST_LISTED).tolist()
-    lists = Column(ids.astype(np.int32), [" ".join(labels.values[label] for label in row if label >= 0) for row in rows])
-    return Column.of(before.get(word) or own for word, own in zip(words.values, lists.strings(), strict=True)) if before else lists
+    lists = Column(
+        ids.astype(np.int32), [" ".join(labels.values[label] for label in row if label >= 0) for row in rows]
+    )
+    return (
+        Column.of(before.get(word) or own for word, own in zip(words.values, lists.strings(), strict=True))
+        if before
+        else lists
+    )

@@ -11,13 +11,14 @@ from tagkit.errors import UsageError, choose_from
 from tagkit.models.tagger import Tagger
 from tagkit.runtime.files import FileName
 
+BACKSTOP = 1000  # iterations, for optimisers that stop by themselves
 CHOICES = {
     "optimiser": ("lbfgs", "sgd"),
     "pairs": ("all", "seen"),
     "keep": ("best", "last"),
     "unseen": ("suffix", "classes"),
 }
-_RANGES = {
+_RANGES: dict[str, tuple[float, float]] = {
     "l1": (0, 1e12),
     "l2": (0, 1e12),
     "tolerance": (0, 1),
@@ -67,8 +68,8 @@ class Settings:
         for name, value in self.given().items():
             if name in CHOICES and value not in CHOICES[name]:
                 raise UsageError(f"{flag(name)} cannot be {value!r}", choose_from(str(value), CHOICES[name]))
-            low, high = _RANGES.get(name, (None, None))
-            if low is not None and not low <= value <= high:
+            if name in _RANGES and not _RANGES[name][0] <= value <= _RANGES[name][1]:
+                low, high = _RANGES[name]
                 bounds = f"at least {low}" if high > 1e9 else f"from {low} to {high:,}"
                 raise UsageError(f"{flag(name)} must be a number {bounds}, not {value}")
         if self.resume and not self.checkpoint:
@@ -90,6 +91,11 @@ class Progress:
     limit: int
     objective: float
     dev: tuple[str, float] | None = None  # the name and value of the held-out score
+
+    @property
+    def open_ended(self) -> bool:
+        """Whether the limit is only a backstop, which training is not expected to reach."""
+        return self.limit >= BACKSTOP
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Optimisers that update after every few sentences: the averaged perceptron's rule, and AdaGrad."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,13 +24,14 @@ class Rule(NamedTuple):
     """The perceptron's rule if `rate` is 0, and otherwise AdaGrad's:
 
     w -= g;  memory -= clock * g                              (the average is w - memory / clock)
-    g += decay * (w - centre);  memory += g^2;  w -= rate * g / sqrt(memory)
+    g += decay * (w - centre);  memory += g^2;  w -= rate * g / sqrt(1 + memory / calm)
     """
 
     vector: Floats
     memory: Floats
     centre: Floats
     rate: float
+    calm: float
     clock: float
 
 
@@ -51,11 +52,14 @@ class Layout(NamedTuple):
 class Stochastic:
     """One step is an epoch over batches, in a new order each time."""
 
-    def __init__(self, problem: Problem, seed: int, rate: float = 0.0, average_from: int = 0) -> None:
+    def __init__(
+        self, problem: Problem, seed: int, rate: float = 0.0, calm: float = 1.0, average_from: int = 0
+    ) -> None:
         """With a `rate`, this is AdaGrad, and its result is the mean of the epochs from `average_from` on."""
         self._problem, self._seed, self._rate, self._average_from = problem, seed, rate, average_from
         parameters, (encoded, gold) = problem.parameters, problem.data
-        self.vector, self.memory = problem.start(), aligned(parameters.size, fill=SMALLEST_MEMORY if rate else 0)
+        self.vector, self.memory = problem.start(), parameters.zeros()
+        self._calm = calm
         self._mean = parameters.zeros() if average_from else NO_FLOATS
         self._epochs = np.zeros(1, np.int64)
         self._batches = problem.data.split(max(UPDATES, len(gold) // BATCH_TOKENS))
@@ -82,9 +86,18 @@ class Stochastic:
             batch: Batch = self._batches[number]
             used = residuals[: len(batch.gold)]
             loss += problem.evaluate(weights, batch, used, counts)
-            rule = Rule(self.vector, self.memory, problem.centre, self._rate, float(clock))
+            rule = Rule(self.vector, self.memory, problem.centre, self._rate, self._calm, float(clock))
             dense = used if to_parts is None else times(used, to_parts)
-            _update(rule, layout, batch.encoded.unigrams, batch.encoded.edges or NO_FEATURES, used, dense, counts, row)
+            _update(
+                rule,
+                layout,
+                batch.encoded.unigrams,
+                batch.encoded.edges or NO_FEATURES,
+                used,
+                dense,
+                counts,
+                row,
+            )
             clock += 1
         self._epochs[0] = iteration
         if self._average_from:
@@ -94,7 +107,11 @@ class Stochastic:
     def parameters(self) -> Floats:
         if self._rate:
             return self._mean if self._average_from else self.vector
-        mean = np.multiply(self.memory, np.float32(-1 / max(self._epochs[0] * len(self._batches), 1)), out=aligned(len(self.vector)))
+        mean = np.multiply(
+            self.memory,
+            np.float32(-1 / max(self._epochs[0] * len(self._batches), 1)),
+            out=aligned(len(self.vector)),
+        )
         mean += self.vector
         return mean
 
@@ -102,11 +119,19 @@ class Stochastic:
         return {"vector": self.vector, "memory": self.memory, "mean": self._mean, "epochs": self._epochs}
 
 
-SMALLEST_MEMORY = 0.1  # keeps AdaGrad from taking a full step on a weight's first, perhaps tiny, gradient
+def safe_rate(problem: Problem) -> float:
+    """A rate at which one update moves a token's scores by about 2, and the L2 term cannot overshoot."""
+    features, copies = problem.data.encoded.unigrams, problem.parameters.copies
+    sample = slice(0, min(len(features.ids), 100_000))
+    squares = copies[features.ids[sample]] * (features.values[sample] ** 2 if len(features.values) else 1)
+    per_token = float(squares.sum(dtype=np.float64)) / max(len(squares), 1) * len(features.ids) / len(problem.data.gold)
+    return 2 / max(per_token, 4 * problem.l2, 8.0)
 
 
 @inline
-def _nudge(rule: Rule, at: int, size: int, gradient: Floats, row: int, value: float, decay: float, copies: float) -> None:
+def _nudge(
+    rule: Rule, at: int, size: int, gradient: Floats, row: int, value: float, decay: float, copies: float
+) -> None:
     """Apply the rule to `size` weights from `at` on, with gradient value * gradient[row]."""
     for lane in range(0, size, LANES):
         weights, memory = load(rule.vector, at + lane), load(rule.memory, at + lane)
@@ -114,7 +139,7 @@ def _nudge(rule: Rule, at: int, size: int, gradient: Floats, row: int, value: fl
         if rule.rate:
             slope = fma(weights - load(rule.centre, at + lane) if len(rule.centre) else weights, decay, slope)
             memory = fma(slope, slope, memory)
-            weights -= slope * (rule.rate * copies) / sqrt(memory)
+            weights -= slope * (rule.rate * copies) / sqrt(fma(memory, 1 / rule.calm, 1))
         else:
             memory -= slope * (rule.clock * copies)
             weights -= slope * copies
@@ -124,7 +149,14 @@ def _nudge(rule: Rule, at: int, size: int, gradient: Floats, row: int, value: fl
 
 @kernel
 def _update(
-    rule: Rule, layout: Layout, features: Features, edges: Features, residuals: Floats, dense: Floats, counts: Counts, row: Floats
+    rule: Rule,
+    layout: Layout,
+    features: Features,
+    edges: Features,
+    residuals: Floats,
+    dense: Floats,
+    counts: Counts,
+    row: Floats,
 ) -> None:
     """Apply one batch's gradient to the weights that it touches, and clear `counts`.
 
@@ -137,7 +169,7 @@ def _update(
             continue
         for entry in range(features.starts[token], features.starts[token + 1]):
             feature = features.ids[entry]
-            value = features.values[entry] if len(features.values) else np.float32(1)
+            value: Any = features.values[entry] if len(features.values) else np.float32(1)
             decay, copies = layout.decay[feature], layout.copies[feature]
             _nudge(rule, feature * layout.columns, layout.columns, dense, token, value, decay, copies)
             if len(pairs.columns):
@@ -152,7 +184,10 @@ def _update(
         _nudge(rule, transitions_at + context * width, width, row, 0, 1.0, layout.transition_decay, 1.0)
     for entry in range(edges.starts[0], edges.starts[len(edges.starts) - 1]):
         feature = edges.ids[entry]
-        first, size = layout.edges.starts[feature], layout.edges.starts[feature + 1] - layout.edges.starts[feature]
+        first, size = (
+            layout.edges.starts[feature],
+            layout.edges.starts[feature + 1] - layout.edges.starts[feature],
+        )
         for cell in range(size):
             row[0, cell], counts.edges[first + cell] = counts.edges[first + cell], 0
         _nudge(rule, edges_at + first, size, row, 0, 1.0, layout.edge_decay[feature], 1.0)

@@ -49,6 +49,15 @@ def run_job(job: Job) -> Tagger:
     if job.dev and "dev" not in summary:
         summary["dev"] = Comparison(job.dev.labels, tagger.predict(job.dev), job.dev.starts).report().headline[1]
     summary |= {"algorithm": job.settings.algorithm, "sentences": len(corpus), "tokens": corpus.tokens}
-    summary |= {name: value for name in ("min_count", "boundaries", "pairs", "seed") if (value := getattr(job.settings, name)) is not None}
-    words = dict.fromkeys([*sorted(job.settings.init.vocabulary if job.settings.init else ()), *corpus.words.normalised().values])
+    summary |= {
+        name: value
+        for name in ("min_count", "boundaries", "pairs", "seed")
+        if (value := getattr(job.settings, name)) is not None
+    }
+    words = dict.fromkeys(
+        [
+            *sorted(job.settings.init.vocabulary if job.settings.init else ()),
+            *corpus.words.normalised().values,
+        ]
+    )
     return replace(tagger, training=summary, known_words=container.packed(list(words)))

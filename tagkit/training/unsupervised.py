@@ -45,7 +45,9 @@ class Induction:
         elif dictionary:
             self.labels = LabelSet(sorted({tag for tags in dictionary.values() for tag in tags}))
         else:
-            self.labels = LabelSet([f"C{state:0{len(str(settings.states))}}" for state in range(1, (settings.states or 0) + 1)])
+            self.labels = LabelSet(
+                [f"C{state:0{len(str(settings.states))}}" for state in range(1, (settings.states or 0) + 1)]
+            )
         self.size = self.labels.states
         memory.require(60 * len(self.words.values) * self.size, "counting words by label", "Use fewer --states.")
         self.allowed: Bools = allowed_labels(dictionary, self.words.values, self.labels.names)
@@ -65,7 +67,9 @@ class Induction:
     def _model(self, counts: Doubles) -> HiddenMarkovModel:
         size = self.size
         pairs, emitted = counts[: size + 1] + TRANSITION_FLOOR, counts[size + 1 :, :size]
-        transitions = build_transitions(size, 1, np.empty((0, 2), np.int64), np.log(pairs / pairs.sum(axis=1, keepdims=True)))
+        transitions = build_transitions(
+            size, 1, np.empty((0, 2), np.int64), np.log(pairs / pairs.sum(axis=1, keepdims=True))
+        )
         if self.job.settings.dictionary:  # a listed word keeps every label that it is listed with
             emitted = emitted + 2 * SMALLEST_COUNT * (self.allowed & ~self.allowed.all(axis=1, keepdims=True))
         seen = SparseRows.from_dense(np.where(emitted >= SMALLEST_COUNT, emitted, 0))

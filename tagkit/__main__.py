@@ -1,0 +1,3 @@
+from tagkit.cli.main import run
+
+run()

@@ -1,0 +1,93 @@
+"""The calls that most programs need. `import tagkit` offers them."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.layout import ReadOptions
+from tagkit.corpus.reader import read_files
+from tagkit.corpus.stream import Source
+from tagkit.errors import DataError, UsageError, choose_from
+from tagkit.evaluation.scores import Comparison, Report
+from tagkit.runtime.arrays import offsets_of
+from tagkit.runtime.files import FileName
+
+if TYPE_CHECKING:  # these load numba, which reading and scoring do without
+    from tagkit.models.tagger import Tagger
+    from tagkit.training.settings import Progress
+
+Data = Corpus | FileName | Iterable[Sequence[Sequence[str]]]
+Labels = Corpus | Iterable[Sequence[str]]
+
+
+def read(
+    *sources: Source,
+    format: str | None = None,
+    encoding: str | None = None,
+    word: str | int | None = None,
+    label: str | int | None = None,
+    separator: str | None = None,
+    header: bool | None = None,
+    sentence: str | int | None = None,
+    characters: bool = False,
+) -> Corpus:
+    """Read files, or open streams, as one corpus. Each keyword is the command-line option of the same name."""
+    if not sources:
+        raise UsageError("read() needs at least one file")
+    return read_files(sources, ReadOptions(format, encoding, word, label, separator, header, sentence, characters))
+
+
+def train(
+    data: Data,
+    algorithm: str = "crf",
+    *,
+    dev: Data | None = None,
+    progress: "Callable[[Progress], None] | None" = None,
+    **settings: Any,
+) -> "Tagger":
+    """Train on a corpus, a file, or sentences of (word, ..., label) rows.
+
+    `settings` are the options of `tagkit train`, such as template="chunk", l2=0.5 or boundaries=False.
+    """
+    from tagkit.training.settings import Job, Settings
+    from tagkit.training.train import run_job
+
+    for name in settings.keys() - Settings.__dataclass_fields__.keys():
+        raise UsageError(f"there is no setting called {name!r}", choose_from(name, Settings.__dataclass_fields__))
+    if isinstance(settings.get("init"), str | os.PathLike):
+        settings["init"] = load(settings["init"])
+    held_out = None if dev is None else _corpus(dev)
+    return run_job(Job(_corpus(data), Settings(algorithm, **settings), held_out, progress or (lambda _: None)))
+
+
+def load(path: FileName) -> "Tagger":
+    """Open a model file. Nothing in it is trusted, and nothing in it is run."""
+    from tagkit.models.loading import load_tagger
+
+    return load_tagger(path)
+
+
+def evaluate(gold: Labels, predicted: Labels, *, strict: bool = False) -> Report:
+    """Score predicted labels, a list for each sentence, against gold ones."""
+    truth, guess = (
+        side.by_sentence(side.labels) if isinstance(side, Corpus) else list(side) for side in (gold, predicted)
+    )
+    if any(isinstance(sentence, str) for sentence in (*truth, *guess)):
+        raise DataError("labels come as a list for each sentence", "Wrap a single sentence in a list.")
+    if len(truth) != len(guess):
+        raise DataError(f"there are {len(truth)} gold sentences but {len(guess)} predicted ones")
+    for number, (right, given) in enumerate(zip(truth, guess, strict=True), 1):
+        if len(right) != len(given):
+            raise DataError(
+                f"it has {len(right)} gold labels but {len(given)} predicted ones", where=f"sentence {number}"
+            )
+    columns = [Column.of(str(label) for sentence in side for label in sentence) for side in (truth, guess)]
+    starts = offsets_of([len(sentence) for sentence in truth if len(sentence)])
+    return Comparison(columns[0], columns[1], starts, strict).report()
+
+
+def _corpus(data: Data) -> Corpus:
+    if isinstance(data, str | os.PathLike):
+        return read(data)
+    return data if isinstance(data, Corpus) else Corpus.of(data)

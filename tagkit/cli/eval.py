@@ -1,0 +1,129 @@
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from tagkit.cli import eval_report
+from tagkit.cli.console import print_json
+from tagkit.cli.options import (
+    FILE,
+    Command,
+    decoding_options,
+    json_option,
+    model_option,
+    option,
+    reading_options,
+    section,
+    threads_option,
+)
+from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.layout import ReadOptions
+from tagkit.corpus.reader import Reader, read_files
+from tagkit.corpus.schemes import SCHEMES
+from tagkit.errors import DataError
+from tagkit.evaluation import errors, inputs, significance
+from tagkit.evaluation.induced import induced_scores
+from tagkit.evaluation.scores import Comparison
+from tagkit.runtime.files import check_writable, saving
+
+if TYPE_CHECKING:
+    from tagkit.models.decoder import Decoding
+
+_detail = section("Looking closer")
+
+
+@dataclass
+class _Labelled:
+    gold: Corpus
+    predicted: Column
+    vocabulary: frozenset[str] | None = None
+    induced: bool = False
+
+
+@click.command("eval", cls=Command)
+@click.argument("files", nargs=-1, type=FILE, metavar="[FILE | GOLD PREDICTED]")
+@model_option("Tag the gold file with this model, and score that.", required=False)
+@option("--strict", is_flag=True, help="Count no span that is ill-formed in its scheme.")
+@option(
+    "--scheme",
+    type=click.Choice(SCHEMES, case_sensitive=False),
+    metavar="NAME",
+    help="The span scheme, if not the one detected.",
+)
+@option("--induced", is_flag=True, help="Score labels whose names mean nothing.")
+@threads_option
+@json_option
+@_detail("--confusion", is_flag=True, help="Show which labels are taken for which.")
+@_detail("--train", type=FILE, metavar="FILE", help="Score words seen in this file apart from unseen ones.")
+@_detail("--bootstrap", is_flag=True, help="Give a 95% confidence interval.")
+@_detail("--against", type=FILE, metavar="FILE", help="Test the difference from another system's output.")
+@_detail("--html", type=FILE, metavar="FILE", help="Write a page for browsing the errors.")
+@decoding_options
+@reading_options
+def command(
+    files: tuple[str, ...], model: str | None, reading: ReadOptions, decoding: "Decoding | None", **flags: Any
+) -> None:
+    """Score predicted labels against gold ones.
+
+    With one file, or stdin, the last two columns are gold and predicted.
+
+    \b
+      tagkit tag -m model test.conll | tagkit eval
+      tagkit eval gold.conll predicted.conll
+      tagkit eval -m model test.conll
+    """
+    if len(files) > (1 if model else 2) or [*files, flags["against"], flags["train"]].count("-") > 1:
+        raise click.UsageError("give one file, GOLD PREDICTED, or -m MODEL GOLD")
+    if flags["html"]:
+        check_writable(flags["html"], filter(None, [*files, model, flags["against"], flags["train"]]))
+    data = _read(files or ("-",), model, reading, decoding, flags["threads"])
+    gold = data.gold
+    if not gold.tokens:
+        raise DataError("there are no tokens to score", "Check that the step before this one succeeded.", gold.name)
+    comparison = Comparison(gold.labels, data.predicted, gold.starts, flags["strict"], flags["scheme"])
+    result = comparison.report().to_dict()
+    if comparison.scheme:
+        result["spans"]["errors"] = errors.span_errors(comparison)
+    if flags["induced"] or data.induced:
+        result["induced"] = induced_scores(comparison)
+    if flags["train"]:
+        data.vocabulary = frozenset(read_files([flags["train"]], reading).words.normalised().values)
+    if data.vocabulary:
+        result["words"] = errors.by_familiarity(comparison, gold.words, data.vocabulary)
+    if flags["confusion"]:
+        result["confusion"] = errors.confusions(comparison)
+    if flags["bootstrap"]:
+        result["interval"] = significance.confidence_interval(comparison)
+    if flags["against"]:
+        rival = inputs.read_predictions(flags["against"], gold, reading)
+        other = Comparison(gold.labels, rival, gold.starts, flags["strict"], comparison.scheme)
+        result["against"] = significance.paired_test(comparison, other)
+    if flags["html"]:
+        from tagkit.evaluation.page import error_page
+
+        with saving(flags["html"]) as file:
+            file.write(error_page(comparison, gold, result).encode(errors="replace"))
+    if flags["as_json"]:
+        print_json(result)
+    else:
+        click.echo(eval_report.render(result))
+
+
+def _read(
+    files: tuple[str, ...],
+    model: str | None,
+    reading: ReadOptions,
+    decoding: "Decoding | None",
+    threads: int | None,
+) -> _Labelled:
+    if model and decoding:
+        from tagkit.api import load
+
+        tagger = load(model)
+        gold = tagger.open(files[0], reading, labelled=True).read()
+        predicted = tagger.predict(gold, decoding, threads)
+        return _Labelled(gold, predicted, tagger.vocabulary, tagger.training.get("induced") is True)
+    if len(files) == 1:
+        return _Labelled(*inputs.read_combined(files[0], reading))
+    gold = Reader(files[0], reading).read()
+    return _Labelled(gold, inputs.read_predictions(files[1], gold, reading))

@@ -1,0 +1,79 @@
+"""Lays out the result of `eval` for reading."""
+
+from typing import Any
+
+from tagkit.cli.console import table
+from tagkit.errors import count
+
+MATRIX_LABELS = 20  # with more, the commonest confusions are listed instead
+LISTED_CONFUSIONS = 30
+_FIELDS = ("precision", "recall", "f1", "gold", "predicted", "correct")
+_TITLES = ("precision", "recall", "F1", "gold", "predicted", "correct")
+
+
+def render(result: dict[str, Any]) -> str:
+    size = f"{count(result['tokens'], 'token')} in {count(result['sentences'], 'sentence')}"
+    if induced := result.get("induced"):
+        names = ("many-to-one accuracy", "V-measure", "homogeneity", "completeness")
+        parts = [table(zip(names, induced.values(), strict=True)), size]
+    else:
+        parts = [
+            _scores(result),
+            "\n".join([f"accuracy {result['accuracy']:.2f} on {size}", *_notes(result)]),
+        ]
+    if "confusion" in result:
+        parts.append(_confusion(result["confusion"]))
+    return "\n\n".join(parts)
+
+
+def _scores(result: dict[str, Any]) -> str:
+    spans = result["spans"]
+    scores = spans["types"] if spans else result["labels"]
+    rows = [[name, *(score[field] for field in _FIELDS)] for name, score in scores.items() if name]
+    if spans:
+        rows.append(["all spans", *(spans[field] for field in _FIELDS)])
+    else:
+        rows += [[f"{mean} mean", "", "", result[f"{mean}_f1"], "", "", ""] for mean in ("macro", "weighted")]
+    return table(rows, ["type" if spans else "label", *_TITLES])
+
+
+def _notes(result: dict[str, Any]) -> list[str]:
+    notes, spans = [], result["spans"]
+    if words := result.get("words"):
+        notes += [
+            f"  {part['accuracy']:.2f} on {count(part['tokens'], name + ' word')}"
+            for name, part in words.items()
+            if part["tokens"]
+        ]
+    if spans:
+        notes.append("span errors: " + ", ".join(f"{number:,} {kind}" for kind, number in spans["errors"].items()))
+        if any((broken := spans["ill_formed"]).values()):
+            treatment = "not counted" if spans["strict"] else "counted, as conlleval does (see --strict)"
+            notes.append(
+                f"ill-formed in {spans['scheme'].upper()}: {broken['gold']:,} gold and {broken['predicted']:,} predicted spans, {treatment}"
+            )
+    measure = "F1" if spans else "accuracy"
+    if "interval" in result:
+        notes.append("95% interval of {}: {:.2f} to {:.2f}".format(measure, *result["interval"]))
+    if test := result.get("against"):
+        low, high = test["interval"]
+        notes.append(
+            f"against the other system's {measure} of {test['other']:.2f}: {test['difference']:+.2f} "
+            f"(95% interval {low:+.2f} to {high:+.2f}), p = {test['p']:.4f}"
+        )
+    return notes
+
+
+def _confusion(counts: dict[str, dict[str, int]]) -> str:
+    names = sorted({*counts, *(name for row in counts.values() for name in row)})
+    if len(names) <= MATRIX_LABELS:
+        return table(
+            ([gold, *(row.get(name, ".") for name in names)] for gold, row in counts.items()),
+            ["gold \\ predicted", *names],
+        )
+    wrong = [(gold, name, number) for gold, row in counts.items() for name, number in row.items() if name != gold]
+    return table(
+        sorted(wrong, key=lambda entry: -entry[2])[:LISTED_CONFUSIONS],
+        ["gold", "predicted", "tokens"],
+        left=2,
+    )

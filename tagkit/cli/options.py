@@ -1,0 +1,136 @@
+"""Options that several commands share, so that one idea has one flag, and help pages with sections."""
+
+import logging
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import click
+
+from tagkit.cli.console import log
+from tagkit.corpus.layout import FORMATS, SEPARATORS, ReadOptions
+
+Decorator = Callable[[Any], Any]
+
+FILE = click.Path(allow_dash=True, readable=False)  # for shell completion; the reader explains any problem
+POSITIVE = click.IntRange(min=1)
+
+
+class Option(click.Option):
+    def __init__(self, *arguments: Any, section: str = "Options", **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.section = section
+
+    def get_help_extra(self, ctx: click.Context) -> Any:
+        return {key: value for key, value in super().get_help_extra(ctx).items() if key != "range"}
+
+
+class Command(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+                sections.setdefault(getattr(parameter, "section", "Options"), []).append(record)
+        for title, records in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(records, col_max=26)
+
+
+def option(*names: str, **keywords: Any) -> Decorator:
+    return click.option(*names, cls=Option, **keywords)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def section(title: str) -> Callable[..., Decorator]:
+    return lambda *names, **keywords: option(*names, section=title, **keywords)
+
+
+def model_option(help: str = "The model file.", required: bool = True) -> Decorator:
+    return option("-m", "--model", type=FILE, metavar="MODEL", required=required, help=help)
+
+
+json_option = option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+threads_option = option("--threads", type=POSITIVE, metavar="N", help="Cores to use. Default: all.")
+
+
+def _only_warnings(context: click.Context, option: click.Parameter, quiet: bool) -> None:
+    if quiet:
+        log.setLevel(logging.WARNING)
+
+
+quiet_option = option(
+    "-q", "--quiet", is_flag=True, expose_value=False, callback=_only_warnings, help="Print only warnings and errors."
+)
+
+
+def reading_options(function: Callable[..., Any]) -> Any:
+    """Passes them to the command as one `ReadOptions`, called `reading`."""
+
+    @wraps(function)
+    def gather(**values: Any) -> Any:
+        return function(
+            reading=ReadOptions(**{name: values.pop(name) for name in ReadOptions.__dataclass_fields__}),
+            **values,
+        )
+
+    add = section("Reading files (all detected by default)")
+    return together(
+        add("--word", metavar="COL", help="The word's column: a number from 0, or a name."),
+        add("--label", metavar="COL", help="The label's column; join several as upos+feats."),
+        add("--format", type=click.Choice(FORMATS), metavar="NAME", help=f"One of {', '.join(FORMATS)}."),
+        add("--encoding", metavar="NAME", help="Such as latin-1 or euc-jp."),
+        add(
+            "--separator",
+            type=click.Choice(list(SEPARATORS)),
+            metavar="NAME",
+            help=f"One of {', '.join(SEPARATORS)}.",
+        ),
+        add("--header/--no-header", default=None, help="Whether the first row names the columns."),
+        add("--sentence", metavar="COL", help="A spreadsheet's column of sentence numbers."),
+        add("--characters", is_flag=True, help="Read raw text, one token a character."),
+    )(gather)
+
+
+def decoding_options(function: Callable[..., Any]) -> Any:
+    """Passes them to the command as one `Decoding`, called `decoding`; None if there is no model."""
+
+    @wraps(function)
+    def gather(
+        constraints: bool,
+        posterior: bool,
+        beam: int | None,
+        exact: bool,
+        dictionary: str | None,
+        **values: Any,
+    ) -> Any:
+        if not values["model"]:
+            if posterior or beam or exact or dictionary or not constraints:
+                raise click.UsageError("options for decoding need a model; give -m MODEL")
+            return function(decoding=None, **values)
+        from tagkit.corpus.dictionary import read_dictionary
+        from tagkit.models.decoder import Decoding
+
+        entries = read_dictionary(dictionary, values["reading"].encoding) if dictionary else None
+        return function(decoding=Decoding(constraints, posterior, beam, exact, entries), **values)
+
+    add = section("Decoding")
+    return together(
+        add("--no-constraints", "constraints", flag_value=False, default=True, help="Allow ill-formed spans."),
+        add(
+            "--dictionary",
+            type=FILE,
+            metavar="FILE",
+            help="Lines of a word and the only labels that it may have.",
+        ),
+        add("--posterior", is_flag=True, help="Choose each token's likeliest label."),
+        add("--beam", type=POSITIVE, metavar="K", help="Keep only K states at each token; 1 is greedy."),
+        add("--exact", is_flag=True, help="Never prune, even where the model does by default."),
+    )(gather)

@@ -1,0 +1,57 @@
+"""Shows training as it goes: a bar on a terminal, and plain lines elsewhere. Also handles Ctrl-C."""
+
+import logging
+import signal
+import sys
+import threading
+import time
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+from tagkit.cli.console import log
+
+if TYPE_CHECKING:
+    from tagkit.training.settings import Progress
+
+
+class TrainingDisplay(ExitStack):
+    """Once there is a model worth saving, a first Ctrl-C asks training to stop, and a second quits."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._interrupted = self._started = False
+        self._bar: Any = None
+        self._began = time.monotonic()
+
+    def interrupted(self) -> bool:
+        return self._interrupted
+
+    def report(self, progress: "Progress") -> None:
+        if not self._started:
+            self._started = True
+            self._start()
+        status = f"objective {progress.objective:,.2f}" + (
+            "  dev {} {:.2f}".format(*progress.dev) if progress.dev else ""
+        )
+        if self._bar:
+            total = None if progress.open_ended else progress.limit
+            self._bar.update(self._bar.task_ids[0], completed=progress.iteration, total=total, description=status)
+        else:
+            log.info("iteration %d  %s  %.1f s", progress.iteration, status, time.monotonic() - self._began)
+
+    def _start(self) -> None:
+        if threading.current_thread() is threading.main_thread():
+            self.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, self._interrupt))
+        if sys.stderr.isatty() and log.isEnabledFor(logging.INFO):
+            from rich.console import Console
+            from rich.progress import BarColumn, Progress, TimeElapsedColumn
+
+            columns = "iteration {task.completed}", BarColumn(24), "{task.description}", TimeElapsedColumn()
+            self._bar = self.enter_context(Progress(*columns, console=Console(stderr=True), redirect_stdout=False))
+            self._bar.add_task("", total=None)
+
+    def _interrupt(self, *_: object) -> None:
+        if self._interrupted:
+            raise KeyboardInterrupt
+        self._interrupted = True
+        log.warning("stopping after this iteration, to save the best model so far; Ctrl-C again quits without saving")

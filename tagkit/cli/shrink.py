@@ -1,0 +1,39 @@
+from pathlib import Path
+
+import click
+
+from tagkit.cli.console import log
+from tagkit.cli.options import FILE, Command, option
+from tagkit.runtime.files import check_writable
+from tagkit.runtime.memory import readable
+
+THRESHOLD = 0.005
+
+
+@click.command("shrink", cls=Command)
+@click.argument("model", type=FILE)
+@option("-o", "--output", type=FILE, required=True, metavar="MODEL", help="Where to write the smaller model.")
+@option(
+    "--prune",
+    type=click.FloatRange(min=0),
+    default=THRESHOLD,
+    metavar="X",
+    help=f"Drop weights smaller than this. Default: {THRESHOLD}.",
+)
+@option("--half/--no-half", default=True, help="Keep weights in half precision. Default: yes.")
+def command(model: str, output: str, prune: float, half: bool) -> None:
+    """Make a linear model's file smaller, by dropping tiny weights and halving the precision of the rest.
+
+    \b
+      tagkit shrink model -o small
+    """
+    from tagkit.api import load
+    from tagkit.models.shrink import shrunk
+
+    check_writable(output, [model])
+    shrunk(load(model), prune, half).save(output)
+    log.info(
+        "Saved %s: %s, down from %s.",
+        output,
+        *(readable(Path(name).stat().st_size) for name in (output, model)),
+    )

@@ -1,0 +1,61 @@
+from typing import TYPE_CHECKING
+
+import click
+
+from tagkit.cli.console import write
+from tagkit.cli.options import (
+    FILE,
+    POSITIVE,
+    Command,
+    decoding_options,
+    model_option,
+    option,
+    reading_options,
+    threads_option,
+)
+from tagkit.corpus.convert import OUTPUT_FORMATS
+from tagkit.corpus.layout import ReadOptions
+
+if TYPE_CHECKING:
+    from tagkit.models.decoder import Decoding
+
+
+@click.command("tag", cls=Command)
+@click.argument("files", nargs=-1, type=FILE, metavar="[FILE]...")
+@model_option()
+@option(
+    "--to",
+    type=click.Choice(OUTPUT_FORMATS[:-1]),
+    metavar="FORMAT",
+    help="Write this format, not the input's.",
+)
+@option("--marginals", is_flag=True, help="Add the probabilities of labels, spans and the sentence.")
+@option("--nbest", type=POSITIVE, metavar="N", help="Give the N best labellings of each sentence.")
+@option("--pin", is_flag=True, help="Keep the labels in the input, and fill in those written _ or ?.")
+@threads_option
+@decoding_options
+@reading_options
+def command(
+    files: tuple[str, ...],
+    model: str,
+    to: str | None,
+    marginals: bool,
+    nbest: int | None,
+    pin: bool,
+    threads: int | None,
+    decoding: "Decoding",
+    reading: ReadOptions,
+) -> None:
+    """Label text with a model, from files or stdin to stdout.
+
+    \b
+      tagkit tag -m model test.conll > tagged.conll
+      echo 'Ada moved to Oslo.' | tagkit tag -m model --format raw --to jsonl
+    """
+    from tagkit.api import load
+    from tagkit.runtime.threads import Workers
+    from tagkit.tagging.stream import Request, tag_stream
+
+    request = Request(load(model), decoding, to, nbest or 0, marginals, pin)
+    for output in tag_stream(request, files or ["-"], reading, Workers(threads)):
+        write(output)

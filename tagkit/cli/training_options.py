@@ -1,0 +1,97 @@
+"""The options that say what to train, shared by `train` and `tune`. Each is a field of `Settings`."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from tagkit.cli.options import FILE, POSITIVE, option, section, together
+from tagkit.corpus.layout import ReadOptions
+from tagkit.training.algorithms import ALGORITHMS
+
+if TYPE_CHECKING:
+    from tagkit.training.settings import Settings
+
+_learning, _linear = section("Learning"), section("Linear models")
+_hmm, _long = section("Hidden Markov models"), section("Long runs")
+
+basic_options = together(
+    option(
+        "-a",
+        "--algorithm",
+        type=click.Choice(list(ALGORITHMS)),
+        default="crf",
+        metavar="NAME",
+        help=f"One of {', '.join(ALGORITHMS)}. Default: crf.",
+    ),
+    option(
+        "-t",
+        "--template",
+        type=FILE,
+        metavar="TEMPLATE",
+        help="A file of features, or pos, chunk, ner or segment.",
+    ),
+    option("--dev", type=FILE, metavar="FILE", help="Held-out data to score while training."),
+)
+
+learning_options = together(
+    _learning("--iterations", "--epochs", type=POSITIVE, metavar="N", help="The most passes over the data."),
+    _learning("--order", type=int, metavar="N", help="How many earlier labels a label sees."),
+    _learning("--l2", type=float, metavar="X", help="Strength of the penalty on squared weights."),
+    _learning("--l1", type=float, metavar="X", help="Strength of the penalty that makes weights 0."),
+    _learning("--seed", type=int, metavar="N", help="For the order of sentences, and random starts. Default: 0."),
+    _learning("--init", type=FILE, metavar="MODEL", help="Continue from this model, with new data."),
+    _linear("--min-count", type=POSITIVE, metavar="N", help="Drop features seen fewer than N times."),
+    _linear("--no-boundaries", "boundaries", is_flag=True, help="No scores for starting and ending, as in CRF++."),
+    _linear("--optimiser", "--optimizer", type=click.Choice(["lbfgs", "sgd"]), help="Default: lbfgs."),
+    _linear("--tolerance", type=float, metavar="X", help="Stop once an iteration gains less than this share."),
+    _linear(
+        "--pairs",
+        type=click.Choice(["all", "seen"]),
+        help="Weigh a feature with all labels, or those seen with it.",
+    ),
+    _linear("--bioes/--no-bioes", default=None, help="Learn where spans end too. Default: yes, unless -t."),
+    _linear("--recall-cost", type=float, metavar="X", help="Favour finding spans over precision by this margin."),
+    _linear("--unlabelled", metavar="LABEL", help="This label, such as ?, means not known (crf)."),
+    _linear("--exact", is_flag=True, help="Never prune large lattices while training."),
+    _hmm(
+        "--emission-order",
+        type=int,
+        metavar="N",
+        help="2 if a word also sees the previous label. Default: 2.",
+    ),
+    _hmm(
+        "--unseen",
+        type=click.Choice(["suffix", "classes"]),
+        help="How to treat unseen words. Default: suffix.",
+    ),
+    _hmm("--states", type=POSITIVE, metavar="N", help="Induce N labels from text with none."),
+    _hmm(
+        "--dictionary",
+        type=FILE,
+        metavar="FILE",
+        help="Lines of a word and the only labels that it may have.",
+    ),
+)
+
+long_run_options = together(
+    _long(
+        "--keep",
+        type=click.Choice(["best", "last"]),
+        help="Which iteration to save with --dev. Default: best.",
+    ),
+    _long("--patience", type=POSITIVE, metavar="N", help="Stop after N iterations with no gain on --dev."),
+    _long("--checkpoint", type=FILE, metavar="FILE", help="Save the run's state there every minute."),
+    _long("--resume", is_flag=True, help="Continue from the checkpoint."),
+)
+
+
+def settings_from(values: dict[str, Any], reading: ReadOptions) -> "Settings":
+    from tagkit.api import load
+    from tagkit.corpus.dictionary import read_dictionary
+    from tagkit.training.settings import Settings
+
+    values = values | {name: values.get(name) or None for name in ("exact", "resume")}
+    values["boundaries"] = False if values["boundaries"] else None
+    values["init"] = values["init"] and load(values["init"])
+    values["dictionary"] = values["dictionary"] and read_dictionary(values["dictionary"], reading.encoding)
+    return Settings(**values)

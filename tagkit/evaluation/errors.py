@@ -1,0 +1,54 @@
+"""Where a system goes wrong: confusions, kinds of span error, and words that training never saw."""
+
+from collections.abc import Container
+
+import numpy as np
+
+from tagkit.corpus.corpus import Column
+from tagkit.evaluation.scores import Comparison, matched, percent
+from tagkit.runtime.arrays import Array, Offsets
+
+CORRECT, TYPE, BOUNDARY, UNMATCHED = range(4)
+
+
+def confusions(comparison: Comparison) -> dict[str, dict[str, int]]:
+    """Token counts by gold label, then by predicted label."""
+    names, size = comparison.names, len(comparison.names)
+    cells, counts = np.unique(comparison.gold.astype(np.int64) * size + comparison.predicted, return_counts=True)
+    table: dict[str, dict[str, int]] = {}
+    for cell, number in zip(cells.tolist(), counts.tolist(), strict=True):
+        table.setdefault(names[cell // size], {})[names[cell % size]] = number
+    return table
+
+
+def verdicts(spans: Offsets, others: Offsets) -> Array:
+    """For each span: CORRECT; TYPE, if only that differs; BOUNDARY, if it overlaps another; else UNMATCHED."""
+    overlaps = np.searchsorted(others[:, 0], spans[:, 1]) > np.searchsorted(others[:, 1], spans[:, 0], side="right")
+    return np.select(
+        [matched(spans, others), matched(spans, others, 2), overlaps], [CORRECT, TYPE, BOUNDARY], UNMATCHED
+    )
+
+
+def span_errors(comparison: Comparison) -> dict[str, int]:
+    """Every gold span is correct or has one of the first three errors. Spurious spans overlap no gold span."""
+    gold, predicted = comparison.gold_spans, comparison.predicted_spans
+    kinds = np.bincount(verdicts(gold, predicted), minlength=4).tolist()
+    spurious = int((verdicts(predicted, gold) == UNMATCHED).sum())
+    return {
+        "type": kinds[TYPE],
+        "boundary": kinds[BOUNDARY],
+        "missed": kinds[UNMATCHED],
+        "spurious": spurious,
+    }
+
+
+def by_familiarity(comparison: Comparison, words: Column, vocabulary: Container[str]) -> dict[str, dict[str, float]]:
+    words = words.normalised()
+    seen = np.array([word in vocabulary for word in words.values], bool)[words.ids]
+    return {
+        name: {
+            "tokens": int(chosen.sum()),
+            "accuracy": percent(int(comparison.right[chosen].sum()), int(chosen.sum())),
+        }
+        for name, chosen in (("seen", seen), ("unseen", ~seen))
+    }

@@ -1,0 +1,38 @@
+"""Opens a model file, checking everything in it."""
+
+from typing import Any
+
+from tagkit import limits
+from tagkit.corpus.corpus import Schema
+from tagkit.corpus.layout import FORMATS
+from tagkit.errors import ModelError
+from tagkit.models import container
+from tagkit.models.hmm import HiddenMarkovModel
+from tagkit.models.labels import LabelSet
+from tagkit.models.linear import LinearModel
+from tagkit.models.tagger import Tagger
+from tagkit.runtime.files import FileName
+
+
+def load_tagger(path: FileName) -> Tagger:
+    file = container.read(path)
+    if file.setting("kind", str) == "checkpoint":
+        raise ModelError(
+            "this is a checkpoint, not a model", "Finish its run with --checkpoint and --resume.", file.where
+        )
+    width = file.number("schema.width", 1, limits.COLUMNS)
+    schema = Schema(
+        width,
+        file.number("schema.word", 0, width - 1),
+        tuple(file.listing("schema.label", int)),
+        tuple(file.listing("schema.names", str)),
+        file.setting("schema.format", str),
+        file.setting("schema.separator", str),
+    )
+    file.check(all(0 <= column < width for column in schema.label) and len(schema.names) in (0, width), "its columns")
+    file.check(schema.format in FORMATS and len(schema.separator) == 1, "its columns")
+    labels = LabelSet.stored(file, len(schema.label))
+    kinds: dict[str, Any] = {model.kind: model for model in (LinearModel, HiddenMarkovModel)}
+    file.check(file.setting("kind", str) in kinds, "its kind")
+    model = kinds[file.setting("kind", str)].stored(file, labels.states, schema)
+    return Tagger(model, labels, schema, file.setting("training", dict), file.array("known_words", "uint8", None))

@@ -1,0 +1,129 @@
+"""Tags any amount of text in constant memory, a block at a time on each core."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+from tagkit.corpus.columns import ColumnBlock
+from tagkit.corpus.convert import Writer
+from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.layout import PREDICTED, Block, ReadOptions
+from tagkit.corpus.reader import Reader
+from tagkit.corpus.stream import Source
+from tagkit.errors import DataError, UsageError, quote
+from tagkit.models.decoder import Decoder, Decoding
+from tagkit.models.tagger import Tagger
+from tagkit.runtime.threads import Workers
+from tagkit.tagging import scored
+
+log = logging.getLogger("tagkit")
+
+
+@dataclass(frozen=True)
+class Request:
+    tagger: Tagger
+    decoding: Decoding
+    to: str | None = None  # an output format, in place of the input's
+    nbest: int = 0
+    marginals: bool = False
+    pin: bool = False
+
+    @property
+    def detailed(self) -> bool:
+        return bool(self.nbest or self.marginals)
+
+    @cached_property
+    def decoder(self) -> Decoder:
+        return Decoder(
+            self.tagger.model,
+            self.tagger.label_set,
+            self.decoding,
+            self.nbest,
+            self.marginals,
+            self.marginals,
+        )
+
+
+def tag_stream(request: Request, sources: Sequence[Source], reading: ReadOptions, workers: Workers) -> Iterator[bytes]:
+    if request.detailed and request.to not in (None, "columns", "jsonl"):
+        raise UsageError(f"--to {request.to} has no place for --nbest or --marginals", "Use --to columns or jsonl.")
+    _ = request.decoder  # so that options that the model cannot honour are refused before any input is read
+    writer, ending = Writer(request.to or "columns"), b"\n\n"
+    for source in sources:
+        reader = request.tagger.open(source, reading)
+        _settle_columns(request, reader, reading)
+        if not ending.endswith(b"\n\n") and (request.to or reader.layout.format) in ("columns", "conllu"):
+            yield b"\n"  # else the last sentence of one file would run into the first of the next
+        for result in workers.stream(partial(_tag_chunk, request, reader), reader.chunks()):
+            output = writer.write(result) if isinstance(result, Corpus) else result
+            ending = (ending + output[-2:])[-2:]
+            yield output
+    for what, cells in writer.altered.items():
+        log.warning("%d cells %s", cells, what)
+
+
+def _settle_columns(request: Request, reader: Reader, reading: ReadOptions) -> None:
+    schema, trained = reader.schema, request.tagger.schema
+    if request.pin and not schema.label and not reader.empty:
+        raise DataError("--pin needs a column of labels", "Add one, with _ for each free token.", reader.name)
+    if schema.format == "conllu" and reading.label is None and trained.format != "conllu":
+        if request.tagger.label_set.scheme and request.to is None:
+            remedy = "Name one with --label, such as misc, or write another format with --to."
+            raise UsageError("CoNLL-U has no column for this model's labels", remedy, reader.name)
+
+
+def _tag_chunk(request: Request, reader: Reader, chunk: tuple[int, bytes]) -> bytes | Corpus:
+    """Finished output, or a corpus for the one writer that keeps count across blocks."""
+    block, labels = reader.parse(chunk), request.tagger.label_set
+    corpus = block.corpus
+    if chunk[0] == 1 and not request.pin:
+        _warn_if_text(block, labels.names)
+    found = request.decoder.analyse(request.tagger.aligned(corpus), corpus.labels if request.pin else None)
+    if request.to == "jsonl" or (request.detailed and request.to is None and corpus.schema.format == "jsonl"):
+        return scored.as_json(block, found, labels, bool(request.nbest))
+    in_kind = request.to in (None, corpus.schema.format)
+    if request.detailed:
+        return scored.as_columns(
+            block if in_kind and isinstance(block, ColumnBlock) else corpus,
+            found,
+            labels,
+            bool(request.nbest),
+        )
+    if in_kind:
+        return block.tagged(labels.columns(found.paths[0]))
+    return _with_prediction(corpus, Column(found.paths[0], labels.names), request)
+
+
+def _with_prediction(corpus: Corpus, predicted: Column, request: Request) -> Corpus:
+    """The input's word, extra and gold columns, then the prediction as the label."""
+    schema, trained = corpus.schema, request.tagger.schema
+    others = [
+        n for n in range(schema.width) if n != schema.word and n not in schema.label and schema.format != "conllu"
+    ]
+    columns = {"word": corpus.words} | {
+        schema.name_of(n) if schema.names else f"column{n:02}": corpus.columns[n] for n in others
+    }
+    if schema.label and corpus.tokens:
+        columns["gold"] = corpus.labels
+    if request.to == "conllu" and trained.format == "conllu":
+        parts = request.tagger.label_set.columns(predicted.ids)
+        columns |= {trained.names[n]: part for n, part in zip(trained.label, parts, strict=False)}
+    else:
+        columns[PREDICTED] = predicted
+    schema = replace(
+        schema, width=len(columns), word=0, label=(len(columns) - 1,), names=tuple(columns), format="columns"
+    )
+    return replace(corpus, columns=list(columns.values()), schema=schema)
+
+
+def _warn_if_text(block: Block, labels: list[str]) -> None:
+    """A short line of running text reads as one token with a gold label."""
+    corpus = block.corpus
+    if corpus.schema.format == "columns" and corpus.schema.separator == " " and corpus.schema.label and corpus.tokens:
+        if not set(corpus.labels.values) & set(labels) and len(corpus) == 1:
+            log.warning(
+                "%s: read as columns, though %s is not a label; for a sentence a line, pass --format text or raw",
+                corpus.where(0),
+                quote(corpus.labels[0]),
+            )
