@@ -56,9 +56,12 @@ def detect(lines: Iterator[Line], options: ReadOptions, expected: Expectation | 
         raise DataError("this is a JSON array, not JSON Lines", remedy, f"{source}:{opening[0]}")
     if free and _all_slashed([opening], least=3):
         return Layout("slash", width=2)
+    if free and expected and _is_prose(opening[1], expected, least=max(expected.schema.width + 2, 5)):
+        return _text(source)
     head = _read_head(opening, lines, expected)
     rows = [line for line in head if line[1].strip(" \t") and not _is_document_mark(line[1])]
-    plain = [line for line in rows if not _COMMENT.fullmatch(line[1].strip())] or rows
+    plain = [line for line in rows if not _COMMENT.fullmatch(line[1].strip())]
+    plain = plain or [line for line in rows if not _SURE_COMMENT.fullmatch(line[1].strip())]  # such as "# NN"
     if not plain:
         return Layout("columns")
     if not form and all(_is_conllu_row(text) for _, text in plain[:1]):
@@ -67,13 +70,17 @@ def detect(lines: Iterator[Line], options: ReadOptions, expected: Expectation | 
         return Layout("slash", width=2)
     layout = _table(head, rows, options, expected, source)
     if layout is None and free and expected and _is_running_text(plain, expected):
-        log.info("%s: reading one sentence a line, split on spaces (--format raw also splits punctuation)", source)
-        return Layout("text")
+        return _text(source)
     layout = layout or _columns(plain, options, expected, source)
     if layout.width > limits.COLUMNS:
         cause = f"{layout.width:,} columns is past the limit of {limits.COLUMNS:,}"
         raise LimitError(cause, "For one sentence a line, pass --format text or raw.", f"{source}:{plain[0][0]}")
     return layout
+
+
+def _text(source: str) -> Layout:
+    log.info("%s: reading one sentence a line, split on spaces (--format raw also splits punctuation)", source)
+    return Layout("text")
 
 
 def _conllu() -> Layout:
@@ -104,9 +111,20 @@ def _read_head(opening: Line, lines: Iterator[Line], expected: Expectation | Non
 
 
 def _may_be_token(text: str, expected: Expectation | None) -> bool:
-    """False for what comes before the first sentence: a comment, a document mark, a title padded with cells."""
+    """False for what comes before the first sentence: a comment, a document mark, a title."""
     padded = len(text) > 3 and text.endswith((",", ";")) and " " not in text[-2:] and text[:-1].strip(",;")
+    if expected and _is_prose(text, expected, least=3):
+        return False
     return not (_is_document_mark(text) or _SURE_COMMENT.fullmatch(text) or text.startswith("# newdoc") or padded)
+
+
+def _is_prose(text: str, expected: Expectation, least: int) -> bool:
+    """Whether a line is at least so many words, mostly in lower case, and not a row that holds a label."""
+    fields = _FIELD.findall(text)
+    if not expected.words_suffice or "\t" in text or len(fields) < least or text.startswith("#") or text[-1] in ",;":
+        return False
+    wordlike = sum(field[-1].islower() or field[0].islower() for field in fields)
+    return 2 * wordlike > len(fields) and not any(len(field) > 1 and field in expected.labels for field in fields[1:])
 
 
 def _delimited(text: str) -> bool:
@@ -156,7 +174,7 @@ def _columns(rows: list[Line], options: ReadOptions, expected: Expectation | Non
         return Layout("columns", " " if spaced else "\t")
     else:
         # Some tools append a tab and a label to rows split by spaces; then every row has the same extra fields.
-        mixed = len(rows) > 2 and len(set(by_blanks)) == 1 and by_blanks[0] > min(by_tabs)
+        mixed = len(rows) > 2 and len(set(by_blanks)) == 1 and by_blanks[0] > max(by_tabs)
         tabs = sum(width > 1 for width in by_tabs) * 2 >= len(rows) and not mixed
     widths = Counter(by_tabs if tabs else by_blanks)
     width = max(widths, key=lambda width: (widths[width], width > 1, -width))

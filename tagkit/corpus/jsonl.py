@@ -23,6 +23,7 @@ _UNWRITABLE = re.compile("[\0\ud800-\udfff]")
 @dataclass
 class JsonBlock(Block):
     records: list[Record]
+    new_key: str = "tags"  # for labels, where the records have none
 
     def tagged(self, labels: Sequence[Column]) -> bytes:
         return dump(self.labelled(Column.joined(labels, LABEL_JOINER), keep_gold=True))
@@ -33,7 +34,7 @@ class JsonBlock(Block):
     def labelled(self, labels: Column, keep_gold: bool) -> list[Record]:
         """Copies of the records, with new labels under the key that held the old ones."""
         schema = self.corpus.schema
-        key = schema.names[schema.label[0]] if len(schema.label) == 1 and schema.names else "tags"
+        key = schema.names[schema.label[0]] if len(schema.label) == 1 and schema.names else self.new_key
         numbers = all(map(_INTEGER.fullmatch, labels.values))
         sentences, results = iter(self.corpus.by_sentence(labels)), []
         for record in self.records:

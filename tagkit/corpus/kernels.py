@@ -67,11 +67,11 @@ def scan(
                     keyed = keyed or (data[i] == EQUALS and i > first + 2 and (count != width or not tabs))
                 if conllu or ((spaced or keyed) and (count != width or (spaced and (keyed or width == 1)))):
                     skipped = COMMENTS
-            elif data[first] == DASH and end - first == len(mark):
+            elif data[first] == DASH and end - first >= len(mark):
                 same = 0
                 while same < len(mark) and data[first + same] == mark[same]:
                     same += 1
-                if same == len(mark):
+                if same == len(mark) and data[first + same] <= SPACE:
                     skipped, in_sentence = DOCUMENTS, False
             if conllu and skipped < 0:
                 for i in range(first, end):

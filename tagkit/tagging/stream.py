@@ -8,6 +8,7 @@ from functools import cached_property, partial
 from tagkit.corpus.columns import ColumnBlock
 from tagkit.corpus.convert import Writer
 from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.jsonl import JsonBlock
 from tagkit.corpus.layout import PREDICTED, Block, ReadOptions
 from tagkit.corpus.reader import Reader
 from tagkit.corpus.stream import Source
@@ -76,7 +77,9 @@ def _settle_columns(request: Request, reader: Reader, reading: ReadOptions) -> N
 def _tag_chunk(request: Request, reader: Reader, chunk: tuple[int, bytes]) -> bytes | Corpus:
     """Finished output, or a corpus for the one writer that keeps count across blocks."""
     block, labels = reader.parse(chunk), request.tagger.label_set
-    corpus = block.corpus
+    corpus, trained = block.corpus, request.tagger.schema
+    if isinstance(block, JsonBlock) and trained.format == "jsonl" and len(trained.label) == 1:
+        block.new_key = trained.name_of(trained.label[0])
     if chunk[0] == 1 and not request.pin:
         _warn_if_text(block, labels.names)
     found = request.decoder.analyse(request.tagger.aligned(corpus), corpus.labels if request.pin else None)

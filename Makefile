@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+SAMPLE = corpora/sample
+
+.PHONY: demo test test-all lint bench fuzz clean
+
+demo: $(VENV)/.installed
+	mkdir -p build
+	$(BIN)/tagkit train -m build/demo.model $(SAMPLE)/train.conll
+	$(BIN)/tagkit tag -m build/demo.model $(SAMPLE)/test.conll > build/demo.tagged
+	head -n 10 build/demo.tagged
+	$(BIN)/tagkit eval build/demo.tagged
+
+test: $(VENV)/.with-test
+	$(BIN)/pytest
+
+# Also the tests that build and install the package, and compile every kernel afresh.
+test-all: $(VENV)/.with-test
+	$(BIN)/pytest -m ''
+
+lint: $(VENV)/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.with-bench
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+fuzz: $(VENV)/.with-test
+	$(BIN)/python -m tests.fuzz $(ARGS)
+
+clean:
+	rm -rf $(VENV) build dist
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet -e .
+	touch $@
+
+$(VENV)/.with-%: $(VENV)/.installed
+	$(BIN)/pip install --quiet -e ".[$*]"
+	touch $@
