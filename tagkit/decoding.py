@@ -36,12 +36,7 @@ def viterbi(
 
 
 def nbest(
-    scores: ArrayLike,
-    transitions: ArrayLike,
-    start: ArrayLike | None = None,
-    end: ArrayLike | None = None,
-    *,
-    n: int,
+    scores: ArrayLike, transitions: ArrayLike, start: ArrayLike | None = None, end: ArrayLike | None = None, *, n: int
 ) -> list[tuple[list[int], float]]:
     """The `n` best paths with their scores, or all paths if there are fewer."""
     if not 1 <= n <= limits.NBEST:

@@ -50,7 +50,9 @@ def test_losses_are_reported():
     assert result.stdout == "do\tAUX\nn't\tPART\ngo\tVERB\n\n"
     assert all(word in result.stderr for word in ("lemma", "2 comments", "2 range or empty-node rows"))
     assert tagkit("convert", "data").stdout == CONLLU
-    assert tagkit("convert", "--to", "columns", "--columns", "lemma,form", "data").stdout.startswith("do\tdo\nnot\tn't\n")
+    assert tagkit("convert", "--to", "columns", "--columns", "lemma,form", "data").stdout.startswith(
+        "do\tdo\nnot\tn't\n"
+    )
     result = tagkit("convert", "--to", "slash", file("San Remo\tB-LOC\n"))
     assert result.stdout == "San_Remo/B-LOC\n" and "spaces replaced" in result.stderr
     assert "data:1" in refusal("convert", "--to", "slash", file("a\tS/NP\n"))
@@ -73,7 +75,14 @@ def test_the_input_is_never_overwritten():
 def test_check_describes_files():
     report = tagkit_json("check", TRAIN, TEST)
     assert report["errors"] == 0
-    expected = {"format": "columns", "separator": "tab", "columns": 3, "scheme": "bio", "sentences": 320, "encoding": "utf-8"}
+    expected = {
+        "format": "columns",
+        "separator": "tab",
+        "columns": 3,
+        "scheme": "bio",
+        "sentences": 320,
+        "encoding": "utf-8",
+    }
     assert expected.items() <= report["files"][0].items()
     assert "336 spans in BIO" in tagkit("check", TRAIN).stdout
 

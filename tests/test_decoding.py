@@ -31,7 +31,9 @@ def test_worked_examples(sentence, ranked, log_z, nouns):
     for beam in (None, 2):
         path, score = decoding.viterbi(*arguments, beam=beam)
         assert ("".join("NV"[label] for label in path), score) == next(iter(ranked.items()))
-    assert {"".join("NV"[label] for label in path): score for path, score in decoding.nbest(*arguments, n=len(ranked))} == ranked
+    assert {
+        "".join("NV"[label] for label in path): score for path, score in decoding.nbest(*arguments, n=len(ranked))
+    } == ranked
     assert decoding.log_partition(*arguments) == pytest.approx(log_z, abs=1e-6)
     np.testing.assert_allclose(decoding.marginals(*arguments)[:, 0], nouns, atol=1e-6)
     np.testing.assert_allclose((decoding.sample(*arguments, n=20_000, seed=0) == 0).mean(axis=0), nouns, atol=0.015)
@@ -40,7 +42,10 @@ def test_worked_examples(sentence, ranked, log_z, nouns):
 def test_the_worked_hmm():
     tables = [[0.02, 0.02], [0.08, 0.07]], [[0.0001, 0.77], [0.65, 0.0001]], [0.8, 0.1], [0.5, 0.5]
     ranked = decoding.nbest(*map(np.log, tables), n=2)
-    assert [(path, math.exp(score)) for path, score in ranked] == [([0, 1], pytest.approx(0.0004312, rel=1e-5)), ([1, 0], pytest.approx(0.000052, rel=1e-5))]
+    assert [(path, math.exp(score)) for path, score in ranked] == [
+        ([0, 1], pytest.approx(0.0004312, rel=1e-5)),
+        ([1, 0], pytest.approx(0.000052, rel=1e-5)),
+    ]
 
 
 def test_second_order_arrays():
@@ -118,7 +123,9 @@ def test_a_dictionary_file_limits_labels(pos_model):
 @pytest.mark.parametrize("options", [*PROBABILISTIC, ("ssvm", "--order", "2")], ids=" ".join)
 def test_a_wide_beam_is_viterbi_and_a_narrow_one_is_still_well_formed(options, models):
     model = models("-a", *options)
-    assert tagkit("tag", "-m", model, "--beam", "1000", TEST).stdout == tagkit("tag", "-m", model, "--exact", TEST).stdout
+    assert (
+        tagkit("tag", "-m", model, "--beam", "1000", TEST).stdout == tagkit("tag", "-m", model, "--exact", TEST).stdout
+    )
     assert tagkit_json("eval", "-m", model, "--beam", "1", TEST)["spans"]["ill_formed"]["predicted"] == 0
 
 
@@ -146,7 +153,11 @@ def test_detailed_output_in_columns_and_json_agrees(ner_model):
     assert blocks[0] == "-DOCSTART-" and len(blocks) == 6
     rank, score, probability, _, row = blocks[1].split("\n")
     best, span = record["nbest"][0], record["spans"][0]
-    assert (rank, score, probability) == ("# rank = 1", f"# score = {best['score']:.6f}", f"# probability = {best['probability']:.6g}")
+    assert (rank, score, probability) == (
+        "# rank = 1",
+        f"# score = {best['score']:.6f}",
+        f"# probability = {best['probability']:.6g}",
+    )
     word, label, own, whole, _ = row.split("\t")
     assert (word, label) == (span["text"], "B-" + span["type"]) == ("Lisbon", "B-LOC")
     assert (float(own), float(whole)) == pytest.approx((record["marginals"][1][label], span["probability"]), abs=1e-6)
@@ -160,7 +171,9 @@ def test_detailed_conllu_is_still_conllu(pos_model):
 
 
 def test_score_gives_each_labellings_log_probability(ner_model):
-    lines = tagkit("score", "-m", ner_model, stdin="to X O\nLisbon X B-LOC\n\nto X I-LOC\n\nto X B-NEW\n").stdout.split()
+    lines = tagkit(
+        "score", "-m", ner_model, stdin="to X O\nLisbon X B-LOC\n\nto X I-LOC\n\nto X B-NEW\n"
+    ).stdout.split()
     assert float(lines[0]) == pytest.approx(api.load(ner_model).score(["to", "Lisbon"], ["O", "B-LOC"]), abs=1e-5)
     assert lines[1:] == ["-inf", "-inf"]
 

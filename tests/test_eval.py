@@ -54,7 +54,9 @@ def test_plain_tags_are_not_spans(tags):
 
 def test_plain_tags_agree_with_scikit_learn():
     rng = random.Random(0)
-    gold, predicted = (rng.choices(names, k=300) for names in (["DET", "NOUN", "NOUN", "-LRB-"], ["DET", "NOUN", "VERB"]))
+    gold, predicted = (
+        rng.choices(names, k=300) for names in (["DET", "NOUN", "NOUN", "-LRB-"], ["DET", "NOUN", "VERB"])
+    )
     report = score(" ".join(gold), " ".join(predicted), "--induced")
     for mean in ("macro", "weighted"):
         assert report[f"{mean}_f1"] == pytest.approx(100 * f1_score(gold, predicted, average=mean))
@@ -74,7 +76,9 @@ def test_agrees_with_seqeval(prefixes, scheme, oracle, seed):
         spans = score(*sides, "--scheme", scheme, *flags)["spans"]
         expected = metrics.classification_report(gold, predicted, output_dict=True, zero_division=0, **mode)
         for ours, theirs in ((spans, "micro avg"), (spans["types"]["X"], "X")):
-            assert [ours[key] / 100 for key in ("precision", "recall", "f1")] == pytest.approx(list(expected[theirs].values())[:3])
+            assert [ours[key] / 100 for key in ("precision", "recall", "f1")] == pytest.approx(
+                list(expected[theirs].values())[:3]
+            )
     assert api.evaluate(gold, predicted).spans.f1 == pytest.approx(100 * metrics.f1_score(gold, predicted))
 
 
@@ -83,7 +87,12 @@ def check_against_conlleval(report, name):
     assert (report["tokens"], *counts(report["spans"])) == tuple(map(int, re.findall(r"\d+", text.splitlines()[0])))
     assert f"accuracy: {report['accuracy']:6.2f}%" in text
     for kind, spans in report["spans"]["types"].items():
-        assert "{:>17}: precision: {precision:6.2f}%; recall: {recall:6.2f}%; FB1: {f1:6.2f}  {predicted}".format(kind, **spans) in text
+        assert (
+            "{:>17}: precision: {precision:6.2f}%; recall: {recall:6.2f}%; FB1: {f1:6.2f}  {predicted}".format(
+                kind, **spans
+            )
+            in text
+        )
 
 
 def test_agrees_with_conlleval():
@@ -93,13 +102,17 @@ def test_agrees_with_conlleval():
 @pytest.mark.parametrize("team", ["arcada", "spinningbytes", "uh_ritual"])
 def test_agrees_with_conlleval_on_wnut(team, corpora):
     submission = corpora / "wnut17" / "submissions" / f"{team}.txt"
-    check_against_conlleval(tagkit_json("eval", corpora / "wnut17" / "emerging.test.annotated", submission), f"wnut17-{team}")
+    check_against_conlleval(
+        tagkit_json("eval", corpora / "wnut17" / "emerging.test.annotated", submission), f"wnut17-{team}"
+    )
 
 
 def test_the_three_forms_agree(ner_model):
     tagged = file(tagkit("tag", "-m", ner_model, TEST).stdout)
     by_model = tagkit_json("eval", "-m", ner_model, TEST)
-    assert by_model == tagkit_json("eval", "--train", TRAIN, tagged) == tagkit_json("eval", "--train", TRAIN, TEST, tagged)
+    assert (
+        by_model == tagkit_json("eval", "--train", TRAIN, tagged) == tagkit_json("eval", "--train", TRAIN, TEST, tagged)
+    )
     assert by_model["words"]["unseen"]["tokens"] == 259
     assert by_model["words"]["seen"]["accuracy"] > by_model["words"]["unseen"]["accuracy"]
 

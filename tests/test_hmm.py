@@ -23,7 +23,15 @@ def test_an_unseen_word_takes_its_label_from_its_place(options):
 
 def test_the_guesser_knows_endings_case_and_numbers(models):
     tagger = api.load(models("--label", "1", "-a", "hmm"))
-    assert tagger.tag(["They", "glimped", "Ørvik", "and", "9,876", "frobs", "."]) == "PRON VERB PROPN CCONJ NUM NOUN PUNCT".split()
+    assert tagger.tag(["They", "glimped", "Ørvik", "and", "9,876", "frobs", "."]) == [
+        "PRON",
+        "VERB",
+        "PROPN",
+        "CCONJ",
+        "NUM",
+        "NOUN",
+        "PUNCT",
+    ]
     assert tagger.tag(["THE", "TRAIN"])[0] == "DET"
 
 
@@ -57,7 +65,7 @@ def test_the_hmm_is_a_distribution_and_samples_follow_it(options):
     texts = [" ".join(words) for n in (1, 2, 3, 4) for words in itertools.product([*"abcde", "<unseen>"], repeat=n)]
     scored = tagkit_json("score", "-m", "model", "--format", "text", stdin="\n".join(texts))["words"]
     shares = np.exp(scored["by_sentence"])
-    assert 0.97 < shares.sum() <= 1  # what is missing is longer, or the empty sentence
+    assert 0.97 < shares.sum() <= 1  # what is missing is longer
     drawn = tagkit("sample", "-m", "model", "-n", "20000", "--to", "text").stdout.splitlines()
     np.testing.assert_allclose([drawn.count(text) / len(drawn) for text in texts[:42]], shares[:42], atol=0.012)
     tokens = sum(len(text.split()) + 1 for text in texts)
@@ -66,13 +74,17 @@ def test_the_hmm_is_a_distribution_and_samples_follow_it(options):
 
 def test_perplexity_prefers_real_sentences(models):
     def perplexity(text):
-        return tagkit_json("score", "-m", models("--label", "1", "-a", "hmm"), "--format", "text", stdin=text)["words"]["perplexity"]
+        return tagkit_json("score", "-m", models("--label", "1", "-a", "hmm"), "--format", "text", stdin=text)["words"][
+            "perplexity"
+        ]
 
     assert perplexity("The train is late .") < perplexity("late The . is train") / 2
 
 
 def test_samples_are_seeded_and_well_formed(models):
-    first, again, other = (tagkit("sample", "-m", models("-a", "hmm"), "-n", "200", "--seed", seed).stdout for seed in "112")
+    first, again, other = (
+        tagkit("sample", "-m", models("-a", "hmm"), "-n", "200", "--seed", seed).stdout for seed in "112"
+    )
     assert first == again != other
     report = tagkit_json("check", "-", stdin=first)
     assert report["files"][0]["sentences"] == 200 and report["errors"] == 0
@@ -101,7 +113,8 @@ def known_hmm_text():
 
 @pytest.mark.parametrize("algorithm", ["baum-welch", "gibbs"])
 def test_a_known_hmm_is_recovered(algorithm, known_hmm_text):
-    model = api.train(known_hmm_text, algorithm, states=2, iterations=300).model
+    to_the_end = {"tolerance": 0} if algorithm == "baum-welch" else {}
+    model = api.train(known_hmm_text, algorithm, states=2, iterations=400, **to_the_end).model
     emissions = np.exp(model.emissions.dense(2, -np.inf))[np.argsort(model.words)].T
     order = np.argsort(-emissions[:, 0])
     np.testing.assert_allclose(emissions[order], EMISSIONS, atol=0.03)
@@ -109,7 +122,9 @@ def test_a_known_hmm_is_recovered(algorithm, known_hmm_text):
 
 
 def dictionary():
-    return file("".join("\t".join(row[:2]) + "\n" for sentence in api.read(TRAIN, TEST) for row in sentence), "dictionary")
+    return file(
+        "".join("\t".join(row[:2]) + "\n" for sentence in api.read(TRAIN, TEST) for row in sentence), "dictionary"
+    )
 
 
 @pytest.mark.parametrize("start", ["random", "dictionary", "supervised"])
@@ -134,7 +149,11 @@ def test_gibbs_with_a_dictionary_reports_on_dev():
 
 
 def test_the_gibbs_sweep_samples_the_exact_posterior():
-    words, starts, reserves = np.array([0, 0, 1, 0], np.int32), np.array([0, 3, 4]), np.full(2, 2 * gibbs.EMISSION_PRIOR)
+    words, starts, reserves = (
+        np.array([0, 0, 1, 0], np.int32),
+        np.array([0, 3, 4]),
+        np.full(2, 2 * gibbs.EMISSION_PRIOR),
+    )
 
     def tables(path):
         pairs, emitted = np.zeros((3, 3)), np.zeros((2, 3))
@@ -147,7 +166,9 @@ def test_the_gibbs_sweep_samples_the_exact_posterior():
         return (gammaln(counts + prior).sum(axis=1) - gammaln((counts + prior).sum(axis=1))).sum()
 
     paths = list(itertools.product(range(2), repeat=4))
-    exact = np.exp([evidence(p, gibbs.TRANSITION_PRIOR) + evidence(e.T[:2], gibbs.EMISSION_PRIOR) for p, e in map(tables, paths)])
+    exact = np.exp(
+        [evidence(p, gibbs.TRANSITION_PRIOR) + evidence(e.T[:2], gibbs.EMISSION_PRIOR) for p, e in map(tables, paths)]
+    )
     path, seen = np.zeros(4, np.int32), dict.fromkeys(paths, 0)
     pairs, emitted = tables(path)
     totals, allowed = pairs[:2].sum(axis=1), np.ones((2, 2), bool)

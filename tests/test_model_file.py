@@ -23,7 +23,10 @@ def test_each_kind_of_damage_has_its_own_message(pos_model):
     whole = pos_model.read_bytes()
     damaged = {
         "cut short": [whole[: len(whole) // 2], whole[:20], whole[:-1]],
-        "corrupt": [whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :] for at in (8, 12, 24, 40, 70, len(whole) // 2)] + [whole + b"x"],
+        "corrupt": [
+            whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :] for at in (8, 12, 24, 40, 70, len(whole) // 2)
+        ]
+        + [whole + b"x"],
         "newer": [whole[:8] + struct.pack("<II", 2, 2 ^ 0xFFFFFFFF) + whole[16:]],
         "not a tagkit model": [b"", TRAIN.read_bytes(), b"\x80\x04pickle"],
     }
@@ -33,7 +36,9 @@ def test_each_kind_of_damage_has_its_own_message(pos_model):
     assert "cannot read the model" in refusal("tag", "-m", "missing", TEST)
 
 
-@pytest.mark.parametrize("options", [("hmm",), ("crf", "--order", "2"), ("crf", "--pairs", "seen", "--min-count", "2")], ids=" ".join)
+@pytest.mark.parametrize(
+    "options", [("hmm",), ("crf", "--order", "2"), ("crf", "--pairs", "seen", "--min-count", "2")], ids=" ".join
+)
 def test_every_index_and_shape_is_checked(options, models):
     fields = fields_of(models("-a", *options))
     container.write("same", fields)
@@ -91,7 +96,12 @@ def test_a_full_disk_leaves_the_earlier_model(monkeypatch):
 
 def test_a_bad_place_for_the_model_is_refused_before_training():
     Path("link").symlink_to(file("a X\n"))
-    for target, expected in [("no_such_dir/m", "does not exist"), ("data", "also an input"), ("link", "also an input"), (".", "a folder")]:
+    for target, expected in [
+        ("no_such_dir/m", "does not exist"),
+        ("data", "also an input"),
+        ("link", "also an input"),
+        (".", "a folder"),
+    ]:
         message = refusal("train", "-m", target, "data", status=2)
         assert expected in message and "iteration" not in message
     assert Path("data").read_text() == "a X\n"
@@ -99,7 +109,14 @@ def test_a_bad_place_for_the_model_is_refused_before_training():
 
 @pytest.mark.parametrize(
     "options",
-    [("crf",), ("crf", "--l1", "0.1"), ("perceptron",), ("ssvm",), ("baum-welch", "--states", "4"), ("gibbs", "--states", "4")],
+    [
+        ("crf",),
+        ("crf", "--l1", "0.1"),
+        ("perceptron",),
+        ("ssvm",),
+        ("baum-welch", "--states", "4"),
+        ("gibbs", "--states", "4"),
+    ],
     ids=" ".join,
 )
 @pytest.mark.parametrize("pause", [1, 5])

@@ -75,7 +75,9 @@ def test_a_first_ctrl_c_saves_the_best_model_so_far():
         assert b"Interrupted after" in process.communicate()[1] and process.returncode == 0
     run = api.load("model").training
     assert run["stopped"] == "interrupted"
-    assert tagkit_json("eval", "-m", "model", TEST)["spans"]["f1"] == pytest.approx(max(point[1] for point in run["curve"]))
+    assert tagkit_json("eval", "-m", "model", TEST)["spans"]["f1"] == pytest.approx(
+        max(point[1] for point in run["curve"])
+    )
 
 
 def test_a_killed_run_leaves_the_earlier_model_and_can_resume():
@@ -124,7 +126,11 @@ def test_a_terminal_gets_a_progress_bar():
     assert "━" in shown.decode() and b"Converged" in shown and b"iteration 2  objective" not in shown
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["train", "--help"], ["tag", "--help"], ["eval", GOLDEN / "crfpp" / "plain.out"], ["check", TRAIN]], ids=str)
+@pytest.mark.parametrize(
+    "arguments",
+    [["--help"], ["train", "--help"], ["tag", "--help"], ["eval", GOLDEN / "crfpp" / "plain.out"], ["check", TRAIN]],
+    ids=str,
+)
 def test_light_commands_never_load_numba(arguments):
     imports = finish(*arguments, env={"PYTHONPROFILEIMPORTTIME": "1"})[1]
     assert "click" in imports and "numba" not in imports
@@ -144,7 +150,7 @@ def test_a_model_too_large_for_memory_is_refused_with_its_line():
 
 def test_a_sentence_of_200000_tokens_works_under_a_memory_cap():
     data = file(TRAIN.read_bytes().replace(b"\n\n", b"\n") * 65)
-    finish("train", "-m", "model", "--iterations", "4", "--threads", "2", data, **capped(2))
+    finish("train", "-m", "model", "--iterations", "25", "--threads", "2", data, **capped(2))
     tagged = finish("tag", "-m", "model", "--threads", "2", data, **capped(2))[0]
     report = tagkit_json("eval", stdin=tagged)
     assert (report["sentences"], report["tokens"]) == (1, 200_525) and report["accuracy"] > 99

@@ -16,7 +16,27 @@ from tagkit.runtime import lazy
 from tagkit.runtime.arrays import offsets_of
 from tests.test_reading import CONLLU, TWINS
 
-AWKWARD = ["#", '"', '""', ",", ";", "word", "=1", "'=1", "-x", "a/b", "{", "_", "1-2", "é", "東", "1,5", "'", "\\", "#a"]
+AWKWARD = [
+    "#",
+    '"',
+    '""',
+    ",",
+    ";",
+    "word",
+    "=1",
+    "'=1",
+    "-x",
+    "a/b",
+    "{",
+    "_",
+    "1-2",
+    "é",
+    "東",
+    "1,5",
+    "'",
+    "\\",
+    "#a",
+]
 words = st.sampled_from(AWKWARD) | st.text(st.characters(categories=["L", "N", "P", "S"]), min_size=1, max_size=5)
 labels = st.sampled_from(["O", "B-LOC", "I-LOC", "NN", ",", "-LRB-", "#", "É"])
 sentences = st.lists(st.lists(st.tuples(words, labels), min_size=1, max_size=6), min_size=1, max_size=5)
@@ -33,7 +53,11 @@ def test_writing_then_reading_is_the_identity(form, original):
     assert Writer(form).write(corpus) == written
 
 
-@given(st.lists(st.lists(st.sampled_from(["O", "B-A", "I-A", "B-B", "I-B", "E-A", "S-B"]), min_size=1, max_size=8), min_size=1))
+@given(
+    st.lists(
+        st.lists(st.sampled_from(["O", "B-A", "I-A", "B-B", "I-B", "E-A", "S-B"]), min_size=1, max_size=8), min_size=1
+    )
+)
 def test_schemes_round_trip(tags):
     def spans(column):
         reading = SpanLabels(column.values)
@@ -61,7 +85,10 @@ class Dribble(io.RawIOBase):
         return piece
 
 
-@given(st.sampled_from([*TWINS.values(), CONLLU * 2, gzip.compress(CONLLU.encode())]), st.lists(st.integers(1, 40), min_size=1))
+@given(
+    st.sampled_from([*TWINS.values(), CONLLU * 2, gzip.compress(CONLLU.encode())]),
+    st.lists(st.integers(1, 40), min_size=1),
+)
 def test_a_stream_cut_anywhere_reads_the_same(content, sizes):
     data = content.encode() if isinstance(content, str) else content
     whole, cut = api.read(io.BytesIO(data)), api.read(Dribble(data, sizes))

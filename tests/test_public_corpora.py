@@ -50,7 +50,9 @@ def test_a_failed_or_changed_download_saves_nothing(mirror):
 
 
 def test_the_pinned_checksums_are_those_of_the_real_files(corpora):
-    assert all(public.is_present(name, file, corpora) for name, corpus in public.CORPORA.items() for file in corpus.checksums)
+    assert all(
+        public.is_present(name, file, corpora) for name, corpus in public.CORPORA.items() for file in corpus.checksums
+    )
 
 
 def test_crf_and_perceptron_on_conll2000(corpora):

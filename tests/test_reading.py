@@ -15,7 +15,7 @@ import tagkit as api
 from tagkit import limits
 from tests.conftest import TEST, file, last_column, refusal, tagkit, tagkit_json
 
-CLEAN = "Köln\tB-LOC\nwon\tO\n,\tO\n\nwe\tO\nsaw\tO\n\"\tO\nOslo\tB-LOC\n\n"
+CLEAN = 'Köln\tB-LOC\nwon\tO\n,\tO\n\nwe\tO\nsaw\tO\n"\tO\nOslo\tB-LOC\n\n'
 SENTENCES = [[tuple(line.split("\t")) for line in block.split("\n")] for block in CLEAN.strip().split("\n\n")]
 CSV = 'Köln,B-LOC\nwon,O\n",",O\n,\nwe,O\nsaw,O\n"""",O\nOslo,B-LOC\n'
 NUMBERED = 'Sentence: 1,Köln,B-LOC\n,won,O\n,",",O\nSentence: 2,we,O\n,saw,O\n,"""",O\n,Oslo,B-LOC\n'
@@ -67,7 +67,9 @@ TWINS = {
     "csv with sep": "sep=,\nword,label\n" + CSV,
     "csv with spare columns": ("word,tag\n" + CSV).replace("\n", ",,\n"),
     "csv with spaces": ("word,tag\n" + CSV).replace(",O", ", O").replace(",B", ", B"),
-    "csv, all quoted": "".join(",".join('"' + c.replace('"', '""') + '"' for c in s.split("\t")) + "\n" for s in CLEAN.splitlines()),
+    "csv, all quoted": "".join(
+        ",".join('"' + c.replace('"', '""') + '"' for c in s.split("\t")) + "\n" for s in CLEAN.splitlines()
+    ),
     "semicolons": CLEAN.replace('"', '""""').replace("\t", ";").replace("\n\n", "\n;\n"),
     "tsv with a header": "word\ttag\n" + CLEAN.replace('"', '""""'),
     "tsv with a header and bare quotes": "word\ttag\n" + CLEAN,
@@ -197,14 +199,19 @@ def test_joined_conllu_labels_go_back_to_their_columns():
     tagkit("train", "-m", "model", "--label", "upos+feats", file(CONLLU * 3))
     blank = CONLLU.replace("AUX\t_\todd", "_\t_\t_").replace("VERB\t_\tVerbForm=Inf", "_\t_\t_")
     assert tagkit("tag", "-m", "model", stdin=blank).stdout == CONLLU
-    assert tagkit("tag", "-m", "model", stdin="do\nn't\ngo\n").stdout == "do\tAUX+odd\nn't\tPART+_\ngo\tVERB+VerbForm=Inf\n"
+    assert (
+        tagkit("tag", "-m", "model", stdin="do\nn't\ngo\n").stdout
+        == "do\tAUX+odd\nn't\tPART+_\ngo\tVERB+VerbForm=Inf\n"
+    )
     assert "holds no labels" in refusal("train", "-m", "model", "--label", "xpos", "data")
 
 
 def test_conllu_agrees_with_the_conllu_library(corpora):
     path = corpora / "ud-en-ewt" / "en_ewt-ud-dev.conllu"
     corpus = api.read(path)
-    expected = [[(t["form"], t["upos"]) for t in s if isinstance(t["id"], int)] for s in conllu.parse(path.read_text("utf-8"))]
+    expected = [
+        [(t["form"], t["upos"]) for t in s if isinstance(t["id"], int)] for s in conllu.parse(path.read_text("utf-8"))
+    ]
     assert [[(row[1], row[3]) for row in sentence] for sentence in corpus] == expected
 
 
@@ -215,7 +222,12 @@ def test_slash_splits_at_the_last_slash():
 
 def test_json_lines_are_written_in_kind():
     tagkit("train", "-m", "model", file('{"id": "a", "tokens": ["x", "y"], "ner_tags": [1, 0]}\n' * 3))
-    tagged = tagkit("tag", "-m", "model", stdin='{"id": "b", "tokens": ["x", "y"], "ner_tags": [0, 0]}\n{"tokens": [], "ner_tags": []}\n').stdout
+    tagged = tagkit(
+        "tag",
+        "-m",
+        "model",
+        stdin='{"id": "b", "tokens": ["x", "y"], "ner_tags": [0, 0]}\n{"tokens": [], "ner_tags": []}\n',
+    ).stdout
     assert json.loads(tagged.splitlines()[0]) == {"id": "b", "tokens": ["x", "y"], "ner_tags": [1, 0], "gold": [0, 0]}
     assert len(tagged.splitlines()) == 2
     assert tagkit_json("eval", stdin=tagged)["accuracy"] == 50
@@ -279,7 +291,9 @@ def test_swapped_columns_are_refused():
     assert "--label" in refusal("train", "-m", "model", file("".join(f"N word{n}\n" for n in range(3000))))
 
 
-@pytest.mark.parametrize(("typed", "likely"), [("b-loc", "B-LOC"), ("B_LOC", "B-LOC"), ("0", "O"), ("o", "O"), ("I-Loc", "I-LOC")])
+@pytest.mark.parametrize(
+    ("typed", "likely"), [("b-loc", "B-LOC"), ("B_LOC", "B-LOC"), ("0", "O"), ("o", "O"), ("I-Loc", "I-LOC")]
+)
 def test_label_typos_get_a_warning(typed, likely):
     warnings = tagkit("train", "-m", "model", file("a B-LOC\nb O\n\n" * 30 + f"c {typed}\n")).stderr
     assert f"data:91: the label '{typed}' (1 time) is probably meant to be '{likely}'" in warnings
@@ -292,7 +306,10 @@ def test_text_is_split_on_spaces_or_tokenised(ner_model):
     assert words("--format", "text", text="We won.\nYes\n") == ["We", "won.", "", "Yes", ""]
     assert words(text="We saw the old town, and left\n") == ["We", "saw", "the", "old", "town,", "and", "left", ""]
     raw = "Dr. Li can't pay $3.50 (see https://a.org/b, #now)... U.S. नमस्ते 東京"
-    assert " ".join(words("--format", "raw", text=raw)[:-1]) == "Dr. Li ca n't pay $ 3.50 ( see https://a.org/b , #now ) ... U.S. नमस्ते 東 京"
+    assert (
+        " ".join(words("--format", "raw", text=raw)[:-1])
+        == "Dr. Li ca n't pay $ 3.50 ( see https://a.org/b , #now ) ... U.S. नमस्ते 東 京"
+    )
     assert words("--characters", text="e\u0301a 東") == ["e\u0301", "a", "東", ""]
 
 
@@ -301,7 +318,9 @@ def test_raw_text_gives_spans_with_character_offsets(ner_model):
     lines = tagkit("tag", "-m", ner_model, "--format", "raw", "--to", "jsonl", stdin=f"{text}\n\n").stdout.splitlines()
     record, blank = map(json.loads, lines)
     assert [text[first:end] for first, end in record["offsets"]] == record["tokens"]
-    assert {"Lisbon": "LOC", "Monday": "DATE"}.items() <= {text[s["start"] : s["end"]]: s["type"] for s in record["spans"]}.items()
+    assert {"Lisbon": "LOC", "Monday": "DATE"}.items() <= {
+        text[s["start"] : s["end"]]: s["type"] for s in record["spans"]
+    }.items()
     assert blank == {"text": "", "tokens": [], "tags": [], "offsets": [], "spans": []}
 
 

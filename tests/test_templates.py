@@ -1,5 +1,7 @@
 """Templates, through the names of the features that they give."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -19,7 +21,7 @@ def expand(template, *sentences):
     again = extractor.encoder(corpus, vocabulary)(0, len(corpus)).unigrams
     assert np.array_equal(again.starts, starts) and np.array_equal(again.ids[: len(ids)], ids)
     pairs = [(names[id_], float(values[n]) if len(values) else 1) for n, id_ in enumerate(ids)]
-    return [dict(pairs[first:stop]) for first, stop in zip(starts, starts[1:], strict=False)]
+    return [dict(pairs[first:stop]) for first, stop in itertools.pairwise(starts)]
 
 
 @pytest.mark.parametrize(
@@ -90,7 +92,16 @@ def test_a_numeric_column_is_learned_as_a_number():
 def test_lists_match_the_longest_phrase_within_a_sentence():
     file("New York\tLOC\nNew York Times\tORG\nOslo\n", "names")
     found = expand('U%lower.list[0,0,"names"]', "new York Times oslo New", "York New York")
-    assert [name for token in found for name in token] == ["UB-ORG", "UI-ORG", "UE-ORG", "US", "UO", "UO", "UB-LOC", "UE-LOC"]
+    assert [name for token in found for name in token] == [
+        "UB-ORG",
+        "UI-ORG",
+        "UE-ORG",
+        "US",
+        "UO",
+        "UO",
+        "UB-LOC",
+        "UE-LOC",
+    ]
 
 
 def test_lookups_read_tables_and_brown_clusters():
@@ -130,7 +141,10 @@ def test_mistakes_are_refused_with_their_place(template, expected):
 
 
 def test_a_template_with_no_b_line_gets_a_warning():
-    assert "will not see their neighbours" in tagkit("train", "-m", "m", "-t", file("U:%x[0,0]", "t"), file("a X\n")).stderr
+    assert (
+        "will not see their neighbours"
+        in tagkit("train", "-m", "m", "-t", file("U:%x[0,0]", "t"), file("a X\n")).stderr
+    )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

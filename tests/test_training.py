@@ -133,13 +133,18 @@ def test_hundreds_of_labels_share_evidence_through_their_parts():
     cases, stems = "abcdefghijkl", "MNOPQRSTUV"
     rows = [f"{stem}{n}{case} {stem}|Case={case}\n\n" for stem in stems for case in cases for n in range(2)]
     tagkit("train", "-m", "model", file("".join(rows)))
-    assert tagkit_json("eval", "-m", "model", stdin="".join(rows).replace("0", "7").replace("1", "8"))["accuracy"] == 100
+    assert (
+        tagkit_json("eval", "-m", "model", stdin="".join(rows).replace("0", "7").replace("1", "8"))["accuracy"] == 100
+    )
     assert 0 < api.load("model").model.weights.columns < 30
 
 
 def test_partly_labelled_sentences_are_learned_from():
     random, lines = np.random.default_rng(0), TRAIN.read_text("utf-8").split("\n")
-    hidden = [line and "\t".join([line.split("\t")[0], "?" if random.random() < 0.5 else line.split("\t")[1]]) for line in lines]
+    hidden = [
+        line and "\t".join([line.split("\t")[0], "?" if random.random() < 0.5 else line.split("\t")[1]])
+        for line in lines
+    ]
     tagkit("train", "-m", "model", "--unlabelled", "?", file("\n".join(hidden)))
     assert "?" not in api.load("model").labels
     assert tagkit_json("eval", "-m", "model", "--label", "1", TEST)["accuracy"] > 80
@@ -147,7 +152,14 @@ def test_partly_labelled_sentences_are_learned_from():
 
 @pytest.mark.parametrize(
     "options",
-    [("crf",), ("crf", "--order", "2"), ("crf", "--pairs", "seen"), ("perceptron",), ("ssvm",), ("memm", "--order", "3")],
+    [
+        ("crf",),
+        ("crf", "--order", "2"),
+        ("crf", "--pairs", "seen"),
+        ("perceptron",),
+        ("ssvm",),
+        ("memm", "--order", "3"),
+    ],
     ids=" ".join,
 )
 def test_continuing_adds_labels_and_keeps_what_was_learned(options, models):
@@ -180,7 +192,10 @@ def test_shrinking_keeps_the_answers(models):
     before, after = (last_column(tagkit("tag", "-m", name, TEST).stdout) for name in (model, "small"))
     assert np.mean(np.array(before) == np.array(after)) > 0.99
     tagkit("shrink", model, "-o", "same", "--prune", "0", "--no-half")
-    assert tagkit("tag", "-m", "same", "--marginals", TEST).stdout == tagkit("tag", "-m", model, "--marginals", TEST).stdout
+    assert (
+        tagkit("tag", "-m", "same", "--marginals", TEST).stdout
+        == tagkit("tag", "-m", model, "--marginals", TEST).stdout
+    )
 
 
 def test_labels_are_one_whatever_their_normal_form():

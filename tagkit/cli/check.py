@@ -14,6 +14,7 @@ from tagkit.corpus.schemes import SCHEMES, SpanLabels, detect_scheme
 from tagkit.errors import DataError, LimitError, count
 
 SHOWN = 10  # problems of each kind
+_COUNTED = ("sentence", "token", "different word")
 
 
 @click.command("check", cls=Command)
@@ -105,7 +106,7 @@ def _summary(file: dict[str, Any]) -> str:
         ),
         "columns": f"{file['columns']}; the word is {file['word']}, and "
         + (f"the label is {file['label']}" if file["label"] else "there is no label"),
-        "size": f"{count(file['sentences'], 'sentence')}, {count(file['tokens'], 'token')}, {count(file['words'], 'different word')}",
+        "size": ", ".join(map(count, (file["sentences"], file["tokens"], file["words"]), _COUNTED)),
         "labels": file["label"] and f"{file['labels']:,}; {spans}",
         "not tokens": ", ".join(count(number, kind) for kind, number in file["skipped"].items()),
     }

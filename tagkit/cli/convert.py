@@ -83,9 +83,7 @@ def _respelled(corpus: Corpus, scheme: str | None, repair: bool) -> Column:
     current = schemes.detect_scheme(labels, corpus.starts)
     if current is None or len(corpus.schema.label) > 1:
         raise DataError(
-            "the labels are not spans, so they have no scheme",
-            "Choose their column with --label.",
-            corpus.name,
+            "the labels are not spans, so they have no scheme", "Choose their column with --label.", corpus.name
         )
     problems = lint.span_problems(corpus, current)
     broken = [problem for problem in problems if problem.kind == "ill-formed span"]
@@ -101,9 +99,7 @@ def _respelled(corpus: Corpus, scheme: str | None, repair: bool) -> Column:
         if len(merged := spans[schemes.touching(spans, corpus.starts)]):
             lost = count(len(merged), "boundary").replace("ys", "ies")
             log.warning(
-                "%s: IO cannot part spans of one type that touch; %s lost",
-                corpus.where(int(merged[0, 0])),
-                lost,
+                "%s: IO cannot part spans of one type that touch; %s lost", corpus.where(int(merged[0, 0])), lost
             )
     return schemes.convert_scheme(labels, corpus.starts, scheme or current)
 

@@ -110,11 +110,7 @@ def command(
 
 
 def _read(
-    files: tuple[str, ...],
-    model: str | None,
-    reading: ReadOptions,
-    decoding: "Decoding | None",
-    threads: int | None,
+    files: tuple[str, ...], model: str | None, reading: ReadOptions, decoding: "Decoding | None", threads: int | None
 ) -> _Labelled:
     if model and decoding:
         from tagkit.api import load

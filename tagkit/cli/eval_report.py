@@ -17,10 +17,7 @@ def render(result: dict[str, Any]) -> str:
         names = ("many-to-one accuracy", "V-measure", "homogeneity", "completeness")
         parts = [table(zip(names, induced.values(), strict=True)), size]
     else:
-        parts = [
-            _scores(result),
-            "\n".join([f"accuracy {result['accuracy']:.2f} on {size}", *_notes(result)]),
-        ]
+        parts = [_scores(result), "\n".join([f"accuracy {result['accuracy']:.2f} on {size}", *_notes(result)])]
     if "confusion" in result:
         parts.append(_confusion(result["confusion"]))
     return "\n\n".join(parts)
@@ -49,9 +46,8 @@ def _notes(result: dict[str, Any]) -> list[str]:
         notes.append("span errors: " + ", ".join(f"{number:,} {kind}" for kind, number in spans["errors"].items()))
         if any((broken := spans["ill_formed"]).values()):
             treatment = "not counted" if spans["strict"] else "counted, as conlleval does (see --strict)"
-            notes.append(
-                f"ill-formed in {spans['scheme'].upper()}: {broken['gold']:,} gold and {broken['predicted']:,} predicted spans, {treatment}"
-            )
+            found = f"{broken['gold']:,} gold and {broken['predicted']:,} predicted spans"
+            notes.append(f"ill-formed in {spans['scheme'].upper()}: {found}, {treatment}")
     measure = "F1" if spans else "accuracy"
     if "interval" in result:
         notes.append("95% interval of {}: {:.2f} to {:.2f}".format(measure, *result["interval"]))
@@ -73,7 +69,5 @@ def _confusion(counts: dict[str, dict[str, int]]) -> str:
         )
     wrong = [(gold, name, number) for gold, row in counts.items() for name, number in row.items() if name != gold]
     return table(
-        sorted(wrong, key=lambda entry: -entry[2])[:LISTED_CONFUSIONS],
-        ["gold", "predicted", "tokens"],
-        left=2,
+        sorted(wrong, key=lambda entry: -entry[2])[:LISTED_CONFUSIONS], ["gold", "predicted", "tokens"], left=2
     )

@@ -69,11 +69,7 @@ class Tagkit(click.Group):
         except MemoryError:
             _fail(ctx, "out of memory\nUse less data, fewer features (--min-count 2), or a larger machine.", 1)
         except OSError as error:
-            _fail(
-                ctx,
-                f"{error.filename}: {error.strerror}" if error.filename else str(error.strerror or error),
-                1,
-            )
+            _fail(ctx, f"{error.filename}: {error.strerror}" if error.filename else str(error.strerror or error), 1)
 
 
 def _fail(ctx: click.Context, message: str, status: int) -> None:

@@ -77,8 +77,7 @@ def reading_options(function: Callable[..., Any]) -> Any:
     @wraps(function)
     def gather(**values: Any) -> Any:
         return function(
-            reading=ReadOptions(**{name: values.pop(name) for name in ReadOptions.__dataclass_fields__}),
-            **values,
+            reading=ReadOptions(**{name: values.pop(name) for name in ReadOptions.__dataclass_fields__}), **values
         )
 
     add = section("Reading files (all detected by default)")
@@ -88,10 +87,7 @@ def reading_options(function: Callable[..., Any]) -> Any:
         add("--format", type=click.Choice(FORMATS), metavar="NAME", help=f"One of {', '.join(FORMATS)}."),
         add("--encoding", metavar="NAME", help="Such as latin-1 or euc-jp."),
         add(
-            "--separator",
-            type=click.Choice(list(SEPARATORS)),
-            metavar="NAME",
-            help=f"One of {', '.join(SEPARATORS)}.",
+            "--separator", type=click.Choice(list(SEPARATORS)), metavar="NAME", help=f"One of {', '.join(SEPARATORS)}."
         ),
         add("--header/--no-header", default=None, help="Whether the first row names the columns."),
         add("--sentence", metavar="COL", help="A spreadsheet's column of sentence numbers."),
@@ -104,12 +100,7 @@ def decoding_options(function: Callable[..., Any]) -> Any:
 
     @wraps(function)
     def gather(
-        constraints: bool,
-        posterior: bool,
-        beam: int | None,
-        exact: bool,
-        dictionary: str | None,
-        **values: Any,
+        constraints: bool, posterior: bool, beam: int | None, exact: bool, dictionary: str | None, **values: Any
     ) -> Any:
         if not values["model"]:
             if posterior or beam or exact or dictionary or not constraints:
@@ -118,18 +109,13 @@ def decoding_options(function: Callable[..., Any]) -> Any:
         from tagkit.corpus.dictionary import read_dictionary
         from tagkit.models.decoder import Decoding
 
-        entries = read_dictionary(dictionary, values["reading"].encoding) if dictionary else None
+        entries = read_dictionary(dictionary, values["encoding"]) if dictionary else None
         return function(decoding=Decoding(constraints, posterior, beam, exact, entries), **values)
 
     add = section("Decoding")
     return together(
         add("--no-constraints", "constraints", flag_value=False, default=True, help="Allow ill-formed spans."),
-        add(
-            "--dictionary",
-            type=FILE,
-            metavar="FILE",
-            help="Lines of a word and the only labels that it may have.",
-        ),
+        add("--dictionary", type=FILE, metavar="FILE", help="Lines of a word and the only labels that it may have."),
         add("--posterior", is_flag=True, help="Choose each token's likeliest label."),
         add("--beam", type=POSITIVE, metavar="K", help="Keep only K states at each token; 1 is greedy."),
         add("--exact", is_flag=True, help="Never prune, even where the model does by default."),

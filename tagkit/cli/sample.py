@@ -10,13 +10,7 @@ AT_ONCE = 5000
 @click.command("sample", cls=Command)
 @model_option("An HMM.")
 @option("-n", "--sentences", type=POSITIVE, default=10, metavar="N", help="How many. Default: 10.")
-@option(
-    "--seed",
-    type=click.IntRange(min=0),
-    default=0,
-    metavar="N",
-    help="Another seed gives other text. Default: 0.",
-)
+@option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Another seed gives other text. Default: 0.")
 @option(
     "--to",
     type=click.Choice(OUTPUT_FORMATS),

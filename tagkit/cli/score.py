@@ -13,11 +13,7 @@ from tagkit.errors import DataError, count
 @click.argument("file", default="-", type=FILE, metavar="[FILE]")
 @model_option()
 @option(
-    "--no-constraints",
-    "constraints",
-    flag_value=False,
-    default=True,
-    help="Let ill-formed spans have probability too.",
+    "--no-constraints", "constraints", flag_value=False, default=True, help="Let ill-formed spans have probability too."
 )
 @json_option
 @reading_options
@@ -61,10 +57,7 @@ def command(file: str, model: str, constraints: bool, as_json: bool, reading: Re
             "by_sentence": columns[-1],
         }
         log.info(
-            "perplexity %.2f over %s, of which %s unseen",
-            perplexity,
-            count(corpus.tokens, "token"),
-            f"{unseen:,}",
+            "perplexity %.2f over %s, of which %s unseen", perplexity, count(corpus.tokens, "token"), f"{unseen:,}"
         )
     if as_json:
         print_json(result)

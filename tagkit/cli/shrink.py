@@ -32,8 +32,4 @@ def command(model: str, output: str, prune: float, half: bool) -> None:
 
     check_writable(output, [model])
     shrunk(load(model), prune, half).save(output)
-    log.info(
-        "Saved %s: %s, down from %s.",
-        output,
-        *(readable(Path(name).stat().st_size) for name in (output, model)),
-    )
+    log.info("Saved %s: %s, down from %s.", output, *(readable(Path(name).stat().st_size) for name in (output, model)))

@@ -23,12 +23,7 @@ if TYPE_CHECKING:
 @click.command("tag", cls=Command)
 @click.argument("files", nargs=-1, type=FILE, metavar="[FILE]...")
 @model_option()
-@option(
-    "--to",
-    type=click.Choice(OUTPUT_FORMATS[:-1]),
-    metavar="FORMAT",
-    help="Write this format, not the input's.",
-)
+@option("--to", type=click.Choice(OUTPUT_FORMATS[:-1]), metavar="FORMAT", help="Write this format, not the input's.")
 @option("--marginals", is_flag=True, help="Add the probabilities of labels, spans and the sentence.")
 @option("--nbest", type=POSITIVE, metavar="N", help="Give the N best labellings of each sentence.")
 @option("--pin", is_flag=True, help="Keep the labels in the input, and fill in those written _ or ?.")

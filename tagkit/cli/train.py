@@ -5,15 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from tagkit.cli.console import log, print_json
-from tagkit.cli.options import (
-    FILE,
-    Command,
-    json_option,
-    model_option,
-    quiet_option,
-    reading_options,
-    threads_option,
-)
+from tagkit.cli.options import FILE, Command, json_option, model_option, quiet_option, reading_options, threads_option
 from tagkit.cli.progress import TrainingDisplay
 from tagkit.cli.training_options import basic_options, learning_options, long_run_options, settings_from
 from tagkit.corpus.layout import ReadOptions
@@ -84,8 +76,6 @@ def summarise(tagger: "Tagger", model: str, seconds: float) -> None:
         )
     if "dev" in run:
         log.info(
-            "Score on the held-out data: %.2f%s.",
-            run["dev"],
-            f", at iteration {run['kept']}" if "kept" in run else "",
+            "Score on the held-out data: %.2f%s.", run["dev"], f", at iteration {run['kept']}" if "kept" in run else ""
         )
     log.info("Saved %s (%s) in %.1f s.", model, readable(Path(model).stat().st_size), seconds)

@@ -24,11 +24,7 @@ basic_options = together(
         help=f"One of {', '.join(ALGORITHMS)}. Default: crf.",
     ),
     option(
-        "-t",
-        "--template",
-        type=FILE,
-        metavar="TEMPLATE",
-        help="A file of features, or pos, chunk, ner or segment.",
+        "-t", "--template", type=FILE, metavar="TEMPLATE", help="A file of features, or pos, chunk, ner or segment."
     ),
     option("--dev", type=FILE, metavar="FILE", help="Held-out data to score while training."),
 )
@@ -45,40 +41,20 @@ learning_options = together(
     _linear("--optimiser", "--optimizer", type=click.Choice(["lbfgs", "sgd"]), help="Default: lbfgs."),
     _linear("--tolerance", type=float, metavar="X", help="Stop once an iteration gains less than this share."),
     _linear(
-        "--pairs",
-        type=click.Choice(["all", "seen"]),
-        help="Weigh a feature with all labels, or those seen with it.",
+        "--pairs", type=click.Choice(["all", "seen"]), help="Weigh a feature with all labels, or those seen with it."
     ),
     _linear("--bioes/--no-bioes", default=None, help="Learn where spans end too. Default: yes, unless -t."),
     _linear("--recall-cost", type=float, metavar="X", help="Favour finding spans over precision by this margin."),
     _linear("--unlabelled", metavar="LABEL", help="This label, such as ?, means not known (crf)."),
     _linear("--exact", is_flag=True, help="Never prune large lattices while training."),
-    _hmm(
-        "--emission-order",
-        type=int,
-        metavar="N",
-        help="2 if a word also sees the previous label. Default: 2.",
-    ),
-    _hmm(
-        "--unseen",
-        type=click.Choice(["suffix", "classes"]),
-        help="How to treat unseen words. Default: suffix.",
-    ),
+    _hmm("--emission-order", type=int, metavar="N", help="2 if a word also sees the previous label. Default: 2."),
+    _hmm("--unseen", type=click.Choice(["suffix", "classes"]), help="How to treat unseen words. Default: suffix."),
     _hmm("--states", type=POSITIVE, metavar="N", help="Induce N labels from text with none."),
-    _hmm(
-        "--dictionary",
-        type=FILE,
-        metavar="FILE",
-        help="Lines of a word and the only labels that it may have.",
-    ),
+    _hmm("--dictionary", type=FILE, metavar="FILE", help="Lines of a word and the only labels that it may have."),
 )
 
 long_run_options = together(
-    _long(
-        "--keep",
-        type=click.Choice(["best", "last"]),
-        help="Which iteration to save with --dev. Default: best.",
-    ),
+    _long("--keep", type=click.Choice(["best", "last"]), help="Which iteration to save with --dev. Default: best."),
     _long("--patience", type=POSITIVE, metavar="N", help="Stop after N iterations with no gain on --dev."),
     _long("--checkpoint", type=FILE, metavar="FILE", help="Save the run's state there every minute."),
     _long("--resume", is_flag=True, help="Continue from the checkpoint."),

@@ -98,11 +98,7 @@ def parse(line: int, data: bytes, layout: Layout, schema: Schema, source: str) -
 def _intern(data: bytes, fields: Ids, column: int) -> Column:
     tokens = len(fields)
     table = np.zeros(1 << (tokens + tokens // 4).bit_length(), np.int32)
-    firsts, ids, text = (
-        np.empty(tokens + 1, np.int32),
-        np.empty(tokens, np.int32),
-        np.empty(len(data), np.uint8),
-    )
+    firsts, ids, text = (np.empty(tokens + 1, np.int32), np.empty(tokens, np.int32), np.empty(len(data), np.uint8))
     size = run_sized(kernels.intern, len(data), as_bytes(data), fields, column, table, firsts, ids, text)
     return Column(ids, text[:size].tobytes().decode().split("\n")[:-1])
 

@@ -45,10 +45,7 @@ class Writer:
             return self._conllu(corpus, fitted)
         if self.format == "columns":
             self._refuse(
-                corpus,
-                next(iter(fitted.values())),
-                lambda cell: cell == DOCUMENT_MARK,
-                "would not be a token",
+                corpus, next(iter(fitted.values())), lambda cell: cell == DOCUMENT_MARK, "would not be a token"
             )
             return column_text(list(fitted.values()), corpus.starts, "\t")
         columns = [column.mapped(lambda cell: _BLANK.sub("_", cell)) for column in fitted.values()]

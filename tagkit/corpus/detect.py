@@ -273,12 +273,7 @@ def _numbered_on_first_rows(body: list[list[str]]) -> bool:
 
 
 def _with_preamble(
-    layout: Layout,
-    rows: list[Line],
-    cells: list[list[str]],
-    header: int | None,
-    options: ReadOptions,
-    source: str,
+    layout: Layout, rows: list[Line], cells: list[list[str]], header: int | None, options: ReadOptions, source: str
 ) -> Layout:
     """Add the title, the header and the sentence-number column."""
     if header is not None:

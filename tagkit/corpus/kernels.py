@@ -15,14 +15,7 @@ BAD_ID = -1
 
 
 def scan(
-    data: Bytes,
-    tabs: bool,
-    conllu: bool,
-    mark: Bytes,
-    fields: Ids,
-    lines: Ids,
-    starts: Offsets,
-    tally: Offsets,
+    data: Bytes, tabs: bool, conllu: bool, mark: Bytes, fields: Ids, lines: Ids, starts: Offsets, tally: Offsets
 ) -> None:
     """Find the tokens in whole lines, stopping at the first line that does not fit.
 

@@ -14,32 +14,9 @@ SEPARATORS = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 CONLLU_NAMES = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")
 
 # What headers and JSON keys call things, in lower case and in order of preference.
-WORD_NAMES = (
-    "form",
-    "word",
-    "token",
-    "words",
-    "tokens",
-    "text",
-    "char",
-    "character",
-    "wort",
-    "mot",
-    "palabra",
-)
+WORD_NAMES = ("form", "word", "token", "words", "tokens", "text", "char", "character", "wort", "mot", "palabra")
 LABEL_NAMES = ("label", "labels", "tag", "tags", "ner_tags", "ner_tag", "ner", "entity", "bio", "iob", "gold")
-OTHER_NAMES = (
-    "pos",
-    "upos",
-    "xpos",
-    "pos_tag",
-    "pos_tags",
-    "chunk",
-    "chunk_tags",
-    "lemma",
-    "class",
-    "predicted",
-)
+OTHER_NAMES = ("pos", "upos", "xpos", "pos_tag", "pos_tags", "chunk", "chunk_tags", "lemma", "class", "predicted")
 PREDICTED = "predicted"
 
 Pieces = Iterator[tuple[int, bytes]]  # whole lines, and the number of the first

@@ -34,12 +34,7 @@ class Reader:
         seen: list[tuple[int, bytes]] = []
         self.layout = detect(_lines(rest, seen), options, expected, self.name)
         self._pieces = chain(seen, rest)
-        self.empty = not any(data.strip() for _, data in seen) and options.format in (
-            None,
-            "columns",
-            "csv",
-            "tsv",
-        )
+        self.empty = not any(data.strip() for _, data in seen) and options.format in (None, "columns", "csv", "tsv")
         if self.empty:  # there are no columns for --word and --label to miss
             options = replace(options, word=None, label=None)
         self.schema = self.layout.schema(options, self.name)

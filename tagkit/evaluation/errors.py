@@ -34,21 +34,13 @@ def span_errors(comparison: Comparison) -> dict[str, int]:
     gold, predicted = comparison.gold_spans, comparison.predicted_spans
     kinds = np.bincount(verdicts(gold, predicted), minlength=4).tolist()
     spurious = int((verdicts(predicted, gold) == UNMATCHED).sum())
-    return {
-        "type": kinds[TYPE],
-        "boundary": kinds[BOUNDARY],
-        "missed": kinds[UNMATCHED],
-        "spurious": spurious,
-    }
+    return {"type": kinds[TYPE], "boundary": kinds[BOUNDARY], "missed": kinds[UNMATCHED], "spurious": spurious}
 
 
 def by_familiarity(comparison: Comparison, words: Column, vocabulary: Container[str]) -> dict[str, dict[str, float]]:
     words = words.normalised()
     seen = np.array([word in vocabulary for word in words.values], bool)[words.ids]
     return {
-        name: {
-            "tokens": int(chosen.sum()),
-            "accuracy": percent(int(comparison.right[chosen].sum()), int(chosen.sum())),
-        }
+        name: {"tokens": int(chosen.sum()), "accuracy": percent(int(comparison.right[chosen].sum()), int(chosen.sum()))}
         for name, chosen in (("seen", seen), ("unseen", ~seen))
     }

@@ -56,7 +56,7 @@ def _check_aligned(gold: Corpus, predicted: Corpus, has_words: bool) -> None:
     if len(breaks):
         # A word that was dropped or added lies in the sentence where the breaks first disagree.
         sentence = gold.starts[max(np.searchsorted(gold.starts, breaks[0]) - 1, 0)]
-        token = int(min([breaks[0], *respelled[respelled >= sentence][:1]]))
+        token = int(min([breaks[0], shared, *respelled[respelled >= sentence][:1]]))
         raise DataError(
             f"the files part here: {_describe(gold, token)}, but {_describe(predicted, token)}",
             "Both files need the same tokens and the same sentence breaks.",
@@ -65,10 +65,7 @@ def _check_aligned(gold: Corpus, predicted: Corpus, has_words: bool) -> None:
         token = int(respelled[0])
         differing = count(len(respelled), "token")
         log.warning(
-            "%s spelled differently; first, %s, but %s",
-            differing,
-            _describe(gold, token),
-            _describe(predicted, token),
+            "%s spelled differently; first, %s, but %s", differing, _describe(gold, token), _describe(predicted, token)
         )
 
 

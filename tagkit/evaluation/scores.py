@@ -83,12 +83,7 @@ class Comparison:
     """Gold and predicted labels, numbered alike."""
 
     def __init__(
-        self,
-        gold: Column,
-        predicted: Column,
-        starts: Offsets,
-        strict: bool = False,
-        scheme: str | None = None,
+        self, gold: Column, predicted: Column, starts: Offsets, strict: bool = False, scheme: str | None = None
     ) -> None:
         gold, predicted = gold.normalised(), predicted.normalised()
         self.starts, self.strict = starts, strict

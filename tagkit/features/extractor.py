@@ -96,10 +96,7 @@ class Extractor:
                 names = np.empty(size, np.uint8)
             results.append((found, FeatureIndex(index.text + names[:size].tobytes())))
         (unigrams, unigram_names), (edges, edge_names) = results
-        return Encoded(corpus.starts, unigrams, edges if self.template.edges else None), (
-            unigram_names,
-            edge_names,
-        )
+        return Encoded(corpus.starts, unigrams, edges if self.template.edges else None), (unigram_names, edge_names)
 
     def _learn(self, plan: Plan, pieces: Pieces, index: FeatureIndex) -> tuple[Features, Offsets]:
         tokens, lines, scratch = int(pieces.starts[-1]), len(plan.line_starts) - 1, _scratch(plan)

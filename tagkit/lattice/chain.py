@@ -12,19 +12,7 @@ from tagkit.lattice.lattice import Lattice
 from tagkit.lattice.rows import list_above, multiply, row_peak
 from tagkit.runtime.arrays import LANES, Doubles, Floats, Ids, aligned
 from tagkit.runtime.jit import inline, kernel
-from tagkit.runtime.simd import (
-    exp,
-    first_lane,
-    fma,
-    if_above,
-    lanes_above,
-    largest,
-    load,
-    maximum,
-    splat,
-    store,
-    total,
-)
+from tagkit.runtime.simd import exp, first_lane, fma, if_above, lanes_above, largest, load, maximum, splat, store, total
 
 # Scaled sums are trusted within these bounds; past them, what exp() rounded up could matter.
 SMALLEST_SCALE = 1e-12
@@ -73,11 +61,7 @@ def _load_tables(lattice: Lattice, scratch: Scratch) -> None:
     size, width = forward.shape
     for b in range(size):
         for lane in range(0, width, LANES):
-            store(
-                forward,
-                (b, lane),
-                load(lattice.transitions.rows, (b, lane)) + load(lattice.forbidden, (b, lane)),
-            )
+            store(forward, (b, lane), load(lattice.transitions.rows, (b, lane)) + load(lattice.forbidden, (b, lane)))
         for c in range(size, width):
             forward[b, c] = backward[b, c] = -np.inf
     for b in range(size):

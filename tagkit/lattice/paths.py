@@ -70,11 +70,7 @@ def nbest(lattice: Lattice, trellis: Trellis, begin: int, ranking: Ranking, path
                 break
             parent, parting, state = 0, length + 1, trellis.bounds[length + 1]
             if rank:
-                parent, parting, state = (
-                    ranking.detour[rank, 0],
-                    ranking.detour[rank, 1],
-                    ranking.detour[rank, 2],
-                )
+                parent, parting, state = (ranking.detour[rank, 0], ranking.detour[rank, 1], ranking.detour[rank, 2])
             for step in range(parting + 1, length + 2):
                 states[rank, step] = states[parent, step]
             for step in range(parting, 0, -1):

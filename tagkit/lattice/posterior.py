@@ -66,13 +66,7 @@ def _retreat(
 
 @kernel
 def forward_backward(
-    lattice: Lattice,
-    trellis: Trellis,
-    begin: int,
-    marginals: Floats,
-    log_z: Doubles,
-    counts: Counts,
-    amount: float,
+    lattice: Lattice, trellis: Trellis, begin: int, marginals: Floats, log_z: Doubles, counts: Counts, amount: float
 ) -> int:
     """Adds each label's probability to `marginals` [T, W], and `amount` times each arc's to `counts`."""
     newest, mass = (1 << label_bits(lattice)) - 1, trellis.mass

@@ -19,18 +19,7 @@ from tagkit.lattice.rows import LOWEST
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import LANES, Doubles, Floats, Ids, Offsets, aligned
 from tagkit.runtime.jit import inline, kernel
-from tagkit.runtime.simd import (
-    exp,
-    first_lane,
-    fma,
-    if_above,
-    lanes_above,
-    largest,
-    load,
-    maximum,
-    splat,
-    store,
-)
+from tagkit.runtime.simd import exp, first_lane, fma, if_above, lanes_above, largest, load, maximum, splat, store
 
 NO_ROOM = np.inf  # returned in place of a score when the trellis is too small
 

@@ -48,11 +48,10 @@ def write(path: FileName, fields: Mapping[str, Any]) -> None:
     size += _PRELUDE.size + len(text)
     if size > limits.MODEL_BYTES:
         raise _too_large(size, os.fspath(path))
-    digest = hashlib.sha256(text)
-    for piece in body:
-        digest.update(piece)
     with saving(path) as file:
-        file.write(_PRELUDE.pack(MAGIC, VERSION, VERSION ^ 0xFFFFFFFF, size, len(text), digest.digest()))
+        file.write(
+            _PRELUDE.pack(MAGIC, VERSION, VERSION ^ 0xFFFFFFFF, size, len(text), _digest(len(text), text, *body))
+        )
         for piece in (text, *body):
             file.write(piece)
 
@@ -92,9 +91,16 @@ def _read(file: BinaryIO, where: str) -> "Stored":
         held = file.readinto(buffer[:size].data)  # type: ignore[attr-defined]
     if held < size:
         raise ModelError(f"the model is cut short: it has {held:,} of its {size:,} bytes", _AGAIN, where)
-    if size < header_size or held > size or file.read(1) or hashlib.sha256(buffer[:size].data).digest() != checksum:
+    if size < header_size or held > size or file.read(1) or _digest(header_size, buffer[:size].data) != checksum:
         raise corrupt
     return Stored(buffer, size, header_size, where)
+
+
+def _digest(header_size: int, *pieces: Any) -> bytes:
+    digest = hashlib.sha256(header_size.to_bytes(8, "little"))
+    for piece in pieces:
+        digest.update(piece)
+    return digest.digest()
 
 
 def _too_large(size: int, where: str) -> LimitError:

@@ -87,11 +87,7 @@ class Decoder:
             raise UsageError(f"an n-best list holds from 1 to {limits.NBEST:,} labellings")
 
     def analyse(
-        self,
-        corpus: Corpus,
-        pins: Column | None = None,
-        workers: Workers = ONE_THREAD,
-        scorer: Scorer | None = None,
+        self, corpus: Corpus, pins: Column | None = None, workers: Workers = ONE_THREAD, scorer: Scorer | None = None
     ) -> Analysis:
         if not corpus.tokens:
             count = max(self.nbest, 1)
@@ -101,13 +97,7 @@ class Decoder:
                 marginals=np.empty((0, len(self.labels.names)), np.float32),
                 span_probabilities=[np.empty(0)] * count,
             )
-        job = _Job(
-            self,
-            corpus,
-            scorer or self.model.scorer(corpus),
-            self._pinned(corpus, pins),
-            self._listed(corpus),
-        )
+        job = _Job(self, corpus, scorer or self.model.scorer(corpus), self._pinned(corpus, pins), self._listed(corpus))
         found = workers.map(lambda span: list(job.solve(*span)), self.slices(corpus))
         return Analysis.concatenate([part for parts in found for part in parts])
 
@@ -189,8 +179,7 @@ class Decoder:
             return None
         words = corpus.words.normalised()
         return _Limits(
-            words.ids,
-            allowed_labels(self._dictionary, words.values, self.labels.names)[:, self.labels.label_of],
+            words.ids, allowed_labels(self._dictionary, words.values, self.labels.names)[:, self.labels.label_of]
         )
 
     @cached_property
@@ -200,8 +189,7 @@ class Decoder:
         }
         if strange := {tag for tags in entries.values() for tag in tags} - set(self.labels.names):
             log.warning(
-                "the dictionary's labels %s are not the model's, and are ignored",
-                quote(" ".join(sorted(strange))),
+                "the dictionary's labels %s are not the model's, and are ignored", quote(" ".join(sorted(strange)))
             )
         return entries
 

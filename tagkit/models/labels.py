@@ -94,10 +94,7 @@ class LabelSet:
             return {False: nothing_forbidden(self.states)}
         possible = np.ones((self.states + 1, self.states + 1), bool)
         if self.refined:
-            roles, joined = (
-                np.append(self.roles, ONLY),
-                self.over_states(self.spans.joined(*self.spans.pairs())),
-            )
+            roles, joined = (np.append(self.roles, ONLY), self.over_states(self.spans.joined(*self.spans.pairs())))
             possible = (joined == np.isin(roles, (FIRST, INNER))[:, None]) & (joined == np.isin(roles, (INNER, LAST)))
         return {
             False: penalties(possible),

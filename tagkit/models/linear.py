@@ -82,9 +82,7 @@ def default_search(labels: int, order: int) -> Search:
 def _stored_lexicon(file: Stored, number: int, key: str) -> Lexicon:
     name = f"lexicon{number}"
     lexicon = Lexicon(
-        file.strings(f"{name}.keys"),
-        file.strings(f"{name}.values"),
-        file.weights(f"{name}.vectors", None, None),
+        file.strings(f"{name}.keys"), file.strings(f"{name}.values"), file.weights(f"{name}.vectors", None, None)
     )
     if key.startswith("vector:"):
         file.check(lexicon.vectors.size and len(lexicon.vectors) == len(lexicon.keys), name)

@@ -23,9 +23,7 @@ def sample_corpus(tagger: Tagger, sentences: int, random: np.random.Generator) -
     words = Column(_emit(model, previous[order], labels[order], random), [*model.words, UNSEEN_WORD])
     columns = [words, Column(labels[order].astype(np.int32), tagger.label_set.names)]
     return Corpus(
-        [column.take(np.arange(len(order))) for column in columns],
-        offsets_of(np.bincount(owners)),
-        Schema(2, 0, (1,)),
+        [column.take(np.arange(len(order))) for column in columns], offsets_of(np.bincount(owners)), Schema(2, 0, (1,))
     )
 
 

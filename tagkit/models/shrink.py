@@ -29,10 +29,7 @@ def shrunk(tagger: Tagger, threshold: float, half: bool) -> Tagger:
         raise UsageError("this model has weights too large for half precision", "Pass --no-half.")
     vocabulary = model.vocabulary[0].subset(useful), model.vocabulary[1]
     kept = sum(
-        map(
-            np.count_nonzero,
-            (weights.rows, weights.pairs.values, weights.edges.values, weights.transitions.rows),
-        )
+        map(np.count_nonzero, (weights.rows, weights.pairs.values, weights.edges.values, weights.transitions.rows))
     )
     training = tagger.training | {
         "features": sum(map(len, vocabulary)),
@@ -40,9 +37,7 @@ def shrunk(tagger: Tagger, threshold: float, half: bool) -> Tagger:
         "pruned_below": threshold,
     }
     return replace(
-        tagger,
-        model=replace(model, vocabulary=vocabulary, weights=replace(weights, half=half)),
-        training=training,
+        tagger, model=replace(model, vocabulary=vocabulary, weights=replace(weights, half=half)), training=training
     )
 
 

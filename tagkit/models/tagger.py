@@ -65,11 +65,7 @@ class Tagger:
         return self._names(self._analyse(self._decoder(decoding), sentence, pins).paths[0])
 
     def tag_all(
-        self,
-        sentences: Corpus | Iterable[Sentence],
-        decoding: Decoding = DEFAULT,
-        *,
-        threads: int | None = None,
+        self, sentences: Corpus | Iterable[Sentence], decoding: Decoding = DEFAULT, *, threads: int | None = None
     ) -> list[list[str]]:
         """The labels of many sentences; much faster than `tag` on each."""
         if isinstance(sentences, Corpus):
@@ -194,8 +190,7 @@ class Tagger:
             return corpus
         whole_rows = corpus.schema.width == self.schema.width
         return replace(
-            corpus,
-            schema=self.schema if whole_rows else input_schema(corpus.schema, self.schema, ReadOptions()),
+            corpus, schema=self.schema if whole_rows else input_schema(corpus.schema, self.schema, ReadOptions())
         )
 
     def _analyse(self, decoder: Decoder, sentence: Sentence, pins: Pins | None) -> Analysis:

@@ -107,11 +107,7 @@ class Weights:
         return replace(self, columns=self.labels, dense=dense, parts=NO_ROWS, pairs=SparseRows())
 
     def fields(self) -> Fields:
-        fields: Fields = {
-            "local": self.local,
-            "dense": self.rows,
-            **transition_fields(self.transitions, self.labels),
-        }
+        fields: Fields = {"local": self.local, "dense": self.rows, **transition_fields(self.transitions, self.labels)}
         if len(self.parts):
             fields["parts"] = self.parts[:, : self.labels].astype(np.uint8)
         if len(self.pairs.values):

@@ -2,6 +2,7 @@
 
 import math
 from ctypes import addressof, c_char
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -59,7 +60,7 @@ def split_runs(offsets: Offsets, parts: int) -> list[tuple[int, int]]:
     """Cut runs into at most `parts` ranges that hold about as many items each."""
     targets = np.linspace(offsets[0], offsets[-1], max(parts, 1) + 1)[1:-1]
     cuts = sorted({0, *np.searchsorted(offsets, targets).tolist(), len(offsets) - 1})
-    return list(zip(cuts, cuts[1:], strict=False))
+    return list(pairwise(cuts))
 
 
 def as_bytes(data: bytes) -> Bytes:

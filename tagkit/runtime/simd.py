@@ -182,14 +182,7 @@ def store_first(emit: _Emitter) -> None:
     count = builder.select(builder.icmp_signed("<", count, I64(LANES)), count, I64(LANES))
     lanes = ir.Constant(INTS, list(range(LANES)))
     mask = builder.icmp_signed("<", lanes, emit.spread(builder.trunc(count, I32)))
-    emit.call(
-        "llvm.masked.store.v16f32.p0",
-        ir.VoidType(),
-        emit.vector(2),
-        emit.address(FLOATS, count),
-        I32(4),
-        mask,
-    )
+    emit.call("llvm.masked.store.v16f32.p0", ir.VoidType(), emit.vector(2), emit.address(FLOATS, count), I32(4), mask)
 
 
 @_operation(types.void, 2)

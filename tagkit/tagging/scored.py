@@ -98,11 +98,7 @@ def as_json(block: Block, found: Analysis, labels: LabelSet, ranked: bool) -> by
             record["marginals"] = [dict(zip(labels.names, row, strict=True)) for row in rows]
         if ranked:
             record["nbest"] = [
-                {
-                    "tags": [labels.names[label] for label in path[first:stop].tolist()],
-                    "score": score,
-                    **detail,
-                }
+                {"tags": [labels.names[label] for label in path[first:stop].tolist()], "score": score, **detail}
                 for path, score, detail in zip(found.paths, found.scores[:, sentence].tolist(), details, strict=True)
                 if score > -np.inf
             ]
@@ -141,11 +137,7 @@ def _spans(block: Block, records: list[jsonl.Record], found: Analysis, rank: int
     has_text = isinstance(block, LineBlock) and corpus.schema.format != "slash"
     for number, ((first, end, kind), sentence) in enumerate(zip(spans.tolist(), sentences.tolist(), strict=True)):
         record, base = records[sentence], int(corpus.starts[sentence])
-        span: dict[str, Any] = {
-            "type": labels.spans.types[kind],
-            "token_start": first - base,
-            "token_end": end - base,
-        }
+        span: dict[str, Any] = {"type": labels.spans.types[kind], "token_start": first - base, "token_end": end - base}
         if has_text:
             span |= {"start": record["offsets"][first - base][0], "end": record["offsets"][end - base - 1][1]}
             span["text"] = record["text"][span["start"] : span["end"]]

@@ -37,12 +37,7 @@ class Request:
     @cached_property
     def decoder(self) -> Decoder:
         return Decoder(
-            self.tagger.model,
-            self.tagger.label_set,
-            self.decoding,
-            self.nbest,
-            self.marginals,
-            self.marginals,
+            self.tagger.model, self.tagger.label_set, self.decoding, self.nbest, self.marginals, self.marginals
         )
 
 
@@ -68,10 +63,10 @@ def _settle_columns(request: Request, reader: Reader, reading: ReadOptions) -> N
     schema, trained = reader.schema, request.tagger.schema
     if request.pin and not schema.label and not reader.empty:
         raise DataError("--pin needs a column of labels", "Add one, with _ for each free token.", reader.name)
-    if schema.format == "conllu" and reading.label is None and trained.format != "conllu":
-        if request.tagger.label_set.scheme and request.to is None:
-            remedy = "Name one with --label, such as misc, or write another format with --to."
-            raise UsageError("CoNLL-U has no column for this model's labels", remedy, reader.name)
+    foreign = schema.format == "conllu" and reading.label is None and trained.format != "conllu"
+    if foreign and request.tagger.label_set.scheme and request.to is None:
+        remedy = "Name one with --label, such as misc, or write another format with --to."
+        raise UsageError("CoNLL-U has no column for this model's labels", remedy, reader.name)
 
 
 def _tag_chunk(request: Request, reader: Reader, chunk: tuple[int, bytes]) -> bytes | Corpus:
@@ -88,10 +83,7 @@ def _tag_chunk(request: Request, reader: Reader, chunk: tuple[int, bytes]) -> by
     in_kind = request.to in (None, corpus.schema.format)
     if request.detailed:
         return scored.as_columns(
-            block if in_kind and isinstance(block, ColumnBlock) else corpus,
-            found,
-            labels,
-            bool(request.nbest),
+            block if in_kind and isinstance(block, ColumnBlock) else corpus, found, labels, bool(request.nbest)
         )
     if in_kind:
         return block.tagged(labels.columns(found.paths[0]))
@@ -123,10 +115,9 @@ def _with_prediction(corpus: Corpus, predicted: Column, request: Request) -> Cor
 def _warn_if_text(block: Block, labels: list[str]) -> None:
     """A short line of running text reads as one token with a gold label."""
     corpus = block.corpus
-    if corpus.schema.format == "columns" and corpus.schema.separator == " " and corpus.schema.label and corpus.tokens:
-        if not set(corpus.labels.values) & set(labels) and len(corpus) == 1:
-            log.warning(
-                "%s: read as columns, though %s is not a label; for a sentence a line, pass --format text or raw",
-                corpus.where(0),
-                quote(corpus.labels[0]),
-            )
+    spaced = corpus.schema.format == "columns" and corpus.schema.separator == " "
+    if spaced and corpus.schema.label and len(corpus) == 1 and not set(corpus.labels.values) & set(labels):
+        remedy = "for a sentence a line, pass --format text or raw"
+        log.warning(
+            "%s: read as columns, though %s is not a label; %s", corpus.where(0), quote(corpus.labels[0]), remedy
+        )

@@ -18,7 +18,8 @@ from tagkit.training.settings import Job
 from tagkit.training.unsupervised import Induction
 
 ITERATIONS = 100
-TOLERANCE = 1e-5
+TOLERANCE = 1e-6
+WINDOW = 10  # convergence is judged over this many iterations
 SETTLED_AFTER = 20  # a random start first lingers where all labels look alike, which is not convergence
 AT_ONCE = 16  # slices whose counts are held together
 
@@ -34,7 +35,7 @@ class BaumWelch:
         self._slices = split_runs(task.starts, len(task.words) * width_for(size) // SLICE_SCORES + 1)
         self._occurrences = [self._index(*span) for span in self._slices]
         self._counts = np.zeros((size + 1 + len(task.words.values), size + 1))
-        self._last = np.full(1, np.inf)
+        self._last = np.full(WINDOW, np.inf)  # the latest objectives, newest last
         if init := task.job.settings.init:
             self._start_from(init)
             return
@@ -54,16 +55,12 @@ class BaumWelch:
         def score(first: int, stop: int) -> Lattice:
             starts = task.starts[first : stop + 1]
             return Lattice(
-                starts - starts[0],
-                table[task.words.ids[starts[0] : starts[-1]]],
-                size,
-                transitions,
-                forbidden,
+                starts - starts[0], table[task.words.ids[starts[0] : starts[-1]]], size, transitions, forbidden
             )
 
         loss, tolerance = -self._expect(score), task.job.settings.tolerance
-        settled = self._last[0] - loss <= (TOLERANCE if tolerance is None else tolerance) * abs(loss)
-        self._last[0] = loss
+        settled = self._last[0] - loss <= WINDOW * (TOLERANCE if tolerance is None else tolerance) * abs(loss)
+        self._last[:] = [*self._last[1:], loss]
         return loss, "converged" if settled and iteration >= SETTLED_AFTER else None
 
     def parameters(self) -> Doubles:
@@ -81,6 +78,9 @@ class BaumWelch:
         task, scorer = self._task, init.model.scorer(init.aligned(self._task.job.corpus))
         self._expect(lambda first, stop: scorer(first, stop)._replace(search=init.model.search))
         emitted = self._counts[task.size + 1 :, : task.size]
+        # Left free, the labels drift from their meanings, so a word keeps to those that the start thought possible.
+        possible = task.allowed & (emitted > 0)
+        task.allowed = np.where(possible.any(axis=1, keepdims=True), possible, task.allowed)
         emitted[:] = task.allowed * (emitted + 1e-6)
 
     def _expect(self, score: Callable[[int, int], Lattice]) -> float:
@@ -112,4 +112,4 @@ class BaumWelch:
 def _log_shares(counts: Doubles, axis: int) -> Doubles:
     """The floor keeps every path possible, and the scores within reach of the fast kernel."""
     shares: Doubles = counts / counts.sum(axis=axis, keepdims=True).clip(1e-300)
-    return np.log(shares.clip(1e-25))
+    return np.asarray(np.log(shares.clip(1e-25)))

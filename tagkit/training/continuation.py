@@ -28,8 +28,7 @@ class Continuation:
         for name in ("template", "pairs", "bioes", "l1"):
             if name in job.settings.given():
                 raise UsageError(
-                    f"{flag(name)} cannot be used with --init",
-                    "The model keeps its template and its weights.",
+                    f"{flag(name)} cannot be used with --init", "The model keeps its template and its weights."
                 )
         if len(job.corpus.schema.label) != len(tagger.schema.label):
             raise UsageError("--label must join as many columns as it did for the model given to --init")

@@ -81,14 +81,7 @@ def _surprise(counts: Doubles, axis: int) -> float:
 
 @inline
 def _tally(
-    word: int,
-    before: int,
-    label: int,
-    after: int,
-    pairs: Doubles,
-    emitted: Doubles,
-    totals: Doubles,
-    amount: int,
+    word: int, before: int, label: int, after: int, pairs: Doubles, emitted: Doubles, totals: Doubles, amount: int
 ) -> None:
     pairs[before, label] += amount
     pairs[label, after] += amount

@@ -41,11 +41,7 @@ def train_hmm(job: Job) -> Tagger:
     model = estimate(words.values, counts, transitions, guesser, labels, corpus.schema.word)
     if (settings.emission_order or 2) == 2:
         model = _seeing_previous(model, words.ids, neighbours(path, corpus.starts, labels)[0], path)
-    chosen = {
-        "order": order,
-        "emission_order": settings.emission_order or 2,
-        "unseen": settings.unseen or "suffix",
-    }
+    chosen = {"order": order, "emission_order": settings.emission_order or 2, "unseen": settings.unseen or "suffix"}
     return Tagger(model, targets.labels, corpus.schema, chosen)
 
 
@@ -133,14 +129,12 @@ def _transitions(path: Ids, starts: Offsets, labels: int, order: int) -> Transit
         weights = np.array([1.0, 3.0, 6.0][: order + 1])
     shares = [table / table.sum(axis=1, keepdims=True).clip(1) for table in tables]
     bigram = weights[0] * shares[0] + weights[1] * shares[1]
+    bigram[labels, labels] = 0  # no sentence is empty
     rows, contexts = _logs(_normalised(bigram)), np.empty((0, 2), np.int64)
     if order == 2:
         newest = pairs & (1 << bits_for(labels)) - 1
         trigram = _logs(_normalised(bigram[newest] + weights[2] * shares[2]))
-        rows, contexts = (
-            np.vstack([rows, trigram - rows[newest]]),
-            np.stack([np.zeros_like(pairs), pairs], axis=1),
-        )
+        rows, contexts = (np.vstack([rows, trigram - rows[newest]]), np.stack([np.zeros_like(pairs), pairs], axis=1))
     return build_transitions(labels, order, contexts, rows)
 
 

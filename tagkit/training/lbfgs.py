@@ -90,8 +90,7 @@ class Lbfgs:
         """The usable rows of the history, oldest first."""
         stored, usable = self._pairs.tolist()
         return np.array(
-            [2 * (pair % MEMORY) + half for pair in range(stored - usable, stored) for half in (0, 1)],
-            np.int32,
+            [2 * (pair % MEMORY) + half for pair in range(stored - usable, stored) for half in (0, 1)], np.int32
         )
 
     def _measure(self, new_row: int) -> None:

@@ -65,17 +65,11 @@ class Objective:
         problem, workers = self._problem, self._workers
         weights, slopes = problem.parameters.view(vector), problem.parameters.view(gradient)
         value = sum(
-            workers.map(
-                lambda span: _penalise(vector, problem.centre, self.l2, gradient, *span),
-                spans_of(len(vector)),
-            )
+            workers.map(lambda span: _penalise(vector, problem.centre, self.l2, gradient, *span), spans_of(len(vector)))
         )
         for shard in self._shards:
             value += sum(
-                workers.map(
-                    lambda job: self._forward(weights, *job),
-                    list(zip(shard.jobs, self._counts, strict=False)),
-                )
+                workers.map(lambda job: self._forward(weights, *job), list(zip(shard.jobs, self._counts, strict=False)))
             )
             workers.map(lambda gather: self._gather(slopes, *gather), shard.gathers)
         rows, edges = slopes.transitions.rows, slopes.edges.values
@@ -100,13 +94,7 @@ class Objective:
     def _gather(self, slopes: Weights, tokens: Features, features: Ids) -> None:
         if columns := slopes.columns:
             products.add_rows(
-                tokens,
-                self._dense.reshape(-1),
-                self._dense.shape[1],
-                columns,
-                features,
-                slopes.dense,
-                columns,
+                tokens, self._dense.reshape(-1), self._dense.shape[1], columns, features, slopes.dense, columns
             )
         if len(slopes.pairs.values):
             products.count_pairs(tokens, features, self._residuals, slopes.pairs)

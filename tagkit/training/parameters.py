@@ -102,10 +102,7 @@ def edge_cells(encoded: Encoded, count: int, path: Array, labels: int, seen_only
     if seen_only:
         before, _ = neighbours(path, encoded.starts, labels)
         return seen_pairs(
-            encoded.edges,
-            count,
-            np.where((path < 0) | (before < 0), -1, before * width + path),
-            labels * width,
+            encoded.edges, count, np.where((path < 0) | (before < 0), -1, before * width + path), labels * width
         )
     cells = (np.arange(labels, dtype=np.int32)[:, None] * width + np.arange(labels, dtype=np.int32)).ravel()
     return SparseRows(np.arange(count + 1) * len(cells), np.tile(cells, count))

@@ -30,14 +30,12 @@ class Problem:
     loss: Loss
     forbidden: Floats
     search: Search = Search()
-    costs: Floats = field(
-        default_factory=lambda: NO_ROWS
-    )  # [K, W] by gold label: what each label scores extra, so that gold must win by that much
+    # [K, W] by gold label: what each label scores extra, so that gold must win by that much
+    costs: Floats = field(default_factory=lambda: NO_ROWS)
     l1: float = 0.0
     l2: float = 0.0
-    centre: Floats = field(
-        default_factory=lambda: NO_FLOATS
-    )  # where the weights start and what L2 pulls them to; empty for 0
+    # Where the weights start, and what L2 pulls them to; empty for 0
+    centre: Floats = field(default_factory=lambda: NO_FLOATS)
 
     def start(self) -> Floats:
         vector = self.parameters.zeros()

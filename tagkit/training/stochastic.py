@@ -88,16 +88,7 @@ class Stochastic:
             loss += problem.evaluate(weights, batch, used, counts)
             rule = Rule(self.vector, self.memory, problem.centre, self._rate, self._calm, float(clock))
             dense = used if to_parts is None else times(used, to_parts)
-            _update(
-                rule,
-                layout,
-                batch.encoded.unigrams,
-                batch.encoded.edges or NO_FEATURES,
-                used,
-                dense,
-                counts,
-                row,
-            )
+            _update(rule, layout, batch.encoded.unigrams, batch.encoded.edges or NO_FEATURES, used, dense, counts, row)
             clock += 1
         self._epochs[0] = iteration
         if self._average_from:
@@ -108,9 +99,7 @@ class Stochastic:
         if self._rate:
             return self._mean if self._average_from else self.vector
         mean = np.multiply(
-            self.memory,
-            np.float32(-1 / max(self._epochs[0] * len(self._batches), 1)),
-            out=aligned(len(self.vector)),
+            self.memory, np.float32(-1 / max(self._epochs[0] * len(self._batches), 1)), out=aligned(len(self.vector))
         )
         mean += self.vector
         return mean
@@ -184,10 +173,7 @@ def _update(
         _nudge(rule, transitions_at + context * width, width, row, 0, 1.0, layout.transition_decay, 1.0)
     for entry in range(edges.starts[0], edges.starts[len(edges.starts) - 1]):
         feature = edges.ids[entry]
-        first, size = (
-            layout.edges.starts[feature],
-            layout.edges.starts[feature + 1] - layout.edges.starts[feature],
-        )
+        first, size = (layout.edges.starts[feature], layout.edges.starts[feature + 1] - layout.edges.starts[feature])
         for cell in range(size):
             row[0, cell], counts.edges[first + cell] = counts.edges[first + cell], 0
         _nudge(rule, edges_at + first, size, row, 0, 1.0, layout.edge_decay[feature], 1.0)

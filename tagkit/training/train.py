@@ -55,9 +55,6 @@ def run_job(job: Job) -> Tagger:
         if (value := getattr(job.settings, name)) is not None
     }
     words = dict.fromkeys(
-        [
-            *sorted(job.settings.init.vocabulary if job.settings.init else ()),
-            *corpus.words.normalised().values,
-        ]
+        [*sorted(job.settings.init.vocabulary if job.settings.init else ()), *corpus.words.normalised().values]
     )
     return replace(tagger, training=summary, known_words=container.packed(list(words)))
