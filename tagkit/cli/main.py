@@ -24,7 +24,13 @@ SECTIONS = {
         "convert": "Change a file's format or span scheme.",
         "corpus": "List and download public corpora.",
     },
+    "Seeing why": {
+        "inspect": "Show what a model has learned.",
+        "explain": "Show which features made each label win.",
+        "features": "Print what a template expands to on a sentence.",
+    },
     "Models": {
+        "tune": "Find the best regularisation, or cross-validate.",
         "shrink": "Make a model's file smaller.",
         "score": "Give the probability of labellings, or an HMM's perplexity.",
         "sample": "Generate labelled text from an HMM.",

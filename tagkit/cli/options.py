@@ -59,6 +59,13 @@ def model_option(help: str = "The model file.", required: bool = True) -> Decora
 
 json_option = option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 threads_option = option("--threads", type=POSITIVE, metavar="N", help="Cores to use. Default: all.")
+template_option = option(
+    "-t", "--template", type=FILE, metavar="TEMPLATE", help="A file of features, or pos, chunk, ner or segment."
+)
+
+
+def top_option(help: str) -> Decorator:
+    return option("--top", type=POSITIVE, default=5, metavar="N", help=f"{help} Default: 5.")
 
 
 def _only_warnings(context: click.Context, option: click.Parameter, quiet: bool) -> None:

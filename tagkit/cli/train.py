@@ -7,11 +7,10 @@ import click
 from tagkit.cli.console import log, print_json
 from tagkit.cli.options import FILE, Command, json_option, model_option, quiet_option, reading_options, threads_option
 from tagkit.cli.progress import TrainingDisplay
-from tagkit.cli.training_options import basic_options, learning_options, long_run_options, settings_from
+from tagkit.cli.training_options import basic_options, check_outputs, learning_options, long_run_options, settings_from
 from tagkit.corpus.layout import ReadOptions
 from tagkit.corpus.reader import read_files
 from tagkit.errors import count
-from tagkit.runtime.files import check_writable
 from tagkit.runtime.memory import readable
 
 if TYPE_CHECKING:
@@ -45,11 +44,7 @@ def command(
       tagkit train -m model --label xpos --dev dev.conllu train.conllu
     """
     began = time.monotonic()
-    inputs = [name for name in (*files, dev, values["template"], values["dictionary"]) if name]
-    check_writable(model, inputs)
-    if values["checkpoint"]:
-        check_writable(values["checkpoint"], [*inputs, model, *filter(None, [values["init"]])])
-
+    check_outputs(model, [*files, dev], values)
     from tagkit.training.settings import Job
     from tagkit.training.train import check_settings, run_job
 

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from tagkit.cli.options import FILE, POSITIVE, option, section, together
+from tagkit.cli.options import FILE, POSITIVE, option, section, template_option, together
 from tagkit.corpus.layout import ReadOptions
+from tagkit.runtime.files import check_writable
 from tagkit.training.algorithms import ALGORITHMS
 
 if TYPE_CHECKING:
@@ -23,9 +24,7 @@ basic_options = together(
         metavar="NAME",
         help=f"One of {', '.join(ALGORITHMS)}. Default: crf.",
     ),
-    option(
-        "-t", "--template", type=FILE, metavar="TEMPLATE", help="A file of features, or pos, chunk, ner or segment."
-    ),
+    template_option,
     option("--dev", type=FILE, metavar="FILE", help="Held-out data to score while training."),
 )
 
@@ -59,6 +58,14 @@ long_run_options = together(
     _long("--checkpoint", type=FILE, metavar="FILE", help="Save the run's state there every minute."),
     _long("--resume", is_flag=True, help="Continue from the checkpoint."),
 )
+
+
+def check_outputs(model: str | None, data: list[str | None], values: dict[str, Any]) -> None:
+    inputs = [name for name in (*data, values["template"], values["dictionary"]) if name]
+    if model:
+        check_writable(model, inputs)
+    if values.get("checkpoint"):
+        check_writable(values["checkpoint"], [*inputs, *filter(None, [model, values["init"]])])
 
 
 def settings_from(values: dict[str, Any], reading: ReadOptions) -> "Settings":

@@ -98,6 +98,20 @@ class Extractor:
         (unigrams, unigram_names), (edges, edge_names) = results
         return Encoded(corpus.starts, unigrams, edges if self.template.edges else None), (unigram_names, edge_names)
 
+    def expansions(self, corpus: Corpus, replaced: Mapping[Source, Column]) -> list[list[tuple[str, float]]]:
+        """Each token's features, by name and value."""
+        encoded, vocabulary = self.learn(corpus, None, replaced)
+        listed = [list[tuple[str, float]]() for _ in range(corpus.tokens)]
+        for features, index in zip((encoded.unigrams, encoded.edges), vocabulary, strict=True):
+            names = index.names()
+            for token, own in enumerate(listed) if features else ():
+                own += [
+                    (names[feature], float(value)) for feature, value in zip(*features.of_token(token), strict=True)
+                ]  # type: ignore[union-attr]
+        for token in np.setdiff1d(np.arange(corpus.tokens), corpus.starts) if self.template.transitions else ():
+            listed[token].append((self.template.transitions, 1.0))
+        return listed
+
     def _learn(self, plan: Plan, pieces: Pieces, index: FeatureIndex) -> tuple[Features, Offsets]:
         tokens, lines, scratch = int(pieces.starts[-1]), len(plan.line_starts) - 1, _scratch(plan)
         (starts, ids, values), known = self._room(plan, tokens), len(index)

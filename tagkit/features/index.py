@@ -22,6 +22,12 @@ class Features(NamedTuple):
     def rows(self, first: int, stop: int) -> "Features":
         return Features(self.starts[first : stop + 1], self.ids, self.values)
 
+    def of_token(self, token: int) -> tuple[Ids, Floats]:
+        entries = slice(self.starts[token], self.starts[token + 1])
+        return self.ids[entries], self.values[entries] if len(self.values) else np.ones_like(
+            self.ids[entries], np.float32
+        )
+
 
 class Encoded(NamedTuple):
     """Sentences as a linear model sees them."""

@@ -9,7 +9,7 @@ from tagkit.features.extractor import Extractor, Vocabulary, labels_key
 from tagkit.features.index import FeatureIndex
 from tagkit.features.lexicons import Lexicon
 from tagkit.features.template import parse_template
-from tagkit.lattice.lattice import Search
+from tagkit.lattice.lattice import Search, Transitions
 from tagkit.models.container import Fields, Stored, packed
 from tagkit.models.model import Scorer
 from tagkit.models.weights import Weights
@@ -32,6 +32,10 @@ class LinearModel:
     @property
     def columns(self) -> list[int]:
         return self.extractor.template.columns
+
+    @property
+    def transitions(self) -> Transitions:
+        return self.weights.transitions
 
     @property
     def search(self) -> Search:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import ClassVar, Protocol
 
 from tagkit.corpus.corpus import Corpus
-from tagkit.lattice.lattice import Lattice, Search
+from tagkit.lattice.lattice import Lattice, Search, Transitions
 from tagkit.models.container import Fields
 
 Scorer = Callable[[int, int], Lattice]  # from a range of sentences
@@ -20,6 +20,10 @@ class Model(Protocol):
     @property
     def columns(self) -> list[int]:
         """The input columns that it reads."""
+
+    @property
+    def transitions(self) -> Transitions:
+        """The scores that link labels whatever the input."""
 
     @property
     def search(self) -> Search:

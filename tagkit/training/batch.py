@@ -18,17 +18,22 @@ PRECONDITIONING = 0.35  # 0.5 would be Jacobi's; correlated features make less o
 
 
 class WarmLbfgs:
-    def __init__(self, problem: Problem, seed: int, tolerance: float, workers: Workers) -> None:
-        self._workers = workers
+    def __init__(self, problem: Problem, seed: int, tolerance: float, workers: Workers, earlier: object = None) -> None:
+        """`earlier` is a finished run on the same data, which leaves nothing for the warm epochs to do."""
+        self._workers, self._warm_epochs = workers, WARM_EPOCHS
         self._warm = Stochastic(problem, seed, safe_rate(problem), WARM_CALM)
+        if isinstance(earlier, WarmLbfgs) and earlier._started:
+            self._warm.memory[:], self._warm_epochs = earlier._warm.memory, 0
+        self._started = False
         self._objective = Objective(problem, workers)
         self._lbfgs = Lbfgs(self._objective, self._warm.vector, self._warm.memory, problem.l1, tolerance, workers)
 
     def step(self, iteration: int) -> tuple[float, str | None]:
-        if iteration <= WARM_EPOCHS:
+        if iteration <= self._warm_epochs:
             return self._warm.step(iteration)
-        if iteration == WARM_EPOCHS + 1:
+        if self._warm_epochs and iteration == self._warm_epochs + 1:
             self._workers.map(self._precondition, spans_of(len(self._warm.memory)))
+        self._started = True
         return self._lbfgs.step(iteration)
 
     def _precondition(self, span: tuple[int, int]) -> None:

@@ -92,7 +92,8 @@ class Continuation:
     def _edge_cells(self, new_label: Offsets, shape: Weights) -> Array:
         edges = self._old.edges
         previous, label = np.divmod(edges.columns, self._old.width)
-        return (owners_of(edges.starts) * np.int64(shape.width) + new_label[previous]) * shape.width + new_label[label]
+        rows = owners_of(edges.starts) * np.int64(shape.width) + new_label[previous]
+        return np.asarray(rows * shape.width + new_label[label])
 
 
 def _union(rows: SparseRows, cells: Array, width: int) -> SparseRows:

@@ -28,7 +28,7 @@ from tagkit.training.continuation import Continuation
 from tagkit.training.losses import Loss
 from tagkit.training.parameters import Parameters
 from tagkit.training.problem import Batch, Problem
-from tagkit.training.seen_labels import FOLDS, learn_seen_labels
+from tagkit.training.seen_labels import learn_seen_labels
 from tagkit.training.settings import Job
 from tagkit.training.targets import find_targets
 
@@ -48,6 +48,15 @@ class Needs:
     merge: bool = True  # twin features; it repays itself only over many passes
 
 
+def prepare(job: Job, needs: Needs) -> "LinearTask":
+    if job.prepared is None:
+        return LinearTask(job, needs)
+    job.prepared[:] = job.prepared or [LinearTask(job, needs)]
+    task: LinearTask = job.prepared[0]
+    task.job = job
+    return task
+
+
 class LinearTask:
     def __init__(self, job: Job, needs: Needs) -> None:
         self.job, self.needs, settings = job, needs, job.settings
@@ -62,10 +71,13 @@ class LinearTask:
         self.labels, self.partial = targets.labels, targets.partial
         # Stochastic updates need sentences in no particular order; shuffling once keeps each batch contiguous.
         shuffled = np.random.default_rng(self.seed).permutation(len(job.corpus))
-        corpus = as_trained(job.corpus, self.schema, template.columns).select(shuffled)
-        gold = targets.path[pick_runs(job.corpus.starts, shuffled)[0]]
-        labels = Column(np.where(gold < 0, -1, self.labels.label_of[gold]), self.labels.names)
-        replaced = learn_seen_labels(template, corpus, labels, np.arange(len(corpus)) % FOLDS)
+        corpus, (tokens, _) = (
+            as_trained(job.corpus, self.schema, template.columns),
+            pick_runs(job.corpus.starts, shuffled),
+        )
+        labels = Column(np.where(targets.path < 0, -1, self.labels.label_of[targets.path]), self.labels.names)
+        replaced = {source: seen.take(tokens) for source, seen in learn_seen_labels(template, corpus, labels).items()}
+        corpus, gold = corpus.select(shuffled), targets.path[tokens]
         self.extractor = Extractor(template)
         encoded, self.vocabulary = self.extractor.learn(corpus, base.model.vocabulary if base else None, replaced)
         if settings.min_count:
@@ -75,13 +87,11 @@ class LinearTask:
             unigrams, self._sets = occurrences.merge_twins(encoded.unigrams, len(self._sets))
             encoded = encoded._replace(unigrams=unigrams)
         self.data = Batch(encoded, gold)
+        self.earlier: loop.Learner | None = None  # the last run on this data, for the next to start from
         self.parameters, self._centre = self._lay_out(base)
-        log.info(
-            "%s, %s and %s",
-            count(len(self.labels.names), "label"),
-            count(sum(map(len, self.vocabulary)), "feature"),
-            count(self.weight_count(), "weight"),
-        )
+        if not job.quiet:
+            sizes = len(self.labels.names), sum(map(len, self.vocabulary)), self.weight_count()
+            log.info("%s, %s and %s", *map(count, sizes, ("label", "feature", "weight")))
 
     def problem(self, loss: Loss, l2: float = 0.0, costs: Floats = NO_ROWS) -> Problem:
         states, settings = self.labels.states, self.job.settings
@@ -92,11 +102,15 @@ class LinearTask:
             large = self.order > 1 or states > DENSE_LABELS
             pruned = Search(margin=PRUNING_MARGIN) if large else Search()
             search = pruned if self.needs.probabilistic else default_search(states, self.order)
-        return Problem(self.data, self.parameters, loss, forbidden, search, costs, settings.l1 or 0.0, l2, self._centre)
+        begin = self.earlier.parameters() if self.earlier else self._centre
+        return Problem(
+            self.data, self.parameters, loss, forbidden, search, costs, settings.l1 or 0.0, l2, self._centre, begin
+        )
 
     def finish(self, learner: loop.Learner, limit: int, chosen: dict[str, Any]) -> Tagger:
         """Run the learner and make the tagger. `chosen` are the settings that the trainer decided on."""
         outcome = loop.run(learner, self.job, limit, self._judge() if self.job.dev else None)
+        self.earlier = None if self.job.prepared is None else learner
         sizes = {"features": sum(map(len, self.vocabulary)), "weights": self.weight_count()}
         summary = {"order": self.order, **chosen, **sizes, **outcome.summary}
         return Tagger(self.model(outcome.parameters), self.labels, self.schema, summary)

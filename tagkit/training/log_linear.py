@@ -8,7 +8,7 @@ from tagkit.models.tagger import Tagger
 from tagkit.runtime.arrays import Floats
 from tagkit.training import losses
 from tagkit.training.batch import WarmLbfgs
-from tagkit.training.linear import LinearTask, Needs
+from tagkit.training.linear import LinearTask, Needs, prepare
 from tagkit.training.loop import Learner
 from tagkit.training.settings import BACKSTOP, Job, flag
 from tagkit.training.stochastic import Stochastic, safe_rate
@@ -35,7 +35,7 @@ def _train(job: Job, order: int, local: bool) -> Tagger:
     for name in ("l1", "tolerance"):
         if sgd and name in settings.given():
             raise UsageError(f"--optimiser sgd cannot use {flag(name)}", "Use the default optimiser, lbfgs.")
-    task = LinearTask(job, Needs(order, local, vectors=4 if sgd else 12))
+    task = prepare(job, Needs(order, local, vectors=4 if sgd else 12))
     loss = losses.local_log_loss if local else losses.partial_log_loss if task.partial else losses.sequence_log_loss
     l2 = settings.l2 if settings.l2 is not None else 1.0
     cost = settings.recall_cost or 0.0
@@ -47,7 +47,7 @@ def _train(job: Job, order: int, local: bool) -> Tagger:
         tolerance = (
             TOLERANCE * min(job.corpus.tokens / 100_000, 1) if settings.tolerance is None else settings.tolerance
         )
-        learner = WarmLbfgs(problem, task.seed, tolerance, task.workers)
+        learner = WarmLbfgs(problem, task.seed, tolerance, task.workers, task.earlier)
     chosen = {"l1": problem.l1, "l2": l2, "recall_cost": cost, "optimiser": "sgd" if sgd else "lbfgs"}
     return task.finish(learner, SGD_EPOCHS if sgd else BACKSTOP, chosen)
 

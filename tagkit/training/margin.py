@@ -4,7 +4,7 @@ import numpy as np
 
 from tagkit.lattice.lattice import nothing_forbidden
 from tagkit.models.tagger import Tagger
-from tagkit.training.linear import LinearTask, Needs
+from tagkit.training.linear import Needs, prepare
 from tagkit.training.losses import margin_loss
 from tagkit.training.settings import Job
 from tagkit.training.stochastic import Stochastic, safe_rate
@@ -16,12 +16,12 @@ SSVM_L2 = 1.0
 
 
 def train_perceptron(job: Job) -> Tagger:
-    task = LinearTask(job, Needs(probabilistic=False, merge=False))
+    task = prepare(job, Needs(probabilistic=False, merge=False))
     return task.finish(Stochastic(task.problem(margin_loss), task.seed), EPOCHS, {})
 
 
 def train_ssvm(job: Job) -> Tagger:
-    task = LinearTask(job, Needs(probabilistic=False, vectors=4))
+    task = prepare(job, Needs(probabilistic=False, vectors=4))
     states, l2 = task.labels.states, SSVM_L2 if job.settings.l2 is None else job.settings.l2
     hamming = nothing_forbidden(states)
     hamming[:states, :states] = 1 - np.eye(states)

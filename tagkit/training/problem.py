@@ -34,13 +34,13 @@ class Problem:
     costs: Floats = field(default_factory=lambda: NO_ROWS)
     l1: float = 0.0
     l2: float = 0.0
-    # Where the weights start, and what L2 pulls them to; empty for 0
-    centre: Floats = field(default_factory=lambda: NO_FLOATS)
+    centre: Floats = field(default_factory=lambda: NO_FLOATS)  # what L2 pulls the weights to; empty for 0
+    begin: Floats = field(default_factory=lambda: NO_FLOATS)  # where they start; empty for 0
 
     def start(self) -> Floats:
         vector = self.parameters.zeros()
-        if len(self.centre):
-            vector[:] = self.centre
+        if len(self.begin):
+            vector[:] = self.begin
         return vector
 
     def evaluate(self, weights: Weights, batch: Batch, residuals: Floats, counts: Counts) -> float:

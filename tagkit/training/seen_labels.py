@@ -14,14 +14,16 @@ LEAST_SHARE = 0.05  # of a word's occurrences, for a label to be listed
 MOST_LISTED = 4
 
 
-def learn_seen_labels(template: Template, corpus: Corpus, labels: Column, folds: Array) -> dict[Source, Column]:
+def learn_seen_labels(template: Template, corpus: Corpus, labels: Column | None) -> dict[Source, Column]:
     """Store each word's labels in the template, and return what training should see in their place.
 
-    A training token sees only the labels from other folds [S] of the data. Otherwise its own label would always
-    be listed, and the model would trust the list far more than it deserves on new text.
+    A training token sees only the labels from other folds of the data. Otherwise its own label would always
+    be listed, and the model would trust the list far more than it deserves on new text. Folds are runs of sentences,
+    so that a name that recurs in just one document is as new in training as it would be later.
     """
     replaced = {}
-    fold_of = folds[owners_of(corpus.starts)]
+    fold_of = folds_of(corpus)
+    labels = labels or Column(np.full(corpus.tokens, -1, np.int32), [""])
     for source in dict.fromkeys(macro.source for macro in template.macros):
         if not source.derived or source.derived.name != "labels":
             continue
@@ -37,6 +39,11 @@ def learn_seen_labels(template: Template, corpus: Corpus, labels: Column, folds:
         entries = before | dict(zip(words.values, lists[-1].strings(), strict=True))
         template.lexicons[labels_key(source)] = Lexicon(list(entries), list(entries.values()))
     return replaced
+
+
+def folds_of(corpus: Corpus) -> Array:
+    """[T]"""
+    return owners_of(corpus.starts).astype(np.int64) * FOLDS // len(corpus)
 
 
 def _label_lists(words: Column, labels: Column, counted: Array, before: dict[str, str]) -> Column:

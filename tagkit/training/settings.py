@@ -108,3 +108,5 @@ class Job:
     report: Callable[[Progress], None] = field(default=lambda progress: None)
     interrupted: Callable[[], bool] = field(default=lambda: False)
     encoding: str | None = None  # of the data, which an old template may share
+    quiet: bool = False  # one of many runs, which need not describe itself
+    prepared: list[Any] | None = None  # shared by runs that differ only in a penalty, so that each starts warm

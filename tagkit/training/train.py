@@ -40,8 +40,9 @@ def run_job(job: Job) -> Tagger:
             raise DataError("there are no tokens", "Give a file with one token and its label on each line.", data.name)
     if job.dev:
         _ = job.dev.labels  # so that a file with none is refused now
-    log.info("%s, %s", count(len(corpus), "sentence"), count(corpus.tokens, "token"))
-    if algorithm.labelled:
+    if not job.quiet:
+        log.info("%s, %s", count(len(corpus), "sentence"), count(corpus.tokens, "token"))
+    if algorithm.labelled and not job.quiet:
         for problem in label_problems(corpus, job.settings.unlabelled)[:MOST_WARNINGS]:
             log.warning("%s", problem)
     tagger: Tagger = algorithm.load()(job)

@@ -1,0 +1,69 @@
+import json
+
+import click
+
+from tagkit.cli.console import printable
+from tagkit.cli.options import (
+    FILE,
+    POSITIVE,
+    Command,
+    json_option,
+    model_option,
+    option,
+    reading_options,
+    template_option,
+)
+from tagkit.corpus.layout import ReadOptions
+from tagkit.corpus.reader import read_files
+from tagkit.errors import DataError, UsageError
+
+
+@click.command("features", cls=Command)
+@click.argument("file", default="-", type=FILE, metavar="[FILE]")
+@template_option
+@model_option("Use this model's template.", required=False)
+@option("-n", "--sentences", type=POSITIVE, default=1, metavar="N", help="How many to show. Default: 1.")
+@json_option
+@reading_options
+def command(
+    file: str, template: str | None, model: str | None, sentences: int, as_json: bool, reading: ReadOptions
+) -> None:
+    """Print what a template expands to on a sentence.
+
+    \b
+      tagkit features -t my.template train.conll
+      echo 'Ada moved to Oslo.' | tagkit features -t ner --format raw
+    """
+    if model and template:
+        raise UsageError("a model has its own template", "Give either -m or -t.")
+    import numpy as np
+
+    from tagkit.api import load
+    from tagkit.features.bundled import default_template, load_template
+    from tagkit.features.extractor import Extractor
+    from tagkit.models.linear import LinearModel
+    from tagkit.training.seen_labels import learn_seen_labels
+
+    tagger = load(model) if model else None
+    corpus = tagger.open(file, reading).read() if tagger else read_files([file], reading)
+    if not corpus.tokens:
+        raise DataError("there are no tokens", "Give a sentence to expand the template on.", corpus.name)
+    shown, seen = corpus.select(np.arange(min(sentences, len(corpus)))), {}
+    if tagger is None:
+        parsed = load_template(template, corpus.schema, reading.encoding) if template else default_template(corpus)
+        seen = learn_seen_labels(parsed, corpus, corpus.labels if corpus.schema.label else None)
+    elif isinstance(tagger.model, LinearModel):
+        parsed = tagger.model.extractor.template
+    else:
+        raise UsageError("only a linear model has a template", where=str(model))
+    replaced = {source: column.take(np.arange(shown.tokens)) for source, column in seen.items()}
+    features = iter(Extractor(parsed).expansions(tagger.aligned(shown) if tagger else shown, replaced))
+    for words in shown.by_sentence(shown.words):
+        tokens = list(zip(words, features, strict=False))
+        if as_json:
+            click.echo(json.dumps({"tokens": words, "features": [dict(own) for _, own in tokens]}, ensure_ascii=False))
+            continue
+        for word, own in tokens:
+            lines = [printable(f"  {name}" if value == 1 else f"  {name} = {value:g}") for name, value in own]
+            click.echo("\n".join([click.style(printable(word), bold=True), *lines]))
+        click.echo()

@@ -1,0 +1,146 @@
+"use strict";
+const PAGE = 100, HEAT_LABELS = 25;
+const $ = id => document.getElementById(id);
+const data = JSON.parse($("data").textContent), result = data.result, spans = result.spans;
+const number = value => value.toLocaleString("en"), score = value => value.toFixed(2);
+const wordAt = token => data.vocabulary[data.words[token]];
+const range = (first, end) => Array.from({ length: end - first }, (_, step) => first + step);
+let pair = null, matching = [], shown = 0;
+
+// Strings are appended as text nodes, so nothing in a corpus can become markup.
+function make(tag, properties, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  for (const child of children.flat()) element.append(child);
+  return element;
+}
+
+// Each passage lists its findings: a kind of error, or "correct", and the label that it concerns.
+function findPassages() {
+  let gold = 0, predicted = 0;
+  return data.places.map((place, index) => {
+    const first = data.starts[index], end = data.starts[index + 1];
+    const passage = { place, first, end, gold: [], predicted: [] };
+    while (data.goldSpans[gold]?.[0] < end) passage.gold.push(data.goldSpans[gold++]);
+    while (data.predictedSpans[predicted]?.[0] < end) passage.predicted.push(data.predictedSpans[predicted++]);
+    passage.findings = spans
+      ? [...passage.gold, ...passage.predicted].map(([, , label, kind]) => ({ label, kind }))
+      : range(first, end).flatMap(token => [data.gold[token], data.predicted[token]].map(label => (
+        { label: data.labels[label], kind: data.gold[token] === data.predicted[token] ? "correct" : "wrong" })));
+    return passage;
+  });
+}
+
+function showScores() {
+  document.title = `tagkit eval: ${$("title").textContent = data.title}`;
+  const figures = spans
+    ? [[spans.f1, "F1"], [spans.precision, "precision"], [spans.recall, "recall"], [result.accuracy, "token accuracy"]]
+    : [[result.accuracy, "accuracy"], [result.macro_f1, "macro F1"], [result.weighted_f1, "weighted F1"]];
+  for (const [value, name] of figures) $("headline").append(make("div", {}, make("b", {}, score(value)), make("span", {}, name)));
+  const notes = [`${number(result.tokens)} tokens in ${number(result.sentences)} sentences`];
+  for (const [name, part] of Object.entries(result.words ?? {}))
+    if (part.tokens) notes.push(`${score(part.accuracy)} on ${number(part.tokens)} ${name} words`);
+  if (result.interval) notes.push(`95% interval ${result.interval.map(score).join(" to ")}`);
+  if (result.against) notes.push(`${score(result.against.difference)} against the other system, p = ${result.against.p.toFixed(4)}`);
+  $("notes").textContent = notes.join(" · ");
+
+  $("scores").append(make("tr", {}, ["", "precision", "recall", "F1", "gold", "predicted"].map(title => make("th", {}, title))));
+  $("label").append(new Option("any"));
+  for (const [name, row] of Object.entries(spans ? spans.types : result.labels)) {
+    const option = $("label").appendChild(new Option(name || "(untyped)", name));
+    const choose = make("button", { onclick: () => { option.selected = true; jump(); } }, option.text);
+    const cells = [...[row.precision, row.recall, row.f1].map(score), ...[row.gold, row.predicted].map(number)];
+    $("scores").append(make("tr", {}, make("th", {}, choose), cells.map(cell => make("td", {}, cell))));
+  }
+}
+
+function showHeatMap() {
+  const rows = new Map(Object.entries(data.confusion).map(([gold, row]) => [gold, new Map(Object.entries(row))]));
+  const trouble = new Map(data.labels.map(name => [name, 0]));
+  let worst = 1;
+  for (const [gold, row] of rows) for (const [predicted, tokens] of row) if (gold !== predicted) {
+    for (const name of [gold, predicted]) trouble.set(name, trouble.get(name) + tokens);
+    worst = Math.max(worst, tokens);
+  }
+  const names = [...data.labels].sort((a, b) => trouble.get(b) - trouble.get(a)).slice(0, HEAT_LABELS).sort();
+  const cut = names.length < data.labels.length ? `; the ${names.length} most confused labels` : "";
+  $("heat-note").textContent = `gold down, predicted across${cut}`;
+  $("heat").append(make("thead", {}, make("tr", {}, ["", ...names].map(name => make("th", {}, name)))));
+  for (const gold of names) $("heat").append(make("tr", {}, make("th", {}, gold), names.map(predicted => {
+    const tokens = rows.get(gold)?.get(predicted);
+    if (!tokens) return make("td", {});
+    const cell = make("button", {
+      className: gold === predicted ? "correct" : "wrong",
+      title: `${gold} → ${predicted}`,
+      onclick: () => { pair = [gold, predicted]; $("kind").value = "all"; $("label").selectedIndex = 0; jump(); },
+    }, number(tokens));
+    cell.style.setProperty("--depth", gold === predicted ? 0.18 : 0.1 + 0.6 * Math.sqrt(tokens / worst));
+    return make("td", {}, cell);
+  })));
+}
+
+function spanLine(passage, side, marks) {
+  const words = (first, end) => range(first, end).map(wordAt).join(" ");
+  const line = make("div", { className: "text", dir: "auto" });
+  let done = passage.first;
+  for (const [first, end, label, kind] of marks) {
+    const caption = make("small", {}, kind === "correct" ? label : `${label} (${kind})`);
+    line.append(`${words(done, first)} `, make("mark", { className: kind }, words(first, end), caption), " ");
+    done = end;
+  }
+  line.append(words(done, passage.end));
+  return [make("div", { className: "side" }, side), line];
+}
+
+function tagLine(passage) {
+  return make("div", { className: "text tags", dir: "auto" }, range(passage.first, passage.end).map(token => {
+    const gold = data.labels[data.gold[token]], predicted = data.labels[data.predicted[token]];
+    if (gold === predicted) return make("span", { className: "token" }, wordAt(token), make("small", {}, gold));
+    const labels = [make("small", {}, gold), make("small", {}, make("del", { title: "predicted" }, predicted))];
+    return make("mark", { className: "token wrong" }, wordAt(token), labels);
+  }));
+}
+
+function showMore() {
+  for (const passage of matching.slice(shown, shown += PAGE)) {
+    const lines = spans
+      ? [...spanLine(passage, "gold", passage.gold), ...spanLine(passage, "predicted", passage.predicted)]
+      : tagLine(passage);
+    $("sentences").append(make("article", {}, make("div", { className: "place" }, passage.place), lines));
+  }
+  $("more").hidden = shown >= matching.length;
+}
+
+function filter() {
+  const kind = $("kind").value, label = $("label").selectedIndex ? $("label").value : null;
+  const word = $("word").value.trim().toLowerCase(), holdsWord = data.vocabulary.map(text => text.toLowerCase().includes(word));
+  const wanted = finding => (label === null || finding.label === label)
+    && (kind === "all" || (kind === "errors" ? finding.kind !== "correct" : finding.kind === kind));
+  const isPair = token => data.labels[data.gold[token]] === pair[0] && data.labels[data.predicted[token]] === pair[1];
+  matching = passages.filter(passage => ((kind === "all" && label === null) || passage.findings.some(wanted))
+    && (!pair || range(passage.first, passage.end).some(isPair))
+    && (!word || range(passage.first, passage.end).some(token => holdsWord[data.words[token]])));
+  $("pair").hidden = !pair;
+  $("pair").textContent = pair ? `${pair.join(" → ")} ✕` : "";
+  $("count").textContent = `${number(matching.length)} of ${number(passages.length)}`;
+  $("sentences").replaceChildren();
+  shown = 0;
+  showMore();
+}
+
+function jump() {
+  filter();
+  $("filters").scrollIntoView();
+}
+
+const passages = findPassages();
+const kinds = { type: "wrong type", boundary: "wrong boundary", missed: "missed spans", spurious: "spurious spans" };
+$("kind").append(new Option("all errors", "errors"));
+for (const kind in spans?.errors) $("kind").append(new Option(`${kinds[kind]} (${number(spans.errors[kind])})`, kind));
+$("kind").append(new Option("everything", "all"));
+if (result.accuracy === 100) $("kind").value = "all";
+$("kind").onchange = $("label").onchange = $("word").oninput = filter;
+$("pair").onclick = () => { pair = null; filter(); };
+$("more").onclick = showMore;
+showScores();
+showHeatMap();
+filter();

@@ -1,0 +1,56 @@
+"""The page that `eval --html` writes. Corpus text reaches it only as JSON, which its script sets as text."""
+
+import base64
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tagkit.corpus.corpus import Corpus
+from tagkit.evaluation import errors
+from tagkit.evaluation.scores import Comparison
+from tagkit.runtime.arrays import Array, Offsets
+
+LONGEST_PASSAGE = 150  # tokens; a longer sentence is shown in pieces
+_KINDS = {errors.CORRECT: "correct", errors.TYPE: "type", errors.BOUNDARY: "boundary"}
+
+
+def error_page(comparison: Comparison, gold: Corpus, result: dict[str, Any]) -> str:
+    starts = _passages(comparison)
+    spans = comparison.gold_spans, comparison.predicted_spans
+    data = {
+        "title": gold.name,
+        "result": result,
+        "confusion": errors.confusions(comparison),
+        "labels": comparison.names,
+        "vocabulary": gold.words.values,
+        "words": gold.words.ids.tolist(),
+        "gold": comparison.gold.tolist(),
+        "predicted": comparison.predicted.tolist(),
+        "starts": starts.tolist(),
+        "places": [gold.where(token) for token in starts[:-1].tolist()],
+        "goldSpans": _judged(*spans, comparison.reading.types, "missed"),
+        "predictedSpans": _judged(*spans[::-1], comparison.reading.types, "spurious"),
+    }
+    frame, script = (Path(__file__).with_suffix(suffix).read_text("utf-8") for suffix in (".html", ".js"))
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    frame = frame.replace("{digest}", digest).replace("{script}", script)
+    return frame.replace("{data}", json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"))
+
+
+def _judged(spans: Offsets, others: Offsets, types: list[str], unmatched: str) -> list[list[int | str]]:
+    verdicts = zip(spans.tolist(), errors.verdicts(spans, others).tolist(), strict=True)
+    return [[first, end, types[kind], _KINDS.get(verdict, unmatched)] for (first, end, kind), verdict in verdicts]
+
+
+def _passages(comparison: Comparison) -> Array:
+    """Sentence starts, with long sentences also cut where that splits no span."""
+    tokens, starts = len(comparison.gold), comparison.starts
+    spans = np.vstack([comparison.gold_spans, comparison.predicted_spans])
+    opened, closed = (np.bincount(ends, minlength=tokens + 1) for ends in (spans[:, 0] + 1, spans[:, 1]))
+    free = np.flatnonzero(np.cumsum(opened - closed) == 0)
+    long = np.flatnonzero(np.diff(starts) > LONGEST_PASSAGE)
+    wanted = [np.arange(starts[sentence], starts[sentence + 1], LONGEST_PASSAGE) for sentence in long]
+    return np.union1d(starts, free[np.searchsorted(free, np.concatenate([starts[:1], *wanted]))])

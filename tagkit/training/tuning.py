@@ -1,0 +1,88 @@
+"""Scores settings on held-out data or by cross-validation, and searches the regularisation."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tagkit.corpus.corpus import Column, Corpus
+from tagkit.errors import UsageError, count
+from tagkit.evaluation.scores import Comparison
+from tagkit.models.tagger import Tagger
+from tagkit.runtime.arrays import split_runs
+from tagkit.training.settings import Job
+from tagkit.training.train import run_job
+
+log = logging.getLogger("tagkit")
+
+VALUES = {"l2": (10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01), "l1": (3.0, 1.0, 0.3, 0.1, 0.03, 0.01)}
+Candidate = dict[str, float]  # the settings that differ between trials
+
+
+@dataclass(frozen=True)
+class Trial:
+    settings: Candidate
+    measure: str
+    score: float  # over all held-out tokens together
+    folds: list[float]
+
+
+def candidates(penalty: str, values: Sequence[float]) -> list[Candidate]:
+    """Strongest first: that is the quickest to fit, and each fit starts from the one before."""
+    return [{penalty: value} for value in sorted(set(values or VALUES[penalty]), reverse=True)]
+
+
+def on_dev(job: Job, dev: Corpus, tried: list[Candidate]) -> tuple[list[Trial], Tagger]:
+    """Also returns the best model."""
+    trials = list[Trial]()
+    for candidate, tagger in zip(tried, _fits(job, tried), strict=True):
+        trials.append(_trial(candidate, [dev], [tagger.predict(dev, threads=job.settings.threads)]))
+        log.info("%s: %s %.2f", describe(candidate), trials[-1].measure, trials[-1].score)
+        if best(trials) is trials[-1]:
+            winner = tagger
+    return trials, winner
+
+
+def cross_validated(job: Job, folds: int, tried: list[Candidate]) -> list[Trial]:
+    """Folds are runs of sentences, so that a document's words seldom fall on both sides."""
+    corpus, spans = job.corpus, split_runs(job.corpus.starts, folds)
+    if len(spans) < folds:
+        spans = split_runs(np.arange(len(corpus) + 1), folds)
+    if len(spans) < folds:
+        raise UsageError(f"{count(len(corpus), 'sentence')} cannot make {folds} folds", "Give fewer --folds.")
+    held_out, predictions = [corpus.select(np.arange(*span)) for span in spans], [list[Column]() for _ in tried]
+    for number, ((first, stop), fold) in enumerate(zip(spans, held_out, strict=True), 1):
+        log.info("Fold %d of %d", number, folds)
+        rest = corpus.select(np.r_[:first, stop : len(corpus)])
+        for own, tagger in zip(predictions, _fits(replace(job, corpus=rest), tried), strict=True):
+            own.append(tagger.predict(fold, threads=job.settings.threads))
+    return [_trial(candidate, held_out, own) for candidate, own in zip(tried, predictions, strict=True)]
+
+
+def best(trials: list[Trial]) -> Trial:
+    """A tie goes to the stronger penalty."""
+    return max(trials, key=lambda trial: trial.score)
+
+
+def with_settings(job: Job, candidate: Candidate) -> Job:
+    return replace(job, settings=replace(job.settings, **candidate))  # type: ignore[arg-type]
+
+
+def describe(candidate: Candidate) -> str:
+    return " ".join(f"--{name} {value:g}" for name, value in candidate.items()) or "as given"
+
+
+def _fits(job: Job, tried: list[Candidate]) -> Iterator[Tagger]:
+    job = replace(job, prepared=[], quiet=True)
+    return (run_job(with_settings(job, candidate)) for candidate in tried)
+
+
+def _trial(candidate: Candidate, held_out: list[Corpus], predicted: list[Column]) -> Trial:
+    gold = Corpus.concatenate(held_out)
+    whole = Comparison(gold.labels, Column.concatenate(predicted), gold.starts)
+    folds = [
+        Comparison(fold.labels, labels, fold.starts, scheme=whole.scheme).report().headline[1]
+        for fold, labels in zip(held_out, predicted, strict=True)
+    ]
+    return Trial(candidate, *whole.report().headline, folds)
