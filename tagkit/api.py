@@ -62,10 +62,10 @@ def train(
 
 
 def load(path: FileName) -> "Tagger":
-    """Open a model file. Nothing in it is trusted, and nothing in it is run."""
-    from tagkit.models.loading import load_tagger
+    """Open a model file, tagkit's or a peer's. Nothing in it is trusted, and nothing in it is run."""
+    from tagkit.compat.loading import load_for_text
 
-    return load_tagger(path)
+    return load_for_text(path)
 
 
 def evaluate(gold: Labels, predicted: Labels, *, strict: bool = False) -> Report:

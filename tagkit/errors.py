@@ -6,6 +6,8 @@ from collections.abc import Iterable
 class TagkitError(Exception):
     """A job that cannot be done. `str()` gives the place, the cause and the remedy."""
 
+    exit_code = 1
+
     def __init__(self, cause: str, remedy: str = "", where: str = "") -> None:
         super().__init__(cause, remedy, where)
         self.cause = cause
@@ -31,6 +33,8 @@ class LimitError(TagkitError):
 
 class UsageError(TagkitError):
     """Options that make no sense, alone or together."""
+
+    exit_code = 2
 
 
 def quote(text: str, limit: int = 60) -> str:

@@ -12,7 +12,7 @@ from tagkit.models.guesser import INITIAL, word_class
 from tagkit.training import gibbs
 from tests.conftest import TEST, TRAIN, file, last_column, refusal, tagkit, tagkit_json
 
-KINDS = [(), ("--order", "1"), ("--emission-order", "1"), ("--unseen", "classes")]
+KINDS = [(), ("--order", "1"), ("--order", "3"), ("--emission-order", "1"), ("--unseen", "classes")]
 
 
 @pytest.mark.parametrize("options", KINDS, ids=str)
@@ -58,7 +58,7 @@ def test_word_classes(word, expected):
     assert word_class(word) == expected
 
 
-@pytest.mark.parametrize("options", KINDS[:3], ids=str)
+@pytest.mark.parametrize("options", KINDS[:4], ids=str)
 def test_the_hmm_is_a_distribution_and_samples_follow_it(options):
     lines = ["a X\nb Y\n", "b X\n", "a Y\n", "a X\nc X\n", "b Y\n", "a X\n", "c Y\nb Y\n"] * 20 + ["d X\n", "e Y\n"]
     tagkit("train", "-m", "model", "-a", "hmm", *options, file("\n".join(lines)))

@@ -10,6 +10,8 @@ from typing import Any
 
 import click
 
+from tagkit.runtime.files import saving
+
 log = logging.getLogger("tagkit")
 
 
@@ -39,6 +41,16 @@ def write(data: bytes) -> None:
     while rest:  # an unbuffered stdout may take only part
         rest = rest[sys.stdout.buffer.write(rest) or 0 :]
     sys.stdout.buffer.flush()
+
+
+def write_to(output: str, pieces: Iterable[bytes]) -> None:
+    """To stdout if `output` is -, and else to a file that appears only once it is whole."""
+    if output == "-":
+        for piece in pieces:
+            write(piece)
+        return
+    with saving(output) as file:
+        file.writelines(pieces)
 
 
 def print_json(value: Any) -> None:

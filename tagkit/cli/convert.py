@@ -4,15 +4,15 @@ from collections.abc import Iterator
 import click
 import numpy as np
 
-from tagkit.cli.console import log, write
-from tagkit.cli.options import FILE, Command, option, reading_options
+from tagkit.cli.console import log, write_to
+from tagkit.cli.options import FILE, Command, option, output_option, reading_options
 from tagkit.corpus import lint, schemes
 from tagkit.corpus.convert import OUTPUT_FORMATS, Writer
 from tagkit.corpus.corpus import Column, Corpus
 from tagkit.corpus.layout import Block, ReadOptions
 from tagkit.corpus.reader import Reader
 from tagkit.errors import DataError, count
-from tagkit.runtime.files import check_writable, saving
+from tagkit.runtime.files import check_writable
 
 
 @click.command("convert", cls=Command)
@@ -32,7 +32,7 @@ from tagkit.runtime.files import check_writable, saving
 @option("--repair", is_flag=True, help="Rewrite ill-formed spans as conlleval reads them.")
 @option("--columns", metavar="COL,...", help="Write these columns, in this order.")
 @option("--bom", is_flag=True, help="Begin with a byte-order mark, which Excel needs to see UTF-8.")
-@option("-o", "--output", type=FILE, metavar="FILE", help="Write here, not to stdout.")
+@output_option
 @reading_options
 def command(
     file: str,
@@ -41,7 +41,7 @@ def command(
     repair: bool,
     columns: str | None,
     bom: bool,
-    output: str | None,
+    output: str,
     reading: ReadOptions,
 ) -> None:
     """Change a file's format or span scheme, saying what is lost on the way.
@@ -50,7 +50,7 @@ def command(
       tagkit convert --to jsonl train.conll > train.jsonl
       tagkit convert --scheme bioes --repair train.conll -o train.bioes
     """
-    if output and output != "-":
+    if output != "-":
         check_writable(output, [file])
     reader = Reader(file, reading)
     blocks = list(reader.blocks())
@@ -65,15 +65,13 @@ def command(
         else [reader.layout.column(spec, "--columns", reader.name) for spec in columns.split(",")]
     )
     source = reader.layout.format
-    writer = Writer(to or ("text" if source == "raw" else source), picked)
+    writer = Writer(
+        to or ("text" if source == "raw" else "columns" if picked and source == "crfsuite" else source), picked
+    )
     data = b"\xef\xbb\xbf" * bom + b"".join(
         _converted(blocks, labels, writer, in_place=writer.format == source and not picked)
     )
-    if output and output != "-":
-        with saving(output) as out:
-            out.write(data)
-    else:
-        write(data)
+    write_to(output, [data])
 
 
 def _respelled(corpus: Corpus, scheme: str | None, repair: bool) -> Column:

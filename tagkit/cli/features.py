@@ -40,7 +40,7 @@ def command(
 
     from tagkit.api import load
     from tagkit.features.bundled import default_template, load_template
-    from tagkit.features.extractor import Extractor
+    from tagkit.features.dialects import extractor_for
     from tagkit.models.linear import LinearModel
     from tagkit.training.seen_labels import learn_seen_labels
 
@@ -57,7 +57,7 @@ def command(
     else:
         raise UsageError("only a linear model has a template", where=str(model))
     replaced = {source: column.take(np.arange(shown.tokens)) for source, column in seen.items()}
-    features = iter(Extractor(parsed).expansions(tagger.aligned(shown) if tagger else shown, replaced))
+    features = iter(extractor_for(parsed).expansions(tagger.aligned(shown) if tagger else shown, replaced))
     for words in shown.by_sentence(shown.words):
         tokens = list(zip(words, features, strict=False))
         if as_json:

@@ -27,7 +27,8 @@ def command(model: str, top: int, template_only: bool, as_json: bool) -> None:
     from tagkit.api import load
     from tagkit.models.inspection import describe
 
-    about = describe(load(model), top) | {"bytes": Path(model).stat().st_size}
+    about = describe(load(model), top)
+    about["bytes"] = Path(model).stat().st_size
     if template_only:
         if about["template"] is None:
             raise click.UsageError("only a linear model has a template")

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from tagkit import __version__
-from tagkit.errors import TagkitError, UsageError, choose_from
+from tagkit.errors import TagkitError, choose_from
 
 # Each command is the function `command` of the module with its name. Listing them here keeps --help instant.
 SECTIONS = {
@@ -34,6 +34,11 @@ SECTIONS = {
         "shrink": "Make a model's file smaller.",
         "score": "Give the probability of labellings, or an HMM's perplexity.",
         "sample": "Generate labelled text from an HMM.",
+    },
+    "Other tools": {
+        "compat": "Stand in for CRF++, HunPos and conlleval.",
+        "import": "Turn a CRF++, Wapiti or CRFsuite model into tagkit's.",
+        "export": "Write a model as text, or for CRF++.",
     },
 }
 COMMANDS = [name for section in SECTIONS.values() for name in section]
@@ -71,7 +76,7 @@ class Tagkit(click.Group):
             click.echo("Interrupted.", err=True)
             ctx.exit(INTERRUPTED)
         except TagkitError as error:
-            _fail(ctx, str(error), 2 if isinstance(error, UsageError) else 1)
+            _fail(ctx, str(error), error.exit_code)
         except MemoryError:
             _fail(ctx, "out of memory\nUse less data, fewer features (--min-count 2), or a larger machine.", 1)
         except OSError as error:

@@ -59,6 +59,7 @@ def model_option(help: str = "The model file.", required: bool = True) -> Decora
 
 json_option = option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 threads_option = option("--threads", type=POSITIVE, metavar="N", help="Cores to use. Default: all.")
+output_option = option("-o", "--output", type=FILE, default="-", metavar="FILE", help="Write here, not to stdout.")
 template_option = option(
     "-t", "--template", type=FILE, metavar="TEMPLATE", help="A file of features, or pos, chunk, ner or segment."
 )

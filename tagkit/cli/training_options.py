@@ -48,6 +48,8 @@ learning_options = together(
     _linear("--exact", is_flag=True, help="Never prune large lattices while training."),
     _hmm("--emission-order", type=int, metavar="N", help="2 if a word also sees the previous label. Default: 2."),
     _hmm("--unseen", type=click.Choice(["suffix", "classes"]), help="How to treat unseen words. Default: suffix."),
+    _hmm("--rare", type=int, metavar="N", help="Words seen up to N times teach the guesser. Default: 10."),
+    _hmm("--suffix-length", type=int, metavar="N", help="The longest ending that it looks at. Default: 7."),
     _hmm("--states", type=POSITIVE, metavar="N", help="Induce N labels from text with none."),
     _hmm("--dictionary", type=FILE, metavar="FILE", help="Lines of a word and the only labels that it may have."),
 )

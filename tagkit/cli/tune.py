@@ -30,7 +30,8 @@ FOLDS = 5
 
 
 def _numbers(context: click.Context, option: click.Parameter, text: str | None) -> list[float]:
-    return [click.FloatRange(0, 1e12).convert(value, option, context) for value in text.split(",")] if text else []
+    strength: Any = click.FloatRange(0, 1e12)
+    return [strength.convert(value, option, context) for value in text.split(",")] if text else []
 
 
 @click.command("tune", cls=Command)

@@ -88,6 +88,8 @@ class Writer:
             empty = corpus.columns[column].values == ["_"] or schema.name_of(column) == "id"
             if not empty and schema.name_of(column) not in self.dropped:
                 self.dropped.append(schema.name_of(column))
+        if corpus.attributes and "of attributes" not in self.dropped:
+            self.dropped.append("of attributes")
         return cells
 
     def _table(self, corpus: Corpus, cells: dict[str, Column]) -> bytes:

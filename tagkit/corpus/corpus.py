@@ -1,16 +1,17 @@
 """A corpus in memory: columns of integer ids, and where each sentence starts."""
 
 import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain, pairwise
+from itertools import chain, count, pairwise
 from typing import overload
 
 import numpy as np
 
 from tagkit.errors import DataError
-from tagkit.runtime.arrays import Array, Ids, Offsets, offsets_of, pick_runs
+from tagkit.runtime.arrays import Array, Floats, Ids, Offsets, offsets_of, pick_runs
 
 LABEL_JOINER = "+"
 
@@ -24,9 +25,8 @@ class Column:
 
     @classmethod
     def of(cls, strings: Iterable[str]) -> "Column":
-        seen: dict[str, int] = {}
-        ids = [seen.setdefault(string, len(seen)) for string in strings]
-        return cls(np.array(ids, np.int32), list(seen))
+        seen = defaultdict[str, int](count().__next__)
+        return cls(np.fromiter(map(seen.__getitem__, strings), np.int32), list(seen))
 
     @classmethod
     def concatenate(cls, columns: Sequence["Column"]) -> "Column":
@@ -112,6 +112,29 @@ class LazyColumns(Sequence[Column]):
         return list, (list(self),)
 
 
+@dataclass(frozen=True, eq=False)
+class Attributes:
+    """Ready-made features: any number of names for each token, each with a value."""
+
+    starts: Offsets  # [tokens + 1] into `names` and `values`
+    names: Column
+    values: Floats  # empty when every value is 1
+
+    @classmethod
+    def of(cls, starts: Offsets, names: Column, values: Floats) -> "Attributes":
+        return cls(starts, names, values[:0] if (values == 1).all() else values)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Attributes"]) -> "Attributes":
+        values = [part.values if len(part.values) else np.ones(len(part.names), np.float32) for part in parts]
+        starts = offsets_of(np.concatenate([np.diff(part.starts) for part in parts]))
+        return cls.of(starts, Column.concatenate([part.names for part in parts]), np.concatenate(values))
+
+    def take(self, tokens: Array) -> "Attributes":
+        entries, starts = pick_runs(self.starts, tokens)
+        return Attributes(starts, self.names.take(entries), self.values[entries] if len(self.values) else self.values)
+
+
 @dataclass(frozen=True)
 class Schema:
     """What a corpus's columns are."""
@@ -144,6 +167,7 @@ class Corpus:
     schema: Schema
     lines: Array = field(default_factory=lambda: np.empty(0, np.int64))  # each token's line, if read from a file
     sources: Sequence[tuple[str, int]] = ()  # each file's name and first token
+    attributes: Attributes | None = None
 
     @classmethod
     def of(cls, sentences: Iterable[Sequence[str] | Sequence[Sequence[str]]], labelled: bool = True) -> "Corpus":
@@ -186,6 +210,9 @@ class Corpus:
             first.schema,
             np.concatenate([part.lines for part in parts]),
             [(name, offset + token) for part, offset in placed for name, token in part.sources],
+            Attributes.concatenate([part.attributes for part in parts if part.attributes])
+            if first.attributes
+            else None,
         )
 
     def __len__(self) -> int:
@@ -234,12 +261,13 @@ class Corpus:
         """Some of the sentences, in the order given."""
         tokens, starts = pick_runs(self.starts, sentences)
         columns = LazyColumns(len(self.columns), lambda column: self.columns[column].take(tokens))
+        attributes = self.attributes and self.attributes.take(tokens)
         if len(self.lines) != self.tokens or not self.sources:
-            return Corpus(columns, starts, self.schema)
+            return Corpus(columns, starts, self.schema, attributes=attributes)
         files = np.searchsorted([first for _, first in self.sources], tokens[starts[:-1]], side="right") - 1
         changes = np.flatnonzero(np.diff(files, prepend=-1))
         sources = [(self.sources[files[sentence]][0], int(starts[sentence])) for sentence in changes]
-        return Corpus(columns, starts, self.schema, self.lines[tokens], sources)
+        return Corpus(columns, starts, self.schema, self.lines[tokens], sources, attributes)
 
     def with_labels(self, labels: Column) -> "Corpus":
         """With other labels: in place of a single label column, or else in a new last column."""

@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import islice
 
 from tagkit import limits
-from tagkit.corpus import jsonl
+from tagkit.corpus import attributes, jsonl
 from tagkit.corpus.kernels import DOCUMENT_MARK
 from tagkit.corpus.layout import (
     CONLLU_NAMES,
@@ -43,6 +43,8 @@ def detect(lines: Iterator[Line], options: ReadOptions, expected: Expectation | 
     form = options.format or ("raw" if options.characters else None)
     if form in ("text", "raw", "slash"):
         return Layout(form, width=2 if form == "slash" else 1, characters=options.characters)
+    if form == "crfsuite":
+        return attributes.LAYOUT
     if form == "conllu":
         return _conllu()
     opening = next((line for line in lines if line[1].strip(" \t")), None)
@@ -66,6 +68,8 @@ def detect(lines: Iterator[Line], options: ReadOptions, expected: Expectation | 
         return Layout("columns")
     if not form and all(_is_conllu_row(text) for _, text in plain[:1]):
         return _conllu()
+    if free and not expected and attributes.resembles([text for _, text in plain]):
+        return attributes.LAYOUT
     if free and _all_slashed(plain, least=2):
         return Layout("slash", width=2)
     layout = _table(head, rows, options, expected, source)

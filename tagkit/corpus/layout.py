@@ -9,7 +9,7 @@ from tagkit import limits
 from tagkit.corpus.corpus import Column, Corpus, Schema
 from tagkit.errors import DataError, LimitError, UsageError, choose_from, count
 
-FORMATS = ("columns", "conllu", "csv", "tsv", "jsonl", "slash", "text", "raw")
+FORMATS = ("columns", "conllu", "csv", "tsv", "jsonl", "slash", "text", "raw", "crfsuite")
 SEPARATORS = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 CONLLU_NAMES = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")
 

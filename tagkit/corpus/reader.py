@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 
-from tagkit.corpus import columns, jsonl, sentences, table
+from tagkit.corpus import attributes, columns, jsonl, sentences, table
 from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.detect import detect
 from tagkit.corpus.layout import Block, Expectation, Pieces, ReadOptions
@@ -20,6 +20,7 @@ _PARSERS = {
     "slash": sentences.parse,
     "text": sentences.parse,
     "raw": sentences.parse,
+    "crfsuite": attributes.parse,
 }
 
 
@@ -41,7 +42,7 @@ class Reader:
 
     def chunks(self) -> Pieces:
         """Runs of whole sentences, each as soon as it has arrived. They may be parsed in any thread."""
-        if self.layout.format in ("columns", "conllu"):
+        if self.layout.format in ("columns", "conllu", "crfsuite"):
             return columns.whole_sentences(self._pieces, self.name)
         if self.layout.format in ("csv", "tsv"):
             return table.whole_sentences(self._pieces, self.layout, self.name)

@@ -37,6 +37,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_STATEFUL = ("iso2022", "hz", "raw-unicode")
 _LINE_END = re.compile(rb"\r+\n")  # also the \r\r\n of a file converted twice
 _JOINED_MARK = re.compile(rb"^\xef\xbb\xbf(?![ \t])", re.MULTILINE)  # left where `cat` joined two files
 
@@ -123,16 +124,7 @@ class TextStream:
 
     def _open(self, stack: ExitStack) -> Callable[[], bytes]:
         """A function that returns the next uncompressed bytes."""
-        source: Any = self._source
-        if source == "-":
-            source = getattr(sys.stdin, "buffer", sys.stdin) or io.BytesIO()
-            source = getattr(source, "raw", source)  # a buffer would hide whether more is waiting
-        elif isinstance(source, str | os.PathLike):
-            try:
-                source = stack.enter_context(open(source, "rb", buffering=0))  # noqa: PTH123, SIM115
-            except OSError as error:
-                raise DataError(f"cannot read the file: {error.strerror}", "Check its name.", self.name) from None
-        raw = _Prefixed(source)
+        raw = _Prefixed(_opened(self._source, stack))
         raw.head = _read_past(raw.available, list(_MAGIC))
         kind = next((name for magic, name in _MAGIC.items() if raw.head.startswith(magic)), None)
         if kind is None:
@@ -215,6 +207,35 @@ class _Prefixed(io.RawIOBase):
 def read_text(source: Source, encoding: str | None = None) -> str:
     """All of a small file, such as a template."""
     return b"".join(lines for _, lines in TextStream(source, encoding)).decode()
+
+
+def arriving(source: Source) -> Iterator[bytes]:
+    """Raw bytes, as soon as they come."""
+    with ExitStack() as stack:
+        yield from iter(_Prefixed(_opened(source, stack)).available, b"")
+
+
+def extends_ascii(encoding: str) -> bool:
+    """Whether strings can be joined, and cut at zero bytes, after they are encoded."""
+    probe = "".join(map(chr, range(92)))
+    try:
+        return probe.encode(encoding, "surrogateescape") == probe.encode() and not codecs.lookup(
+            encoding
+        ).name.startswith(_STATEFUL)
+    except (LookupError, ValueError):
+        return False
+
+
+def _opened(source: Any, stack: ExitStack) -> Any:
+    if source == "-":
+        stdin = getattr(sys.stdin, "buffer", sys.stdin) or io.BytesIO()
+        return getattr(stdin, "raw", stdin)  # a buffer would hide whether more is waiting
+    if not isinstance(source, str | os.PathLike):
+        return source
+    try:
+        return stack.enter_context(open(source, "rb", buffering=0))  # noqa: PTH123
+    except OSError as error:
+        raise DataError(f"cannot read the file: {error.strerror}", "Check its name.", name_of(source)) from None
 
 
 def name_of(source: Source) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.corpus import Attributes, Column, Corpus
 from tagkit.corpus.layout import PREDICTED, ReadOptions
 from tagkit.corpus.reader import Reader
 from tagkit.corpus.stream import Source
@@ -20,6 +20,8 @@ def read_combined(source: Source, options: ReadOptions) -> tuple[Corpus, Column]
     schema = corpus.schema
     if not corpus.tokens:
         return corpus, corpus.words
+    if corpus.attributes:
+        return corpus, _last_attributes(corpus.attributes)
     if schema.width < 2 or schema.format in ("conllu", "slash") or (schema.width == 2 and schema.names):
         remedy = "Give two files, GOLD PREDICTED, or a model: -m MODEL GOLD."
         raise DataError("this file has one set of labels, and scoring needs two", remedy, corpus.name)
@@ -45,7 +47,20 @@ def read_predictions(source: Source, gold: Corpus, options: ReadOptions) -> Colu
     reader.schema = schema
     predicted = reader.read()
     _check_aligned(gold, predicted, has_words=schema.width > 1)
+    if (
+        gold.attributes
+        and predicted.attributes
+        and len(predicted.attributes.names) == len(gold.attributes.names) + gold.tokens
+    ):
+        return _last_attributes(predicted.attributes)
     return predicted.labels
+
+
+def _last_attributes(attributes: Attributes) -> Column:
+    """Where `tag` puts its label in CRFsuite's format."""
+    if not np.diff(attributes.starts).all():
+        raise DataError("some lines have one label, and scoring needs two", "Give -m MODEL GOLD.")
+    return attributes.names.take(attributes.starts[1:] - 1)
 
 
 def _check_aligned(gold: Corpus, predicted: Corpus, has_words: bool) -> None:

@@ -6,9 +6,11 @@ from pathlib import Path
 
 from tagkit.corpus.corpus import Corpus, Schema
 from tagkit.corpus.stream import read_text
-from tagkit.errors import DataError, choose_from
+from tagkit.errors import DataError, UsageError, choose_from
+from tagkit.features.dialects import attribute_template, parse_template
 from tagkit.features.lexicons import read_lexicon
-from tagkit.features.template import Template, parse_template
+from tagkit.features.template import Template
+from tagkit.features.wapiti import is_pattern_file
 from tagkit.runtime.files import FileName
 
 log = logging.getLogger("tagkit")
@@ -52,6 +54,8 @@ def template_path(name: FileName) -> Path:
 
 
 def load_template(name: FileName, schema: Schema, encoding: str | None = None) -> Template:
+    if schema.format == "crfsuite":
+        raise UsageError("CRFsuite's format holds its own features, so it takes no template", "Drop -t.")
     path = template_path(name)
     try:
         text = read_text(path)
@@ -59,7 +63,10 @@ def load_template(name: FileName, schema: Schema, encoding: str | None = None) -
         if encoding is None:
             raise
         text = read_text(path, encoding)  # an old template is often in the encoding of its data
-    template = parse_template(text, os.fspath(name), schema, lambda kind, file: read_lexicon(kind, path.parent / file))
+    dialect = "wapiti" if is_pattern_file(text) else "tagkit"
+    template = parse_template(
+        text, os.fspath(name), schema, lambda kind, file: read_lexicon(kind, path.parent / file), dialect
+    )
     if schema.format == "conllu" and 0 in template.columns:
         log.warning("%s: column 0 of CoNLL-U is the token's number; the word is column 1, or `word`", name)
     return template
@@ -67,6 +74,8 @@ def load_template(name: FileName, schema: Schema, encoding: str | None = None) -
 
 def default_template(corpus: Corpus) -> Template:
     """Features of the word, and of each column between it and the label."""
+    if corpus.attributes:
+        return attribute_template()
     text = read_text(FOLDER / "default.template")
     for column in corpus.schema.extras:
         text += f"\n# Column {column}\n" + _EXTRA_COLUMN.replace("@", str(column))

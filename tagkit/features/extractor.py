@@ -38,18 +38,20 @@ class Extractor:
         fixed = list(dict.fromkeys(part for line in lines for part in line.parts if isinstance(part, str)))
         self._literal = {text: piece for piece, text in enumerate(fixed)}
         self._padding: dict[Source, int] = {}
+        texts, size = [template.encoded("\0".join([*fixed, ""]))], len(fixed)
+        offsets = [side * (distance + 1) for side in (-1, 1) for distance in range(self._reach)]
         for source, views in self._views.items():
-            self._padding[source] = len(fixed)
-            for name in (f"_B{side}{distance + 1}" for side in "-+" for distance in range(self._reach)):
-                fixed += [ABSENT if view.name in (*NUMERIC, "ngrams") else name for view in views]
-        self._fixed_text = FeatureIndex.of(fixed).text
-        self._fixed_hashes = hashes_of(self._fixed_text, len(fixed))
+            self._padding[source] = size
+            texts.append(self._spell_padding(source, offsets))
+            size += len(views) * len(offsets)
+        self._fixed_text = b"".join(texts)
+        self._fixed_hashes = hashes_of(self._fixed_text, size)
         self._plans = self._plan(template.unigrams, False), self._plan(template.edges, True)
         self._hashes = {source: WordMemo(partial(self._hash_words, source)) for source in self._views}
         self._numbers = {source: WordMemo(partial(self._number_words, source)) for source in self._views}
 
     def __reduce__(self) -> tuple[type["Extractor"], tuple[Template]]:
-        return Extractor, (self.template,)
+        return type(self), (self.template,)
 
     def encoder(self, corpus: Corpus, vocabulary: Vocabulary) -> Callable[[int, int], Encoded]:
         """A function from a range of sentences to their known features."""
@@ -103,11 +105,10 @@ class Extractor:
         encoded, vocabulary = self.learn(corpus, None, replaced)
         listed = [list[tuple[str, float]]() for _ in range(corpus.tokens)]
         for features, index in zip((encoded.unigrams, encoded.edges), vocabulary, strict=True):
-            names = index.names()
-            for token, own in enumerate(listed) if features else ():
-                own += [
-                    (names[feature], float(value)) for feature, value in zip(*features.of_token(token), strict=True)
-                ]  # type: ignore[union-attr]
+            names = index.names(self.template.encoding)
+            for token, own in enumerate(listed):
+                ids, values = features.of_token(token) if features else (NO_VALUES, NO_VALUES)
+                own += zip(map(names.__getitem__, ids.tolist()), values.tolist(), strict=True)
         for token in np.setdiff1d(np.arange(corpus.tokens), corpus.starts) if self.template.transitions else ():
             listed[token].append((self.template.transitions, 1.0))
         return listed
@@ -157,7 +158,9 @@ class Extractor:
         return {source: replaced.get(source) or self._column(corpus, source) for source in self._views}
 
     def _column(self, corpus: Corpus, source: Source) -> Column:
-        column, derived = corpus.columns[source.column].normalised(), source.derived
+        column, derived = corpus.columns[source.column], source.derived
+        if self.template.dialect == "tagkit":
+            column = column.normalised()
         if derived is None:
             return column
         if derived.name == "position":
@@ -165,6 +168,8 @@ class Extractor:
             steps = np.maximum(np.diff(corpus.starts) - 1, 1)[sentence]
             share = (np.arange(corpus.tokens) - corpus.starts[sentence]) / steps
             return Column(np.rint(share * 100).astype(np.int32), POSITIONS)
+        if derived.name == "absolute":
+            return _at_position(column, corpus.starts, derived.size)
         if derived.name == "list":
             return self.template.lexicons[derived.lexicon_key].mark_phrases(column, corpus.starts, derived.lower)
         lexicon = self.template.lexicons[labels_key(source)]
@@ -193,13 +198,23 @@ class Extractor:
             raise DataError(cause, "Write numbers as 0.25 or 1e-3, and a missing one as _.", corpus.where(token))
         return numbers
 
+    def _spell_padding(self, source: Source, offsets: list[int]) -> bytes:
+        """What each view gives at these distances past a sentence's ends."""
+        if self.template.dialect == "wapiti":
+            return self._spell_words(source, list(map(_wapiti_padding, offsets)))
+        silent = [view.name in (*NUMERIC, "ngrams") for view in self._views[source]]
+        return FeatureIndex.of(ABSENT if absent else f"_B{offset:+}" for offset in offsets for absent in silent).text
+
     def _spell_words(self, source: Source, words: list[str]) -> bytes:
         """Every view of every word, each ending in a zero byte."""
         if "\0" in "".join(words):
             words = [word.replace("\0", "\ufffd") for word in words]
+        if bytewise := self.template.dialect == "wapiti":
+            words = [self.template.encoded(word).decode("latin-1") for word in words]
         cased = {False: words, True: [word.lower() for word in words]}
         strings = [view.strings(cased[view.lower], self.template.lexicons) for view in self._views[source]]
-        return "\0".join([*chain.from_iterable(zip(*strings, strict=True)), ""]).encode(errors="replace")
+        text = "\0".join([*chain.from_iterable(zip(*strings, strict=True)), ""])
+        return text.encode("latin-1") if bytewise else self.template.encoded(text)
 
     def _hash_words(self, source: Source, words: list[str]) -> Array:
         views = len(self._views[source])
@@ -214,6 +229,19 @@ class Extractor:
 def labels_key(source: Source) -> str:
     """Where a template keeps the labels that training saw for the words of a %labels source."""
     return f"labels:{source.column}" + (":lower" if source.derived and source.derived.lower else "")
+
+
+def _wapiti_padding(offset: int) -> str:
+    return f"_x{offset:+}" if abs(offset) < 5 else "_x-#" if offset < 0 else "_x+#"
+
+
+def _at_position(column: Column, starts: Offsets, position: int) -> Column:
+    """For each token, its sentence's word at a position counted from 1, or from -1 at the end."""
+    lengths = np.diff(starts)
+    places = lengths + position if position < 0 else np.full_like(lengths, position - 1)
+    beyond = np.where(places < 0, places, np.maximum(places - lengths + 1, 0)).clip(-5, 5)
+    ids = np.where(beyond, len(column.values) + 5 + beyond, column.ids[starts[:-1] + places.clip(0, lengths - 1)])
+    return Column(np.repeat(ids, lengths).astype(np.int32), [*column.values, *map(_wapiti_padding, range(-5, 6))])
 
 
 def _scratch(plan: Plan) -> Scratch:

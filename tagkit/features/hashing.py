@@ -86,6 +86,12 @@ def fill_table(entries: Keys, table: Keys) -> None:
             table[slot, 0], table[slot, 1] = entries[entry, 0], entries[entry, 1]
 
 
+@kernel
+def look_up(hashes: Keys, table: Keys, ids: Ids) -> None:
+    for entry in range(len(ids)):
+        ids[entry] = np.int64(table[_probe(table, hashes[entry, 0]), 1]) - 1
+
+
 @inline
 def _locate(plan: Plan, pieces: Pieces, cell: int, token: int, first: int, stop: int) -> int:
     """The first piece of the word that a cell points at, or of the padding past the sentence's ends."""

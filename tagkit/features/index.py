@@ -59,8 +59,14 @@ class FeatureIndex:
     def __reduce__(self) -> tuple[type["FeatureIndex"], tuple[bytes]]:
         return FeatureIndex, (self.text,)
 
-    def names(self) -> list[str]:
-        return self.text.decode(errors="replace").split("\0")[:-1]
+    def names(self, encoding: str = "utf-8") -> list[str]:
+        return [name.decode(encoding or "utf-8", "backslashreplace") for name in self.text.split(b"\0")[:-1]]
+
+    def find(self, others: "FeatureIndex") -> Ids:
+        """The number here of each of the other's names, or -1."""
+        ids = np.empty(len(others), np.int32)
+        hashing.look_up(hashes_of(others.text, len(others)), self.table, ids)
+        return ids
 
     def subset(self, kept: Array) -> "FeatureIndex":
         """The names where the mask `kept` is true."""

@@ -2,6 +2,7 @@
 
 import math
 import re
+import string
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,6 +12,7 @@ from tagkit.features.lexicons import Lexicon
 
 ABSENT = "\1"  # in place of a string: the feature does not fire
 NGRAM_SLOTS = 12
+_ASCII_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class View:
     text: str = ""  # a regular expression or a file name
     size: int = 0
     part: int = 0  # which of a macro's several results
+    folded: bool = False  # whether ASCII capitals in the result become lower case, as in Wapiti
 
     @property
     def lexicon_key(self) -> str:
@@ -35,7 +38,8 @@ class View:
             if self.name == "vector":
                 return [ABSENT if entry < 0 else str(self.part) for entry in found]
             return ["" if entry < 0 else lexicon.values[entry][: self.size or None] for entry in found]
-        return _STRINGS[self.name](words, self)
+        results = _STRINGS[self.name](words, self)
+        return [result.translate(_ASCII_LOWER) for result in results] if self.folded else results
 
     def numbers(self, words: list[str], lexicons: Mapping[str, Lexicon]) -> list[float]:
         if self.name == "vector":

@@ -26,7 +26,7 @@ class Source:
     """Where a macro's strings come from: a column, or something worked out for each token from one."""
 
     column: int
-    derived: View | None = None  # %position, %list or %labels
+    derived: View | None = None  # %position, %list, %labels, or Wapiti's absolute position
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,11 @@ class Line:
 class Template:
     text: str
     name: str = "template"
+    dialect: str = "tagkit"
+    encoding: str = "utf-8"  # of the features' names; empty for another tool's bytes in an encoding not yet named
     unigrams: list[Line] = field(default_factory=list)
     edges: list[Line] = field(default_factory=list)  # B lines, but for the first that has no macro
-    transitions: str = ""  # that line, if there is one
+    transitions: str = ""  # the feature that that line names, if there is one
     lexicons: dict[str, Lexicon] = field(default_factory=dict)
 
     @property
@@ -66,40 +68,50 @@ class Template:
     def columns(self) -> list[int]:
         return sorted({macro.source.column for macro in self.macros})
 
+    def encoded(self, text: str) -> bytes:
+        try:
+            return text.encode(self.encoding or "utf-8", "surrogateescape")
+        except UnicodeError:
+            return text.encode(self.encoding or "utf-8", "replace")
 
-def _beside_cwd(kind: str, name: str) -> Lexicon:
+    def add(self, kind: str, lines: list[Line], where: str) -> None:
+        if kind == "U":
+            self.unigrams += lines
+        elif lines[0].macros or self.transitions:
+            self.edges += lines
+        else:
+            self.transitions = "".join(map(str, lines[0].parts))
+        if len(self.unigrams) + len(self.edges) > limits.TEMPLATE_LINES:
+            cause = f"the template passes the limit of {limits.TEMPLATE_LINES:,} features a token"
+            raise LimitError(cause, "Remove some lines.", where)
+
+    def check(self) -> None:
+        if not (self.unigrams or self.edges or self.transitions):
+            raise DataError("the template has no features", "Add a line such as U00:%x[0,0].", self.name)
+
+
+def beside_cwd(kind: str, name: str) -> Lexicon:
     return read_lexicon(kind, Path(name))
 
 
-def parse_template(text: str, name: str, schema: Schema, lexicon_source: LexiconSource = _beside_cwd) -> Template:
-    template = Template(text, name)
-    for number, raw in enumerate(text.split("\n"), 1):
+def parse_lines(template: Template, schema: Schema, lexicon_source: LexiconSource) -> None:
+    """CRF++ trims nothing, and passes over any line that does not begin with U or B."""
+    verbatim = template.dialect == "crfpp"
+    for number, raw in enumerate(template.text.split("\n"), 1):
         written = raw.strip(" \t")
-        if not written or written.startswith("#"):
-            continue
-        parser = _LineParser(raw.rstrip(" \t"), f"{name}:{number}", schema, template.lexicons, lexicon_source)
-        lines = [Line(number, written, parts) for parts in parser.expansions()]
-        if written[0] == "U":
-            template.unigrams += lines
-        elif lines[0].macros or template.transitions:
-            template.edges += lines
-        else:
-            template.transitions = written
-        if len(template.unigrams) + len(template.edges) > limits.TEMPLATE_LINES:
-            cause = f"the template passes the limit of {limits.TEMPLATE_LINES:,} features a token"
-            raise LimitError(cause, "Remove some lines.", parser.where)
-    if not (template.unigrams or template.edges or template.transitions):
-        raise DataError("the template has no features", "Add a line such as U00:%x[0,0].", name)
-    return template
+        if raw.startswith(("U", "B")) if verbatim else written and not written.startswith("#"):
+            where = f"{template.name}:{number}"
+            parser = LineParser(raw if verbatim else raw.rstrip(" \t"), where, schema, template, lexicon_source)
+            template.add(written[0], [Line(number, written, parts) for parts in parser.expansions()], where)
 
 
 @dataclass
-class _LineParser:
+class LineParser:
     text: str
     where: str
     schema: Schema
-    lexicons: dict[str, Lexicon]
-    lexicon_source: LexiconSource
+    template: Template
+    lexicon_source: LexiconSource = beside_cwd
     position: int = 0  # where the macro being read begins
 
     def expansions(self) -> list[tuple[str | Macro, ...]]:
@@ -109,19 +121,20 @@ class _LineParser:
         if kind not in "UB":
             raise self.error("this line is neither a feature nor a comment", "Begin it with U, B or #.")
         parts: list[str | Macro] = []
+        composed = normalise if self.template.dialect == "tagkit" else str
         while (found := self.text.find("%", at)) >= 0:
-            parts.append(normalise(self.text[at:found]))
+            parts.append(composed(self.text[at:found]))
             self.position = found
             part, at = ("%", found + 2) if self.text.startswith("%%", found) else self.macro(kind)
             parts.append(part)
-        parts = [part for part in (*parts, normalise(self.text[at:])) if part != ""]
+        parts = [part for part in (*parts, composed(self.text[at:])) if part != ""]
         several = [part for part in parts if isinstance(part, Macro) and part.view.name in MANY_VALUED]
         if not several:
             return [tuple(parts)]
         if len(several) > 1:
             raise self.error("a line can hold only one of %ngrams and %vector", "Give each its own line.")
         view = several[0].view
-        size = NGRAM_SLOTS if view.name == "ngrams" else self.lexicons[view.lexicon_key].vectors.shape[1]
+        size = NGRAM_SLOTS if view.name == "ngrams" else self.template.lexicons[view.lexicon_key].vectors.shape[1]
         variants = [replace(several[0], view=replace(view, part=part)) for part in range(size)]
         return [tuple(variant if part is several[0] else part for part in parts) for variant in variants]
 
@@ -186,9 +199,9 @@ class _LineParser:
                     re.compile(view.text)
             except (re.error, OverflowError, RecursionError, ValueError) as error:
                 raise self.error(f"the pattern is not valid: {error}", "Patterns use Python's syntax.") from None
-        if "f" in wanted and view.lexicon_key not in self.lexicons:
+        if "f" in wanted and view.lexicon_key not in self.template.lexicons:
             try:
-                self.lexicons[view.lexicon_key] = self.lexicon_source(view.name, view.text)
+                self.template.lexicons[view.lexicon_key] = self.lexicon_source(view.name, view.text)
             except TagkitError as error:
                 raise self.error(f"{error.where}: {error.cause}", error.remedy) from None
 

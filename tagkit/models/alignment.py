@@ -22,7 +22,7 @@ def input_schema(found: Schema, trained: Schema, options: ReadOptions) -> Schema
         label = tuple(names.index(_lowered(trained)[column]) for column in trained.label)
     elif _positional(found, trained):
         label = trained.label if found.width >= trained.width else ()
-        label = label or (() if trained.label else found.label)
+        label = label or (() if trained.label or found.width <= trained.width else found.label)
     else:
         label = found.label
     return replace(found, word=word, label=() if word in label else label)

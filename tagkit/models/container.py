@@ -8,7 +8,10 @@ import json
 import math
 import os
 import struct
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from io import BufferedReader
+from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
 import numpy as np
@@ -32,6 +35,13 @@ LARGEST_WEIGHT = 1e12
 
 
 def write(path: FileName, fields: Mapping[str, Any]) -> None:
+    pieces = serialised(fields, os.fspath(path))
+    with saving(path) as file:
+        file.writelines(pieces)
+
+
+def serialised(fields: Mapping[str, Any], where: str) -> list[Any]:
+    """The file's bytes, in pieces."""
     header: dict[str, Any] = {"settings": {}, "arrays": {}}
     body: list[Any] = []
     size = 0
@@ -47,26 +57,27 @@ def write(path: FileName, fields: Mapping[str, Any]) -> None:
     text += b" " * (-len(text) % _ALIGNMENT)
     size += _PRELUDE.size + len(text)
     if size > limits.MODEL_BYTES:
-        raise _too_large(size, os.fspath(path))
-    with saving(path) as file:
-        file.write(
-            _PRELUDE.pack(MAGIC, VERSION, VERSION ^ 0xFFFFFFFF, size, len(text), _digest(len(text), text, *body))
-        )
-        for piece in (text, *body):
-            file.write(piece)
+        raise _too_large(size, where)
+    checksum = _digest(len(text), text, *body)
+    return [_PRELUDE.pack(MAGIC, VERSION, VERSION ^ 0xFFFFFFFF, size, len(text), checksum), text, *body]
+
+
+@contextmanager
+def opening(path: FileName) -> Iterator[BufferedReader]:
+    try:
+        with Path(path).open("rb") as file:
+            yield file
+    except OSError as error:
+        remedy = "Check the name. `tagkit train -m MODEL` makes a model."
+        raise ModelError(f"cannot read the model: {error.strerror}", remedy, os.fspath(path)) from None
 
 
 def read(path: FileName) -> "Stored":
-    where = os.fspath(path)
-    try:
-        with open(path, "rb") as file:  # noqa: PTH123
-            return _read(file, where)
-    except OSError as error:
-        remedy = "Check the name. `tagkit train -m MODEL` makes a model."
-        raise ModelError(f"cannot read the model: {error.strerror}", remedy, where) from None
+    with opening(path) as file:
+        return read_from(file, os.fspath(path))
 
 
-def _read(file: BinaryIO, where: str) -> "Stored":
+def read_from(file: BinaryIO, where: str) -> "Stored":
     prelude = file.read(_PRELUDE.size)
     if not prelude or not MAGIC.startswith(prelude[: len(MAGIC)]):
         raise ModelError("this is not a tagkit model", "-m takes a file that `tagkit train` wrote.", where)
@@ -79,7 +90,10 @@ def _read(file: BinaryIO, where: str) -> "Stored":
     if version > VERSION:
         cause = f"the model has format {version}, which is newer than this tagkit reads ({VERSION})"
         raise ModelError(cause, "Upgrade tagkit.", where)
-    held = os.fstat(file.fileno()).st_size if file.seekable() else size
+    held = size
+    if file.seekable():
+        held = file.seek(0, os.SEEK_END)
+        file.seek(_PRELUDE.size)
     if held >= size > limits.MODEL_BYTES:
         raise _too_large(size, where)
     if held >= size >= _PRELUDE.size + header_size:
@@ -198,7 +212,7 @@ class Stored:
 
     def _check_text(self, text: str, name: str) -> None:
         try:
-            text.encode()
+            text.encode(errors="surrogateescape")
         except UnicodeEncodeError:
             raise self.invalid(name) from None
 

@@ -58,9 +58,10 @@ def _kind(word: str) -> str:
     return "l" if bare.lower() != bare.upper() or bare.isalpha() else "p"
 
 
-def suffix_keys(word: str) -> list[str]:
+def suffix_keys(word: str, longest: int) -> list[str]:
     """From the least specific to the most: any word, its kind, then its kind with longer and longer endings."""
-    kind, ending = _kind(word), word.removeprefix(INITIAL).lower()[-LONGEST_SUFFIX:]
+    kind, ending = _kind(word), word.removeprefix(INITIAL).lower()
+    ending = ending[max(len(ending) - longest, 0) :]
     if kind == "n":
         ending = _DIGIT.sub("0", ending)
     return ["", *(kind + ending[len(ending) - size :] for size in range(len(ending) + 1))]
@@ -83,12 +84,16 @@ class SuffixGuesser:
     def _row_of(self) -> dict[str, int]:
         return dict(zip(self.keys, range(len(self.keys)), strict=True))
 
+    @cached_property
+    def _longest(self) -> int:
+        return min(max([0, *(len(key) - 1 for key in self.keys if not key.startswith("="))]), 100)
+
     def guess(self, words: list[str]) -> Floats:
         """[words, K], each row summing to 1."""
         find = self._row_of.get
-        chains = np.full((len(words), LONGEST_SUFFIX + 3), -1)
+        chains = np.full((len(words), self._longest + 3), -1)
         for chain, word in zip(chains, words, strict=True):
-            endings = [find(key, -1) for key in suffix_keys(word)]
+            endings = [find(key, -1) for key in suffix_keys(word, self._longest)]
             chain[: len(endings)], chain[-1] = endings, find(twin_key(word), -1)
         shares = np.full((len(words), self.labels), 1 / self.labels, np.float32)
         for level, rows in enumerate(chains.T):

@@ -1,4 +1,4 @@
-"""A hidden Markov model of order 1 or 2, whose emissions may also depend on the previous label.
+"""A hidden Markov model of order 1 to 3, whose emissions may also depend on the previous label.
 
     P(word | previous, label) = novelty[previous, label] * P(word | label) + (1 - novelty) * its frequency there
 
@@ -6,7 +6,8 @@ The lattice gets log P(word | label) as node scores, log novelty with the transi
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -30,7 +31,6 @@ MOST_GUESSES = 20
 class HiddenMarkovModel:
     kind: ClassVar[str] = "hmm"
     probabilistic: ClassVar[bool] = True
-    search: ClassVar[Search] = Search(margin=MARGIN)
 
     labels: int
     column: int
@@ -42,6 +42,10 @@ class HiddenMarkovModel:
     edges: SparseRows  # for each word, what log P(word | previous, label) has above those two terms
     guesser: SuffixGuesser | None = None
     prior: Floats | None = None  # [K] P(label), which turns the guesser's answer into an emission
+    # The rest is how to tag, and is not saved.
+    search: Search = Search(margin=MARGIN)
+    most_guesses: int = MOST_GUESSES
+    candidates: Mapping[str, Sequence[int]] = field(default_factory=dict)  # the only labels of some unseen words
 
     @property
     def columns(self) -> list[int]:
@@ -82,10 +86,13 @@ class HiddenMarkovModel:
         rows[known, :width] = self.emissions.take(entries[known]).dense(width, -np.inf)
         rows[unseen, : self.labels] = self.unseen
         if guessing and self.guesser and self.prior is not None and len(unseen):
+            shares = self.guesser.guess([words[word] for word in unseen])
+            kept = likeliest(shares, self.most_guesses)
+            for row, word in enumerate(unseen.tolist()) if self.candidates else ():
+                if listed := self.candidates.get(words[word].removeprefix(INITIAL)):
+                    kept[row], kept[row, listed] = 0, shares[row, listed]
             with np.errstate(divide="ignore"):
-                rows[unseen, : self.labels] = np.log(
-                    likeliest(self.guesser.guess([words[i] for i in unseen])) / self.prior
-                )
+                rows[unseen, : self.labels] = np.log(kept / self.prior)
         rows[:, -1] = entries.view(np.float32)
         return rows
 
@@ -131,8 +138,8 @@ class HiddenMarkovModel:
             guesser = SuffixGuesser(keys, SparseRows.stored(file, "guesses", len(keys), labels), labels)
             prior = file.weights("prior", labels, lowest=1e-20)
             file.check((guesser.counts.values > 0).all(), "guesses")
-        transitions = stored_transitions(file, labels, lowest=-np.inf)
-        file.check(transitions.order <= 2, "order")
+        transitions = stored_transitions(file, labels, lowest=-np.inf, joint=True)
+        file.check(transitions.order <= 3, "order")
         return cls(
             labels,
             schema.word,
@@ -159,9 +166,9 @@ def marking_initials(words: Column, starts: Offsets) -> Column:
     return Column(ids, words.values + [INITIAL + word for word in firsts.values])
 
 
-def likeliest(shares: Floats) -> Floats:
+def likeliest(shares: Floats, most: int = MOST_GUESSES) -> Floats:
     """Rows of probabilities, with all but the likeliest labels set to 0."""
     floor = shares.max(axis=1, keepdims=True) / GUESS_RATIO
-    if shares.shape[1] > MOST_GUESSES:
-        floor = np.maximum(floor, np.partition(shares, -MOST_GUESSES, axis=1)[:, -MOST_GUESSES, None])
+    if shares.shape[1] > most:
+        floor = np.maximum(floor, np.partition(shares, -most, axis=1)[:, -most, None])
     return np.where(shares >= floor, shares, np.float32(0))

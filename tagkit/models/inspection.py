@@ -44,7 +44,7 @@ def weight_tables(tagger: Tagger) -> Iterator[tuple[list[str], Floats]]:
     model, states = tagger.model, tagger.label_set.states
     if not isinstance(model, LinearModel | HiddenMarkovModel):
         return
-    names = model.vocabulary[0].names() if isinstance(model, LinearModel) else model.words
+    names = model.feature_names()[0] if isinstance(model, LinearModel) else model.words
     step = CELLS_AT_ONCE // states
     for first in range(0, len(names), step):
         chosen = np.arange(first, min(first + step, len(names)))
@@ -59,13 +59,11 @@ def context_names(transitions: Transitions, states: list[str]) -> list[str]:
     """What each row of the transitions follows, oldest label first; * is any label."""
     names, bits = [*states, START], bits_for(len(states))
 
-    def name(label: int) -> str:
-        return names[min(label, len(states))]
-
-    return names + [
-        name(key) + " *" * (window + 1) if window else f"{name(key >> bits)} {name(key & (1 << bits) - 1)}"
-        for window, key in contexts_of(transitions).tolist()
-    ]
+    for window, key in contexts_of(transitions).tolist():
+        shift, mask, _ = transitions.contexts[window].tolist()
+        labels = [key >> place & (1 << bits) - 1 for place in range(mask.bit_length() - bits, -1, -bits)]
+        names.append(" ".join([*(names[min(label, len(states))] for label in labels), *"*" * (shift // bits)]))
+    return names
 
 
 def _strongest(tagger: Tagger, top: int) -> dict[str, list[tuple[str, float]]]:

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from tagkit.corpus.corpus import Corpus, Schema
+from tagkit.corpus.stream import extends_ascii
 from tagkit.errors import TagkitError
+from tagkit.features.dialects import DIALECTS, extractor_for, parse_template
 from tagkit.features.extractor import Extractor, Vocabulary, labels_key
 from tagkit.features.index import FeatureIndex
 from tagkit.features.lexicons import Lexicon
-from tagkit.features.template import parse_template
 from tagkit.lattice.lattice import Search, Transitions
 from tagkit.models.container import Fields, Stored, packed
 from tagkit.models.model import Scorer
@@ -41,6 +42,11 @@ class LinearModel:
     def search(self) -> Search:
         return default_search(self.weights.labels, self.weights.transitions.order)
 
+    def feature_names(self) -> tuple[list[str], list[str]]:
+        """Those from U lines, and those from B lines."""
+        unigrams, edges = (index.names(self.extractor.template.encoding) for index in self.vocabulary)
+        return unigrams, edges
+
     def scorer(self, corpus: Corpus) -> Scorer:
         encode = self.extractor.encoder(corpus, self.vocabulary)
         return lambda first, stop: self.weights.lattice(encode(first, stop))
@@ -50,6 +56,8 @@ class LinearModel:
         fields = {
             "probabilistic": self.probabilistic,
             "template": template.text,
+            "dialect": template.dialect,
+            "encoding": template.encoding,
             "features": as_bytes(self.vocabulary[0].text),
             "edge_features": as_bytes(self.vocabulary[1].text),
             "lexicons": sorted(template.lexicons),
@@ -63,9 +71,13 @@ class LinearModel:
     @classmethod
     def stored(cls, file: Stored, labels: int, schema: Schema) -> "LinearModel":
         lexicons = {key: _stored_lexicon(file, number, key) for number, key in enumerate(file.listing("lexicons", str))}
+        dialect, encoding = file.setting("dialect", str), file.setting("encoding", str)
+        file.check(dialect in DIALECTS and (not encoding or extends_ascii(encoding)), "its template")
         try:  # word lists come from the model alone, never from files that its template names
             text = file.setting("template", str)
-            template = parse_template(text, file.where, schema, lambda kind, name: lexicons[f"{kind}:{name}"])
+            template = parse_template(
+                text, file.where, schema, lambda kind, name: lexicons[f"{kind}:{name}"], dialect, encoding
+            )
         except (TagkitError, KeyError):
             raise file.invalid("its template") from None
         template.lexicons = lexicons
@@ -74,7 +86,7 @@ class LinearModel:
             file.check(not derived or derived.name != "labels" or labels_key(macro.source) in lexicons, "lexicons")
         vocabulary = FeatureIndex(file.text("features")), FeatureIndex(file.text("edge_features"))
         weights = Weights.stored(file, labels, *map(len, vocabulary)).densified()
-        return cls(Extractor(template), vocabulary, weights, file.setting("probabilistic", bool))
+        return cls(extractor_for(template), vocabulary, weights, file.setting("probabilistic", bool))
 
 
 def default_search(labels: int, order: int) -> Search:

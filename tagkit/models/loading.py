@@ -1,5 +1,6 @@
 """Opens a model file, checking everything in it."""
 
+import re
 from typing import Any
 
 from tagkit import limits
@@ -11,11 +12,9 @@ from tagkit.models.hmm import HiddenMarkovModel
 from tagkit.models.labels import LabelSet
 from tagkit.models.linear import LinearModel
 from tagkit.models.tagger import Tagger
-from tagkit.runtime.files import FileName
 
 
-def load_tagger(path: FileName) -> Tagger:
-    file = container.read(path)
+def stored_tagger(file: container.Stored) -> Tagger:
     if file.setting("kind", str) == "checkpoint":
         raise ModelError(
             "this is a checkpoint, not a model", "Finish its run with --checkpoint and --resume.", file.where
@@ -35,4 +34,7 @@ def load_tagger(path: FileName) -> Tagger:
     kinds: dict[str, Any] = {model.kind: model for model in (LinearModel, HiddenMarkovModel)}
     file.check(file.setting("kind", str) in kinds, "its kind")
     model = kinds[file.setting("kind", str)].stored(file, labels.states, schema)
+    if not (isinstance(model, LinearModel) and not model.extractor.template.encoding):
+        names = [*labels.names, *schema.names, schema.separator, *file.listing("label_pieces", str)]
+        file.check(not re.search("[\ud800-\udfff]", "".join(names)), "labels")
     return Tagger(model, labels, schema, file.setting("training", dict), file.array("known_words", "uint8", None))

@@ -29,19 +29,20 @@ def sample_corpus(tagger: Tagger, sentences: int, random: np.random.Generator) -
 
 def _walk(model: HiddenMarkovModel, forbidden: Array, sentences: int, random: np.random.Generator) -> list[Array]:
     """Extend all sentences a token at a time. Returns each token's sentence, previous label and label."""
-    end, (rows, _, row_of, order) = model.labels, model.transitions
+    end, bits, (rows, windows, row_of, order) = model.labels, bits_for(model.labels), model.transitions
     alive, steps = np.arange(sentences), list[tuple[Array, Array, Array]]()
-    older = previous = np.full(sentences, end)
+    history = np.full(sentences, sum(end << bits * age for age in range(order)))
     while len(alive) and len(steps) < LONGEST:
+        previous = history & (1 << bits) - 1
         scores = rows[previous] + forbidden[previous]
-        if order == 2:
-            extra = row_of[older << bits_for(end) | previous]
+        for shift, mask, base in windows:
+            extra = row_of[(history >> shift & mask) + base]
             scores += np.where(extra[:, None] >= 0, rows[extra], 0)
         scores = scores[:, : end + bool(steps)]  # a sentence has at least one token
         labels = (scores + random.gumbel(size=scores.shape)).argmax(axis=1)
         going = labels < end
-        alive, older, previous = alive[going], previous[going], labels[going]
-        steps.append((alive, older, previous))
+        alive, history = alive[going], (history << bits | labels)[going] & (1 << bits * order) - 1
+        steps.append((alive, previous[going], labels[going]))
     return [np.concatenate(part) for part in zip(*steps, strict=True)]
 
 

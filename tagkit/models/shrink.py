@@ -10,7 +10,6 @@ from tagkit.models.linear import LinearModel
 from tagkit.models.sparse import SparseRows
 from tagkit.models.tagger import Tagger
 from tagkit.models.weights import Weights, blank_rows
-from tagkit.runtime.arrays import owners_of
 
 SPARSE_BELOW = 0.5  # the share of weights left, under which listing them takes less room than whole rows
 
@@ -42,8 +41,7 @@ def shrunk(tagger: Tagger, threshold: float, half: bool) -> Tagger:
 
 
 def _pruned(rows: SparseRows, threshold: float) -> SparseRows:
-    kept = (np.abs(rows.values) >= threshold) & (rows.values != 0)
-    return SparseRows.of(owners_of(rows.starts)[kept], rows.columns[kept], rows.values[kept], len(rows.starts) - 1)
+    return rows.where((np.abs(rows.values) >= threshold) & (rows.values != 0))
 
 
 def _compact(weights: Weights) -> Weights:

@@ -9,6 +9,8 @@ from tagkit.lattice.lattice import NO_FLOATS, NO_IDS, Transitions, bits_for, wid
 from tagkit.models.container import LARGEST_WEIGHT, Fields, Stored, narrowed
 from tagkit.runtime.arrays import Array, Floats, Ids, Offsets, aligned, offsets_of, owners_of, pick_runs
 
+JOINT_BITS = 24  # the longest history that can index a table
+
 
 class SparseRows(NamedTuple):
     starts: Offsets = np.zeros(1, np.int64)  # [rows + 1]
@@ -26,6 +28,12 @@ class SparseRows(NamedTuple):
         """How often each (row, column) occurs."""
         cells, counts = np.unique(rows.astype(np.int64) * width + columns, return_counts=True)
         return cls.of(cells // width, cells % width, counts, count)
+
+    @classmethod
+    def summing(cls, rows: Array, columns: Array, values: Array, count: int, width: int) -> "SparseRows":
+        """From entries in any order; those for one cell add up."""
+        cells, inverse = np.unique(rows.astype(np.int64) * width + columns, return_inverse=True)
+        return cls.of(cells // width, cells % width, np.bincount(inverse, values, len(cells)), count)
 
     @classmethod
     def from_dense(cls, table: Array) -> "SparseRows":
@@ -51,6 +59,10 @@ class SparseRows(NamedTuple):
         entries, starts = pick_runs(self.starts, rows)
         return SparseRows(starts, self.columns[entries], self.values[entries])
 
+    def where(self, kept: Array) -> "SparseRows":
+        """The entries where a mask is true."""
+        return SparseRows(offsets_of(kept)[self.starts], self.columns[kept], self.values[kept])
+
     def dense(self, width: int, fill: float = 0.0) -> Floats:
         table = np.full((len(self.starts) - 1, width), fill, np.float32)
         table[owners_of(self.starts), self.columns] = self.values
@@ -61,14 +73,15 @@ class SparseRows(NamedTuple):
         return self._replace(columns=self.columns // old * new + self.columns % old)
 
 
-def build_transitions(labels: int, order: int, contexts: Array, rows: Array | None = None) -> Transitions:
+def build_transitions(
+    labels: int, order: int, contexts: Array, rows: Array | None = None, joint: bool = False
+) -> Transitions:
     """`contexts` [C, 2] lists the longer contexts that have a row, each as (window, labels packed as in a history).
 
-    Window 0 is the last two labels; window n > 0 is the one label that lies n + 2 tokens back.
+    Window 0 is the last two labels. Window n > 0 is the one label that lies n + 2 tokens back; or, if `joint`,
+    all the last n + 2.
     """
-    bits = bits_for(labels)
-    windows = [(0, (1 << 2 * bits) - 1)] + [(bits * age, (1 << bits) - 1) for age in range(2, order)]
-    windows = windows[: order - 1]
+    windows = _windows(bits_for(labels), order, joint)
     bases = offsets_of([mask + 1 for _, mask in windows])
     row_of = np.full(bases[-1], -1, np.int32)
     row_of[bases[contexts[:, 0]] + contexts[:, 1]] = np.arange(len(contexts)) + labels + 1
@@ -77,6 +90,14 @@ def build_transitions(labels: int, order: int, contexts: Array, rows: Array | No
         table[:, : labels + 1] = rows
     layout = np.array([(*window, base) for window, base in zip(windows, bases, strict=False)], np.int64)
     return Transitions(table, layout.reshape(-1, 3), row_of, order)
+
+
+def _windows(bits: int, order: int, joint: bool) -> list[tuple[int, int]]:
+    """The shift and mask that cut each from a history."""
+    return [
+        (0, (1 << bits * (age + 1)) - 1) if joint or age == 1 else (bits * age, (1 << bits) - 1)
+        for age in range(1, order)
+    ]
 
 
 def contexts_of(transitions: Transitions) -> Offsets:
@@ -95,16 +116,18 @@ def transition_fields(transitions: Transitions, labels: int) -> Fields:
     }
 
 
-def stored_transitions(file: Stored, labels: int, lowest: float = -LARGEST_WEIGHT) -> Transitions:
+def stored_transitions(file: Stored, labels: int, lowest: float = -LARGEST_WEIGHT, joint: bool = False) -> Transitions:
     order, contexts, bits = (
         file.number("order", 1, limits.ORDER),
         file.array("contexts", "int32", None, 2),
         bits_for(labels),
     )
     windows, keys = contexts.T.astype(np.int64)
-    file.check(order * bits < 63, "order")
+    file.check(order * bits <= (JOINT_BITS if joint else 62), "order")
     file.check(((windows >= 0) & (windows < order - 1) & (keys >= 0)).all(), "contexts")
-    file.check((keys < np.where(windows == 0, 1 << 2 * bits, 1 << bits)).all(), "contexts")
+    file.check(
+        (keys <= np.array([mask for _, mask in _windows(bits, order, joint)], np.int64)[windows]).all(), "contexts"
+    )
     file.check(len(np.unique(windows << 32 | keys)) == len(keys), "contexts")
     rows = file.weights("transitions", labels + 1 + len(contexts), labels + 1, lowest=lowest)
-    return build_transitions(labels, order, contexts, rows)
+    return build_transitions(labels, order, contexts, rows, joint)

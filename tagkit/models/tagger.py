@@ -114,18 +114,23 @@ class Tagger:
         return float(self.log_probabilities(self._corpus([sentence]), Column.of(labels), decoding).sum())
 
     def save(self, path: FileName) -> None:
+        container.write(path, self.fields())
+
+    # What follows serves the commands, and is not part of the public interface.
+
+    def fields(self) -> container.Fields:
         schema = {
             f"schema.{name}": list(value) if isinstance(value, tuple) else value
             for name, value in vars(self.schema).items()
         }
         about = {"kind": self.model.kind, "training": self.training, "known_words": self.known_words}
-        container.write(path, about | schema | self.label_set.fields() | self.model.fields())
-
-    # What follows serves the commands, and is not part of the public interface.
+        return about | schema | self.label_set.fields() | self.model.fields()
 
     def open(self, source: Source, options: ReadOptions, labelled: bool = False) -> Reader:
         """A reader for text to tag, which may lack gold labels unless it is `labelled`."""
         words_suffice = set(self.model.columns) <= {self.schema.word}
+        if self.schema.format == "crfsuite":
+            options = replace(options, format=options.format or "crfsuite")
         expected = None if labelled else Expectation(self.schema, frozenset(self.label_set.names), words_suffice)
         reader = Reader(source, options, expected)
         found, schema = reader.schema, input_schema(reader.schema, self.schema, options)

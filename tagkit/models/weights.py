@@ -81,6 +81,15 @@ class Weights:
                 pairs = pairs._replace(values=pairs.values * scale[owners_of(pairs.starts)])
         return replace(self, features=len(features), dense=dense, pairs=pairs)
 
+    def scaled(self, factor: float) -> "Weights":
+        return replace(
+            self,
+            dense=np.append(self.rows * np.float32(factor), np.zeros(SLACK, np.float32)),
+            pairs=self.pairs._replace(values=self.pairs.values * np.float32(factor)),
+            edges=self.edges._replace(values=self.edges.values * np.float32(factor)),
+            transitions=self.transitions._replace(rows=padded_rows(self.transitions.rows * factor, self.width)),
+        )
+
     def nonzero(self) -> Array:
         """[features] whether each has any weight that is not 0."""
         useful = np.asarray(self.rows.any(axis=1))

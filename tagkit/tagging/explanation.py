@@ -59,7 +59,7 @@ def explain(tagger: Tagger, corpus: Corpus, errors_only: bool = False) -> Iterat
 
 
 def _by_feature(model: LinearModel, corpus: Corpus) -> Contributions:
-    (names, edge_names), weights = (index.names() for index in model.vocabulary), model.weights
+    (names, edge_names), weights = model.feature_names(), model.weights
     encoded = model.extractor.encoder(corpus, model.vocabulary)(0, len(corpus))
 
     def contributions(sentence: int, token: int, path: Ids, rival: Ids) -> dict[str, float]:

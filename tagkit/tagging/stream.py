@@ -49,7 +49,7 @@ def tag_stream(request: Request, sources: Sequence[Source], reading: ReadOptions
     for source in sources:
         reader = request.tagger.open(source, reading)
         _settle_columns(request, reader, reading)
-        if not ending.endswith(b"\n\n") and (request.to or reader.layout.format) in ("columns", "conllu"):
+        if not ending.endswith(b"\n\n") and (request.to or reader.layout.format) in ("columns", "conllu", "crfsuite"):
             yield b"\n"  # else the last sentence of one file would run into the first of the next
         for result in workers.stream(partial(_tag_chunk, request, reader), reader.chunks()):
             output = writer.write(result) if isinstance(result, Corpus) else result

@@ -35,7 +35,7 @@ ALGORITHMS = {
     "ssvm": Algorithm("margin:train_ssvm", (*_CHAIN, "l2", "exact")),
     "memm": Algorithm("log_linear:train_memm", (*_CHAIN, *_LIKELIHOOD), limits.ORDER),
     "maxent": Algorithm("log_linear:train_maxent", (*_LINEAR, *_LIKELIHOOD)),
-    "hmm": Algorithm("hmm:train_hmm", ("order", "emission_order", "unseen")),
+    "hmm": Algorithm("hmm:train_hmm", ("order", "emission_order", "unseen", "rare", "suffix_length"), 3),
     "baseline": Algorithm("baseline:train_baseline", ()),
     "baum-welch": Algorithm("baum_welch:train_baum_welch", (*_INDUCED, "tolerance"), labelled=False),
     "gibbs": Algorithm("gibbs:train_gibbs", _INDUCED, labelled=False),

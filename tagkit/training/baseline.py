@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from tagkit.features.dialects import parse_template
 from tagkit.features.extractor import Extractor
 from tagkit.features.index import FeatureIndex
-from tagkit.features.template import parse_template
 from tagkit.models.linear import LinearModel
 from tagkit.models.sparse import SparseRows, build_transitions
 from tagkit.models.tagger import Tagger

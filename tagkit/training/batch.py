@@ -22,18 +22,17 @@ class WarmLbfgs:
         """`earlier` is a finished run on the same data, which leaves nothing for the warm epochs to do."""
         self._workers, self._warm_epochs = workers, WARM_EPOCHS
         self._warm = Stochastic(problem, seed, safe_rate(problem), WARM_CALM)
-        if isinstance(earlier, WarmLbfgs) and earlier._started:
+        if isinstance(earlier, WarmLbfgs):
             self._warm.memory[:], self._warm_epochs = earlier._warm.memory, 0
-        self._started = False
         self._objective = Objective(problem, workers)
         self._lbfgs = Lbfgs(self._objective, self._warm.vector, self._warm.memory, problem.l1, tolerance, workers)
 
     def step(self, iteration: int) -> tuple[float, str | None]:
-        if iteration <= self._warm_epochs:
-            return self._warm.step(iteration)
-        if self._warm_epochs and iteration == self._warm_epochs + 1:
+        """The first includes the warm start, so that every objective reported is the true one."""
+        if iteration == 1 and self._warm_epochs:
+            for epoch in range(self._warm_epochs):
+                self._warm.step(epoch + 1)
             self._workers.map(self._precondition, spans_of(len(self._warm.memory)))
-        self._started = True
         return self._lbfgs.step(iteration)
 
     def _precondition(self, span: tuple[int, int]) -> None:

@@ -6,10 +6,11 @@ import numpy as np
 
 from tagkit.corpus.corpus import Column
 from tagkit.corpus.schemes import neighbours
+from tagkit.errors import LimitError
 from tagkit.lattice.lattice import Transitions, bits_for, width_for
-from tagkit.models.guesser import INITIAL, SuffixGuesser, suffix_keys, twin_key
+from tagkit.models.guesser import INITIAL, LONGEST_SUFFIX, SuffixGuesser, suffix_keys, twin_key
 from tagkit.models.hmm import HiddenMarkovModel, class_entry, likeliest, marking_initials
-from tagkit.models.sparse import SparseRows, build_transitions
+from tagkit.models.sparse import JOINT_BITS, SparseRows, build_transitions
 from tagkit.models.tagger import Tagger
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import Array, Doubles, Floats, Ids, Offsets, owners_of, pick_runs
@@ -36,7 +37,9 @@ def train_hmm(job: Job) -> Tagger:
         words = words.take(np.arange(len(words)))
     counts = SparseRows.counting(words.ids, path, len(words.values), labels)
     forms = SparseRows.counting(initials.ids, path, len(initials.values), labels)
-    guesser = None if classes else learn_guesser(initials.values, forms, labels)
+    rare = RARE if settings.rare is None else settings.rare
+    longest = LONGEST_SUFFIX if settings.suffix_length is None else settings.suffix_length
+    guesser = None if classes else learn_guesser(initials.values, forms, labels, rare, longest)
     transitions = _transitions(path, corpus.starts, labels, order)
     model = estimate(words.values, counts, transitions, guesser, labels, corpus.schema.word)
     if (settings.emission_order or 2) == 2:
@@ -71,15 +74,18 @@ def estimate(
     )
 
 
-def learn_guesser(forms: list[str], counts: SparseRows, labels: int) -> SuffixGuesser:
+def learn_guesser(
+    forms: list[str], counts: SparseRows, labels: int, most: int = RARE, longest: int = LONGEST_SUFFIX
+) -> SuffixGuesser:
     """`forms` are words, marked if they open a sentence. Each rare one has one vote for each of its endings."""
     form = owners_of(counts.starts)
     seen = np.bincount(form, counts.values, len(forms))
     bare = Column.of(word.removeprefix(INITIAL) for word in forms)
     frequency = np.bincount(bare.ids, seen)[bare.ids]
-    rare = (frequency <= max(RARE, frequency[seen > 0].min())).tolist()
+    rare = (frequency <= max(most, frequency[seen > 0].min())).tolist()
     keys = [
-        [twin_key(word), *(suffix_keys(word) if rare[n] else ())] if seen[n] else [] for n, word in enumerate(forms)
+        [twin_key(word), *(suffix_keys(word, longest) if rare[n] else ())] if seen[n] else []
+        for n, word in enumerate(forms)
     ]
     listed = Column.of(key for own in keys for key in own)
     owners = np.repeat(np.arange(len(forms)), list(map(len, keys)))
@@ -88,13 +94,8 @@ def learn_guesser(forms: list[str], counts: SparseRows, labels: int) -> SuffixGu
     is_twin = np.array([name.startswith("=") for name in listed.values])
     votes = np.where(is_twin[key], counts.values[entries], (counts.values / seen[form])[entries])
     return SuffixGuesser(
-        listed.values, _summed(key, counts.columns[entries], votes, len(listed.values), labels), labels
+        listed.values, SparseRows.summing(key, counts.columns[entries], votes, len(listed.values), labels), labels
     )
-
-
-def _summed(rows: Array, columns: Array, values: Array, count: int, width: int) -> SparseRows:
-    cells, inverse = np.unique(rows.astype(np.int64) * width + columns, return_inverse=True)
-    return SparseRows.of(cells // width, cells % width, np.bincount(inverse, values), count)
 
 
 def _with_guesses(words: list[str], counts: SparseRows, rare: Array, guesser: SuffixGuesser) -> SparseRows:
@@ -103,39 +104,48 @@ def _with_guesses(words: list[str], counts: SparseRows, rare: Array, guesser: Su
         guesses = SparseRows.from_dense(likeliest(guesser.guess([words[word] for word in chosen])))
         parts.append((chosen[owners_of(guesses.starts)], guesses.columns, GUESS_WEIGHT * guesses.values))
     rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
-    return _summed(rows, columns, values, len(words), guesser.labels)
+    return SparseRows.summing(rows, columns, values, len(words), guesser.labels)
 
 
 def _transitions(path: Ids, starts: Offsets, labels: int, order: int) -> Transitions:
-    """Interpolate the frequencies after 0, 1 and 2 labels, with weights set by deleted interpolation."""
-    size = labels + 1
+    """Interpolate the frequencies after 0 to `order` labels, with weights set by deleted interpolation."""
+    size, bits = labels + 1, bits_for(labels)
+    if order * bits > JOINT_BITS:
+        raise LimitError(f"an HMM of order {order} cannot have {labels:,} labels", "Pass a lower --order.")
     # With a boundary between sentences, every position of this sequence is one event.
     label = np.insert(path.astype(np.int64), starts[1:], labels)
-    previous = np.roll(label, 1)
-    older = np.where(previous == labels, labels, np.roll(previous, 1))
-    pairs, context = np.unique(older << bits_for(labels) | previous, return_inverse=True)
-    memory.require(40 * len(pairs) * size * (order - 1), "a table of label trigrams", "Pass --order 1.")
-    histories = [np.zeros_like(label), previous, context][: order + 1]
+    oldest = history = np.roll(label, 1)
+    keys, rows = [np.zeros(1, np.int64), np.arange(size)], [np.zeros_like(label), history]  # by length of history
+    for age in range(1, order):
+        oldest = np.where(oldest == labels, labels, np.roll(oldest, 1))
+        history = oldest << bits * age | history
+        seen, row = np.unique(history, return_inverse=True)
+        keys.append(seen)
+        rows.append(row)
+    memory.require(40 * sum(map(len, keys)) * size, "a table of label sequences", "Pass a lower --order.")
     tables = [
-        np.bincount(history * size + label, minlength=rows * size).reshape(rows, size).astype(np.float64)
-        for history, rows in zip(histories, (1, size, len(pairs)), strict=False)
+        np.bincount(row * size + label, minlength=len(seen) * size).reshape(-1, size).astype(np.float64)
+        for seen, row in zip(keys, rows, strict=True)
     ]
     # Each event votes for the history that would have predicted it best, had it been left out; ties go to the shorter.
     left_out = [
-        (table[h, label] - 1) / (table.sum(axis=1)[h] - 1).clip(1) for table, h in zip(tables, histories, strict=True)
+        (table[row, label] - 1) / (table.sum(axis=1)[row] - 1).clip(1) for table, row in zip(tables, rows, strict=True)
     ]
     weights = np.bincount(np.argmax(left_out, axis=0), minlength=order + 1) + 1.0
     if len(label) < 100:  # too few votes to mean anything, and they would all go to the shortest history
-        weights = np.array([1.0, 3.0, 6.0][: order + 1])
-    shares = [table / table.sum(axis=1, keepdims=True).clip(1) for table in tables]
-    bigram = weights[0] * shares[0] + weights[1] * shares[1]
-    bigram[labels, labels] = 0  # no sentence is empty
-    rows, contexts = _logs(_normalised(bigram)), np.empty((0, 2), np.int64)
-    if order == 2:
-        newest = pairs & (1 << bits_for(labels)) - 1
-        trigram = _logs(_normalised(bigram[newest] + weights[2] * shares[2]))
-        rows, contexts = (np.vstack([rows, trigram - rows[newest]]), np.stack([np.zeros_like(pairs), pairs], axis=1))
-    return build_transitions(labels, order, contexts, rows)
+        weights = np.array([1.0, 3.0, 6.0, 6.0][: order + 1])
+    shares = [
+        weight * table / table.sum(axis=1, keepdims=True).clip(1) for weight, table in zip(weights, tables, strict=True)
+    ]
+    mixed = shares[0] + shares[1]
+    mixed[labels, labels] = 0  # no sentence is empty
+    scores, contexts = [_logs(_normalised(mixed))], [np.empty((0, 2), np.int64)]
+    for length in range(2, order + 1):  # a longer history's row is its difference from the next shorter one's
+        shorter = mixed[np.searchsorted(keys[length - 1], keys[length] & (1 << bits * (length - 1)) - 1)]
+        mixed = shorter + shares[length]
+        scores.append(_logs(_normalised(mixed)) - _logs(_normalised(shorter)))
+        contexts.append(np.stack([np.full_like(keys[length], length - 2), keys[length]], axis=1))
+    return build_transitions(labels, order, np.vstack(contexts), np.vstack(scores), joint=True)
 
 
 def _seeing_previous(model: HiddenMarkovModel, words: Ids, previous: Array, path: Ids) -> HiddenMarkovModel:

@@ -11,17 +11,18 @@ from tagkit.corpus.corpus import Column, Corpus
 from tagkit.errors import UsageError, count, quote
 from tagkit.evaluation.scores import Comparison
 from tagkit.features.bundled import default_template, load_template
-from tagkit.features.extractor import Extractor, Vocabulary
+from tagkit.features.dialects import extractor_for
+from tagkit.features.extractor import Vocabulary
 from tagkit.features.index import Encoded, Features
 from tagkit.features.template import Template
 from tagkit.lattice.lattice import NO_ROWS, Search, nothing_forbidden
 from tagkit.models.alignment import as_trained
-from tagkit.models.decoder import Decoder
+from tagkit.models.decoder import Decoder, Decoding
 from tagkit.models.linear import LinearModel, default_search
-from tagkit.models.tagger import Tagger
+from tagkit.models.tagger import DEFAULT, Tagger
 from tagkit.models.weights import DENSE_LABELS, Weights
 from tagkit.runtime import memory
-from tagkit.runtime.arrays import Floats, Ids, pick_runs
+from tagkit.runtime.arrays import Floats, Ids, owners_of, pick_runs
 from tagkit.runtime.threads import Workers
 from tagkit.training import loop, occurrences, parameters
 from tagkit.training.continuation import Continuation
@@ -61,7 +62,9 @@ class LinearTask:
     def __init__(self, job: Job, needs: Needs) -> None:
         self.job, self.needs, settings = job, needs, job.settings
         self.workers, self.seed = Workers(settings.threads), settings.seed or 0
-        self.automatic = settings.template is None  # with a user's template, nothing changes unless asked for
+        self.automatic = (
+            settings.template is None and not job.corpus.attributes
+        )  # a user's features are left as they are
         base = Continuation(settings.init, job, needs.local) if settings.init else None
         self.order = base.order(settings.order) if base else needs.order if settings.order is None else settings.order
         self.schema = base.tagger.schema if base else job.corpus.schema
@@ -78,7 +81,7 @@ class LinearTask:
         labels = Column(np.where(targets.path < 0, -1, self.labels.label_of[targets.path]), self.labels.names)
         replaced = {source: seen.take(tokens) for source, seen in learn_seen_labels(template, corpus, labels).items()}
         corpus, gold = corpus.select(shuffled), targets.path[tokens]
-        self.extractor = Extractor(template)
+        self.extractor = extractor_for(template)
         encoded, self.vocabulary = self.extractor.learn(corpus, base.model.vocabulary if base else None, replaced)
         if settings.min_count:
             encoded = self._drop_rare(encoded, settings.min_count, base.model.vocabulary if base else None)
@@ -109,7 +112,7 @@ class LinearTask:
 
     def finish(self, learner: loop.Learner, limit: int, chosen: dict[str, Any]) -> Tagger:
         """Run the learner and make the tagger. `chosen` are the settings that the trainer decided on."""
-        outcome = loop.run(learner, self.job, limit, self._judge() if self.job.dev else None)
+        outcome = loop.run(learner, self.job, limit, self._judge(self.job.dev) if self.job.dev else None)
         self.earlier = None if self.job.prepared is None else learner
         sizes = {"features": sum(map(len, self.vocabulary)), "weights": self.weight_count()}
         summary = {"order": self.order, **chosen, **sizes, **outcome.summary}
@@ -125,16 +128,43 @@ class LinearTask:
         weights = weights.for_features(sets, scale).detached().densified()
         return LinearModel(self.extractor, (unigrams, edges), weights, self.needs.probabilistic)
 
-    def weight_count(self) -> int:
-        shape, copies = self.parameters.shape, self.parameters.copies
-        pairs = np.diff(shape.pairs.starts) @ copies.astype(np.int64) if len(shape.pairs.columns) else 0
-        return int(len(self._sets) * shape.columns + pairs + self.parameters.free.sum() + len(shape.edges.columns))
+    def weight_count(self, vector: Floats | None = None) -> int:
+        """All the weights, or those that are not 0 in `vector`."""
+        shape, copies = self.parameters.shape, self.parameters.copies.astype(np.int64)
+        if vector is None:
+            rows = shape.columns + (np.diff(shape.pairs.starts) if len(shape.pairs.columns) else 0)
+            return int((copies * rows).sum() + self.parameters.free.sum() + len(shape.edges.columns))
+        weights = self.parameters.view(vector)
+        pairs = copies[owners_of(weights.pairs.starts)[weights.pairs.values != 0]].sum()
+        links = np.count_nonzero(weights.transitions.rows) + np.count_nonzero(weights.edges.values)
+        return int(copies @ np.count_nonzero(weights.rows, axis=1) + pairs + links)
+
+    def predictor(self, text: Corpus, decoding: Decoding = DEFAULT) -> Callable[[Floats], Column]:
+        """A function from the optimiser's vector to the labels of some text, whose features are found just once."""
+        corpus = as_trained(text, self.schema, self.extractor.template.columns)
+        encoded = self.extractor.encoder(corpus, self.vocabulary)(0, len(corpus))
+        ids: Ids = encoded.unigrams.ids[: encoded.unigrams.starts[-1]]
+        values = encoded.unigrams.values[: len(ids)] if len(encoded.unigrams.values) else np.float32(1)
+        sets = self._sets[ids]  # twins need not stay together here, so each gets its share of their row
+        encoded = encoded._replace(
+            unigrams=Features(encoded.unigrams.starts, sets, values / self.parameters.copies[sets])
+        )
+
+        def predict(vector: Floats) -> Column:
+            weights = self.parameters.view(vector)
+            decoder = Decoder(LinearModel(self.extractor, self.vocabulary, weights, False), self.labels, decoding)
+            found = decoder.analyse(corpus, None, self.workers, lambda *span: weights.lattice(encoded.sentences(*span)))
+            return Column(found.paths[0], self.labels.names)
+
+        return predict
 
     def _template(self) -> Template:
         job = self.job
         if job.settings.template is None:
             return default_template(job.corpus)
-        template = load_template(job.settings.template, job.corpus.schema, job.encoding)
+        template = job.settings.template
+        if not isinstance(template, Template):
+            template = load_template(template, job.corpus.schema, job.encoding)
         if self.order and not (template.transitions or template.edges):
             log.warning("%s: there is no B line, so labels will not see their neighbours", template.name)
         if not self.order and template.edges:
@@ -165,7 +195,7 @@ class LinearTask:
         sparse = settings.pairs == "seen" or (settings.pairs is None and self.automatic and states > DENSE_LABELS)
         if base.is_sparse if base else sparse:
             parts = parameters.label_parts(self.labels) if settings.pairs is None else NO_ROWS
-            pairs = parameters.seen_pairs(encoded.unigrams, len(copies), gold, states)
+            pairs = parameters.seen_pairs(encoded.unigrams, len(copies), gold, states, self.job.least_pair)
             shape = replace(shape, columns=len(parts), parts=parts, pairs=pairs)
         self._check_memory(shape, all_edges=not sparse)
         shape = replace(shape, edges=parameters.edge_cells(encoded, len(self.vocabulary[1]), gold, states, sparse))
@@ -174,6 +204,8 @@ class LinearTask:
         template = self.extractor.template
         linked = self.order > 0 and bool(template.transitions)
         free = parameters.free_transitions(shape, linked, self.order > 0 and settings.boundaries is not False)
+        if least := self.job.least_transition:
+            free[:states, :states] *= parameters.transition_counts(gold, encoded.starts, states) >= least
         laid_out = Parameters(shape, copies, free)
         centre = base.vector(laid_out, self.labels) if base else np.empty(0, np.float32)
         return laid_out, centre
@@ -195,21 +227,6 @@ class LinearTask:
         remedy = f"The costliest line is {quote(line.text)}. Remove it, or pass --pairs seen or --min-count 2."
         memory.require(int(needed), f"training {unigrams + edges:,} weights", remedy, f"{template.name}:{line.number}")
 
-    def _judge(self) -> Callable[[Floats], tuple[str, float]]:
-        dev = self.job.dev
-        assert dev
-        corpus: Corpus = as_trained(dev, self.schema, self.extractor.template.columns)
-        encoded = self.extractor.encoder(corpus, self.vocabulary)(0, len(corpus))
-        ids: Ids = encoded.unigrams.ids[: encoded.unigrams.starts[-1]]
-        values = encoded.unigrams.values[: len(ids)] if len(encoded.unigrams.values) else np.float32(1)
-        sets = self._sets[ids]  # twins need not stay together here, so each gets its share of their row
-        unigrams = Features(encoded.unigrams.starts, sets, values / self.parameters.copies[sets])
-        encoded = encoded._replace(unigrams=unigrams)
-
-        def judge(vector: Floats) -> tuple[str, float]:
-            weights = self.parameters.view(vector)
-            decoder = Decoder(LinearModel(self.extractor, self.vocabulary, weights, False), self.labels)
-            found = decoder.analyse(corpus, None, self.workers, lambda *span: weights.lattice(encoded.sentences(*span)))
-            return Comparison(dev.labels, Column(found.paths[0], self.labels.names), dev.starts).report().headline
-
-        return judge
+    def _judge(self, dev: Corpus) -> Callable[[Floats], tuple[str, float]]:
+        predict = self.predictor(dev)
+        return lambda vector: Comparison(dev.labels, predict(vector), dev.starts).report().headline

@@ -10,10 +10,14 @@ from tagkit.training import losses
 from tagkit.training.batch import WarmLbfgs
 from tagkit.training.linear import LinearTask, Needs, prepare
 from tagkit.training.loop import Learner
+from tagkit.training.seen_labels import new_word_share
 from tagkit.training.settings import BACKSTOP, Job, flag
 from tagkit.training.stochastic import Stochastic, safe_rate
 
 TOLERANCE = 5e-5  # at 100,000 tokens and above; smaller corpora can afford less
+L2_FOR_TAGS = 0.3  # with the default features; spans, and a user's features, get 1
+FULL_RECALL_COST = 8.0
+LEAST_RECALL_COST = 1.0
 SGD_EPOCHS = 15
 SGD_CALM = 10.0
 
@@ -37,8 +41,8 @@ def _train(job: Job, order: int, local: bool) -> Tagger:
             raise UsageError(f"--optimiser sgd cannot use {flag(name)}", "Use the default optimiser, lbfgs.")
     task = prepare(job, Needs(order, local, vectors=4 if sgd else 12))
     loss = losses.local_log_loss if local else losses.partial_log_loss if task.partial else losses.sequence_log_loss
-    l2 = settings.l2 if settings.l2 is not None else 1.0
-    cost = settings.recall_cost or 0.0
+    l2 = settings.l2 if settings.l2 is not None else L2_FOR_TAGS if task.automatic and not task.labels.scheme else 1.0
+    cost = _automatic_cost(task) if settings.recall_cost is None else settings.recall_cost
     problem = task.problem(loss, l2, _recall_costs(task, cost))
     learner: Learner
     if sgd:
@@ -50,6 +54,16 @@ def _train(job: Job, order: int, local: bool) -> Tagger:
         learner = WarmLbfgs(problem, task.seed, tolerance, task.workers, task.earlier)
     chosen = {"l1": problem.l1, "l2": l2, "recall_cost": cost, "optimiser": "sgd" if sgd else "lbfgs"}
     return task.finish(learner, SGD_EPOCHS if sgd else BACKSTOP, chosen)
+
+
+def _automatic_cost(task: LinearTask) -> float:
+    """A model finds too few spans when they are rare and mostly made of new words, so the cost grows with both."""
+    corpus, labels = task.job.corpus, task.labels
+    if not task.automatic or not labels.scheme or task.partial or task.job.settings.init:
+        return 0.0
+    inside = labels.spans.kinds[corpus.labels.numbered(labels.names)] >= 0
+    cost = FULL_RECALL_COST * (1 - inside.mean()) * new_word_share(corpus, inside)
+    return round(float(cost), 1) if cost >= LEAST_RECALL_COST else 0.0
 
 
 def _recall_costs(task: LinearTask, cost: float) -> Floats:

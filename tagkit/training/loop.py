@@ -57,7 +57,7 @@ def run(learner: Learner, job: Job, limit: int, judge: Callable[[Array], tuple[s
         curve.append([objective, dev[1]] if dev else [objective])
         if best is not None and _best_iteration(curve) == len(curve):
             best[:] = parameters
-        job.report(Progress(len(curve), limit, objective, dev))
+        job.report(Progress(len(curve), limit, objective, dev, learner.parameters))
         checkpoint.save(curve, stopped, when_due=True)
     checkpoint.save(curve, stopped if stopped == "converged" else None, when_due=False)
     kept = len(curve) if best is None else _best_iteration(curve)

@@ -88,11 +88,21 @@ def seen_contexts(path: Array, starts: Offsets, labels: int, order: int) -> Offs
     return np.vstack([np.stack([np.zeros_like(pairs), pairs], axis=1), np.array(singles, np.int64).reshape(-1, 2)])
 
 
-def seen_pairs(features: Features, count: int, outcomes: Array, width: int) -> SparseRows:
-    """Each feature's outcomes in training. Tokens whose outcome is negative are passed over."""
+def seen_pairs(features: Features, count: int, outcomes: Array, width: int, least: float = 0) -> SparseRows:
+    """Each feature's outcomes in training, if its values with them sum to `least`. A negative outcome is unknown."""
     outcome = outcomes[owners_of(features.starts)]
     known = outcome >= 0
-    return SparseRows.counting(features.ids[known], outcome[known], count, width)
+    if not least:
+        return SparseRows.counting(features.ids[known], outcome[known], count, width)
+    values = features.values[known] if len(features.values) else np.ones(np.count_nonzero(known))
+    sums = SparseRows.summing(features.ids[known], outcome[known], values, count, width)
+    return sums.where(sums.values >= least)
+
+
+def transition_counts(path: Array, starts: Offsets, labels: int) -> Floats:
+    """[K, K] how often the column's label follows the row's."""
+    before, _ = neighbours(path, starts, labels)
+    return SparseRows.counting(before, path, labels + 1, labels).dense(labels)[:labels]
 
 
 def edge_cells(encoded: Encoded, count: int, path: Array, labels: int, seen_only: bool) -> SparseRows:

@@ -46,6 +46,14 @@ def folds_of(corpus: Corpus) -> Array:
     return owners_of(corpus.starts).astype(np.int64) * FOLDS // len(corpus)
 
 
+def new_word_share(corpus: Corpus, chosen: Array) -> float:
+    """Of the chosen tokens, the share whose word is chosen in no other fold."""
+    words = corpus.words.mapped(str.lower)
+    ids = words.ids[chosen]
+    folds = np.diff(SparseRows.counting(ids, folds_of(corpus)[chosen], len(words.values), FOLDS).starts)
+    return float((folds[ids] == 1).mean()) if len(ids) else 0.0
+
+
 def _label_lists(words: Column, labels: Column, counted: Array, before: dict[str, str]) -> Column:
     """For each distinct word, its usual labels among the counted tokens, as a string."""
     counts = SparseRows.counting(words.ids[counted], labels.ids[counted], len(words.values), len(labels.values))

@@ -8,6 +8,7 @@ from typing import Any
 from tagkit import limits
 from tagkit.corpus.corpus import Corpus
 from tagkit.errors import UsageError, choose_from
+from tagkit.features.template import Template
 from tagkit.models.tagger import Tagger
 from tagkit.runtime.files import FileName
 
@@ -29,6 +30,8 @@ _RANGES: dict[str, tuple[float, float]] = {
     "threads": (1, math.inf),
     "seed": (0, math.inf),
     "emission_order": (1, 2),
+    "rare": (0, math.inf),
+    "suffix_length": (0, 100),
     "states": (1, limits.LABELS),
 }
 
@@ -38,7 +41,7 @@ class Settings:
     """None leaves a choice to the trainer. Each field is the option of `tagkit train` with the same name."""
 
     algorithm: str = "crf"
-    template: FileName | None = None
+    template: FileName | Template | None = None
     l1: float | None = None
     l2: float | None = None
     iterations: int | None = None
@@ -55,6 +58,8 @@ class Settings:
     init: Tagger | None = None
     unseen: str | None = None
     emission_order: int | None = None
+    rare: int | None = None
+    suffix_length: int | None = None
     states: int | None = None
     dictionary: Mapping[str, Sequence[str]] | None = None
     keep: str | None = None
@@ -91,6 +96,7 @@ class Progress:
     limit: int
     objective: float
     dev: tuple[str, float] | None = None  # the name and value of the held-out score
+    parameters: Callable[[], Any] | None = field(default=None, repr=False, compare=False)  # not public
 
     @property
     def open_ended(self) -> bool:
@@ -110,3 +116,5 @@ class Job:
     encoding: str | None = None  # of the data, which an old template may share
     quiet: bool = False  # one of many runs, which need not describe itself
     prepared: list[Any] | None = None  # shared by runs that differ only in a penalty, so that each starts warm
+    least_pair: float = 0  # with pairs="seen": what a feature's values with a label must sum to, as in CRFsuite
+    least_transition: float = 0  # how often a transition must occur to have a weight

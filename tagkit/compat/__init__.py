@@ -1,0 +1,1 @@
+"""Other tools' commands and model files, translated onto tagkit's own."""
