@@ -12,7 +12,6 @@ from tagkit.compat.lines import read_sentences, stream_sentences
 from tagkit.corpus.corpus import Column, normalise
 from tagkit.corpus.stream import Source
 from tagkit.errors import DataError, ModelError, quote
-from tagkit.lattice.lattice import Search
 from tagkit.models.hmm import HiddenMarkovModel
 from tagkit.models.tagger import Tagger
 from tagkit.training.settings import Job, Settings
@@ -51,7 +50,7 @@ class HunposTagger:
         candidates = {word: [number[tag] for tag in tags if tag in number] for word, tags in table.items()}
         # Where the table offers only tags that training never saw, the first is given.
         self._foreign = {word: table[word][0] for word, own in candidates.items() if not own}
-        search = Search(margin=math.log(beam_theta) + 1e-4)
+        search = tagger.model.search._replace(margin=math.log(beam_theta) + 1e-4)
         model = replace(tagger.model, search=search, most_guesses=most_guesses, candidates=candidates)
         self._tagger = replace(tagger, model=model, label_set=replace(tagger.label_set, enforced=False))
 

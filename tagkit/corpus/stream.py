@@ -13,13 +13,16 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from typing import IO, Any
 
+import numpy as np
+
 from tagkit import limits
 from tagkit.errors import DataError, LimitError, UsageError
+from tagkit.runtime.arrays import as_bytes
 from tagkit.runtime.files import FileName
 
 Source = FileName | IO[Any]
 
-BLOCK_BYTES = 1 << 20
+BLOCK_BYTES = 2 << 20
 PAUSE_SECONDS = 0.001  # a pipe silent for this long has paused, and what came so far is passed on
 
 _MAGIC = {
@@ -80,7 +83,7 @@ class TextStream:
                 raise self._undecodable(error, lines[: error.start]) from None
             if codecs.BOM_UTF8 in lines:
                 lines = _JOINED_MARK.sub(b"", lines)
-        first, self._line = self._line, self._line + lines.count(b"\n")
+        first, self._line = self._line, self._line + int(np.count_nonzero(as_bytes(lines) == ord("\n")))
         return first, lines
 
     def _unix_text(self) -> Iterator[bytes]:

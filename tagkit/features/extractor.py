@@ -32,22 +32,24 @@ class Extractor:
         self._views: dict[Source, list[View]] = {}
         for source, view in dict.fromkeys((macro.source, macro.view) for macro in template.macros):
             self._views.setdefault(source, []).append(view)
+        self.sources = list(self._views)
         self._numeric = any(macro.view.name in NUMERIC for macro in template.macros)
-        self._reach = max((abs(macro.row) for macro in template.macros), default=0)
+        self.reach = max((abs(macro.row) for macro in template.macros), default=0)
         lines = template.unigrams + template.edges
         fixed = list(dict.fromkeys(part for line in lines for part in line.parts if isinstance(part, str)))
         self._literal = {text: piece for piece, text in enumerate(fixed)}
         self._padding: dict[Source, int] = {}
         texts, size = [template.encoded("\0".join([*fixed, ""]))], len(fixed)
-        offsets = [side * (distance + 1) for side in (-1, 1) for distance in range(self._reach)]
+        offsets = [side * (distance + 1) for side in (-1, 1) for distance in range(self.reach)]
         for source, views in self._views.items():
             self._padding[source] = size
             texts.append(self._spell_padding(source, offsets))
             size += len(views) * len(offsets)
         self._fixed_text = b"".join(texts)
         self._fixed_hashes = hashes_of(self._fixed_text, size)
-        self._plans = self._plan(template.unigrams, False), self._plan(template.edges, True)
-        self._hashes = {source: WordMemo(partial(self._hash_words, source)) for source in self._views}
+        self._plans = self.plan(template.unigrams), self.plan(template.edges, True)
+        self._hashes = [WordMemo(partial(self._hash_words, source)) for source in self.sources]
+        self._view_counts = list(map(len, self._views.values()))
         self._numbers = {source: WordMemo(partial(self._number_words, source)) for source in self._views}
 
     def __reduce__(self) -> tuple[type["Extractor"], tuple[Template]]:
@@ -55,23 +57,28 @@ class Extractor:
 
     def encoder(self, corpus: Corpus, vocabulary: Vocabulary) -> Callable[[int, int], Encoded]:
         """A function from a range of sentences to their known features."""
+        return self.encoder_of(self.prepared(corpus)[1], self._plans[0], vocabulary)
+
+    def prepared(self, corpus: Corpus) -> tuple[list[Column], Pieces]:
+        """Each source's words, and their hashed strings."""
         columns = self._columns(corpus, {})
-        hashes = [self._hashes[source](column.values) for source, column in columns.items()]
-        pieces = self._pieces(corpus, columns, hashes)
+        hashes = [memo(column.values) for memo, column in zip(self._hashes, columns, strict=True)]
+        return columns, self._pieces(corpus, columns, hashes)
 
+    def encoder_of(self, pieces: Pieces, unigrams: Plan, vocabulary: Vocabulary) -> Callable[[int, int], Encoded]:
         def encode(first: int, stop: int) -> Encoded:
-            starts = corpus.starts[first : stop + 1]
-            tokens = int(starts[0]), int(starts[-1])
-
-            def find(plan: Plan, index: FeatureIndex) -> Features:
-                found = self._room(plan, tokens[1] - tokens[0])
-                hashing.extract(plan, pieces, _scratch(plan), first, tokens, index.table, NOT_LEARNING, 0, *found)
-                return found
-
-            edges = find(self._plans[1], vocabulary[1]) if self.template.edges else None
-            return Encoded(starts - starts[0], find(self._plans[0], vocabulary[0]), edges)
+            edges = self.find(self._plans[1], pieces, vocabulary[1], first, stop) if self.template.edges else None
+            starts = pieces.starts[first : stop + 1]
+            return Encoded(starts - starts[0], self.find(unigrams, pieces, vocabulary[0], first, stop), edges)
 
         return encode
+
+    def find(self, plan: Plan, pieces: Pieces, index: FeatureIndex, first: int, stop: int) -> Features:
+        """The known features of a range of sentences."""
+        tokens = pieces.starts.item(first), pieces.starts.item(stop)
+        found = self._room(plan, tokens[1] - tokens[0])
+        hashing.extract(plan, pieces, _scratch(plan), first, tokens, index.table, NOT_LEARNING, 0, *found)
+        return found
 
     def learn(
         self, corpus: Corpus, known: Vocabulary | None = None, replaced: Mapping[Source, Column] | None = None
@@ -85,8 +92,8 @@ class Extractor:
         remedy = "Use a template with fewer lines, or less data."
         memory.require(corpus.tokens * lines * (8 if self._numeric else 4), "listing the features", remedy)
         columns = self._columns(corpus, replaced or {})
-        texts = [self._spell_words(source, column.values) for source, column in columns.items()]
-        sizes = [len(column.values) * len(self._views[source]) for source, column in columns.items()]
+        texts = [self._spell_words(source, column.values) for source, column in zip(self.sources, columns, strict=True)]
+        sizes = [len(column.values) * views for column, views in zip(columns, self._view_counts, strict=True)]
         pieces = self._pieces(corpus, columns, list(map(hashes_of, texts, sizes)))
         text = as_bytes(b"".join([self._fixed_text, *texts]))
         firsts = np.concatenate([[0], np.flatnonzero(text == 0) + 1])
@@ -134,7 +141,7 @@ class Extractor:
         values = np.empty(size, np.float32) if self._numeric and not plan.skip_first else NO_VALUES
         return Features(np.zeros(tokens + 1, np.int64), np.empty(size, np.int32), values)
 
-    def _plan(self, lines: list[Line], skip_first: bool) -> Plan:
+    def plan(self, lines: list[Line], skip_first: bool = False) -> Plan:
         sources = {source: number for number, source in enumerate(self._views)}
         views = {(source, view): n for source, listed in self._views.items() for n, view in enumerate(listed)}
         cells: dict[tuple[Source, int], int] = {}
@@ -150,12 +157,12 @@ class Extractor:
             offsets_of([len(line.parts) for line in lines]),
             np.array(steps, np.int64).reshape(-1, 2),
             np.array(table, np.int64).reshape(-1, 4),
-            self._reach,
+            self.reach,
             skip_first,
         )
 
-    def _columns(self, corpus: Corpus, replaced: Mapping[Source, Column]) -> dict[Source, Column]:
-        return {source: replaced.get(source) or self._column(corpus, source) for source in self._views}
+    def _columns(self, corpus: Corpus, replaced: Mapping[Source, Column]) -> list[Column]:
+        return [(replaced and replaced.get(source)) or self._column(corpus, source) for source in self.sources]
 
     def _column(self, corpus: Corpus, source: Source) -> Column:
         column, derived = corpus.columns[source.column], source.derived
@@ -178,15 +185,15 @@ class Extractor:
         seen = Column.of("" if entry < 0 else lexicon.values[entry] for entry in entries)
         return Column(seen.ids[column.ids], seen.values)
 
-    def _pieces(self, corpus: Corpus, columns: dict[Source, Column], hashes: list[Array]) -> Pieces:
+    def _pieces(self, corpus: Corpus, columns: list[Column], hashes: list[Array]) -> Pieces:
         words, first = np.empty((len(columns), corpus.tokens), np.int32), len(self._fixed_hashes)
         numbers = [np.ones(first, np.float32)] if self._numeric else []
-        for row, (source, column) in enumerate(columns.items()):
-            views = len(self._views[source])
-            words[row] = column.ids * views + first
+        for row, column in enumerate(columns):
+            views = self._view_counts[row]
+            np.add(column.ids * views if views > 1 else column.ids, first, out=words[row])
             first += views * len(column.values)
             if self._numeric:
-                numbers.append(self._checked_numbers(corpus, source, column).ravel())
+                numbers.append(self._checked_numbers(corpus, self.sources[row], column).ravel())
         merged = np.concatenate([self._fixed_hashes, *(part.reshape(-1, 2) for part in hashes)])
         return Pieces(merged, np.concatenate(numbers) if numbers else NO_VALUES, words, corpus.starts)
 

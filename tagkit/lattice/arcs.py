@@ -39,7 +39,7 @@ def _context_row(lattice: Lattice, context: int, history: int) -> int:
 
 
 @inline
-def _first_cell(cells: Ids, low: int, high: int, wanted: int) -> int:
+def first_cell(cells: Ids, low: int, high: int, wanted: int) -> int:
     """The first position in [low, high) whose cell is at least `wanted`, found without a jump to mispredict."""
     size = high - low
     while size > 1:
@@ -67,7 +67,7 @@ def fill_arcs(lattice: Lattice, token: int, history: int, previous: int, row: Fl
         for i in range(edges.token_starts[token], edges.token_starts[token + 1]):
             feature, base = edges.features[i], previous * width
             stop = edges.starts[feature + 1]
-            at = _first_cell(edges.cells, edges.starts[feature], stop, base)
+            at = first_cell(edges.cells, edges.starts[feature], stop, base)
             while at < stop and edges.cells[at] < base + width:
                 row[0, np.uint64(edges.cells[at] - base)] += edges.weights[at]
                 at += 1
@@ -103,7 +103,7 @@ def count_arcs(lattice: Lattice, token: int, history: int, previous: int, row: F
         for i in range(edges.token_starts[token], edges.token_starts[token + 1]):
             feature, base = edges.features[i], previous * width
             stop = edges.starts[feature + 1]
-            at = _first_cell(edges.cells, edges.starts[feature], stop, base)
+            at = first_cell(edges.cells, edges.starts[feature], stop, base)
             while at < stop and edges.cells[at] < base + width:
                 counts.edges[at] += row[0, np.uint64(edges.cells[at] - base)]
                 at += 1

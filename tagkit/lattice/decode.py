@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tagkit.lattice import arcs, chain, paths, posterior, trellis
+from tagkit.lattice import arcs, candidates, chain, paths, posterior, trellis
 from tagkit.lattice.lattice import NO_ROWS, Counts, Lattice
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import Doubles, Floats, Ids, Offsets, aligned
@@ -22,6 +22,10 @@ def best_path(lattice: Lattice) -> tuple[Ids, Doubles]:
     path, totals = np.zeros(len(lattice.scores), np.int32), np.empty(len(lattice.starts) - 1)
     if lattice.is_chain:
         chain.viterbi(lattice, chain.Scratch.sized_for(lattice), path, totals)
+    elif (
+        lattice.search.few_candidates and lattice.transitions.order <= 2 and not (lattice.local or lattice.search.beam)
+    ):
+        _over_trellis(candidates.viterbi, lattice, np.empty(lattice.scores.shape[1], np.int32), path, totals)
     else:
         _over_trellis(trellis.viterbi, lattice, path, totals)
     return path, totals

@@ -21,7 +21,7 @@ from tagkit.runtime.threads import Workers
 log = logging.getLogger("tagkit")
 
 FREE = ("_", "?", "")  # in a column of pins: any label
-SLICE_SCORES = 1 << 18  # scores searched at a time, few enough to stay in cache
+SLICE_SCORES = 1 << 17  # scores searched at a time, few enough to stay in cache
 LAST_RESORT = -50.0  # the score of a label ruled out by the model or a dictionary, once nothing else is left
 EXACT_ARCS = 2_000_000  # n-best lists and marginals are exact up to this many arcs a token
 ONE_THREAD = Workers(1)

@@ -23,8 +23,8 @@ from tagkit.runtime.arrays import Array, Floats, Offsets
 from tagkit.runtime.memo import WordMemo
 
 MARGIN = math.log(1000)  # the default search drops states this much less likely than the best
-GUESS_RATIO = 200  # an unseen word's candidates are the labels at least this fraction as likely as its best
-MOST_GUESSES = 20
+GUESS_RATIO = 50  # an unseen word's candidates are the labels at least this fraction as likely as its best
+MOST_GUESSES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class HiddenMarkovModel:
     guesser: SuffixGuesser | None = None
     prior: Floats | None = None  # [K] P(label), which turns the guesser's answer into an emission
     # The rest is how to tag, and is not saved.
-    search: Search = Search(margin=MARGIN)
+    search: Search = Search(margin=MARGIN, few_candidates=True)
     most_guesses: int = MOST_GUESSES
     candidates: Mapping[str, Sequence[int]] = field(default_factory=dict)  # the only labels of some unseen words
 

@@ -1,19 +1,22 @@
 """A template and its weights: the model of the CRF, perceptron, SSVM, MEMM, maxent and baseline."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 from tagkit.corpus.corpus import Corpus, Schema
 from tagkit.corpus.stream import extends_ascii
 from tagkit.errors import TagkitError
+from tagkit.features.bundles import find_bundles
 from tagkit.features.dialects import DIALECTS, extractor_for, parse_template
 from tagkit.features.extractor import Extractor, Vocabulary, labels_key
 from tagkit.features.index import FeatureIndex
 from tagkit.features.lexicons import Lexicon
-from tagkit.lattice.lattice import Search, Transitions
+from tagkit.lattice.lattice import NO_IDS, Lattice, Search, Transitions
 from tagkit.models.container import Fields, Stored, packed
 from tagkit.models.model import Scorer
-from tagkit.models.weights import Weights
+from tagkit.models.products import add_rows
+from tagkit.models.weights import DENSE_LABELS, Weights
 from tagkit.runtime.arrays import as_bytes
 
 EXACT_ARCS = 20_000  # second-order search is exact up to this many arcs a token, which is 27 labels
@@ -30,7 +33,7 @@ class LinearModel:
     weights: Weights
     probabilistic: bool
 
-    @property
+    @cached_property
     def columns(self) -> list[int]:
         return self.extractor.template.columns
 
@@ -38,7 +41,7 @@ class LinearModel:
     def transitions(self) -> Transitions:
         return self.weights.transitions
 
-    @property
+    @cached_property
     def search(self) -> Search:
         return default_search(self.weights.labels, self.weights.transitions.order)
 
@@ -48,8 +51,20 @@ class LinearModel:
         return unigrams, edges
 
     def scorer(self, corpus: Corpus) -> Scorer:
-        encode = self.extractor.encoder(corpus, self.vocabulary)
-        return lambda first, stop: self.weights.lattice(encode(first, stop))
+        weights, width = self.weights, self.weights.width
+        bundles = find_bundles(self.extractor, corpus, self.vocabulary) if weights.labels <= DENSE_LABELS else None
+        if bundles is None:
+            encode = self.extractor.encoder(corpus, self.vocabulary)
+            return lambda first, stop: weights.lattice(encode(first, stop))
+        table = weights.scores(bundles.features).reshape(-1)
+
+        def score(first: int, stop: int) -> Lattice:
+            lattice = weights.lattice(bundles.encode_rest(first, stop))
+            used = bundles.of_tokens.rows(corpus.starts[first], corpus.starts[stop])
+            add_rows(used, table, width, width, NO_IDS, lattice.scores.reshape(-1), width)
+            return lattice
+
+        return score
 
     def fields(self) -> Fields:
         template = self.extractor.template

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from tagkit.corpus.reader import Reader
 from tagkit.corpus.stream import Source
 from tagkit.errors import DataError, UsageError
 from tagkit.lattice import decode
-from tagkit.lattice.lattice import Search
+from tagkit.lattice.lattice import NO_IDS, Lattice, Search
 from tagkit.models import container
 from tagkit.models.alignment import as_trained, input_schema
 from tagkit.models.decoder import Analysis, Decoder, Decoding, no_probabilities
@@ -62,6 +63,8 @@ class Tagger:
 
     def tag(self, sentence: Sentence, decoding: Decoding = DEFAULT, *, pins: Pins | None = None) -> list[str]:
         """A label for each token. `pins` fixes some of them; None leaves a token free."""
+        if decoding is DEFAULT and pins is None and (labels := self._tag_plainly(sentence)):
+            return labels
         return self._names(self._analyse(self._decoder(decoding), sentence, pins).paths[0])
 
     def tag_all(
@@ -197,6 +200,40 @@ class Tagger:
         return replace(
             corpus, schema=self.schema if whole_rows else input_schema(corpus.schema, self.schema, ReadOptions())
         )
+
+    def _tag_plainly(self, sentence: Sentence) -> list[str] | None:
+        """The commonest call, with the least around it. None leaves anything unusual to the general way."""
+        try:
+            cells: list[Any] = (
+                [sentence] if any(map(isinstance, sentence, repeat(str))) else list(zip(*sentence, strict=True))
+            )
+            "".join(map("".join, cells))
+        except (TypeError, ValueError):
+            return None
+        if isinstance(sentence, str) or len(cells) not in self._plain_widths:
+            return None
+        ids = np.arange(len(sentence), dtype=np.int32)
+        corpus = Corpus([Column(ids, list(strings)) for strings in cells], np.array([0, len(ids)]), self.schema, NO_IDS)
+        starts, scores, labels, transitions, _, edges, local, bans, _ = self.model.scorer(corpus)(0, 1)
+        forbidden = self.label_set.forbidden(True)
+        path, totals = decode.best_path(
+            Lattice(starts, scores, labels, transitions, forbidden, edges, local, bans, self.model.search)
+        )
+        return list(map(self._state_labels.__getitem__, path.tolist())) if totals[0] > -np.inf else None
+
+    @cached_property
+    def _plain_widths(self) -> range:
+        """The widths at which the columns that the model reads are where they were in training."""
+        read = max([self.schema.word, *self.model.columns]) + 1
+        return (
+            range(read, self.schema.width + 1)
+            if read <= min(self.schema.label, default=read) and not self.schema.word
+            else range(0)
+        )
+
+    @cached_property
+    def _state_labels(self) -> list[str]:
+        return self._names(self.label_set.label_of)
 
     def _analyse(self, decoder: Decoder, sentence: Sentence, pins: Pins | None) -> Analysis:
         if pins is not None:

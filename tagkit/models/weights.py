@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tagkit.features.index import Encoded
+from tagkit.features.index import Encoded, Features
 from tagkit.lattice.lattice import NO_IDS, NO_ROWS, Edges, Lattice, Transitions, nothing_forbidden, width_for
 from tagkit.models import products
 from tagkit.models.container import Fields, Stored
@@ -13,6 +13,7 @@ from tagkit.models.sparse import SparseRows, stored_transitions, transition_fiel
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import SLACK, Array, Floats, aligned, owners_of, padded
 
+NO_EDGES = Edges()
 DENSE_LABELS = 64  # up to this many labels, a full row for each feature is the fastest layout
 
 
@@ -48,7 +49,14 @@ class Weights:
         return nothing_forbidden(self.labels)
 
     def lattice(self, batch: Encoded) -> Lattice:
-        features, tokens = batch.unigrams, len(batch.unigrams.starts) - 1
+        scores = self.scores(batch.unigrams)
+        scores[:, self.labels :] = -np.inf
+        edges = Edges(batch.edges.starts, batch.edges.ids, *self.edges) if batch.edges else NO_EDGES
+        return Lattice(batch.starts, scores, self.labels, self.transitions, self._unconstrained, edges, self.local)
+
+    def scores(self, features: Features) -> Floats:
+        """[rows, W]"""
+        tokens = len(features.starts) - 1
         stride = padded(self.columns) if len(self.parts) else self.width
         flat = aligned(tokens * stride + SLACK, fill=0)
         if self.columns:
@@ -58,9 +66,7 @@ class Weights:
             scores = times(scores, self.parts)
         if len(self.pairs.values):
             products.add_pairs(features, self.pairs, scores)
-        scores[:, self.labels :] = -np.inf
-        edges = Edges(batch.edges.starts, batch.edges.ids, *self.edges) if batch.edges else Edges()
-        return Lattice(batch.starts, scores, self.labels, self.transitions, self._unconstrained, edges, self.local)
+        return scores
 
     def by_label(self, features: Array) -> Floats:
         """[features, K]: what each of some features adds to each label's score."""

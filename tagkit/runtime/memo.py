@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
+from itertools import filterfalse
 
 import numpy as np
 
@@ -24,13 +25,11 @@ class WordMemo:
         with self._lock:
             if self._rows.nbytes + BYTES_PER_KEY * len(self._row_of) > MOST_BYTES:
                 self._row_of, self._rows = {}, np.empty(0)
-            try:
-                found = list(map(self._row_of.__getitem__, words))
-            except KeyError:
-                self._learn([word for word in words if word not in self._row_of])
-                found = list(map(self._row_of.__getitem__, words))
+            if new := list(filterfalse(self._row_of.__contains__, words)):
+                self._learn(new)
+            found = np.fromiter(map(self._row_of.__getitem__, words), np.intp, len(words))
             rows = self._rows
-        return rows.take(np.fromiter(found, np.intp, len(found)), axis=0)
+        return rows.take(found, axis=0)
 
     def _learn(self, words: list[str]) -> None:
         words = list(dict.fromkeys(words))

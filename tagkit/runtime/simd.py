@@ -69,6 +69,10 @@ class _Emitter:
     def larger(self, left: Any, right: Any) -> Any:
         return self.builder.select(self.builder.fcmp_ordered(">", left, right), left, right)
 
+    def lanes_below(self, position: int) -> Any:
+        count = self.spread(self.cast(position, types.int32))
+        return self.builder.icmp_signed("<", ir.Constant(INTS, list(range(LANES))), count)
+
     def fold(self, combine: Callable[[Any, Any], Any]) -> Any:
         """Combine the lanes in a fixed order, so that every processor rounds alike."""
         value = self.vector(0)
@@ -177,12 +181,20 @@ def store(emit: _Emitter) -> None:
 @_operation(types.void, 4)
 def store_first(emit: _Emitter) -> None:
     """store_first(array, index, vector, count): leaves alone what follows the first `count` lanes."""
-    builder = emit.builder
-    count = emit.cast(3, types.int64)
-    count = builder.select(builder.icmp_signed("<", count, I64(LANES)), count, I64(LANES))
-    lanes = ir.Constant(INTS, list(range(LANES)))
-    mask = builder.icmp_signed("<", lanes, emit.spread(builder.trunc(count, I32)))
-    emit.call("llvm.masked.store.v16f32.p0", ir.VoidType(), emit.vector(2), emit.address(FLOATS, count), I32(4), mask)
+    builder, count = emit.builder, emit.cast(3, types.int64)
+    # Without AVX-512 a masked store is slow, so a whole vector is stored plainly.
+    with builder.if_else(builder.icmp_signed("<", count, I64(LANES))) as (part, whole):
+        with part:
+            arguments = emit.vector(2), emit.address(FLOATS, count), I32(4), emit.lanes_below(3)
+            emit.call("llvm.masked.store.v16f32.p0", ir.VoidType(), *arguments)
+        with whole:
+            builder.store(emit.vector(2), emit.address(FLOATS, I64(LANES)), align=4)
+
+
+@_operation(VECTOR, 2)
+def only_first(emit: _Emitter) -> Any:
+    """only_first(vector, count): with 0 in the lanes after the first `count`."""
+    return emit.builder.select(emit.lanes_below(1), emit.vector(0), _floats(0.0))
 
 
 @_operation(types.void, 2)

@@ -13,6 +13,7 @@ WARM_EPOCHS = 2
 # Nearly one rate for all weights. Rates that differ push weights in directions that the data cannot see,
 # which only the weak L2 term pulls back: L-BFGS then needs twice the iterations.
 WARM_CALM = 1e4
+WARM_NEGLIGIBLE = 0.001  # most tokens are soon this close to right, and updating for them is not worth its time
 CURVATURE_SHARE = 0.4  # of the summed squared gradients
 PRECONDITIONING = 0.35  # 0.5 would be Jacobi's; correlated features make less of it better
 
@@ -21,7 +22,7 @@ class WarmLbfgs:
     def __init__(self, problem: Problem, seed: int, tolerance: float, workers: Workers, earlier: object = None) -> None:
         """`earlier` is a finished run on the same data, which leaves nothing for the warm epochs to do."""
         self._workers, self._warm_epochs = workers, WARM_EPOCHS
-        self._warm = Stochastic(problem, seed, safe_rate(problem), WARM_CALM)
+        self._warm = Stochastic(problem, seed, safe_rate(problem), WARM_CALM, negligible=WARM_NEGLIGIBLE)
         if isinstance(earlier, WarmLbfgs):
             self._warm.memory[:], self._warm_epochs = earlier._warm.memory, 0
         self._objective = Objective(problem, workers)

@@ -11,7 +11,7 @@ from tagkit.models.sparse import SparseRows
 from tagkit.models.weights import padded_rows, times
 from tagkit.runtime.arrays import LANES, SLACK, Array, Floats, aligned, padded
 from tagkit.runtime.jit import inline, kernel
-from tagkit.runtime.simd import fma, load, sqrt, store, store_first
+from tagkit.runtime.simd import fma, load, only_first, prefetch, sqrt, store
 from tagkit.training.occurrences import frequencies
 from tagkit.training.problem import Batch, Problem
 
@@ -33,6 +33,7 @@ class Rule(NamedTuple):
     rate: float
     calm: float
     clock: float
+    negligible: float  # tokens with no residual above this are passed over
 
 
 class Layout(NamedTuple):
@@ -53,13 +54,19 @@ class Stochastic:
     """One step is an epoch over batches, in a new order each time."""
 
     def __init__(
-        self, problem: Problem, seed: int, rate: float = 0.0, calm: float = 1.0, average_from: int = 0
+        self,
+        problem: Problem,
+        seed: int,
+        rate: float = 0.0,
+        calm: float = 1.0,
+        average_from: int = 0,
+        negligible: float = -1.0,
     ) -> None:
         """With a `rate`, this is AdaGrad, and its result is the mean of the epochs from `average_from` on."""
         self._problem, self._seed, self._rate, self._average_from = problem, seed, rate, average_from
         parameters, (encoded, gold) = problem.parameters, problem.data
         self.vector, self.memory = problem.start(), parameters.zeros()
-        self._calm = calm
+        self._calm, self._negligible = calm, negligible if rate else 0.0
         self._mean = parameters.zeros() if average_from else NO_FLOATS
         self._epochs = np.zeros(1, np.int64)
         self._batches = problem.data.split(max(UPDATES, len(gold) // BATCH_TOKENS))
@@ -86,7 +93,9 @@ class Stochastic:
             batch: Batch = self._batches[number]
             used = residuals[: len(batch.gold)]
             loss += problem.evaluate(weights, batch, used, counts)
-            rule = Rule(self.vector, self.memory, problem.centre, self._rate, self._calm, float(clock))
+            rule = Rule(
+                self.vector, self.memory, problem.centre, self._rate, self._calm, float(clock), self._negligible
+            )
             dense = used if to_parts is None else times(used, to_parts)
             _update(rule, layout, batch.encoded.unigrams, batch.encoded.edges or NO_FEATURES, used, dense, counts, row)
             clock += 1
@@ -121,19 +130,20 @@ def safe_rate(problem: Problem) -> float:
 def _nudge(
     rule: Rule, at: int, size: int, gradient: Floats, row: int, value: float, decay: float, copies: float
 ) -> None:
-    """Apply the rule to `size` weights from `at` on, with gradient value * gradient[row]."""
+    """Apply the rule to `size` weights from `at` on, with gradient value * gradient[row]. Later lanes keep their values."""
     for lane in range(0, size, LANES):
         weights, memory = load(rule.vector, at + lane), load(rule.memory, at + lane)
-        slope = load(gradient, (row, lane)) * value
+        slope = only_first(load(gradient, (row, lane)) * value, size - lane)
         if rule.rate:
-            slope = fma(weights - load(rule.centre, at + lane) if len(rule.centre) else weights, decay, slope)
+            distance = weights - load(rule.centre, at + lane) if len(rule.centre) else weights
+            slope = fma(only_first(distance, size - lane), decay, slope)
             memory = fma(slope, slope, memory)
             weights -= slope * (rule.rate * copies) / sqrt(fma(memory, 1 / rule.calm, 1))
         else:
             memory -= slope * (rule.clock * copies)
             weights -= slope * copies
-        store_first(rule.vector, at + lane, weights, size - lane)
-        store_first(rule.memory, at + lane, memory, size - lane)
+        store(rule.vector, at + lane, weights)
+        store(rule.memory, at + lane, memory)
 
 
 @kernel
@@ -154,8 +164,13 @@ def _update(
     pairs_at, transitions_at, edges_at = layout.offsets
     pairs, width = layout.pairs, residuals.shape[1]
     for token in range(len(residuals)):
-        if not rule.rate and row_peak(residuals, token) <= 0:
+        if row_peak(residuals, token) <= rule.negligible:
             continue
+        for entry in range(features.starts[token], features.starts[token + 1]):
+            prefetch(layout.decay, features.ids[entry])
+            prefetch(layout.copies, features.ids[entry])
+            for lane in range(0, min(layout.columns, 4 * LANES) + LANES, LANES):
+                prefetch(rule.memory, features.ids[entry] * layout.columns + lane)
         for entry in range(features.starts[token], features.starts[token + 1]):
             feature = features.ids[entry]
             value: Any = features.values[entry] if len(features.values) else np.float32(1)

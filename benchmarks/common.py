@@ -1,0 +1,157 @@
+"""What the benchmarks share: the corpora, timed processes, and the tables in the docs."""
+
+import json
+import os
+import platform
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).parents[1]
+CORPORA = Path(os.environ.get("TAGKIT_CORPORA", ROOT / "corpora")).resolve()
+TEMPLATE = ROOT / "benchmarks" / "conll2000.template"
+TAGKIT = [sys.executable, "-m", "tagkit"]
+_FOLDER = tempfile.TemporaryDirectory(prefix="tagkit-bench-")
+SCRATCH = Path(_FOLDER.name)
+# A child's peak memory starts from its parent's, so a bare interpreter stands between them.
+_MEASURE = """
+import os, sys, time
+began = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ), 0)
+open(sys.argv[1], "w").write(f"{time.perf_counter() - began} {usage.ru_maxrss}")
+sys.exit(os.waitstatus_to_exitcode(status))
+"""
+
+
+@dataclass(frozen=True)
+class Task:
+    name: str
+    corpus: str
+    files: tuple[str, str]
+    label: str | None = None
+
+    @property
+    def train(self) -> Path:
+        return self._path(0)
+
+    @property
+    def test(self) -> Path:
+        return self._path(1)
+
+    @property
+    def flags(self) -> list[str]:
+        return ["--label", self.label] if self.label else []
+
+    def _path(self, part: int) -> Path:
+        path = CORPORA / self.corpus / self.files[part]
+        if not path.exists():
+            sys.exit(f"{path} is missing. Run `tagkit corpus get {self.corpus}`, or set TAGKIT_CORPORA.")
+        return path
+
+
+def _treebank(name: str, corpus: str, prefix: str, label: str) -> Task:
+    return Task(name, corpus, (f"{prefix}-ud-train.conllu", f"{prefix}-ud-test.conllu"), label)
+
+
+CONLL = Task("CoNLL-2000", "conll2000", ("train.txt", "test.txt"))
+WNUT = Task("WNUT-17", "wnut17", ("wnut17train.conll", "emerging.test.annotated"))
+UPOS, XPOS = (_treebank(f"EWT {label.upper()}", "ud-en-ewt", "en_ewt", label) for label in ("upos", "xpos"))
+SZEGED, FEATS = (
+    _treebank(f"Szeged {label.upper()}", "ud-hu-szeged", "hu_szeged", label) for label in ("upos", "upos+feats")
+)
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    megabytes: float
+    output: str
+
+    @property
+    def json(self) -> Any:
+        return json.loads(self.output)
+
+
+def run(*command: object, env: dict[str, str] | None = None, keep: bool = True, stdin: Path | None = None) -> Run:
+    """Time a whole process. Without `keep`, its output is thrown away."""
+    with tempfile.NamedTemporaryFile("r") as usage, Path(stdin or os.devnull).open("rb") as source:
+        done = subprocess.run(
+            [sys.executable, "-S", "-c", _MEASURE, usage.name, *map(str, command)],
+            stdin=source,
+            stdout=subprocess.PIPE if keep else subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            env=os.environ | (env or {}),
+            cwd=ROOT,
+            check=False,
+        )
+        if done.returncode:
+            sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stderr.decode()}")
+        seconds, peak = map(float, usage.read().split())
+    return Run(seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024), (done.stdout or b"").decode())
+
+
+def tagkit(*arguments: object, **keywords: Any) -> Run:
+    return run(*TAGKIT, *arguments, **keywords)
+
+
+def median(runs: Iterable[Run]) -> Run:
+    ordered = sorted(runs, key=lambda each: each.seconds)
+    return ordered[len(ordered) // 2]
+
+
+def train(model: Path, task: Task, *options: object) -> Run:
+    return tagkit("train", "--json", "-m", model, *task.flags, *options, task.train)
+
+
+def score(model: Path, task: Task, *options: object) -> float:
+    """Span F1 on the test set, or accuracy for plain tags."""
+    report = tagkit("eval", "--json", "-m", model, *task.flags, *options, task.test).json
+    return float(report["spans"]["f1"] if report["spans"] else report["accuracy"])
+
+
+def compile_kernels(*options: object) -> None:
+    """Train and tag once on the bundled sample, enlarged so that every kernel is used."""
+    sample = repeated(ROOT / "corpora/sample/train.conll", 2)
+    tagkit("train", "-m", SCRATCH / "warm", *options, sample)
+    tagkit("tag", "-m", SCRATCH / "warm", sample, keep=False)
+
+
+def repeated(path: Path, times: int) -> Path:
+    copy = SCRATCH / f"{path.parent.name}-{path.name}-{times}"
+    with copy.open("wb") as file:
+        file.writelines([path.read_bytes()] * times)
+    return copy
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
+    name = (re.findall(r"model name\s*: (.+)", info) or [platform.processor()])[0]
+    vectors = "AVX-512" if "avx512f" in info else "AVX2" if "avx2" in info else platform.machine()
+    tools = f"Python {platform.python_version()}, numba {version('numba')}"
+    return f"Measured on {time.strftime('%Y-%m-%d')}, on {os.cpu_count()} cores of an {name} ({vectors}), with {tools}."
+
+
+def publish(page: str, section: str, header: Sequence[str], rows: Iterable[Sequence[str]], write: bool) -> None:
+    """Print a table, each row as it is measured. With `write`, also put it between its marks in a page of the docs."""
+    lines = []
+    for row in (header, ["---"] * len(header)):
+        lines.append(_printed(row))
+    lines += map(_printed, rows)
+    print(f"\n{machine()}\n")
+    if write:
+        path, mark = ROOT / "docs" / page, f"<!-- {section} -->"
+        before, _, after = path.read_text().split(mark)
+        path.write_text("\n".join([before + mark, *lines, "", machine(), mark + after]))
+
+
+def _printed(row: Sequence[str]) -> str:
+    line = "| " + " | ".join(row) + " |"
+    print(line, flush=True)
+    return line

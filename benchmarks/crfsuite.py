@@ -1,0 +1,80 @@
+"""python-crfsuite's side of the benchmarks, each job in a process of its own. Only `train` or `tag` is timed."""
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+import pycrfsuite
+
+import tagkit
+
+Rows = list[tuple[str, ...]]
+ALL_PAIRS = {"feature.possible_states": True, "feature.possible_transitions": True}
+
+
+def chunk_features(rows: Rows) -> list[list[str]]:
+    """Those of conll2000.template."""
+    words, tags = (["_B-2", "_B-1", *(row[column] for row in rows), "_B+1", "_B+2"] for column in (0, 1))
+    features = []
+    for at in range(len(rows)):
+        (v, w, x, y, z), (a, b, c, d, e) = words[at : at + 5], tags[at : at + 5]
+        lexical = [f"w-2:{v}", f"w-1:{w}", f"w0:{x}", f"w+1:{y}", f"w+2:{z}", f"ww-1:{w}|{x}", f"ww0:{x}|{y}"]
+        singles = [f"p-2:{a}", f"p-1:{b}", f"p0:{c}", f"p+1:{d}", f"p+2:{e}"]
+        pairs = [f"pp-2:{a}|{b}", f"pp-1:{b}|{c}", f"pp0:{c}|{d}", f"pp+1:{d}|{e}"]
+        features.append([*lexical, *singles, *pairs, f"ppp-2:{a}|{b}|{c}", f"ppp-1:{b}|{c}|{d}", f"ppp0:{c}|{d}|{e}"])
+    return features
+
+
+def _chunks(path: str) -> Iterator[tuple[list[list[str]], list[str]]]:
+    return ((chunk_features(rows), [row[-1] for row in rows]) for rows in tagkit.read(path))
+
+
+def _listed(path: str) -> Iterator[tuple[list[list[str]], list[str]]]:
+    """From JSON Lines of features and labels."""
+    with open(path, encoding="utf-8") as file:  # noqa: PTH123
+        for record in map(json.loads, file):
+            yield record["features"], record["labels"]
+
+
+def _timed(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def train(data: str, model: str, kind: str) -> dict[str, float]:
+    algorithm, parameters = {
+        "all": ("lbfgs", {"c2": 0.5, "max_iterations": 112, **ALL_PAIRS}),
+        "seen": ("lbfgs", {"c2": 0.5}),
+        "perceptron": ("ap", {"max_iterations": 10}),
+    }[kind]
+    trainer = pycrfsuite.Trainer(algorithm, parameters, verbose=False)
+    for features, labels in (_listed if data.endswith(".jsonl") else _chunks)(data):
+        trainer.append(features, labels)
+    return {"seconds": _timed(lambda: trainer.train(model)), "objective": trainer.logparser.last_iteration["loss"]}
+
+
+def tag(data: str, model: str, times: str) -> dict[str, float]:
+    tagger, sentences = pycrfsuite.Tagger(), list(_chunks(data))
+    loading = _timed(lambda: tagger.open(model))
+    items = [pycrfsuite.ItemSequence(features) for features, _ in sentences]
+    seconds = sum(_timed(lambda: list(map(tagger.tag, items))) for _ in range(int(times)))
+    report = tagkit.evaluate([labels for _, labels in sentences], list(map(tagger.tag, items)))
+    return {"seconds": seconds, "f1": report.headline[1], "loading": loading}
+
+
+def one_by_one(data: str, model: str, ours: str) -> dict[str, float]:
+    """A call for each sentence, from plain strings: both libraries, each in its first pass over the text."""
+    sentences = [[row[:2] for row in rows] for rows in tagkit.read(data)]
+    theirs, tagger = pycrfsuite.Tagger(), tagkit.load(ours)
+    theirs.open(model)
+    tagger.tag([("A", "DT")])
+    return {
+        "crfsuite": _timed(lambda: [theirs.tag(chunk_features(rows)) for rows in sentences]) / len(sentences),
+        "tagkit": _timed(lambda: list(map(tagger.tag, sentences))) / len(sentences),
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps({"train": train, "tag": tag, "one_by_one": one_by_one}[sys.argv[1]](*sys.argv[2:])))
