@@ -1,0 +1,52 @@
+"""tagkit.sklearn.CRF beside sklearn-crfsuite, on CoNLL-2000: python -m benchmarks.estimator [--write]"""
+
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sklearn_crfsuite
+
+import tagkit
+from benchmarks.common import CONLL, SCRATCH, publish
+from benchmarks.crfsuite import chunk_features
+from tagkit.sklearn import CRF
+
+SETTINGS: list[dict[str, Any]] = [
+    {"c1": 0.1, "c2": 0.1, "max_iterations": 100, "all_possible_transitions": True},
+    {"c2": 1.0, "max_iterations": 100},
+]
+
+
+def dictionaries(path: Path) -> tuple[list[list[dict[str, str]]], list[list[str]]]:
+    sentences = list(tagkit.read(path))
+    features = [[dict(name.split(":", 1) for name in token) for token in chunk_features(rows)] for rows in sentences]
+    return features, [[row[-1] for row in rows] for rows in sentences]
+
+
+def rows() -> Iterator[list[str]]:
+    (features, labels), (test, gold) = dictionaries(CONLL.train), dictionaries(CONLL.test)
+    CRF().fit(features[:50], labels[:50]).predict_marginals(test[:5])  # compiles
+    for settings in SETTINGS:
+        estimators = CRF(**settings), sklearn_crfsuite.CRF(**settings, model_filename=str(SCRATCH / "theirs"))
+        seconds, cells = [], []
+        for estimator in estimators:
+            began = time.perf_counter()
+            estimator.fit(features, labels)
+            seconds.append(time.perf_counter() - began)
+            cells.append(f"{seconds[-1]:.1f} s, F1 {tagkit.evaluate(gold, estimator.predict(test)).headline[1]:.2f}")
+        both = CRF(model_filename=str(SCRATCH / "theirs")), estimators[1]
+        ours, theirs = (np.concatenate(each.predict(test)) for each in both)
+        shares = [
+            [[*map(token.get, each.classes_)] for row in each.predict_marginals(test) for token in row] for each in both
+        ]
+        agreement = f"{(ours != theirs).sum()} labels differ; marginals within {np.abs(np.subtract(*shares)).max():.0e}"
+        described = ", ".join(f"{name}={value}" for name, value in settings.items())
+        yield [f"`{described}`", *cells, f"{seconds[1] / seconds[0]:.1f}", agreement]
+
+
+if __name__ == "__main__":
+    header = ["Settings", "tagkit", "sklearn-crfsuite", "Ratio (target 5)", "Its model, opened by tagkit"]
+    publish("benchmarks.md", "estimator", header, rows(), "--write" in sys.argv)

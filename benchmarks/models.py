@@ -1,0 +1,87 @@
+"""Every model on two corpora, and learning with few or no labels: python -m benchmarks.models [--write]"""
+
+import random
+import sys
+from collections.abc import Iterator
+
+import tagkit as api
+from benchmarks.common import CONLL, SCRATCH, UPOS, compile_kernels, publish, repeated, score, tagkit, train
+
+MODELS = [
+    "baseline",
+    "hmm --order 1",
+    "hmm",
+    "maxent",
+    "memm",
+    "memm --order 2",
+    "perceptron",
+    "perceptron --order 2",
+    "ssvm",
+    "ssvm --order 2",
+    "crf",
+    "crf --optimiser sgd",
+    "crf --l1 0.1",
+    "crf --order 2",
+]
+TAGGED_TOKENS = 500_000
+
+
+def supervised() -> Iterator[list[str]]:
+    texts = {}
+    for task in (UPOS, CONLL):
+        tokens = api.read(task.test).tokens
+        texts[task] = repeated(task.test, TAGGED_TOKENS // tokens), TAGGED_TOKENS // tokens * tokens
+    for name in MODELS:
+        cells, model = [f"`{name}`"], SCRATCH / "model"
+        compile_kernels("-a", *name.split())
+        for task, (text, tokens) in texts.items():
+            seconds = train(model, task, "-a", *name.split()).seconds
+            accuracy, speed = score(model, task), tokens / tagkit("tag", "-m", model, text, keep=False).seconds
+            cells += [f"{accuracy:.2f}", f"{seconds:.0f} s", f"{speed / 1000:.0f}", f"{model.stat().st_size / 1e6:.1f}"]
+        yield cells
+
+
+def weakly_supervised() -> Iterator[list[str]]:
+    data, test = ([[(row[1], row[3]) for row in rows] for rows in api.read(path)] for path in (UPOS.train, UPOS.test))
+    words, gold = ([[row[column] for row in rows] for rows in test] for column in (0, 1))
+    chance = random.Random(0)
+
+    def accuracy(predicted: list[list[str]]) -> str:
+        return f"{api.evaluate(gold, predicted).accuracy:.2f}"
+
+    dictionary: dict[str, list[str]] = {}
+    for word, tag in sorted({row for rows in data for row in rows}):
+        dictionary.setdefault(word, []).append(tag)
+    tags = sorted({tag for listed in dictionary.values() for tag in listed})
+    yield [
+        "A label from the tag dictionary, at random",
+        accuracy([[chance.choice(dictionary.get(word, tags)) for word in own] for own in words]),
+    ]
+    for algorithm in ("baum-welch", "gibbs"):
+        yield [
+            f"`{algorithm} --dictionary`",
+            accuracy(api.train(data, algorithm, dictionary=dictionary).tag_all(words)),
+        ]
+    for algorithm in ("baum-welch", "gibbs"):
+        train(SCRATCH / "induced", UPOS, "-a", algorithm, "--states", len(tags))
+        found = tagkit("eval", "--json", "-m", SCRATCH / "induced", UPOS.test).json["induced"]
+        yield [
+            f"`{algorithm} --states {len(tags)}`",
+            f"{found['many_to_one']:.2f} many-to-one, V-measure {found['v_measure']:.2f}",
+        ]
+    hidden = [[(word, "?" if chance.random() < 0.5 else tag) for word, tag in rows] for rows in data]
+    baseline = api.train([[row for row in rows if row[1] != "?"] for rows in hidden], "baseline")
+    guesses = baseline.tag_all([[word for word, _ in rows] for rows in hidden])
+    filled = [
+        [(word, guess if tag == "?" else tag) for (word, tag), guess in zip(*pair, strict=True)]
+        for pair in zip(hidden, guesses, strict=True)
+    ]
+    yield ["`crf`, with half the labels guessed by `baseline`", accuracy(api.train(filled).tag_all(words))]
+    yield ["`crf --unlabelled '?'`, with that half hidden", accuracy(api.train(hidden, unlabelled="?").tag_all(words))]
+
+
+if __name__ == "__main__":
+    measures = ["training", "thousand tokens/s", "MB"]
+    header = ["`-a`", "EWT UPOS accuracy", *measures, "CoNLL-2000 F1", *measures]
+    publish("models.md", "models", header, supervised(), "--write" in sys.argv)
+    publish("models.md", "weak", ["Method", "EWT UPOS accuracy"], weakly_supervised(), "--write" in sys.argv)
