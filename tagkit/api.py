@@ -61,11 +61,14 @@ def train(
     return run_job(Job(_corpus(data), Settings(algorithm, **settings), held_out, progress or (lambda _: None)))
 
 
-def load(path: FileName) -> "Tagger":
-    """Open a model file, tagkit's or a peer's. Nothing in it is trusted, and nothing in it is run."""
+def load(path: FileName, *, device: str | None = None) -> "Tagger":
+    """Open a model file, tagkit's or a peer's. Nothing in it is trusted, and nothing in it is run.
+
+    A neural model goes on `device`, such as "cpu" or "cuda:1"; by default, on a GPU if there is one.
+    """
     from tagkit.compat.loading import load_for_text
 
-    return load_for_text(path)
+    return load_for_text(path).placed(device)
 
 
 def evaluate(gold: Labels, predicted: Labels, *, strict: bool = False) -> Report:

@@ -9,6 +9,7 @@ from tagkit.cli.options import (
     FILE,
     Command,
     decoding_options,
+    device_option,
     json_option,
     model_option,
     option,
@@ -52,6 +53,7 @@ class _Labelled:
 )
 @option("--induced", is_flag=True, help="Score labels whose names mean nothing.")
 @threads_option
+@device_option
 @json_option
 @_detail("--confusion", is_flag=True, help="Show which labels are taken for which.")
 @_detail("--train", type=FILE, metavar="FILE", help="Score words seen in this file apart from unseen ones.")
@@ -76,7 +78,7 @@ def command(
         raise click.UsageError("give one file, GOLD PREDICTED, or -m MODEL GOLD")
     if flags["html"]:
         check_writable(flags["html"], filter(None, [*files, model, flags["against"], flags["train"]]))
-    data = _read(files or ("-",), model, reading, decoding, flags["threads"])
+    data = _read(files or ("-",), model, reading, decoding, flags["threads"], flags["device"])
     gold = data.gold
     if not gold.tokens:
         raise DataError("there are no tokens to score", "Check that the step before this one succeeded.", gold.name)
@@ -110,12 +112,17 @@ def command(
 
 
 def _read(
-    files: tuple[str, ...], model: str | None, reading: ReadOptions, decoding: "Decoding | None", threads: int | None
+    files: tuple[str, ...],
+    model: str | None,
+    reading: ReadOptions,
+    decoding: "Decoding | None",
+    threads: int | None,
+    device: str | None,
 ) -> _Labelled:
     if model and decoding:
         from tagkit.api import load
 
-        tagger = load(model)
+        tagger = load(model, device=device).placed(device, threads)
         gold = tagger.open(files[0], reading, labelled=True).read()
         predicted = tagger.predict(gold, decoding, threads)
         return _Labelled(gold, predicted, tagger.vocabulary, tagger.training.get("induced") is True)

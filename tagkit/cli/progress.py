@@ -33,11 +33,13 @@ class TrainingDisplay(ExitStack):
         status = f"objective {progress.objective:,.2f}" + (
             "  dev {} {:.2f}".format(*progress.dev) if progress.dev else ""
         )
+        name = f"iteration {progress.iteration}" + (f" ({progress.share:.0%})" if progress.share < 1 else "")
         if self._bar:
             total = None if progress.open_ended else progress.limit
-            self._bar.update(self._bar.task_ids[0], completed=progress.iteration, total=total, description=status)
+            done = progress.iteration - 1 + progress.share
+            self._bar.update(self._bar.task_ids[0], completed=done, total=total, description=status, name=name)
         else:
-            log.info("iteration %d  %s  %.1f s", progress.iteration, status, time.monotonic() - self._began)
+            log.info("%s  %s  %.1f s", name, status, time.monotonic() - self._began)
 
     def _start(self) -> None:
         if threading.current_thread() is threading.main_thread():
@@ -46,12 +48,12 @@ class TrainingDisplay(ExitStack):
             from rich.console import Console
             from rich.progress import BarColumn, Progress, TimeElapsedColumn
 
-            columns = "iteration {task.completed}", BarColumn(24), "{task.description}", TimeElapsedColumn()
+            columns = "{task.fields[name]}", BarColumn(24), "{task.description}", TimeElapsedColumn()
             self._bar = self.enter_context(Progress(*columns, console=Console(stderr=True), redirect_stdout=False))
-            self._bar.add_task("", total=None)
+            self._bar.add_task("", total=None, name="")
 
     def _interrupt(self, *_: object) -> None:
         if self._interrupted:
             raise KeyboardInterrupt
         self._interrupted = True
-        log.warning("stopping after this iteration, to save the best model so far; Ctrl-C again quits without saving")
+        log.warning("stopping, to save the best model so far; Ctrl-C again quits without saving")

@@ -8,6 +8,7 @@ from tagkit.cli.options import (
     POSITIVE,
     Command,
     decoding_options,
+    device_option,
     model_option,
     option,
     reading_options,
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 @option("--nbest", type=POSITIVE, metavar="N", help="Give the N best labellings of each sentence.")
 @option("--pin", is_flag=True, help="Keep the labels in the input, and fill in those written _ or ?.")
 @threads_option
+@device_option
 @decoding_options
 @reading_options
 def command(
@@ -38,6 +40,7 @@ def command(
     nbest: int | None,
     pin: bool,
     threads: int | None,
+    device: str | None,
     decoding: "Decoding",
     reading: ReadOptions,
 ) -> None:
@@ -51,6 +54,6 @@ def command(
     from tagkit.runtime.threads import Workers
     from tagkit.tagging.stream import Request, tag_stream
 
-    request = Request(load(model), decoding, to, nbest or 0, marginals, pin)
+    request = Request(load(model, device=device).placed(device, threads), decoding, to, nbest or 0, marginals, pin)
     for output in tag_stream(request, files or ["-"], reading, Workers(threads)):
         write(output)

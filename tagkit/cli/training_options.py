@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from tagkit.cli.options import FILE, POSITIVE, option, section, template_option, together
+from tagkit.cli.options import DEVICE_HELP, FILE, POSITIVE, option, section, template_option, together
 from tagkit.corpus.layout import ReadOptions
 from tagkit.runtime.files import check_writable
 from tagkit.training.algorithms import ALGORITHMS
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _learning, _linear = section("Learning"), section("Linear models")
 _hmm, _long = section("Hidden Markov models"), section("Long runs")
+_neural = section("Neural networks")
 
 basic_options = together(
     option(
@@ -35,23 +36,43 @@ learning_options = together(
     _learning("--l1", type=float, metavar="X", help="Strength of the penalty that makes weights 0."),
     _learning("--seed", type=int, metavar="N", help="For the order of sentences, and random starts. Default: 0."),
     _learning("--init", type=FILE, metavar="MODEL", help="Continue from this model, with new data."),
-    _linear("--min-count", type=POSITIVE, metavar="N", help="Drop features seen fewer than N times."),
+    _learning("--min-count", type=POSITIVE, metavar="N", help="Drop features or words seen fewer than N times."),
     _linear("--no-boundaries", "boundaries", is_flag=True, help="No scores for starting and ending, as in CRF++."),
     _linear("--optimiser", "--optimizer", type=click.Choice(["lbfgs", "sgd"]), help="Default: lbfgs."),
     _linear("--tolerance", type=float, metavar="X", help="Stop once an iteration gains less than this share."),
     _linear(
         "--pairs", type=click.Choice(["all", "seen"]), help="Weigh a feature with all labels, or those seen with it."
     ),
-    _linear("--bioes/--no-bioes", default=None, help="Learn where spans end too. Default: yes, unless -t."),
+    _learning("--bioes/--no-bioes", default=None, help="Learn where spans end too. Default: yes, unless -t."),
     _linear("--recall-cost", type=float, metavar="X", help="Favour finding spans over precision by this margin."),
-    _linear("--unlabelled", metavar="LABEL", help="This label, such as ?, means not known (crf)."),
-    _linear("--exact", is_flag=True, help="Never prune large lattices while training."),
+    _learning("--unlabelled", metavar="LABEL", help="This label, such as ?, means not known."),
+    _learning("--exact", is_flag=True, help="No pruning, and no half precision, while training."),
     _hmm("--emission-order", type=int, metavar="N", help="2 if a word also sees the previous label. Default: 2."),
     _hmm("--unseen", type=click.Choice(["suffix", "classes"]), help="How to treat unseen words. Default: suffix."),
     _hmm("--rare", type=int, metavar="N", help="Words seen up to N times teach the guesser. Default: 10."),
     _hmm("--suffix-length", type=int, metavar="N", help="The longest ending that it looks at. Default: 7."),
     _hmm("--states", type=POSITIVE, metavar="N", help="Induce N labels from text with none."),
     _hmm("--dictionary", type=FILE, metavar="FILE", help="Lines of a word and the only labels that it may have."),
+    _neural(
+        "--encoder", metavar="NAME", help="A Hugging Face name or a folder. Default: RoBERTa for English, else XLM-R."
+    ),
+    _neural("--vectors", type=FILE, metavar="FILE", help="Word vectors to start from, as text."),
+    _neural("--freeze", is_flag=True, help="Keep the encoder or the vectors as they are."),
+    _neural("--head", type=click.Choice(["crf", "softmax"]), help="What is on top. Default: crf."),
+    _neural(
+        "--spelling",
+        type=click.Choice(["cnn", "bilstm", "none"]),
+        metavar="NAME",
+        help="What reads a word's characters: cnn (the default), bilstm or none.",
+    ),
+    _neural("--embedding-size", type=int, metavar="N", help="The length of a word's vector."),
+    _neural("--hidden", type=int, metavar="N", help="The width of each layer."),
+    _neural("--layers", type=int, metavar="N", help="How many."),
+    _neural("--dropout", type=float, metavar="X", help="The share of units hidden in training."),
+    _neural("--word-dropout", type=float, metavar="X", help="The share of rare words hidden in training."),
+    _neural("--learning-rate", type=float, metavar="X", help="At its peak."),
+    _neural("--batch-size", type=int, metavar="N", help="Tokens in each update."),
+    _neural("--device", metavar="NAME", help=DEVICE_HELP),
 )
 
 long_run_options = together(
@@ -63,7 +84,7 @@ long_run_options = together(
 
 
 def check_outputs(model: str | None, data: list[str | None], values: dict[str, Any]) -> None:
-    inputs = [name for name in (*data, values["template"], values["dictionary"]) if name]
+    inputs = [name for name in (*data, values["template"], values["dictionary"], values["vectors"]) if name]
     if model:
         check_writable(model, inputs)
     if values.get("checkpoint"):
@@ -75,7 +96,7 @@ def settings_from(values: dict[str, Any], reading: ReadOptions) -> "Settings":
     from tagkit.corpus.dictionary import read_dictionary
     from tagkit.training.settings import Settings
 
-    values = values | {name: values.get(name) or None for name in ("exact", "resume")}
+    values = values | {name: values.get(name) or None for name in ("exact", "resume", "freeze")}
     values["boundaries"] = False if values["boundaries"] else None
     values["init"] = values["init"] and load(values["init"])
     values["dictionary"] = values["dictionary"] and read_dictionary(values["dictionary"], reading.encoding)

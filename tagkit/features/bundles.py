@@ -83,7 +83,7 @@ def _seen_from(column: Column, starts: Offsets, row: int, reach: int) -> Offsets
 def _pieces_of(words: Array, columns: list[Column], pieces: Pieces, cell: Offsets) -> Array:
     source, _, padding, views = cell.tolist()
     size, first = len(columns[source].values), pieces.words[source, 0] - columns[source].ids[0] * views
-    return np.where(words < size, first, padding - size * views) + words * views
+    return np.asarray(np.where(words < size, first, padding - size * views) + words * views)
 
 
 def _grouped(lines: list[Line], choices: dict[Source, int], tokens: int) -> tuple[list[list[Line]], list[Line]]:

@@ -40,7 +40,7 @@ def _extend(
         previous, context = history[state] & newest, trellis.group[state]
         arriving = score[state] + rows[np.uint32(context), column] if context >= 0 else score[state]
         if arriving > best:
-            best, winner = arriving, np.int64(state)
+            best, winner = arriving, np.int64(state)  # type: ignore[assignment]
         if np.int64(state) + 1 == high or history[state + np.uint64(1)] & newest != previous:
             best += rows[np.uint32(previous), column] + lattice.forbidden[np.uint32(previous), column]
             if not ending:
@@ -59,7 +59,7 @@ def _prune(lattice: Lattice, trellis: Trellis, low: int, high: int) -> tuple[int
     score, row_of, peak, kept = trellis.score, lattice.transitions.row_of, np.float32(LOWEST), low
     for state in range(np.uint64(low), np.uint64(high)):
         peak = max(peak, score[state])
-    floor = np.float32(max(peak - lattice.search.margin - abs(peak) * 1e-6, LOWEST / 2))
+    floor = np.float32(max(peak - lattice.search.margin - abs(peak) * 1e-6, LOWEST / 2))  # type: ignore[arg-type]
     for state in range(np.uint64(low), np.uint64(high)):
         at, history, own = np.uint64(kept), trellis.history[state], score[state]
         trellis.history[at], score[at], trellis.back[at] = history, own - peak, trellis.back[state]

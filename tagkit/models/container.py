@@ -184,9 +184,16 @@ class Stored:
         flat = self._body[offset : offset + (items + slack) * dtype.itemsize].view(dtype)
         return np.asarray(flat if slack else flat.reshape(found), entry["type"])
 
+    def ranks(self, prefix: str) -> dict[str, int]:
+        """The arrays whose names begin so, and how many dimensions each has."""
+        shapes = {name: isinstance(entry, dict) and entry.get("shape") for name, entry in self._arrays.items()}
+        return {
+            name: len(shape) for name, shape in shapes.items() if name.startswith(prefix) and isinstance(shape, list)
+        }
+
     def weights(self, name: str, *shape: int | None, slack: int = 0, lowest: float = -LARGEST_WEIGHT) -> Floats:
         array = self.array(name, "float16 float32", *shape, slack=slack).astype(np.float32, copy=False)
-        values = array[: len(array) - slack]
+        values = array[:-slack] if slack else array
         self.check(not values.size or (lowest <= values.min() and values.max() <= LARGEST_WEIGHT), name)
         return array
 

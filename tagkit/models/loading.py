@@ -32,6 +32,10 @@ def stored_tagger(file: container.Stored) -> Tagger:
     file.check(schema.format in FORMATS and len(schema.separator) == 1, "its columns")
     labels = LabelSet.stored(file, len(schema.label))
     kinds: dict[str, Any] = {model.kind: model for model in (LinearModel, HiddenMarkovModel)}
+    if file.setting("kind", str) == "neural":
+        from tagkit.models.neural.model import NeuralModel
+
+        kinds["neural"] = NeuralModel
     file.check(file.setting("kind", str) in kinds, "its kind")
     model = kinds[file.setting("kind", str)].stored(file, labels.states, schema)
     if not (isinstance(model, LinearModel) and not model.extractor.template.encoding):

@@ -121,6 +121,14 @@ class Tagger:
 
     # What follows serves the commands, and is not part of the public interface.
 
+    def placed(self, device: str | None, threads: int | None = None) -> "Tagger":
+        """With its network, if it has one, on a device."""
+        if place := getattr(self.model, "placed", None):
+            return replace(self, model=place(device, threads))
+        if device not in (None, "auto", "cpu"):
+            raise UsageError("only a neural model can run on another device", "Drop --device.")
+        return self
+
     def fields(self) -> container.Fields:
         schema = {
             f"schema.{name}": list(value) if isinstance(value, tuple) else value

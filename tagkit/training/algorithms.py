@@ -12,6 +12,19 @@ _LINEAR = (*_ITERATIVE, "template", "min_count", "pairs", "bioes", "init")
 _CHAIN = (*_LINEAR, "order", "boundaries")
 _LIKELIHOOD = ("l1", "l2", "optimiser", "tolerance", "recall_cost")
 _INDUCED = (*_ITERATIVE, "states", "dictionary", "init")
+_NEURAL = (
+    *_ITERATIVE,
+    "head",
+    "freeze",
+    "dropout",
+    "learning_rate",
+    "batch_size",
+    "device",
+    "bioes",
+    "unlabelled",
+    "exact",
+)
+_SCRATCH = (*_NEURAL, "vectors", "spelling", "embedding_size", "hidden", "layers", "word_dropout", "min_count")
 
 
 @dataclass(frozen=True)
@@ -39,4 +52,7 @@ ALGORITHMS = {
     "baseline": Algorithm("baseline:train_baseline", ()),
     "baum-welch": Algorithm("baum_welch:train_baum_welch", (*_INDUCED, "tolerance"), labelled=False),
     "gibbs": Algorithm("gibbs:train_gibbs", _INDUCED, labelled=False),
+    "bilstm": Algorithm("neural:train_from_scratch", _SCRATCH),
+    "cnn": Algorithm("neural:train_from_scratch", _SCRATCH),
+    "transformer": Algorithm("neural:train_transformer", (*_NEURAL, "encoder")),
 }

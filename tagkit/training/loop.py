@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -20,11 +20,17 @@ from tagkit.training.settings import Job, Progress
 log = logging.getLogger("tagkit")
 
 CHECKPOINT_SECONDS = 60
-_MAY_CHANGE_ON_RESUME = ("iterations", "tolerance", "patience", "checkpoint", "resume", "threads")
+_MAY_CHANGE_ON_RESUME = ("iterations", "tolerance", "patience", "checkpoint", "resume", "threads", "device")
+
+
+class Partway(NamedTuple):
+    """From a long iteration that has paused, and goes on when it is called again."""
+
+    share: float
 
 
 class Learner(Protocol):
-    def step(self, iteration: int) -> tuple[float, str | None]:
+    def step(self, iteration: int) -> tuple[float, str | Partway | None]:
         """Do one iteration, counted from 1. Returns the objective, and the reason to stop if there is one."""
 
     def parameters(self) -> Array:
@@ -49,17 +55,25 @@ def run(learner: Learner, job: Job, limit: int, judge: Callable[[Array], tuple[s
     checkpoint = _Checkpoint(job, learner, best)
     stopped = checkpoint.restore(curve) if settings.resume else None
     while not (stopped := stopped or _reason_to_stop(curve, job, limit)):
-        objective, stopped = learner.step(len(curve) + 1)
+        objective, ending = learner.step(len(curve) + 1)
         if not math.isfinite(objective):
             raise TagkitError("training diverged", "Scale numeric features to about 1, or raise --l2.")
+        stopped = "interrupted" if isinstance(ending, Partway) else ending
+        if isinstance(ending, Partway):
+            job.report(Progress(len(curve) + 1, limit, objective, share=ending.share))
+            if not job.interrupted():
+                stopped = None
+                checkpoint.save_if_due(curve, None)
+                continue
+            checkpoint.close(curve, None)  # a resumed run finishes this iteration, so it must not count yet
         parameters = learner.parameters() if judge else None
         dev = judge(parameters) if judge and parameters is not None else None
         curve.append([objective, dev[1]] if dev else [objective])
         if best is not None and _best_iteration(curve) == len(curve):
             best[:] = parameters
         job.report(Progress(len(curve), limit, objective, dev, learner.parameters))
-        checkpoint.save(curve, stopped, when_due=True)
-    checkpoint.save(curve, stopped if stopped == "converged" else None, when_due=False)
+        checkpoint.save_if_due(curve, stopped)
+    checkpoint.close(curve, stopped if stopped == "converged" else None)
     kept = len(curve) if best is None else _best_iteration(curve)
     summary = {"objective": curve[kept - 1][0], "iterations": len(curve), "stopped": stopped, "curve": curve}
     if judge:
@@ -93,10 +107,18 @@ class _Checkpoint:
     def _arrays(self) -> dict[str, Array]:
         return self._learner.state() | ({} if self._best is None else {"best": self._best})
 
-    def save(self, curve: list[list[float]], stopped: str | None, when_due: bool) -> None:
-        if self._path and (not when_due or time.monotonic() >= self._due):
+    def close(self, curve: list[list[float]], stopped: str | None) -> None:
+        """Save now, and for the last time."""
+        self._due = 0.0
+        self.save_if_due(curve, stopped)
+        self._path = None
+
+    def save_if_due(self, curve: list[list[float]], stopped: str | None) -> None:
+        if self._path and time.monotonic() >= self._due:
             about = {"kind": "checkpoint", "run": self._fingerprint, "stopped": stopped or ""}
-            container.write(self._path, about | {"curve": np.array(curve)} | self._arrays())
+            container.write(
+                self._path, about | {"curve": np.array(curve) if curve else np.empty((0, 2))} | self._arrays()
+            )
             self._due = time.monotonic() + CHECKPOINT_SECONDS
 
     def restore(self, curve: list[list[float]]) -> str | None:
@@ -111,7 +133,7 @@ class _Checkpoint:
         for name, array in self._arrays().items():
             array[...] = file.array(name, array.dtype.name, *array.shape)
         curve += file.array("curve", "float64", None, None).tolist()
-        file.check(curve and all(len(point) >= 1 + (self._best is not None) for point in curve), "curve")
+        file.check(all(len(point) >= 1 + (self._best is not None) for point in curve), "curve")
         log.info("Resuming after iteration %d", len(curve))
         return file.setting("stopped", str) or None
 
@@ -122,8 +144,9 @@ def _fingerprint(job: Job) -> str:
     for name, value in job.settings.given().items():
         if name == "init":
             value = value.training
-        elif name == "template" and Path(value).is_file():
-            value = Path(value).read_bytes()
+        elif name in ("template", "vectors") and Path(value).is_file():
+            with Path(value).open("rb") as file:
+                value = hashlib.file_digest(file, "sha256").digest()
         if name not in _MAY_CHANGE_ON_RESUME:
             digest.update(f"{name}={value!r}".encode())
     for corpus in filter(None, (job.corpus, job.dev)):

@@ -1,7 +1,7 @@
 """What the linear trainers minimise. They differ here and in their optimiser, and nowhere else.
 
 A loss fills `residuals` [T, W] with its gradient with respect to the node scores, adds the gradient of the
-transitions and edges to `counts`, and returns its value summed over the sentences.
+transitions and edges to `counts`, and returns its value [S] for each sentence.
 """
 
 from collections.abc import Callable
@@ -10,18 +10,18 @@ import numpy as np
 
 from tagkit.lattice import decode
 from tagkit.lattice.lattice import Counts, Lattice
-from tagkit.runtime.arrays import Floats, Ids
+from tagkit.runtime.arrays import Doubles, Floats, Ids
 
-Loss = Callable[[Lattice, Ids, Floats, Counts], float]
+Loss = Callable[[Lattice, Ids, Floats, Counts], Doubles]
 
 
-def sequence_log_loss(lattice: Lattice, gold: Ids, residuals: Floats, counts: Counts) -> float:
+def sequence_log_loss(lattice: Lattice, gold: Ids, residuals: Floats, counts: Counts) -> Doubles:
     """log Z - score(gold): the CRF."""
     _, log_z = decode.marginals(lattice, residuals, counts)
-    return float((log_z - decode.path_scores(lattice, gold, residuals, counts, -1.0)).sum())
+    return log_z - decode.path_scores(lattice, gold, residuals, counts, -1.0)
 
 
-def partial_log_loss(lattice: Lattice, gold: Ids, residuals: Floats, counts: Counts) -> float:
+def partial_log_loss(lattice: Lattice, gold: Ids, residuals: Floats, counts: Counts) -> Doubles:
     """log Z - log of the sum over all paths that agree with the known labels; -1 marks an unknown one."""
     _, log_z = decode.marginals(lattice, residuals, counts)
     bans = np.zeros_like(lattice.scores)
@@ -29,18 +29,18 @@ def partial_log_loss(lattice: Lattice, gold: Ids, residuals: Floats, counts: Cou
     bans[np.arange(len(gold)), gold] = 0
     agreeing, log_sum = decode.marginals(lattice.restricted(bans), None, counts, -1.0)
     residuals -= agreeing
-    return float((log_z - log_sum).sum())
+    return log_z - log_sum
 
 
-def local_log_loss(lattice: Lattice, gold: Ids, residuals: Floats, counts: Counts) -> float:
+def local_log_loss(lattice: Lattice, gold: Ids, residuals: Floats, counts: Counts) -> Doubles:
     """-log P(label | true history) at each token: the MEMM and maxent."""
     residuals.fill(0)
-    return -float(decode.path_scores(lattice, gold, residuals, counts, -1.0).sum())
+    return -decode.path_scores(lattice, gold, residuals, counts, -1.0)
 
 
-def margin_loss(lattice: Lattice, gold: Ids, residuals: Floats, counts: Counts) -> float:
+def margin_loss(lattice: Lattice, gold: Ids, residuals: Floats, counts: Counts) -> Doubles:
     """score(best path) - score(gold): the perceptron, or the SSVM's hinge if wrong labels score extra."""
     rival, _ = decode.best_path(lattice)
     residuals.fill(0)
     ahead = decode.path_scores(lattice, rival, residuals, counts, 1.0)
-    return float((ahead - decode.path_scores(lattice, gold, residuals, counts, -1.0)).sum())
+    return ahead - decode.path_scores(lattice, gold, residuals, counts, -1.0)

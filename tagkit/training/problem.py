@@ -48,4 +48,4 @@ class Problem:
         if len(self.costs):
             scores = lattice.scores
             scores += self.costs.take(batch.gold, axis=0)
-        return self.loss(lattice, batch.gold, residuals, counts)
+        return float(self.loss(lattice, batch.gold, residuals, counts).sum())

@@ -18,6 +18,8 @@ CHOICES = {
     "pairs": ("all", "seen"),
     "keep": ("best", "last"),
     "unseen": ("suffix", "classes"),
+    "head": ("crf", "softmax"),
+    "spelling": ("cnn", "bilstm", "none"),
 }
 _RANGES: dict[str, tuple[float, float]] = {
     "l1": (0, 1e12),
@@ -33,6 +35,13 @@ _RANGES: dict[str, tuple[float, float]] = {
     "rare": (0, math.inf),
     "suffix_length": (0, 100),
     "states": (1, limits.LABELS),
+    "embedding_size": (1, 1 << 16),
+    "hidden": (2, 1 << 16),
+    "layers": (1, 100),
+    "dropout": (0, 0.95),
+    "word_dropout": (0, 0.95),
+    "learning_rate": (0, 10),
+    "batch_size": (1, math.inf),
 }
 
 
@@ -62,6 +71,19 @@ class Settings:
     suffix_length: int | None = None
     states: int | None = None
     dictionary: Mapping[str, Sequence[str]] | None = None
+    encoder: FileName | None = None
+    vectors: FileName | None = None
+    freeze: bool | None = None
+    head: str | None = None
+    spelling: str | None = None
+    embedding_size: int | None = None
+    hidden: int | None = None
+    layers: int | None = None
+    dropout: float | None = None
+    word_dropout: float | None = None
+    learning_rate: float | None = None
+    batch_size: int | None = None
+    device: str | None = None
     keep: str | None = None
     patience: int | None = None
     checkpoint: FileName | None = None
@@ -90,13 +112,14 @@ def flag(name: str) -> str:
 
 @dataclass(frozen=True)
 class Progress:
-    """One finished iteration."""
+    """One finished iteration; or, with a `share` below 1, news from within a long one."""
 
     iteration: int
     limit: int
     objective: float
     dev: tuple[str, float] | None = None  # the name and value of the held-out score
     parameters: Callable[[], Any] | None = field(default=None, repr=False, compare=False)  # not public
+    share: float = 1.0
 
     @property
     def open_ended(self) -> bool:

@@ -130,7 +130,7 @@ def safe_rate(problem: Problem) -> float:
 def _nudge(
     rule: Rule, at: int, size: int, gradient: Floats, row: int, value: float, decay: float, copies: float
 ) -> None:
-    """Apply the rule to `size` weights from `at` on, with gradient value * gradient[row]. Later lanes keep their values."""
+    """Apply the rule to `size` weights from `at` on, with gradient value * gradient[row]. Later lanes are kept."""
     for lane in range(0, size, LANES):
         weights, memory = load(rule.vector, at + lane), load(rule.memory, at + lane)
         slope = only_first(load(gradient, (row, lane)) * value, size - lane)
