@@ -147,7 +147,7 @@ def test_scores_that_are_not_probabilities_say_so(algorithm, models):
 
 
 def test_detailed_output_in_columns_and_json_agrees(ner_model):
-    text, flags = "-DOCSTART-\n\nto\nLisbon\n\nYes\n", ["tag", "-m", ner_model, "--nbest", "2", "--marginals"]
+    text, flags = "-DOCSTART-\n\nin\nNairobi\n\nYes\n", ["tag", "-m", ner_model, "--nbest", "2", "--marginals"]
     blocks = tagkit(*flags, stdin=text).stdout.split("\n\n")
     record = json.loads(tagkit(*flags, "--to", "jsonl", stdin=text).stdout.splitlines()[0])
     assert blocks[0] == "-DOCSTART-" and len(blocks) == 6
@@ -159,7 +159,7 @@ def test_detailed_output_in_columns_and_json_agrees(ner_model):
         f"# probability = {best['probability']:.6g}",
     )
     word, label, own, whole, _ = row.split("\t")
-    assert (word, label) == (span["text"], "B-" + span["type"]) == ("Lisbon", "B-LOC")
+    assert (word, label) == (span["text"], "B-" + span["type"]) == ("Nairobi", "B-LOC")
     assert (float(own), float(whole)) == pytest.approx((record["marginals"][1][label], span["probability"]), abs=1e-6)
 
 

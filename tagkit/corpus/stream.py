@@ -16,7 +16,7 @@ from typing import IO, Any
 import numpy as np
 
 from tagkit import limits
-from tagkit.errors import DataError, LimitError, UsageError
+from tagkit.errors import DataError, LimitError, UsageError, quote
 from tagkit.runtime.arrays import as_bytes
 from tagkit.runtime.files import FileName
 
@@ -239,6 +239,8 @@ def _opened(source: Any, stack: ExitStack) -> Any:
         return stack.enter_context(open(source, "rb", buffering=0))  # noqa: PTH123
     except OSError as error:
         raise DataError(f"cannot read the file: {error.strerror}", "Check its name.", name_of(source)) from None
+    except ValueError:
+        raise DataError("no file can have this name", "Check its name.", quote(name_of(source))) from None
 
 
 def name_of(source: Source) -> str:

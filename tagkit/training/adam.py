@@ -51,6 +51,7 @@ class Adam:
         self._check_memory(firsts[-1])
 
         self._vectors = torch.zeros(3, firsts[-1], device=self._device)
+        self._gradient = torch.zeros(firsts[-1], device=self._device)  # kept, as fresh pages cost more than zeroing
         self._steps = torch.zeros(len(rates), device=self._device)
         groups = [
             {"params": [weights for weights in rates if rates[weights] == rate], "multiple": rate}
@@ -58,7 +59,9 @@ class Adam:
         ]
         self._optimiser = torch.optim.AdamW(groups, betas=(0.9, 0.98), weight_decay=WEIGHT_DECAY, fused=True)
         for weights, first, step in zip(rates, firsts, self._steps, strict=False):
-            own, mean, square = (row[first : first + weights.numel()].view_as(weights) for row in self._vectors)
+            own, mean, square, weights.grad = (
+                row[first : first + weights.numel()].view_as(weights) for row in (*self._vectors, self._gradient)
+            )
             weights.data = own.copy_(weights.detach())
             self._optimiser.state[weights] = {"step": step, "exp_avg": mean, "exp_avg_sq": square}
         self._host = {"vectors": self._vectors.cpu().numpy(), "steps": self._steps.cpu().numpy()}  # shared, on a CPU
@@ -94,7 +97,7 @@ class Adam:
         """Give the network these weights, in memory of their own so that the moments can be freed."""
         self._vectors[0] = torch.from_numpy(parameters)
         for weights in self._optimiser.state:
-            weights.data = weights.detach().clone()
+            weights.data, weights.grad = weights.detach().clone(), None
 
     def _update(self, sentences: Array, rate: float) -> float:
         tokens, starts = pick_runs(self._job.corpus.starts, sentences)
@@ -104,11 +107,11 @@ class Adam:
             scores.float(), self._network.links, starts, self._gold[tokens], self._forbidden
         ).sum()
         (loss / self._schedule.batch_size).backward()  # type: ignore[no-untyped-call]
-        nn.utils.clip_grad_norm_(self._optimiser.state, LARGEST_GRADIENT)
+        self._gradient *= (LARGEST_GRADIENT / self._gradient.dot(self._gradient).sqrt()).clamp(max=1)
         for group in self._optimiser.param_groups:
             group["lr"] = self._schedule.learning_rate * group["multiple"] * rate
         self._optimiser.step()
-        self._optimiser.zero_grad()
+        self._gradient.zero_()
         return loss.item()
 
     def _exchange(self, to_host: bool) -> None:

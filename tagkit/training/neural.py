@@ -125,7 +125,7 @@ def _word_network(choose: Choices, labels: int, extras: Extras) -> tuple[Network
     if vectors.keys:
         _start_from(network, vectors)
     network.dropout.p, network.word_dropout = choose("dropout", 0.33), choose("word_dropout", 0.5)
-    iterations, batch_size = choose.scaled(16, -0.35, 3, 60), choose.scaled(512, 0.3, 64, 2048)
+    iterations, batch_size = choose.scaled(12, -0.25, 3, 40), choose.scaled(512, 0.3, 64, 2048)
     schedule = Schedule(
         choose("iterations", iterations), choose("batch_size", batch_size), choose("learning_rate", 4e-3)
     )

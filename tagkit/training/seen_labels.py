@@ -18,7 +18,7 @@ def learn_seen_labels(template: Template, corpus: Corpus, labels: Column | None)
     """Store each word's labels in the template, and return what training should see in their place.
 
     A training token sees only the labels from other folds of the data. Otherwise its own label would always
-    be listed, and the model would trust the list far more than it deserves on new text. Folds are runs of sentences,
+    be listed, and the model would trust the list far more than it deserves on new text. Folds are runs of tokens,
     so that a name that recurs in just one document is as new in training as it would be later.
     """
     replaced = {}
@@ -43,7 +43,7 @@ def learn_seen_labels(template: Template, corpus: Corpus, labels: Column | None)
 
 def folds_of(corpus: Corpus) -> Array:
     """[T]"""
-    return owners_of(corpus.starts).astype(np.int64) * FOLDS // len(corpus)
+    return np.arange(corpus.tokens) * FOLDS // corpus.tokens
 
 
 def new_word_share(corpus: Corpus, chosen: Array) -> float:

@@ -71,7 +71,7 @@ def batches_of(lengths: Array, size: int, random: np.random.Generator | None = N
 
     With `random`, lengths are blurred so that the groups differ each time, and the batches are shuffled.
     """
-    order = np.argsort(lengths * random.uniform(0.8, 1.2, len(lengths)) if random else lengths, kind="stable")
+    order = np.argsort(lengths * random.uniform(0.93, 1.07, len(lengths)) if random else lengths, kind="stable")
     cuts, longest = [0], 0
     for position, length in enumerate(lengths[order].tolist()):
         longest = max(longest, length)
