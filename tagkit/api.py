@@ -1,7 +1,8 @@
 """The calls that most programs need. `import tagkit` offers them."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from tagkit.corpus.corpus import Column, Corpus
@@ -17,7 +18,7 @@ if TYPE_CHECKING:  # these load numba, which reading and scoring do without
     from tagkit.models.tagger import Tagger
     from tagkit.training.settings import Progress
 
-Data = Corpus | FileName | Iterable[Sequence[Sequence[str]]]
+Data = Corpus | FileName | Sequence[FileName] | Iterable[Sequence[Sequence[str]]]
 Labels = Corpus | Iterable[Sequence[str]]
 
 
@@ -43,22 +44,28 @@ def train(
     algorithm: str = "crf",
     *,
     dev: Data | None = None,
+    reading: Mapping[str, Any] | None = None,
     progress: "Callable[[Progress], None] | None" = None,
     **settings: Any,
 ) -> "Tagger":
-    """Train on a corpus, a file, or sentences of (word, ..., label) rows.
+    """Train on a corpus, one or more files, or sentences of (word, ..., label) rows.
 
     `settings` are the options of `tagkit train`, such as template="chunk", l2=0.5 or boundaries=False.
+    `reading` holds the keywords of `read`, for files.
     """
-    from tagkit.training.settings import Job, Settings
-    from tagkit.training.train import run_job
+    from tagkit.training.settings import Settings
+    from tagkit.training.train import check_settings, job_for, run_job
 
     for name in settings.keys() - Settings.__dataclass_fields__.keys():
         raise UsageError(f"there is no setting called {name!r}", choose_from(name, Settings.__dataclass_fields__))
     if isinstance(settings.get("init"), str | os.PathLike):
         settings["init"] = load(settings["init"])
-    held_out = None if dev is None else _corpus(dev)
-    return run_job(Job(_corpus(data), Settings(algorithm, **settings), held_out, progress or (lambda _: None)))
+    chosen, options = Settings(algorithm, **settings), ReadOptions(**reading or {})
+    check_settings(chosen, has_dev=dev is not None)
+    held_out = None if dev is None else _corpus_or_files(dev)
+    held_out = read_files(held_out, options) if isinstance(held_out, list) else held_out
+    with job_for(_corpus_or_files(data), options, chosen) as job:
+        return run_job(replace(job, dev=held_out, report=progress or job.report))
 
 
 def load(path: FileName, *, device: str | None = None) -> "Tagger":
@@ -90,7 +97,8 @@ def evaluate(gold: Labels, predicted: Labels, *, strict: bool = False) -> Report
     return Comparison(columns[0], columns[1], starts, strict).report()
 
 
-def _corpus(data: Data) -> Corpus:
-    if isinstance(data, str | os.PathLike):
-        return read(data)
-    return data if isinstance(data, Corpus) else Corpus.of(data)
+def _corpus_or_files(data: Data) -> Corpus | list[FileName]:
+    if isinstance(data, Corpus):
+        return data
+    items: list[Any] = [data] if isinstance(data, str | os.PathLike) else list(data)
+    return items if items and all(isinstance(item, str | os.PathLike) for item in items) else Corpus.of(items)

@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -51,6 +52,11 @@ def finish(*arguments, stdin=b"", status=0, **keywords):
 
 def last_column(text):
     return [line.split()[-1] for line in text.splitlines() if line.strip()]
+
+
+def needs(module):
+    """Skips a file's tests where an extra is not installed, unless TAGKIT_TEST_EXTRAS says that it must be."""
+    return import_module(module) if os.environ.get("TAGKIT_TEST_EXTRAS") else pytest.importorskip(module)
 
 
 @pytest.fixture(autouse=True)

@@ -60,12 +60,14 @@ def make_problem(name, monkeypatch):
 def enumerated_loss(problem, vector):
     total, weights = 0.0, problem.parameters.view(vector)
     for sentence in range(len(TEXT)):
-        encoded, gold = problem.data.sentences(sentence, sentence + 1)
-        lattice = weights.lattice(encoded)._replace(forbidden=problem.forbidden)
+        encoded, gold = problem.sample.sentences(sentence, sentence + 1)
+        lattice = weights.lattice(encoded)._replace(forbidden=problem.criterion.forbidden)
         paths = np.array(list(itertools.product(range(weights.labels), repeat=len(gold))), np.int32)
         scores = np.array([decode.path_scores(lattice, path)[0] for path in paths])
         agreeing = scores[((paths == gold) | (gold < 0)).all(axis=1)]
-        total += (scores.max() if problem.loss is losses.margin_loss else logsumexp(scores)) - logsumexp(agreeing)
+        total += (scores.max() if problem.criterion.loss is losses.margin_loss else logsumexp(scores)) - logsumexp(
+            agreeing
+        )
     return total
 
 

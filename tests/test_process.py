@@ -159,3 +159,17 @@ def test_a_sentence_of_200000_tokens_works_under_a_memory_cap():
 def test_importing_the_package_is_light():
     code = "import sys, tagkit; tagkit.evaluate([['O']], [['O']]); sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("module", "options", "extra"),
+    [("torch", ["-a", "cnn"], "neural"), ("distributed", ["--cluster", "local:1"], "cluster")],
+)
+def test_a_missing_extra_says_how_to_install_it_and_the_core_never_needs_it(module, options, extra):
+    hiding = f"import sys; sys.modules['{module}'] = None; from tagkit.cli.main import run; run()"
+    command = [sys.executable, "-c", hiding, "train", "-m", "model", TRAIN]
+    refused = subprocess.run([*command, *options], capture_output=True, text=True, check=False)
+    assert (
+        refused.returncode == 1 and f'pip install ".[{extra}]"' in refused.stderr and "Traceback" not in refused.stderr
+    )
+    subprocess.run(command, capture_output=True, check=True)

@@ -13,6 +13,7 @@ from tagkit.cli.options import (
     reading_options,
     template_option,
 )
+from tagkit.corpus.corpus import Column
 from tagkit.corpus.layout import ReadOptions
 from tagkit.corpus.reader import read_files
 from tagkit.errors import DataError, UsageError
@@ -43,6 +44,7 @@ def command(
     from tagkit.features.dialects import extractor_for
     from tagkit.models.linear import LinearModel
     from tagkit.training.seen_labels import learn_seen_labels
+    from tagkit.training.text import Text
 
     tagger = load(model) if model else None
     corpus = tagger.open(file, reading).read() if tagger else read_files([file], reading)
@@ -51,7 +53,11 @@ def command(
     shown, seen = corpus.select(np.arange(min(sentences, len(corpus)))), {}
     if tagger is None:
         parsed = load_template(template, corpus.schema, reading.encoding) if template else default_template(corpus)
-        seen = learn_seen_labels(parsed, corpus, corpus.labels if corpus.schema.label else None)
+        text, labels = Text.in_memory(corpus), corpus.labels if corpus.schema.label else Column.of([""] * corpus.tokens)
+        names = sorted(labels.values)
+        seen = learn_seen_labels(parsed, text, names, lambda _: labels.numbered(names), lambda same: same).of(
+            text.sample
+        )
     elif isinstance(tagger.model, LinearModel):
         parsed = tagger.model.extractor.template
     else:

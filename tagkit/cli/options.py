@@ -61,6 +61,7 @@ json_option = option("--json", "as_json", is_flag=True, help="Print the result a
 threads_option = option("--threads", type=POSITIVE, metavar="N", help="Cores to use. Default: all.")
 DEVICE_HELP = "Where a network runs, such as cpu or cuda. Default: a GPU if there is one."
 device_option = option("--device", metavar="NAME", help=DEVICE_HELP)
+CLUSTER_HELP = "Work on a Dask scheduler at this address, or on local:N new workers."
 output_option = option("-o", "--output", type=FILE, default="-", metavar="FILE", help="Write here, not to stdout.")
 template_option = option(
     "-t", "--template", type=FILE, metavar="TEMPLATE", help="A file of features, or pos, chunk, ner or segment."

@@ -1,9 +1,11 @@
+from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 import click
 
 from tagkit.cli.console import write
 from tagkit.cli.options import (
+    CLUSTER_HELP,
     FILE,
     POSITIVE,
     Command,
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 @option("--pin", is_flag=True, help="Keep the labels in the input, and fill in those written _ or ?.")
 @threads_option
 @device_option
+@option("--cluster", metavar="ADDRESS", help=CLUSTER_HELP)
 @decoding_options
 @reading_options
 def command(
@@ -41,6 +44,7 @@ def command(
     pin: bool,
     threads: int | None,
     device: str | None,
+    cluster: str | None,
     decoding: "Decoding",
     reading: ReadOptions,
 ) -> None:
@@ -55,5 +59,8 @@ def command(
     from tagkit.tagging.stream import Request, tag_stream
 
     request = Request(load(model, device=device).placed(device, threads), decoding, to, nbest or 0, marginals, pin)
-    for output in tag_stream(request, files or ["-"], reading, Workers(threads)):
-        write(output)
+    if cluster:
+        from tagkit.runtime.cluster import connected
+    with connected(cluster, threads) if cluster else nullcontext(Workers(threads)) as workers:
+        for output in tag_stream(request, files or ["-"], reading, workers):
+            write(output)

@@ -1,4 +1,5 @@
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -45,14 +46,13 @@ def command(
     """
     began = time.monotonic()
     check_outputs(model, [*files, dev], values)
-    from tagkit.training.settings import Job
-    from tagkit.training.train import check_settings, run_job
+    from tagkit.training.train import check_settings, job_for, run_job
 
     settings = settings_from(values, reading)
     check_settings(settings, has_dev=bool(dev))
-    corpus, held_out = read_files(files, reading), read_files([dev], reading) if dev else None
-    with TrainingDisplay() as display:
-        tagger = run_job(Job(corpus, settings, held_out, display.report, display.interrupted, reading.encoding))
+    held_out = read_files([dev], reading) if dev else None
+    with job_for(files, reading, settings) as job, TrainingDisplay() as display:
+        tagger = run_job(replace(job, dev=held_out, report=display.report, interrupted=display.interrupted))
         tagger.save(model)
     summarise(tagger, model, time.monotonic() - began)
     if as_json:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from tagkit.cli.options import DEVICE_HELP, FILE, POSITIVE, option, section, template_option, together
+from tagkit.cli.options import CLUSTER_HELP, DEVICE_HELP, FILE, POSITIVE, option, section, template_option, together
 from tagkit.corpus.layout import ReadOptions
 from tagkit.runtime.files import check_writable
 from tagkit.training.algorithms import ALGORITHMS
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from tagkit.training.settings import Settings
 
 _learning, _linear = section("Learning"), section("Linear models")
-_hmm, _long = section("Hidden Markov models"), section("Long runs")
+_hmm, _long = section("Hidden Markov models"), section("Long runs and large corpora")
 _neural = section("Neural networks")
 
 basic_options = together(
@@ -37,6 +37,7 @@ learning_options = together(
     _learning("--seed", type=int, metavar="N", help="For the order of sentences, and random starts. Default: 0."),
     _learning("--init", type=FILE, metavar="MODEL", help="Continue from this model, with new data."),
     _learning("--min-count", type=POSITIVE, metavar="N", help="Drop features or words seen fewer than N times."),
+    _linear("--max-features", type=POSITIVE, metavar="N", help="Keep only the N commonest features."),
     _linear("--no-boundaries", "boundaries", is_flag=True, help="No scores for starting and ending, as in CRF++."),
     _linear("--optimiser", "--optimizer", type=click.Choice(["lbfgs", "sgd"]), help="Default: lbfgs."),
     _linear("--tolerance", type=float, metavar="X", help="Stop once an iteration gains less than this share."),
@@ -80,6 +81,9 @@ long_run_options = together(
     _long("--patience", type=POSITIVE, metavar="N", help="Stop after N iterations with no gain on --dev."),
     _long("--checkpoint", type=FILE, metavar="FILE", help="Save the run's state there every minute."),
     _long("--resume", is_flag=True, help="Continue from the checkpoint."),
+    _long("--memory", metavar="SIZE", help="Stay within this much, such as 2G, by keeping the data on disk."),
+    _long("--scratch", type=click.Path(file_okay=False), metavar="FOLDER", help="Where on disk. Default: $TMPDIR."),
+    _long("--cluster", metavar="ADDRESS", help=CLUSTER_HELP),
 )
 
 

@@ -269,6 +269,10 @@ class Corpus:
         sources = [(self.sources[files[sentence]][0], int(starts[sentence])) for sentence in changes]
         return Corpus(columns, starts, self.schema, self.lines[tokens], sources, attributes)
 
+    def detached(self) -> "Corpus":
+        """With every column built, so that what they were built from can be freed."""
+        return replace(self, columns=list(self.columns))
+
     def with_labels(self, labels: Column) -> "Corpus":
         """With other labels: in place of a single label column, or else in a new last column."""
         schema, columns = self.schema, list(self.columns)

@@ -2,13 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import chain
 
 from tagkit.corpus import attributes, columns, jsonl, sentences, table
-from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.corpus import Corpus, Schema
 from tagkit.corpus.detect import detect
-from tagkit.corpus.layout import Block, Expectation, Pieces, ReadOptions
+from tagkit.corpus.layout import Block, Expectation, Layout, Pieces, ReadOptions
 from tagkit.corpus.stream import Source, TextStream
 
 _PARSERS = {
@@ -22,6 +22,31 @@ _PARSERS = {
     "raw": sentences.parse,
     "crfsuite": attributes.parse,
 }
+
+
+@dataclass(frozen=True)
+class Parser:
+    """How one file's text becomes blocks, in any thread or process."""
+
+    layout: Layout
+    schema: Schema
+    name: str
+
+    @property
+    def has_blank_lines(self) -> bool:
+        """Between its sentences."""
+        return self.layout.format in ("columns", "conllu", "crfsuite")
+
+    def chunks(self, pieces: Pieces) -> Pieces:
+        if self.has_blank_lines:
+            return columns.whole_sentences(pieces, self.name)
+        if self.layout.format in ("csv", "tsv"):
+            return table.whole_sentences(pieces, self.layout, self.name)
+        return pieces
+
+    def parse(self, chunk: tuple[int, bytes]) -> Block:
+        block: Block = _PARSERS[self.layout.format](*chunk, self.layout, self.schema, self.name)
+        return block
 
 
 class Reader:
@@ -40,17 +65,26 @@ class Reader:
             options = replace(options, word=None, label=None)
         self.schema = self.layout.schema(options, self.name)
 
+    @property
+    def parser(self) -> Parser:
+        return Parser(self.layout, self.schema, self.name)
+
     def chunks(self) -> Pieces:
-        """Runs of whole sentences, each as soon as it has arrived. They may be parsed in any thread."""
-        if self.layout.format in ("columns", "conllu", "crfsuite"):
-            return columns.whole_sentences(self._pieces, self.name)
-        if self.layout.format in ("csv", "tsv"):
-            return table.whole_sentences(self._pieces, self.layout, self.name)
-        return self._pieces
+        """Runs of whole sentences, each as soon as it has arrived."""
+        return self.parser.chunks(self._pieces)
 
     def parse(self, chunk: tuple[int, bytes]) -> Block:
-        block: Block = _PARSERS[self.layout.format](*chunk, self.layout, self.schema, self.name)
-        return block
+        return self.parser.parse(chunk)
+
+    def closed(self) -> "Reader":
+        """Let go of the file, which others will read."""
+        self._pieces = chain()
+        return self
+
+    def corpora(self) -> Iterator[Corpus]:
+        """A block at a time, after an empty one that has the file's name and columns."""
+        yield self.parse((1, b"")).corpus
+        yield from (block.corpus.detached() for block in self.blocks())
 
     def blocks(self) -> Iterator[Block]:
         for block in map(self.parse, self.chunks()):
@@ -58,8 +92,7 @@ class Reader:
             yield block
 
     def read(self) -> Corpus:
-        parts = [replace(block.corpus, columns=list(block.corpus.columns)) for block in self.blocks()]
-        return Corpus.concatenate(parts or [self.parse((1, b"")).corpus])
+        return Corpus.concatenate(list(self.corpora()))
 
 
 def read_files(sources: Sequence[Source], options: ReadOptions) -> Corpus:

@@ -11,6 +11,7 @@ import select
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -48,13 +49,20 @@ _JOINED_MARK = re.compile(rb"^\xef\xbb\xbf(?![ \t])", re.MULTILINE)  # left wher
 class TextStream:
     """Iterating gives (number of the first line, lines) for each piece of the input, as soon as it arrives."""
 
-    def __init__(self, source: Source, encoding: str | None = None) -> None:
+    def __init__(self, source: Source, encoding: str | None = None, name: str = "", line: int = 1) -> None:
+        """`name` and `line` are for a source that is part of a file."""
         self._source = source
-        self.name = name_of(source)
+        self.name = name or name_of(source)
         self.encoding = "utf-8" if encoding is None else _known_encoding(encoding)
         self.compression = ""
         self._encoding_given = encoding is not None
-        self._line = 1
+        self._line = line
+
+    @property
+    def path(self) -> Path | None:
+        """If it is a file that can be read again."""
+        named = isinstance(self._source, str | os.PathLike) and self._source != "-"
+        return Path(self._source) if named and Path(self._source).is_file() else None  # type: ignore[arg-type]
 
     def __iter__(self) -> Iterator[tuple[int, bytes]]:
         pending: list[bytes] = []
@@ -93,9 +101,9 @@ class TextStream:
                 whole = held + piece
                 piece = whole.rstrip(b"\r")
                 held = whole[len(piece) :][:100]
-                piece = _unix(piece)
+                piece = unix_lines(piece)
             yield piece
-        yield _unix(held)
+        yield unix_lines(held)
 
     def _utf8(self) -> Iterator[bytes]:
         with ExitStack() as stack:
@@ -120,7 +128,7 @@ class TextStream:
                     decoder.errors = "ignore"
                     after = len(error.object) - error.start if isinstance(error, UnicodeDecodeError) else len(head)
                     before = decoder.decode(head[: max(len(head) - after, 0)]).encode(errors="replace")
-                    raise self._undecodable(error, _unix(before)) from None
+                    raise self._undecodable(error, unix_lines(before)) from None
                 if not head:
                     return
                 head = read()
@@ -249,7 +257,7 @@ def name_of(source: Source) -> str:
     return os.fspath(source) if isinstance(source, str | os.PathLike) else str(getattr(source, "name", "<text>"))
 
 
-def _unix(text: bytes) -> bytes:
+def unix_lines(text: bytes) -> bytes:
     if b"\r\r\n" in text:
         text = _LINE_END.sub(b"\n", text)
     return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")

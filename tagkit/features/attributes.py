@@ -23,11 +23,9 @@ class AttributeExtractor(Extractor):
     ) -> tuple[Encoded, Vocabulary]:
         attributes, index = _attributes(corpus), known[0] if known else FeatureIndex()
         names = self._index(attributes.names.values)
-        ids = index.find(names)
-        new = ids < 0
-        ids[new] = len(index) + np.arange(np.count_nonzero(new))
-        vocabulary = FeatureIndex(index.text + names.subset(new).text), FeatureIndex()
-        return Encoded(corpus.starts, _known(attributes, ids)), vocabulary
+        index = index.extended(names) if known else names
+        ids = index.find(names) if known else np.arange(len(names), dtype=np.int32)
+        return Encoded(corpus.starts, _known(attributes, ids)), (index, FeatureIndex())
 
     def _index(self, names: list[str]) -> FeatureIndex:
         if "\0" in "".join(names):

@@ -22,11 +22,13 @@ class Features(NamedTuple):
     def rows(self, first: int, stop: int) -> "Features":
         return Features(self.starts[first : stop + 1], self.ids, self.values)
 
+    def copy(self) -> "Features":
+        return Features(self.starts.copy(), self.ids.copy(), self.values.copy())
+
     def of_token(self, token: int) -> tuple[Ids, Floats]:
         entries = slice(self.starts[token], self.starts[token + 1])
-        return self.ids[entries], self.values[entries] if len(self.values) else np.ones_like(
-            self.ids[entries], np.float32
-        )
+        ids = self.ids[entries]
+        return ids, self.values[entries] if len(self.values) else np.ones(len(ids), np.float32)
 
 
 class Encoded(NamedTuple):
@@ -67,6 +69,10 @@ class FeatureIndex:
         ids = np.empty(len(others), np.int32)
         hashing.look_up(hashes_of(others.text, len(others)), self.table, ids)
         return ids
+
+    def extended(self, others: "FeatureIndex") -> "FeatureIndex":
+        """With those of the other's names that are new, at the end."""
+        return FeatureIndex(self.text + others.subset(self.find(others) < 0).text)
 
     def subset(self, kept: Array) -> "FeatureIndex":
         """The names where the mask `kept` is true."""

@@ -53,7 +53,7 @@ class HiddenMarkovModel:
 
     def scorer(self, corpus: Corpus, generative: bool = False) -> Scorer:
         """With `generative`, all unseen words are one event, so that log Z is the log-probability of the words."""
-        words = marking_initials(corpus.columns[self.column].normalised(), corpus.starts)
+        words = marking(corpus.columns[self.column].normalised(), corpus.starts[:-1])
         rows = self._emission_rows(words.values, guessing=False) if generative else self._memo(words.values)
         table, entries = np.ascontiguousarray(rows[:, :-1], np.float32), rows[:, -1].view(np.int32)
         transitions, forbidden, edge_starts = self._lattice_parts
@@ -158,11 +158,11 @@ def class_entry(word: str) -> str:
     return f"<{word_class(word)}>"
 
 
-def marking_initials(words: Column, starts: Offsets) -> Column:
-    """The words, with INITIAL before each that opens a sentence."""
-    firsts = words.take(starts[:-1])
+def marking(words: Column, initials: Offsets) -> Column:
+    """The words, with INITIAL before those that open a sentence."""
+    firsts = words.take(initials)
     ids = words.ids.copy()
-    ids[starts[:-1]] = firsts.ids + len(words.values)
+    ids[initials] = firsts.ids + len(words.values)
     return Column(ids, words.values + [INITIAL + word for word in firsts.values])
 
 

@@ -50,12 +50,14 @@ def _emit(model: HiddenMarkovModel, previous: Array, labels: Array, random: np.r
     """Draw from P(word | label) with the probability `novelty`, and else from the words seen after that pair."""
     size, width, emissions, edges = model.labels, width_for(model.labels), model.emissions, model.edges
     word = np.append(owners_of(emissions.starts), np.full(size, len(model.words)))
-    shares = np.exp(np.append(emissions.values, model.unseen).astype(np.float64))
+    shares = np.exp(np.append(emissions.values, model.unseen).astype(np.float64).clip(max=0))
     words = word[_draw(np.append(emissions.columns, np.arange(size)), shares, labels, random)]
-    familiar = random.random(len(labels)) >= np.exp(model.novelty[previous, labels])
+    familiar = random.random(len(labels)) >= np.exp(model.novelty[previous, labels].clip(max=0))
     if familiar.any() and len(edges.values):
         plain = SparseRows(edges.starts, edges.columns % width).cells(size)
-        extra = shares[np.searchsorted(emissions.cells(size), plain)] * np.expm1(edges.values.astype(np.float64))
+        extra = shares[np.searchsorted(emissions.cells(size), plain)] * np.expm1(
+            edges.values.astype(np.float64).clip(max=100)
+        )
         drawn = _draw(edges.columns, extra, (previous * width + labels)[familiar], random)
         words[familiar] = owners_of(edges.starts)[drawn]
     return words.astype(np.int32)

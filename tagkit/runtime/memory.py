@@ -1,24 +1,49 @@
 """How much memory is left, so that a job too large is refused before it starts."""
 
 import os
+import re
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
-from tagkit.errors import LimitError
+from tagkit.errors import LimitError, UsageError
 
 NOT_WORTH_CHECKING = 16 << 20
 
 
-def require(needed: int, purpose: str, remedy: str, where: str = "") -> None:
+_budget = ContextVar("budget", default=sys.maxsize)
+
+
+@contextmanager
+def budget(size: int) -> Iterator[None]:
+    """Count the whole process against `size` bytes."""
+    token = _budget.set(size)
+    try:
+        yield
+    finally:
+        _budget.reset(token)
+
+
+def parse_size(size: str | int) -> int:
+    """Such as 2G, 500MB or 1.5GiB."""
+    found = re.fullmatch(r"([0-9]{1,15}(?:\.[0-9]*)?) ?(?:([kmgt])(i?))?b?", str(size).strip().lower())
+    if not found:
+        raise UsageError(f"--memory {size} is not a size", "Write it as 2G or 500M.")
+    return int(float(found[1]) * (1024 if found[3] else 1000) ** " kmgt".index(found[2] or " "))
+
+
+def require(needed: int, purpose: str, remedy: str, where: str = "", at_least: bool = False) -> None:
     if needed > NOT_WORTH_CHECKING and needed > (left := available()):
-        cause = f"{purpose} needs about {readable(needed)} of memory, and {readable(left)} is available"
+        size = f"{'at least' if at_least else 'about'} {readable(needed)}"
+        cause = f"{purpose} needs {size} of memory, and {readable(left)} is available"
         raise LimitError(cause, remedy, where)
 
 
 def available() -> int:
-    """The least of the machine's free memory, a container's allowance and the process's own limits."""
-    rooms = [sys.maxsize]
+    """The least of the machine's free memory, a container's allowance, the process's limits and any budget."""
+    rooms = [_budget.get()]
     with suppress(AttributeError, OSError, ValueError):
         rooms.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with suppress(OSError, KeyError):
@@ -27,6 +52,7 @@ def available() -> int:
         import resource
 
         used = _kilobyte_table("/proc/self/status")
+        rooms.append(_budget.get() - used["VmRSS"])
         for kind, field in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
             if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
                 rooms.append(limit - used[field])

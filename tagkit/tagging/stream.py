@@ -4,19 +4,24 @@ import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import TYPE_CHECKING, NamedTuple
 
 from tagkit.corpus.columns import ColumnBlock
 from tagkit.corpus.convert import Writer
 from tagkit.corpus.corpus import Column, Corpus
 from tagkit.corpus.jsonl import JsonBlock
 from tagkit.corpus.layout import PREDICTED, Block, ReadOptions
-from tagkit.corpus.reader import Reader
-from tagkit.corpus.stream import Source
+from tagkit.corpus.parts import Part, can_be_cut, parts_of
+from tagkit.corpus.reader import Parser, Reader
+from tagkit.corpus.stream import BLOCK_BYTES, Source
 from tagkit.errors import DataError, UsageError, quote
 from tagkit.models.decoder import Decoder, Decoding
 from tagkit.models.tagger import Tagger
 from tagkit.runtime.threads import Workers
 from tagkit.tagging import scored
+
+if TYPE_CHECKING:
+    from tagkit.runtime.cluster import Cluster
 
 log = logging.getLogger("tagkit")
 
@@ -41,22 +46,45 @@ class Request:
         )
 
 
-def tag_stream(request: Request, sources: Sequence[Source], reading: ReadOptions, workers: Workers) -> Iterator[bytes]:
+class _Job(NamedTuple):
+    parser: Parser
+    text: Part | tuple[int, bytes]  # for a worker to read, or already read
+    opens_file: bool
+
+
+def tag_stream(
+    request: Request, sources: Sequence[Source], reading: ReadOptions, workers: "Workers | Cluster"
+) -> Iterator[bytes]:
     if request.detailed and request.to not in (None, "columns", "jsonl"):
         raise UsageError(f"--to {request.to} has no place for --nbest or --marginals", "Use --to columns or jsonl.")
     _ = request.decoder  # so that options that the model cannot honour are refused before any input is read
     writer, ending = Writer(request.to or "columns"), b"\n\n"
-    for source in sources:
-        reader = request.tagger.open(source, reading)
-        _settle_columns(request, reader, reading)
-        if not ending.endswith(b"\n\n") and (request.to or reader.layout.format) in ("columns", "conllu", "crfsuite"):
+    jobs = _jobs(request, sources, reading, remote=not isinstance(workers, Workers))
+    for needs_gap, results in workers.stream(partial(_do, request), jobs):
+        if needs_gap and not ending.endswith(b"\n\n"):
+            ending = b"\n\n"
             yield b"\n"  # else the last sentence of one file would run into the first of the next
-        for result in workers.stream(partial(_tag_chunk, request, reader), reader.chunks()):
+        for result in results:
             output = writer.write(result) if isinstance(result, Corpus) else result
             ending = (ending + output[-2:])[-2:]
             yield output
     for what, cells in writer.altered.items():
         log.warning("%d cells %s", cells, what)
+
+
+def _jobs(request: Request, sources: Sequence[Source], reading: ReadOptions, remote: bool) -> Iterator[_Job]:
+    for source in sources:
+        reader = request.tagger.open(source, reading)
+        _settle_columns(request, reader, reading)
+        texts = parts_of(reader.closed(), BLOCK_BYTES) if remote and can_be_cut(reader) else reader.chunks()
+        for number, text in enumerate(texts):
+            yield _Job(reader.parser, text, number == 0)  # type: ignore[arg-type]
+
+
+def _do(request: Request, job: _Job) -> tuple[bool, list[bytes | Corpus]]:
+    chunks = job.text.chunks() if isinstance(job.text, Part) else [job.text]
+    needs_gap = job.opens_file and (request.to or job.parser.layout.format) in ("columns", "conllu", "crfsuite")
+    return needs_gap, [_tag_chunk(request, job.parser, chunk) for chunk in chunks]
 
 
 def _settle_columns(request: Request, reader: Reader, reading: ReadOptions) -> None:
@@ -69,9 +97,9 @@ def _settle_columns(request: Request, reader: Reader, reading: ReadOptions) -> N
         raise UsageError("CoNLL-U has no column for this model's labels", remedy, reader.name)
 
 
-def _tag_chunk(request: Request, reader: Reader, chunk: tuple[int, bytes]) -> bytes | Corpus:
+def _tag_chunk(request: Request, parser: Parser, chunk: tuple[int, bytes]) -> bytes | Corpus:
     """Finished output, or a corpus for the one writer that keeps count across blocks."""
-    block, labels = reader.parse(chunk), request.tagger.label_set
+    block, labels = parser.parse(chunk), request.tagger.label_set
     corpus, trained = block.corpus, request.tagger.schema
     if isinstance(block, JsonBlock) and trained.format == "jsonl" and len(trained.label) == 1:
         block.new_key = trained.name_of(trained.label[0])

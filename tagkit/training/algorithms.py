@@ -7,10 +7,12 @@ from typing import Any
 from tagkit import limits
 
 _ANY = ("threads", "seed")
+_ON_DISK = ("memory", "scratch")
+_SHARDED = (*_ON_DISK, "cluster")
 _ITERATIVE = ("iterations", "keep", "patience", "checkpoint", "resume")
-_LINEAR = (*_ITERATIVE, "template", "min_count", "pairs", "bioes", "init")
+_LINEAR = (*_ITERATIVE, "template", "min_count", "max_features", "pairs", "bioes", "init", *_ON_DISK)
 _CHAIN = (*_LINEAR, "order", "boundaries")
-_LIKELIHOOD = ("l1", "l2", "optimiser", "tolerance", "recall_cost")
+_LIKELIHOOD = ("l1", "l2", "optimiser", "tolerance", "recall_cost", "cluster")
 _INDUCED = (*_ITERATIVE, "states", "dictionary", "init")
 _NEURAL = (
     *_ITERATIVE,
@@ -48,9 +50,9 @@ ALGORITHMS = {
     "ssvm": Algorithm("margin:train_ssvm", (*_CHAIN, "l2", "exact")),
     "memm": Algorithm("log_linear:train_memm", (*_CHAIN, *_LIKELIHOOD), limits.ORDER),
     "maxent": Algorithm("log_linear:train_maxent", (*_LINEAR, *_LIKELIHOOD)),
-    "hmm": Algorithm("hmm:train_hmm", ("order", "emission_order", "unseen", "rare", "suffix_length"), 3),
-    "baseline": Algorithm("baseline:train_baseline", ()),
-    "baum-welch": Algorithm("baum_welch:train_baum_welch", (*_INDUCED, "tolerance"), labelled=False),
+    "hmm": Algorithm("hmm:train_hmm", ("order", "emission_order", "unseen", "rare", "suffix_length", *_SHARDED), 3),
+    "baseline": Algorithm("baseline:train_baseline", _SHARDED),
+    "baum-welch": Algorithm("baum_welch:train_baum_welch", (*_INDUCED, "tolerance", *_SHARDED), labelled=False),
     "gibbs": Algorithm("gibbs:train_gibbs", _INDUCED, labelled=False),
     "bilstm": Algorithm("neural:train_from_scratch", _SCRATCH),
     "cnn": Algorithm("neural:train_from_scratch", _SCRATCH),

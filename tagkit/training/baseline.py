@@ -17,11 +17,12 @@ TEMPLATE = "Uany\nUword:%x[0,word]\n"
 
 
 def train_baseline(job: Job) -> Tagger:
-    corpus, targets = job.corpus, find_targets(job.corpus)
-    words, labels = corpus.words.normalised(), targets.labels.states
-    counts = SparseRows.counting(words.ids, targets.path, len(words.values), labels)
+    corpus, targets = job.corpus, find_targets(job.text)
+    tally = job.text.tally(lambda shard: (shard.corpus.words.normalised(), targets.path_of(shard.corpus)))
+    words, labels = tally.words, targets.labels.states
+    counts = tally.rows(labels)
     commonest = counts.columns[np.lexsort((-counts.values, owners_of(counts.starts)))[counts.starts[:-1]]]
-    choices = np.append(np.bincount(targets.path).argmax(), commonest)
+    choices = np.append(np.bincount(tally.events, tally.counts).argmax(), commonest)
     votes = np.append(1, np.full(len(commonest), 2))  # a word's own label outvotes the commonest of all
     pairs = SparseRows.of(np.arange(len(choices)), choices, votes, len(choices))
     transitions = build_transitions(labels, 1, np.empty((0, 2), np.int64))

@@ -1,20 +1,27 @@
 """Expectation maximisation for an HMM. The objective is the negative log-likelihood, which never rises."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from tagkit.corpus.corpus import Corpus
 from tagkit.features.index import Features
+from tagkit.features.lexicons import Lexicon
 from tagkit.lattice import decode
 from tagkit.lattice.lattice import Counts, Lattice, blank_scores, nothing_forbidden, width_for
 from tagkit.models import products
 from tagkit.models.decoder import SLICE_SCORES
+from tagkit.models.model import Scorer
 from tagkit.models.sparse import build_transitions
 from tagkit.models.tagger import Tagger
-from tagkit.runtime.arrays import SLACK, Array, Doubles, aligned, split_runs
+from tagkit.runtime.arrays import SLACK, Array, Doubles, Ids, aligned, split_runs
+from tagkit.runtime.shards import Local, added_pairs
 from tagkit.runtime.threads import Workers
 from tagkit.training.occurrences import transposed
 from tagkit.training.settings import Job
+from tagkit.training.text import Shard
 from tagkit.training.unsupervised import Induction
 
 ITERATIONS = 100
@@ -29,12 +36,23 @@ def train_baum_welch(job: Job) -> Tagger:
     return task.finish(BaumWelch(task), ITERATIONS)
 
 
+class _Slices(NamedTuple):
+    """A shard, cut into ranges of sentences whose scores stay in cache."""
+
+    corpus: Corpus
+    words: Ids  # [T] numbered as in the whole text
+    spans: list[tuple[int, int]]
+    occurrences: list[tuple[Features, Ids]]  # for each range, where words occur and which they are
+
+
+Scoring = Callable[[_Slices], Scorer]
+
+
 class BaumWelch:
     def __init__(self, task: Induction) -> None:
-        self._task, self._workers, size = task, Workers(task.job.settings.threads), task.size
-        self._slices = split_runs(task.starts, len(task.words) * width_for(size) // SLICE_SCORES + 1)
-        self._occurrences = [self._index(*span) for span in self._slices]
-        self._counts = np.zeros((size + 1 + len(task.words.values), size + 1))
+        self._task, size = task, task.size
+        self._shards = task.job.text.shards.map(partial(_sliced, Lexicon(task.words, []), size))
+        self._counts = np.zeros((size + 1 + len(task.words), size + 1))
         self._last = np.full(WINDOW, np.inf)  # the latest objectives, newest last
         if init := task.job.settings.init:
             self._start_from(init)
@@ -42,7 +60,7 @@ class BaumWelch:
         noise = 1.0 if task.job.settings.dictionary else 0.2 + task.random.random(task.allowed.shape)
         shares = task.allowed * noise
         self._counts[: size + 1] = 1
-        self._counts[size + 1 :, :size] = task.words.counts()[:, None] * shares / shares.sum(axis=1, keepdims=True)
+        self._counts[size + 1 :, :size] = task.frequencies[:, None] * shares / shares.sum(axis=1, keepdims=True)
 
     def step(self, iteration: int) -> tuple[float, str | None]:
         task, size, counts = self._task, self._task.size, self._counts
@@ -52,13 +70,11 @@ class BaumWelch:
         transitions = build_transitions(size, 1, np.empty((0, 2), np.int64), _log_shares(pairs, axis=1))
         forbidden = nothing_forbidden(size)
 
-        def score(first: int, stop: int) -> Lattice:
-            starts = task.starts[first : stop + 1]
-            return Lattice(
-                starts - starts[0], table[task.words.ids[starts[0] : starts[-1]]], size, transitions, forbidden
-            )
+        def score(shard: _Slices, first: int, stop: int) -> Lattice:
+            starts = shard.corpus.starts[first : stop + 1]
+            return Lattice(starts - starts[0], table[shard.words[starts[0] : starts[-1]]], size, transitions, forbidden)
 
-        loss, tolerance = -self._expect(score), task.job.settings.tolerance
+        loss, tolerance = -self._expect(lambda shard: partial(score, shard)), task.job.settings.tolerance
         settled = self._last[0] - loss <= WINDOW * (TOLERANCE if tolerance is None else tolerance) * abs(loss)
         self._last[:] = [*self._last[1:], loss]
         return loss, "converged" if settled and iteration >= SETTLED_AFTER else None
@@ -69,44 +85,66 @@ class BaumWelch:
     def state(self) -> dict[str, Array]:
         return {"counts": self._counts, "last": self._last}
 
-    def _index(self, first: int, stop: int) -> tuple[Features, Array]:
-        ids = self._task.words.ids[self._task.starts[first] : self._task.starts[stop]]
-        return transposed(Features(np.arange(len(ids) + 1), ids), len(self._task.words.values))
-
     def _start_from(self, init: Tagger) -> None:
         """The first expectations come from the supervised model, whatever its order."""
-        task, scorer = self._task, init.model.scorer(init.aligned(self._task.job.corpus))
-        self._expect(lambda first, stop: scorer(first, stop)._replace(search=init.model.search))
+
+        def scoring(shard: _Slices) -> Scorer:
+            scorer = init.model.scorer(init.aligned(shard.corpus))
+            return lambda first, stop: scorer(first, stop)._replace(search=init.model.search)
+
+        task = self._task
+        self._expect(scoring)
         emitted = self._counts[task.size + 1 :, : task.size]
         # Left free, the labels drift from their meanings, so a word keeps to those that the start thought possible.
         possible = task.allowed & (emitted > 0)
         task.allowed = np.where(possible.any(axis=1, keepdims=True), possible, task.allowed)
         emitted[:] = task.allowed * (emitted + 1e-6)
 
-    def _expect(self, score: Callable[[int, int], Lattice]) -> float:
+    def _expect(self, scoring: Scoring) -> float:
         """Replace the counts with their expectations, and return the log-likelihood."""
-        size = self._task.size
-
-        def expect(number: int) -> tuple[float, Array, Array]:
-            lattice, (tokens, words) = score(*self._slices[number]), self._occurrences[number]
-            length, width = lattice.scores.shape
-            shares, counts = (
-                aligned(length + SLACK, width, fill=0),
-                Counts(np.zeros_like(lattice.transitions.rows), np.zeros_like(lattice.edges.weights)),
-            )
-            _, log_z = decode.marginals(lattice, shares[:length], counts)
-            emitted = aligned(len(words) * size + SLACK, fill=0)
-            products.add_rows(tokens, shares.reshape(-1), width, size, words[:0], emitted, size)
-            return float(log_z.sum()), counts.rows[: size + 1, : size + 1], emitted[:-SLACK].reshape(-1, size)
-
-        likelihood = self._counts[:] = 0.0
-        for first in range(0, len(self._slices), AT_ONCE):
-            numbers = range(first, min(first + AT_ONCE, len(self._slices)))
-            for number, (log_z, pairs, emitted) in zip(numbers, self._workers.map(expect, numbers), strict=True):
-                likelihood += log_z
-                self._counts[: size + 1] += pairs
-                self._counts[size + 1 + self._occurrences[number][1], :size] += emitted
+        work = partial(_expectations, scoring, self._counts.shape)
+        if isinstance(self._shards, Local):
+            likelihood, self._counts[:] = work(self._shards, Workers(self._task.job.settings.threads))
+        else:
+            likelihood, self._counts[:] = self._shards.run(work, added_pairs)
         return likelihood
+
+
+def _sliced(known: Lexicon, labels: int, shard: Shard) -> _Slices:
+    corpus, column = shard.corpus, shard.corpus.words.normalised()
+    words = np.array(known.positions(column.values, lower=False), np.int32)[column.ids]
+    spans = split_runs(corpus.starts, corpus.tokens * width_for(labels) // SLICE_SCORES + 1)
+    runs = [words[corpus.starts[first] : corpus.starts[stop]] for first, stop in spans]
+    occurrences = [transposed(Features(np.arange(len(ids) + 1), ids), len(known.keys)) for ids in runs]
+    return _Slices(corpus, words, spans, occurrences)
+
+
+def _expectations(
+    scoring: Scoring, shape: tuple[int, ...], shards: Iterable[_Slices], workers: Workers
+) -> tuple[float, Doubles]:
+    likelihood, counts, size = 0.0, np.zeros(shape), shape[1] - 1
+    for shard in shards:
+        scorer, slices = scoring(shard), list(zip(shard.spans, shard.occurrences, strict=True))
+        for first in range(0, len(slices), AT_ONCE):
+            for log_z, pairs, words, emitted in workers.map(
+                partial(_expect_slice, scorer), slices[first : first + AT_ONCE]
+            ):
+                likelihood += log_z
+                counts[: size + 1] += pairs
+                counts[size + 1 + words, :size] += emitted
+    return likelihood, counts
+
+
+def _expect_slice(scorer: Scorer, job: tuple[tuple[int, int], tuple[Features, Ids]]) -> tuple[float, Array, Ids, Array]:
+    span, (tokens, words) = job
+    lattice = scorer(*span)
+    (length, width), size = lattice.scores.shape, lattice.labels
+    shares = aligned(length + SLACK, width, fill=0)
+    counts = Counts(np.zeros_like(lattice.transitions.rows), np.zeros_like(lattice.edges.weights))
+    _, log_z = decode.marginals(lattice, shares[:length], counts)
+    emitted = aligned(len(words) * size + SLACK, fill=0)
+    products.add_rows(tokens, shares.reshape(-1), width, size, words[:0], emitted, size)
+    return float(log_z.sum()), counts.rows[: size + 1, : size + 1], words, emitted[:-SLACK].reshape(-1, size)
 
 
 def _log_shares(counts: Doubles, axis: int) -> Doubles:

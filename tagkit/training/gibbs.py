@@ -22,11 +22,12 @@ def train_gibbs(job: Job) -> Tagger:
 
 class Gibbs:
     def __init__(self, task: Induction) -> None:
-        self._task = task
+        self._task, corpus = task, task.job.corpus
+        self._words, self._starts = corpus.words.normalised().ids, corpus.starts
         start = task.supervised_start()
         # Every token of a word starts with the same label, which mixes far sooner than a label for each token.
-        random = (task.random.random(task.allowed.shape) * task.allowed).argmax(axis=1)[task.words.ids]
-        fits = start is not None and task.allowed[task.words.ids, start]
+        random = (task.random.random(task.allowed.shape) * task.allowed).argmax(axis=1)[self._words]
+        fits = start is not None and task.allowed[self._words, start]
         self._path: Ids = np.where(fits, random if start is None else start, random).astype(np.int32)
         self._mean = self._count()
 
@@ -36,8 +37,8 @@ class Gibbs:
         reserves = EMISSION_PRIOR * task.allowed.sum(axis=0).clip(1)
         pairs, emitted, totals = counts[: size + 1], counts[size + 1 :], counts[:size].sum(axis=1)
         sweep(
-            task.words.ids,
-            task.starts,
+            self._words,
+            self._starts,
             task.allowed,
             reserves,
             chances,
@@ -60,14 +61,14 @@ class Gibbs:
         task, size = self._task, self._task.size + 1
         path = self._path.astype(np.int64).clip(0, task.size - 1)
         self._path[:] = path  # it may come from a checkpoint, and the kernel checks no bounds
-        before, _ = neighbours(path, task.starts, task.size)
+        before, _ = neighbours(path, self._starts, task.size)
         cells = [
             before * size + path,
-            path[task.starts[1:] - 1] * size + task.size,
-            (size + task.words.ids.astype(np.int64)) * size + path,
+            path[self._starts[1:] - 1] * size + task.size,
+            (size + self._words.astype(np.int64)) * size + path,
         ]
         return (
-            np.bincount(np.concatenate(cells), minlength=(size + len(task.words.values)) * size)
+            np.bincount(np.concatenate(cells), minlength=(size + len(task.words)) * size)
             .reshape(-1, size)
             .astype(np.float64)
         )

@@ -1,6 +1,7 @@
 """Estimates a hidden Markov model from counts."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,13 +10,15 @@ from tagkit.corpus.schemes import neighbours
 from tagkit.errors import LimitError
 from tagkit.lattice.lattice import Transitions, bits_for, width_for
 from tagkit.models.guesser import INITIAL, LONGEST_SUFFIX, SuffixGuesser, suffix_keys, twin_key
-from tagkit.models.hmm import HiddenMarkovModel, class_entry, likeliest, marking_initials
+from tagkit.models.hmm import HiddenMarkovModel, class_entry, likeliest, marking
 from tagkit.models.sparse import JOINT_BITS, SparseRows, build_transitions
 from tagkit.models.tagger import Tagger
 from tagkit.runtime import memory
-from tagkit.runtime.arrays import Array, Doubles, Floats, Ids, Offsets, owners_of, pick_runs
+from tagkit.runtime.arrays import Array, Doubles, Floats, owners_of, pick_runs
 from tagkit.training.settings import Job
-from tagkit.training.targets import find_targets
+from tagkit.training.tally import Tally
+from tagkit.training.targets import Targets, find_targets
+from tagkit.training.text import Shard
 
 RARE = 10  # words seen at most this often teach the guesser, and may take labels that it suggests
 GUESS_WEIGHT = 0.5  # how many occurrences the guesser's opinion of a rare word counts as
@@ -25,25 +28,27 @@ WORDS_AT_ONCE = 1 << 22  # over the number of labels
 
 
 def train_hmm(job: Job) -> Tagger:
-    corpus, settings, targets = job.corpus, job.settings, find_targets(job.corpus)
-    path, labels, order = targets.path, targets.labels.states, settings.order or 2
-    words = corpus.words.normalised()
-    initials = marking_initials(words, corpus.starts)
+    corpus, settings, targets = job.corpus, job.settings, find_targets(job.text)
+    labels, order, width = targets.labels.states, settings.order or 2, width_for(targets.labels.states)
+    if order * bits_for(labels) > JOINT_BITS:
+        raise LimitError(f"an HMM of order {order} cannot have {labels:,} labels", "Pass a lower --order.")
+    tally = job.text.tally(partial(_emissions, targets))
+    (previous, path), words = np.divmod(tally.events, width), tally.words
+    initials = marking(words, np.flatnonzero(previous == labels))
     if classes := settings.unseen == "classes":
-        common = set(np.array(words.values, object)[words.counts() >= CLASS_BELOW])
+        common = set(np.array(words.values, object)[tally.by_word() >= CLASS_BELOW])
         words = initials.mapped(
             lambda word: bare if (bare := word.removeprefix(INITIAL)) in common else class_entry(word)
         )
         words = words.take(np.arange(len(words)))
-    counts = SparseRows.counting(words.ids, path, len(words.values), labels)
-    forms = SparseRows.counting(initials.ids, path, len(initials.values), labels)
+    counts, forms = (Tally(column, path, tally.counts).rows(labels) for column in (words, initials))
     rare = RARE if settings.rare is None else settings.rare
     longest = LONGEST_SUFFIX if settings.suffix_length is None else settings.suffix_length
     guesser = None if classes else learn_guesser(initials.values, forms, labels, rare, longest)
-    transitions = _transitions(path, corpus.starts, labels, order)
+    transitions = _transitions(job.text.tally(partial(_label_sequences, targets, order)), labels, order)
     model = estimate(words.values, counts, transitions, guesser, labels, corpus.schema.word)
     if (settings.emission_order or 2) == 2:
-        model = _seeing_previous(model, words.ids, neighbours(path, corpus.starts, labels)[0], path)
+        model = _seeing_previous(model, replace(tally, words=words).rows((labels + 1) * width))
     chosen = {"order": order, "emission_order": settings.emission_order or 2, "unseen": settings.unseen or "suffix"}
     return Tagger(model, targets.labels, corpus.schema, chosen)
 
@@ -107,32 +112,44 @@ def _with_guesses(words: list[str], counts: SparseRows, rare: Array, guesser: Su
     return SparseRows.summing(rows, columns, values, len(words), guesser.labels)
 
 
-def _transitions(path: Ids, starts: Offsets, labels: int, order: int) -> Transitions:
+def _emissions(targets: Targets, shard: Shard) -> tuple[Column, Array]:
+    """Each word, with its previous label * W + its label."""
+    corpus, path, labels = shard.corpus, targets.path_of(shard.corpus), targets.labels.states
+    return corpus.words.normalised(), neighbours(path, corpus.starts, labels)[0] * width_for(labels) + path
+
+
+def _label_sequences(targets: Targets, order: int, shard: Shard) -> tuple[Column, Array]:
+    """Each label and sentence's end, packed under its history. No word goes with them."""
+    labels = targets.labels.states
+    older = events = np.insert(targets.path_of(shard.corpus).astype(np.int64), shard.corpus.starts[1:], labels)
+    for age in range(1, order + 1):
+        older = np.where((older == labels) & (age > 1), labels, np.roll(older, 1))
+        events = older << bits_for(labels) * age | events
+    return Column(np.zeros(len(events), np.int32), [""]), events
+
+
+def _transitions(sequences: Tally, labels: int, order: int) -> Transitions:
     """Interpolate the frequencies after 0 to `order` labels, with weights set by deleted interpolation."""
-    size, bits = labels + 1, bits_for(labels)
-    if order * bits > JOINT_BITS:
-        raise LimitError(f"an HMM of order {order} cannot have {labels:,} labels", "Pass a lower --order.")
-    # With a boundary between sentences, every position of this sequence is one event.
-    label = np.insert(path.astype(np.int64), starts[1:], labels)
-    oldest = history = np.roll(label, 1)
-    keys, rows = [np.zeros(1, np.int64), np.arange(size)], [np.zeros_like(label), history]  # by length of history
-    for age in range(1, order):
-        oldest = np.where(oldest == labels, labels, np.roll(oldest, 1))
-        history = oldest << bits * age | history
-        seen, row = np.unique(history, return_inverse=True)
-        keys.append(seen)
-        rows.append(row)
+    size, bits, counts = labels + 1, bits_for(labels), sequences.counts
+    history, label = np.divmod(sequences.events, 1 << bits)
+    keys = [
+        np.zeros(1, np.int64),
+        np.arange(size),
+        *(np.unique(history % (1 << bits * n)) for n in range(2, order + 1)),
+    ]
+    rows = [seen.searchsorted(history % (1 << bits * length)) for length, seen in enumerate(keys)]
     memory.require(40 * sum(map(len, keys)) * size, "a table of label sequences", "Pass a lower --order.")
     tables = [
-        np.bincount(row * size + label, minlength=len(seen) * size).reshape(-1, size).astype(np.float64)
+        np.bincount(row * size + label, counts, len(seen) * size).reshape(-1, size)
         for seen, row in zip(keys, rows, strict=True)
     ]
+
     # Each event votes for the history that would have predicted it best, had it been left out; ties go to the shorter.
     left_out = [
         (table[row, label] - 1) / (table.sum(axis=1)[row] - 1).clip(1) for table, row in zip(tables, rows, strict=True)
     ]
-    weights = np.bincount(np.argmax(left_out, axis=0), minlength=order + 1) + 1.0
-    if len(label) < 100:  # too few votes to mean anything, and they would all go to the shortest history
+    weights = np.bincount(np.argmax(left_out, axis=0), counts, order + 1) + 1.0
+    if counts.sum() < 100:  # too few votes to mean anything, and they would all go to the shortest history
         weights = np.array([1.0, 3.0, 6.0, 6.0][: order + 1])
     shares = [
         weight * table / table.sum(axis=1, keepdims=True).clip(1) for weight, table in zip(weights, tables, strict=True)
@@ -148,10 +165,9 @@ def _transitions(path: Ids, starts: Offsets, labels: int, order: int) -> Transit
     return build_transitions(labels, order, np.vstack(contexts), np.vstack(scores), joint=True)
 
 
-def _seeing_previous(model: HiddenMarkovModel, words: Ids, previous: Array, path: Ids) -> HiddenMarkovModel:
+def _seeing_previous(model: HiddenMarkovModel, counts: SparseRows) -> HiddenMarkovModel:
     """Mix each word's frequency after each pair of labels into its emission."""
     labels, width = model.labels, width_for(model.labels)
-    counts = SparseRows.counting(words, previous * width + path, len(model.words), (labels + 1) * width)
     totals = np.bincount(counts.columns, counts.values, (labels + 1) * width)
     reserved = NOVELTY_WEIGHT * np.bincount(counts.columns, minlength=len(totals)).clip(1)
     novelty = reserved / (reserved + totals)

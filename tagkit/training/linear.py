@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,7 @@ from tagkit.errors import UsageError, count, quote
 from tagkit.evaluation.scores import Comparison
 from tagkit.features.bundled import default_template, load_template
 from tagkit.features.dialects import extractor_for
-from tagkit.features.extractor import Vocabulary
-from tagkit.features.index import Encoded, Features
+from tagkit.features.index import Features
 from tagkit.features.template import Template
 from tagkit.lattice.lattice import NO_ROWS, Search, nothing_forbidden
 from tagkit.models.alignment import as_trained
@@ -22,13 +22,14 @@ from tagkit.models.linear import LinearModel, default_search
 from tagkit.models.tagger import DEFAULT, Tagger
 from tagkit.models.weights import DENSE_LABELS, Weights
 from tagkit.runtime import memory
-from tagkit.runtime.arrays import Floats, Ids, owners_of, pick_runs
+from tagkit.runtime.arrays import Floats, Ids, owners_of
 from tagkit.runtime.threads import Workers
-from tagkit.training import loop, occurrences, parameters
+from tagkit.training import loop, parameters
 from tagkit.training.continuation import Continuation
+from tagkit.training.examples import Recipe, make_examples
 from tagkit.training.losses import Loss
 from tagkit.training.parameters import Parameters
-from tagkit.training.problem import Batch, Problem
+from tagkit.training.problem import Criterion, Problem
 from tagkit.training.seen_labels import learn_seen_labels
 from tagkit.training.settings import Job
 from tagkit.training.targets import find_targets
@@ -36,6 +37,7 @@ from tagkit.training.targets import find_targets
 log = logging.getLogger("tagkit")
 
 PRUNING_MARGIN = 12.0  # in training, states this far below the best are dropped from large lattices
+FEATURE_BYTES = 100  # a name, and its place in a hash table
 
 
 @dataclass(frozen=True)
@@ -62,34 +64,27 @@ class LinearTask:
     def __init__(self, job: Job, needs: Needs) -> None:
         self.job, self.needs, settings = job, needs, job.settings
         self.workers, self.seed = Workers(settings.threads), settings.seed or 0
-        self.automatic = (
-            settings.template is None and not job.corpus.attributes
-        )  # a user's features are left as they are
+        self.automatic = settings.template is None and not job.corpus.attributes  # a user's features stay as they are
         base = Continuation(settings.init, job, needs.local) if settings.init else None
         self.order = base.order(settings.order) if base else needs.order if settings.order is None else settings.order
         self.schema = base.tagger.schema if base else job.corpus.schema
         template = base.template() if base else self._template()
         refine = settings.bioes if settings.bioes is not None else None if self.automatic else False
-        targets = find_targets(job.corpus, refine, settings.unlabelled, base.tagger.label_set if base else None)
+        targets = find_targets(job.text, refine, settings.unlabelled, base.tagger.label_set if base else None)
         self.labels, self.partial = targets.labels, targets.partial
-        # Stochastic updates need sentences in no particular order; shuffling once keeps each batch contiguous.
-        shuffled = np.random.default_rng(self.seed).permutation(len(job.corpus))
-        corpus, (tokens, _) = (
-            as_trained(job.corpus, self.schema, template.columns),
-            pick_runs(job.corpus.starts, shuffled),
-        )
-        labels = Column(np.where(targets.path < 0, -1, self.labels.label_of[targets.path]), self.labels.names)
-        replaced = {source: seen.take(tokens) for source, seen in learn_seen_labels(template, corpus, labels).items()}
-        corpus, gold = corpus.select(shuffled), targets.path[tokens]
+        states = self.labels.states
+        by_default = settings.pairs is None and self.automatic and states > DENSE_LABELS
+        self._sparse = base.is_sparse if base else settings.pairs == "seen" or by_default
+
+        aligned = partial(as_trained, trained=self.schema, needed=template.columns)
+        seen = learn_seen_labels(template, job.text, self.labels.names, targets.labels_of, aligned)
         self.extractor = extractor_for(template)
-        encoded, self.vocabulary = self.extractor.learn(corpus, base.model.vocabulary if base else None, replaced)
-        if settings.min_count:
-            encoded = self._drop_rare(encoded, settings.min_count, base.model.vocabulary if base else None)
-        self._sets = np.arange(len(self.vocabulary[0]), dtype=np.int32)
-        if needs.merge and not base:
-            unigrams, self._sets = occurrences.merge_twins(encoded.unigrams, len(self._sets))
-            encoded = encoded._replace(unigrams=unigrams)
-        self.data = Batch(encoded, gold)
+        limits = settings.min_count, settings.max_features
+        recipe = Recipe(self.extractor, aligned, targets.path_of, seen, self.seed, *limits, needs.merge and not base)
+        columns = 1 if self._sparse else states
+        row_bytes = int(4 * columns * (needs.vectors + bool(job.dev))), 4 * columns + FEATURE_BYTES
+        examples = make_examples(job.text, recipe, base.model.vocabulary if base else None, row_bytes)
+        self.vocabulary, self._sets, self._sample, self._shards = examples
         self.earlier: loop.Learner | None = None  # the last run on this data, for the next to start from
         self.parameters, self._centre = self._lay_out(base)
         if not job.quiet:
@@ -106,9 +101,8 @@ class LinearTask:
             pruned = Search(margin=PRUNING_MARGIN) if large else Search()
             search = pruned if self.needs.probabilistic else default_search(states, self.order)
         begin = self.earlier.parameters() if self.earlier else self._centre
-        return Problem(
-            self.data, self.parameters, loss, forbidden, search, costs, settings.l1 or 0.0, l2, self._centre, begin
-        )
+        data, criterion = (self._sample, self._shards, self.job.text.tokens), Criterion(loss, forbidden, search, costs)
+        return Problem(*data, self.parameters, criterion, settings.l1 or 0.0, l2, self._centre, begin)
 
     def finish(self, learner: loop.Learner, limit: int, chosen: dict[str, Any]) -> Tagger:
         """Run the learner and make the tagger. `chosen` are the settings that the trainer decided on."""
@@ -174,47 +168,34 @@ class LinearTask:
             )
         return template
 
-    def _drop_rare(self, encoded: Encoded, least: int, known: Vocabulary | None) -> Encoded:
-        kept: list[Features | None] = []
-        names = list(self.vocabulary)
-        for side, features in enumerate((encoded.unigrams, encoded.edges)):
-            if features:
-                common = occurrences.frequencies(features, len(names[side])) >= least
-                common[: len(known[side]) if known else 0] = True
-                new_ids = np.where(common, np.cumsum(common) - 1, -1).astype(np.int32)
-                features, names[side] = occurrences.renumbered(features, new_ids), names[side].subset(common)
-            kept.append(features)
-        self.vocabulary = names[0], names[1]
-        return Encoded(encoded.starts, kept[0] or encoded.unigrams, kept[1])
-
     def _lay_out(self, base: Continuation | None) -> tuple[Parameters, Floats]:
-        (encoded, gold), states, settings = self.data, self.labels.states, self.job.settings
+        shards, states, settings = self._shards, self.labels.states, self.job.settings
         copies = np.bincount(self._sets).astype(np.float32)
-        contexts = parameters.seen_contexts(gold, encoded.starts, states, self.order)
+        contexts = parameters.seen_contexts(shards, states, self.order)
         shape = parameters.bare_shape(states, len(copies), self.order, contexts, self.needs.local)
-        sparse = settings.pairs == "seen" or (settings.pairs is None and self.automatic and states > DENSE_LABELS)
-        if base.is_sparse if base else sparse:
-            parts = parameters.label_parts(self.labels) if settings.pairs is None else NO_ROWS
-            pairs = parameters.seen_pairs(encoded.unigrams, len(copies), gold, states, self.job.least_pair)
+        if self._sparse:
+            parts = parameters.label_parts(self.labels) if settings.pairs is None and not base else NO_ROWS
+            pairs = parameters.seen_pairs(shards, len(copies), states, self.job.least_pair)
             shape = replace(shape, columns=len(parts), parts=parts, pairs=pairs)
-        self._check_memory(shape, all_edges=not sparse)
-        shape = replace(shape, edges=parameters.edge_cells(encoded, len(self.vocabulary[1]), gold, states, sparse))
+        self._check_memory(shape)
+        template = self.extractor.template
+        if template.edges:
+            shape = replace(shape, edges=parameters.edge_cells(shards, len(self.vocabulary[1]), states, self._sparse))
         if base:
             shape = base.widened(shape, self.labels)
-        template = self.extractor.template
         linked = self.order > 0 and bool(template.transitions)
         free = parameters.free_transitions(shape, linked, self.order > 0 and settings.boundaries is not False)
         if least := self.job.least_transition:
-            free[:states, :states] *= parameters.transition_counts(gold, encoded.starts, states) >= least
+            free[:states, :states] *= parameters.transition_counts(self._sample, states) >= least
         laid_out = Parameters(shape, copies, free)
         centre = base.vector(laid_out, self.labels) if base else np.empty(0, np.float32)
         return laid_out, centre
 
-    def _check_memory(self, shape: Weights, all_edges: bool) -> None:
+    def _check_memory(self, shape: Weights) -> None:
         """Refuse now what would not fit, naming the template line that costs most."""
-        template, encoded = self.extractor.template, self.data.encoded
+        template, encoded = self.extractor.template, self._sample.encoded
         unigrams = shape.features * shape.columns + len(shape.pairs.columns)
-        edges = len(self.vocabulary[1]) * shape.labels**2 * all_edges
+        edges = 0 if self._sparse else len(self.vocabulary[1]) * shape.labels**2
         vectors = self.needs.vectors + bool(self.job.dev)
         needed = 4 * (vectors * (unigrams + edges + shape.transitions.rows.size) + 4 * edges)
         needed += 4 * (len(self._sets) * shape.columns + 2 * len(encoded.unigrams.ids))
@@ -223,9 +204,11 @@ class LinearTask:
         lines, names = (
             (template.edges, self.vocabulary[1]) if edges > unigrams else (template.unigrams, self.vocabulary[0])
         )
-        line = max(lines, key=lambda line: names.text.count(b"\0" + str(line.parts[0]).encode()))
-        remedy = f"The costliest line is {quote(line.text)}. Remove it, or pass --pairs seen or --min-count 2."
-        memory.require(int(needed), f"training {unigrams + edges:,} weights", remedy, f"{template.name}:{line.number}")
+        remedy, where = "Pass --pairs seen, --min-count 2 or --max-features N.", ""
+        if lines:
+            line = max(lines, key=lambda line: names.text.count(b"\0" + str(line.parts[0]).encode()))
+            remedy, where = f"{remedy} The costliest line is {quote(line.text)}.", f"{template.name}:{line.number}"
+        memory.require(int(needed), f"training {unigrams + edges:,} weights", remedy, where)
 
     def _judge(self, dev: Corpus) -> Callable[[Floats], tuple[str, float]]:
         predict = self.predictor(dev)

@@ -7,12 +7,12 @@ from tagkit.lattice.lattice import NO_ROWS, nothing_forbidden
 from tagkit.models.tagger import Tagger
 from tagkit.runtime.arrays import Floats
 from tagkit.training import losses
-from tagkit.training.batch import WarmLbfgs
 from tagkit.training.linear import LinearTask, Needs, prepare
 from tagkit.training.loop import Learner
-from tagkit.training.seen_labels import new_word_share
-from tagkit.training.settings import BACKSTOP, Job, flag
+from tagkit.training.seen_labels import span_rarity
+from tagkit.training.settings import BACKSTOP, Job
 from tagkit.training.stochastic import Stochastic, safe_rate
+from tagkit.training.warm_lbfgs import WarmLbfgs
 
 TOLERANCE = 5e-5  # at 100,000 tokens and above; smaller corpora can afford less
 L2_FOR_TAGS = 0.3  # with the default features; spans, and a user's features, get 1
@@ -36,9 +36,6 @@ def train_maxent(job: Job) -> Tagger:
 
 def _train(job: Job, order: int, local: bool) -> Tagger:
     settings, sgd = job.settings, job.settings.optimiser == "sgd"
-    for name in ("l1", "tolerance"):
-        if sgd and name in settings.given():
-            raise UsageError(f"--optimiser sgd cannot use {flag(name)}", "Use the default optimiser, lbfgs.")
     task = prepare(job, Needs(order, local, vectors=4 if sgd else 12))
     loss = losses.local_log_loss if local else losses.partial_log_loss if task.partial else losses.sequence_log_loss
     l2 = settings.l2 if settings.l2 is not None else L2_FOR_TAGS if task.automatic and not task.labels.scheme else 1.0
@@ -48,9 +45,7 @@ def _train(job: Job, order: int, local: bool) -> Tagger:
     if sgd:
         learner = Stochastic(problem, task.seed, 2 * safe_rate(problem), SGD_CALM, average_from=3)
     else:
-        tolerance = (
-            TOLERANCE * min(job.corpus.tokens / 100_000, 1) if settings.tolerance is None else settings.tolerance
-        )
+        tolerance = TOLERANCE * min(job.text.tokens / 100_000, 1) if settings.tolerance is None else settings.tolerance
         learner = WarmLbfgs(problem, task.seed, tolerance, task.workers, task.earlier)
     chosen = {"l1": problem.l1, "l2": l2, "recall_cost": cost, "optimiser": "sgd" if sgd else "lbfgs"}
     return task.finish(learner, SGD_EPOCHS if sgd else BACKSTOP, chosen)
@@ -58,11 +53,13 @@ def _train(job: Job, order: int, local: bool) -> Tagger:
 
 def _automatic_cost(task: LinearTask) -> float:
     """A model finds too few spans when they are rare and mostly made of new words, so the cost grows with both."""
-    corpus, labels = task.job.corpus, task.labels
+    labels = task.labels
     if not task.automatic or not labels.scheme or task.partial or task.job.settings.init:
         return 0.0
-    inside = labels.spans.kinds[corpus.labels.numbered(labels.names)] >= 0
-    cost = FULL_RECALL_COST * (1 - inside.mean()) * new_word_share(corpus, inside)
+    outside, new = span_rarity(
+        task.job.text, lambda corpus: labels.spans.kinds[corpus.labels.numbered(labels.names)] >= 0
+    )
+    cost = FULL_RECALL_COST * outside * new
     return round(float(cost), 1) if cost >= LEAST_RECALL_COST else 0.0
 
 

@@ -20,7 +20,18 @@ from tagkit.training.settings import Job, Progress
 log = logging.getLogger("tagkit")
 
 CHECKPOINT_SECONDS = 60
-_MAY_CHANGE_ON_RESUME = ("iterations", "tolerance", "patience", "checkpoint", "resume", "threads", "device")
+_MAY_CHANGE_ON_RESUME = (
+    "iterations",
+    "tolerance",
+    "patience",
+    "checkpoint",
+    "resume",
+    "threads",
+    "device",
+    "memory",
+    "scratch",
+    "cluster",
+)
 
 
 class Partway(NamedTuple):
@@ -140,7 +151,7 @@ class _Checkpoint:
 
 def _fingerprint(job: Job) -> str:
     """Identifies a run by its data and the settings that shape its result."""
-    digest = hashlib.sha256(job.settings.algorithm.encode())
+    digest = hashlib.sha256(f"{job.settings.algorithm} {job.larger and job.larger.tokens}".encode())
     for name, value in job.settings.given().items():
         if name == "init":
             value = value.training

@@ -73,7 +73,7 @@ def _train(job: Job, build: Builder) -> Tagger:
     corpus, settings, choose = job.corpus, job.settings, Choices(job)
     if corpus.attributes:
         raise UsageError("a network reads words, and CRFsuite's format holds only features", "Use -a crf.", corpus.name)
-    device, targets = find_device(settings.device), find_targets(corpus, settings.bioes, settings.unlabelled)
+    device, targets = find_device(settings.device), find_targets(job.text, settings.bioes, settings.unlabelled)
     labels, linked = targets.labels, choose("head", "crf") == "crf"
     extras = {column: _commonest(corpus.columns[column].normalised(), 2) for column in corpus.schema.extras}
     with running(settings.threads), torch.random.fork_rng(devices=[]):
@@ -95,7 +95,7 @@ def _train(job: Job, build: Builder) -> Tagger:
             return Comparison(job.dev.labels, predicted, job.dev.starts).report().headline
 
         forbidden = labels.forbidden(True) if labels.refined and linked else None
-        learner = Adam(job, network, rates, schedule, targets.path, forbidden)
+        learner = Adam(job, network, rates, schedule, targets.path_of(corpus), forbidden)
         outcome = loop.run(learner, job, schedule.iterations, judge if job.dev else None)
         learner.adopt(outcome.parameters)
     summary = {"order": int(linked), **choose.made, **sizes, **outcome.summary}

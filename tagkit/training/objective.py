@@ -4,7 +4,10 @@ Each token's residual is stored, then summed for each feature through a transpos
 own copy of the gradient, and sums are always taken in the same order, so any thread count gives the same bits.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import chain
 
 import numpy as np
 
@@ -14,10 +17,13 @@ from tagkit.models import products
 from tagkit.models.weights import Weights, padded_rows, times
 from tagkit.runtime.arrays import LANES, SLACK, Floats, Ids, aligned, offsets_of, padded, split_runs
 from tagkit.runtime.jit import kernel
+from tagkit.runtime.shards import Local, added_pairs
 from tagkit.runtime.simd import fma, load, splat, store, total
 from tagkit.runtime.threads import Workers
+from tagkit.training.batches import Batch
 from tagkit.training.occurrences import transposed
-from tagkit.training.problem import Batch, Problem
+from tagkit.training.parameters import Parameters
+from tagkit.training.problem import Criterion, Problem
 
 SHARD_SCORES = 1 << 23  # residuals held at once
 STEP_SCORES = 1 << 17  # node scores made at once, few enough to stay in cache
@@ -26,9 +32,30 @@ COUNTS_BYTES = 256 << 20  # for the jobs' own copies of the transition and edge 
 
 
 @dataclass
-class _Shard:
-    jobs: list[tuple[int, list[Batch]]]  # each with its first token
-    gathers: list[tuple[Features, Ids]]  # where features occur, and which they are
+class _Piece:
+    """Sentences whose residuals are held at once."""
+
+    data: Batch
+    jobs: int
+    step: int  # tokens scored at once
+    tokens: Features  # where features occur
+    features: Ids  # and which they are
+
+    @cached_property
+    def forwards(self) -> list[tuple[int, list[Batch]]]:
+        """Each job's first token and its steps."""
+        batches = self.data.split(self.jobs)
+        firsts = offsets_of([len(batch.gold) for batch in batches]).tolist()
+        return [
+            (first, batch.split(len(batch.gold) // self.step + 1))
+            for first, batch in zip(firsts, batches, strict=False)
+        ]
+
+    @cached_property
+    def gathers(self) -> list[tuple[Features, Ids]]:
+        # A row costs about as much to write as a few entries do to read.
+        spans = split_runs(self.tokens.starts + 4 * np.arange(len(self.tokens.starts)), self.jobs)
+        return [(self.tokens.rows(first, stop), self.features[first:stop]) for first, stop in spans]
 
 
 class Objective:
@@ -38,54 +65,76 @@ class Objective:
         self._problem, self._workers = problem, workers
         parameters, shape = problem.parameters, problem.parameters.shape
         self.l2 = parameters.l2_weights(problem.l2)
-        counts_bytes = 4 * (parameters.free.size + len(shape.edges.columns))
-        pieces = problem.data.split(len(problem.data.gold) * shape.width // SHARD_SCORES + 1)
-        longest = max(len(piece.gold) for piece in pieces)
-        jobs = min(JOBS, max(COUNTS_BYTES // counts_bytes, 2), 2 * (longest * shape.width // STEP_SCORES) + 1)
-        self._shards = list(workers.map(lambda piece: self._shard(piece, jobs), pieces))
-        self._counts = [parameters.blank_counts() for _ in range(jobs)]
-        self._residuals = aligned(longest + SLACK, shape.width, fill=0)
-        self._dense, self._to_parts = self._residuals, None
-        if len(shape.parts):
-            self._dense = aligned(longest + SLACK, padded(shape.columns), fill=0)
-            self._to_parts = padded_rows(shape.parts.T, padded(shape.columns))
-
-    def _shard(self, data: Batch, jobs: int) -> _Shard:
-        shape = self._problem.parameters.shape
-        batches = data.split(jobs)
-        firsts = offsets_of([len(batch.gold) for batch in batches]).tolist()
-        steps = [batch.split(len(batch.gold) * shape.width // STEP_SCORES + 1) for batch in batches]
-        tokens, present = transposed(data.encoded.unigrams, shape.features)
-        # A row costs about as much to write as a few entries do to read.
-        spans = split_runs(tokens.starts + 4 * np.arange(len(tokens.starts)), jobs)
-        gathers = [(tokens.rows(first, stop), present[first:stop]) for first, stop in spans]
-        return _Shard(list(zip(firsts, steps, strict=False)), gathers)
+        jobs = min(JOBS, max(COUNTS_BYTES // (4 * (parameters.free.size + len(shape.edges.columns))), 2))
+        self._pieces = problem.shards.map(partial(_pieces_of, shape.features, shape.width, jobs, workers))
+        self._summer = _Summer(parameters, problem.criterion, workers)
 
     def __call__(self, vector: Floats, gradient: Floats) -> float:
-        problem, workers = self._problem, self._workers
-        weights, slopes = problem.parameters.view(vector), problem.parameters.view(gradient)
-        value = sum(
-            workers.map(lambda span: _penalise(vector, problem.centre, self.l2, gradient, *span), spans_of(len(vector)))
+        problem, spans = self._problem, spans_of(len(vector))
+        penalty = sum(
+            self._workers.map(lambda span: _penalise(vector, problem.centre, self.l2, gradient, *span), spans)
         )
-        for shard in self._shards:
-            value += sum(
-                workers.map(lambda job: self._forward(weights, *job), list(zip(shard.jobs, self._counts, strict=False)))
-            )
-            workers.map(lambda gather: self._gather(slopes, *gather), shard.gathers)
+        if isinstance(self._pieces, Local):
+            return penalty + self._summer.add(self._pieces, vector, gradient)
+        loss, slopes = self._pieces.run(
+            partial(_sum_afresh, problem.parameters, problem.criterion, vector), added_pairs
+        )
+        gradient += slopes
+        return penalty + loss
+
+
+def _pieces_of(features: int, width: int, most_jobs: int, workers: Workers, shard: Batch) -> list[_Piece]:
+    def piece(data: Batch) -> _Piece:
+        jobs = min(most_jobs, 2 * (len(data.gold) * width // STEP_SCORES) + 1)
+        return _Piece(data, jobs, STEP_SCORES // width + 1, *transposed(data.encoded.unigrams, features))
+
+    return workers.map(piece, shard.split(len(shard.gold) * width // SHARD_SCORES + 1))
+
+
+def _sum_afresh(
+    parameters: Parameters, criterion: Criterion, vector: Floats, shards: Iterable[list[_Piece]], workers: Workers
+) -> tuple[float, Floats]:
+    gradient = parameters.zeros()
+    return _Summer(parameters, criterion, workers).add(shards, vector, gradient), gradient
+
+
+class _Summer:
+    """One machine's part of the loss and its gradient."""
+
+    def __init__(self, parameters: Parameters, criterion: Criterion, workers: Workers) -> None:
+        self._parameters, self._criterion, self._workers, shape = parameters, criterion, workers, parameters.shape
+        self._counts: list[Counts] = []  # one for each job
+        self._residuals = self._dense = aligned(0, shape.width)
+        self._to_parts = padded_rows(shape.parts.T, padded(shape.columns)) if len(shape.parts) else None
+
+    def add(self, shards: Iterable[list[_Piece]], vector: Floats, gradient: Floats) -> float:
+        weights, slopes, loss = self._parameters.view(vector), self._parameters.view(gradient), 0.0
+        for piece in chain.from_iterable(shards):
+            self._make_room(piece)
+            jobs = list(zip(piece.forwards, self._counts, strict=False))
+            loss += sum(self._workers.map(lambda job: self._forward(weights, *job), jobs))
+            self._workers.map(lambda gather: self._gather(slopes, *gather), piece.gathers)
         rows, edges = slopes.transitions.rows, slopes.edges.values
         for counts in self._counts:
             rows += counts.rows
             edges += counts.edges
             counts.rows.fill(0)
             counts.edges.fill(0)
-        rows *= problem.parameters.free
-        return value
+        rows *= self._parameters.free
+        return loss
+
+    def _make_room(self, piece: _Piece) -> None:
+        self._counts += [self._parameters.blank_counts() for _ in range(len(self._counts), piece.jobs)]
+        if (rows := len(piece.data.gold) + SLACK) > len(self._residuals):
+            self._residuals = self._dense = aligned(rows, self._residuals.shape[1], fill=0)
+            if self._to_parts is not None:
+                self._dense = aligned(rows, self._to_parts.shape[1], fill=0)
 
     def _forward(self, weights: Weights, job: tuple[int, list[Batch]], counts: Counts) -> float:
         (first, batches), loss = job, 0.0
         for batch in batches:
             tokens = slice(first, first + len(batch.gold))
-            loss += self._problem.evaluate(weights, batch, self._residuals[tokens], counts)
+            loss += self._criterion.evaluate(weights, batch, self._residuals[tokens], counts)
             if self._to_parts is not None:
                 times(self._residuals[tokens], self._to_parts, self._dense[tokens])
             first = tokens.stop

@@ -23,16 +23,21 @@ def transposed(features: Features, count: int) -> tuple[Features, Ids]:
     return Features(np.append(starts[present], starts[-1]), tokens, values), present
 
 
-def merge_twins(features: Features, count: int) -> tuple[Features, Ids]:
-    """Keep one of each set of features that occur at exactly the same tokens. Returns each feature's set too.
+def signatures(features: Features, count: int, first_token: int = 0) -> Keys:
+    """A number for each feature that stands for where it occurs. Those of shards add up to the whole text's."""
+    sums = np.zeros(count, np.uint64)
+    _sign(features, first_token, sums)
+    return sums
+
+
+def twins(signatures: Keys) -> tuple[Ids, Ids]:
+    """Each feature's set, of those that occur at exactly the same tokens; then the same with -1 for all but the first.
 
     Such twins always get equal weights, so one row can stand for their sum. Half of all features are twins.
     """
-    signatures = np.zeros(count, np.uint64)
-    _sign(features, signatures)
-    sets, leaders = np.empty(count, np.int32), np.empty(count, np.int32)
-    _group(signatures, np.full(1 << (2 * count).bit_length(), -1, np.int32), sets, leaders)
-    return renumbered(features, leaders), sets
+    sets, leaders = np.empty((2, len(signatures)), np.int32)
+    _group(signatures, np.full(1 << (2 * len(sets)).bit_length(), -1, np.int32), sets, leaders)
+    return sets, leaders
 
 
 def renumbered(features: Features, new_ids: Ids) -> Features:
@@ -59,10 +64,10 @@ def _scatter(features: Features, cursors: Offsets, tokens: Ids, values: Floats) 
 
 
 @kernel
-def _sign(features: Features, signatures: Keys) -> None:
+def _sign(features: Features, first_token: int, signatures: Keys) -> None:
     """A feature's signature is the sum of a random-looking number for each of its tokens (SplitMix64's mix)."""
     for token in range(len(features.starts) - 1):
-        code = np.uint64(token + 1) * np.uint64(0x9E3779B97F4A7C15)
+        code = np.uint64(first_token + token + 1) * np.uint64(0x9E3779B97F4A7C15)
         code = (code ^ code >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
         code = (code ^ code >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
         code ^= code >> np.uint64(31)

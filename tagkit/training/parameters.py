@@ -3,17 +3,19 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from tagkit.corpus.schemes import neighbours, split_label
-from tagkit.features.index import Encoded, Features
+from tagkit.features.index import Features
 from tagkit.lattice.lattice import NO_ROWS, Counts, bits_for, width_for
 from tagkit.models.labels import LabelSet
 from tagkit.models.sparse import SparseRows, build_transitions
 from tagkit.models.weights import Weights, padded_rows
 from tagkit.runtime.arrays import SLACK, Array, Floats, Offsets, aligned, offsets_of, owners_of, padded
+from tagkit.runtime.shards import Shards
+from tagkit.training.batches import Batch
 
 MOST_PARTS = 255
 
@@ -76,46 +78,64 @@ def free_transitions(shape: Weights, neighbours_count: bool, boundaries: bool) -
     return free
 
 
-def seen_contexts(path: Array, starts: Offsets, labels: int, order: int) -> Offsets:
+def seen_contexts(shards: Shards[Batch], labels: int, order: int) -> Offsets:
     """The contexts, as `build_transitions` takes them, that the training labels show. Others score 0."""
     if order < 2:
         return np.empty((0, 2), np.int64)
-    known = np.where(path < 0, -(1 << 30), path).astype(np.int64)
-    before, _ = neighbours(known, starts, labels)
-    pairs = np.unique(np.append(before << bits_for(labels) | known, labels << bits_for(labels) | labels))
+
+    def pairs_in(batch: Batch) -> Offsets:
+        known = np.where(batch.gold < 0, -(1 << 30), batch.gold).astype(np.int64)
+        before, _ = neighbours(known, batch.encoded.starts, labels)
+        return np.unique(np.append(before << bits_for(labels) | known, labels << bits_for(labels) | labels))
+
+    pairs = shards.reduce(pairs_in, np.union1d)
     pairs = pairs[pairs >= 0]
     singles = [(window, label) for window in range(1, order - 1) for label in range(labels + 1)]
     return np.vstack([np.stack([np.zeros_like(pairs), pairs], axis=1), np.array(singles, np.int64).reshape(-1, 2)])
 
 
-def seen_pairs(features: Features, count: int, outcomes: Array, width: int, least: float = 0) -> SparseRows:
-    """Each feature's outcomes in training, if its values with them sum to `least`. A negative outcome is unknown."""
-    outcome = outcomes[owners_of(features.starts)]
-    known = outcome >= 0
-    if not least:
-        return SparseRows.counting(features.ids[known], outcome[known], count, width)
-    values = features.values[known] if len(features.values) else np.ones(np.count_nonzero(known))
-    sums = SparseRows.summing(features.ids[known], outcome[known], values, count, width)
-    return sums.where(sums.values >= least)
+def seen_pairs(shards: Shards[Batch], count: int, labels: int, least: float) -> SparseRows:
+    """Each feature's labels in training, if its values with them sum to `least`."""
+    sums: SparseRows = shards.reduce(
+        lambda batch: _outcomes(batch.encoded.unigrams, count, batch.gold, labels, bool(least)), partial(_added, labels)
+    )
+    return sums.where(sums.values >= least) if least else sums
 
 
-def transition_counts(path: Array, starts: Offsets, labels: int) -> Floats:
+def transition_counts(batch: Batch, labels: int) -> Floats:
     """[K, K] how often the column's label follows the row's."""
-    before, _ = neighbours(path, starts, labels)
-    return SparseRows.counting(before, path, labels + 1, labels).dense(labels)[:labels]
+    before, _ = neighbours(batch.gold, batch.encoded.starts, labels)
+    return SparseRows.counting(before, batch.gold, labels + 1, labels).dense(labels)[:labels]
 
 
-def edge_cells(encoded: Encoded, count: int, path: Array, labels: int, seen_only: bool) -> SparseRows:
+def edge_cells(shards: Shards[Batch], count: int, labels: int, seen_only: bool) -> SparseRows:
     width = width_for(labels)
-    if encoded.edges is None:
-        return SparseRows()
+
+    def seen_in(batch: Batch) -> SparseRows:
+        (starts, _, edges), path = batch
+        assert edges
+        before, _ = neighbours(path, starts, labels)
+        return _outcomes(edges, count, np.where((path < 0) | (before < 0), -1, before * width + path), labels * width)
+
     if seen_only:
-        before, _ = neighbours(path, encoded.starts, labels)
-        return seen_pairs(
-            encoded.edges, count, np.where((path < 0) | (before < 0), -1, before * width + path), labels * width
-        )
+        return shards.reduce(seen_in, lambda *tables: _added(labels * width, *tables))
     cells = (np.arange(labels, dtype=np.int32)[:, None] * width + np.arange(labels, dtype=np.int32)).ravel()
     return SparseRows(np.arange(count + 1) * len(cells), np.tile(cells, count))
+
+
+def _outcomes(features: Features, count: int, outcomes: Array, width: int, weighed: bool = False) -> SparseRows:
+    """How often each feature has each outcome, or the sum of its values there. A negative outcome is unknown."""
+    outcome = outcomes[owners_of(features.starts)]
+    known = outcome >= 0
+    if weighed and len(features.values):
+        return SparseRows.summing(features.ids[known], outcome[known], features.values[known], count, width)
+    return SparseRows.counting(features.ids[known], outcome[known], count, width)
+
+
+def _added(width: int, *tables: SparseRows) -> SparseRows:
+    parts = [(owners_of(table.starts), table.columns, table.values) for table in tables]
+    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+    return SparseRows.summing(rows, columns, values, len(tables[0].starts) - 1, width)
 
 
 def label_parts(labels: LabelSet) -> Floats:

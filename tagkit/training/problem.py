@@ -1,47 +1,24 @@
 """Training data and a loss, ready for an optimiser."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
-from tagkit.features.index import Encoded
-from tagkit.lattice.lattice import NO_FLOATS, NO_ROWS, Counts, Search
+from tagkit.lattice.lattice import Counts, Search
 from tagkit.models.weights import Weights
-from tagkit.runtime.arrays import Floats, Ids, split_runs
+from tagkit.runtime.arrays import Floats
+from tagkit.runtime.shards import Held, Shards
+from tagkit.training.batches import Batch
 from tagkit.training.losses import Loss
 from tagkit.training.parameters import Parameters
 
 
-class Batch(NamedTuple):
-    encoded: Encoded
-    gold: Ids
-
-    def sentences(self, first: int, stop: int) -> "Batch":
-        starts = self.encoded.starts
-        return Batch(self.encoded.sentences(first, stop), self.gold[starts[first] : starts[stop]])
-
-    def split(self, parts: int) -> list["Batch"]:
-        return [self.sentences(*span) for span in split_runs(self.encoded.starts, parts)]
-
-
 @dataclass(frozen=True, eq=False)
-class Problem:
-    data: Batch
-    parameters: Parameters
+class Criterion:
+    """All that it takes to judge weights on a batch. It is small, as it travels to a cluster's workers."""
+
     loss: Loss
     forbidden: Floats
-    search: Search = Search()
-    # [K, W] by gold label: what each label scores extra, so that gold must win by that much
-    costs: Floats = field(default_factory=lambda: NO_ROWS)
-    l1: float = 0.0
-    l2: float = 0.0
-    centre: Floats = field(default_factory=lambda: NO_FLOATS)  # what L2 pulls the weights to; empty for 0
-    begin: Floats = field(default_factory=lambda: NO_FLOATS)  # where they start; empty for 0
-
-    def start(self) -> Floats:
-        vector = self.parameters.zeros()
-        if len(self.begin):
-            vector[:] = self.begin
-        return vector
+    search: Search
+    costs: Floats  # [K, W] by gold label: what each label scores extra, so that gold must win by that much
 
     def evaluate(self, weights: Weights, batch: Batch, residuals: Floats, counts: Counts) -> float:
         lattice = weights.lattice(batch.encoded)._replace(forbidden=self.forbidden, search=self.search)
@@ -49,3 +26,30 @@ class Problem:
             scores = lattice.scores
             scores += self.costs.take(batch.gold, axis=0)
         return float(self.loss(lattice, batch.gold, residuals, counts).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    sample: Batch  # all of the text, when that is in memory
+    shards: Shards[Batch]
+    tokens: int
+    parameters: Parameters
+    criterion: Criterion
+    l1: float
+    l2: float
+    centre: Floats  # what L2 pulls the weights to; empty for 0
+    begin: Floats  # where they start; empty for 0
+
+    @property
+    def sampled_share(self) -> float:
+        return len(self.sample.gold) / self.tokens
+
+    def on_sample(self) -> "Problem":
+        """The same balance of loss and penalty, on the sample alone."""
+        return replace(self, shards=Held([self.sample]), tokens=len(self.sample.gold), l2=self.l2 * self.sampled_share)
+
+    def start(self) -> Floats:
+        vector = self.parameters.zeros()
+        if len(self.begin):
+            vector[:] = self.begin
+        return vector

@@ -1,5 +1,9 @@
 """The %labels macro: which labels a word had in training."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
 import numpy as np
 
 from tagkit.corpus.corpus import Column, Corpus
@@ -8,55 +12,87 @@ from tagkit.features.lexicons import Lexicon
 from tagkit.features.template import Source, Template
 from tagkit.models.sparse import SparseRows
 from tagkit.runtime.arrays import Array, owners_of
+from tagkit.training.tally import Tally
+from tagkit.training.text import Shard, Text
 
 FOLDS = 10
 LEAST_SHARE = 0.05  # of a word's occurrences, for a label to be listed
 MOST_LISTED = 4
+LabelsOf = Callable[[Corpus], Array]  # [T] each token's label, or -1
+Aligner = Callable[[Corpus], Corpus]  # puts its columns where the template expects them
 
 
-def learn_seen_labels(template: Template, corpus: Corpus, labels: Column | None) -> dict[Source, Column]:
-    """Store each word's labels in the template, and return what training should see in their place.
+@dataclass(frozen=True)
+class SeenLabels:
+    """What a training token sees: only the labels from other folds of the text.
 
-    A training token sees only the labels from other folds of the data. Otherwise its own label would always
-    be listed, and the model would trust the list far more than it deserves on new text. Folds are runs of tokens,
-    so that a name that recurs in just one document is as new in training as it would be later.
+    Otherwise its own label would always be listed, and the model would trust the list far more than it deserves on new
+    text. Folds are runs of tokens, so that a name that recurs in just one document is as new in training as it would
+    be later.
     """
-    replaced = {}
-    fold_of = folds_of(corpus)
-    labels = labels or Column(np.full(corpus.tokens, -1, np.int32), [""])
+
+    tokens: int
+    tables: dict[Source, tuple[Lexicon, Column]]  # the words, and their lists [FOLDS * words]
+
+    def of(self, shard: Shard) -> dict[Source, Column]:
+        replaced, folds = {}, _folds_of(shard, self.tokens) if self.tables else 0
+        for source, (known, lists) in self.tables.items():
+            words = _words(shard.corpus, source)
+            entries = np.array(known.positions(words.values, lower=False))[words.ids]
+            replaced[source] = lists.take(folds * len(known.keys) + entries)
+        return replaced
+
+
+def learn_seen_labels(
+    template: Template, text: Text, names: list[str], labels_of: LabelsOf, aligned: Aligner
+) -> SeenLabels:
+    """Store each word's labels in the template, and return what training should see in their place."""
+    tables = {}
     for source in dict.fromkeys(macro.source for macro in template.macros):
         if not source.derived or source.derived.name != "labels":
             continue
-        words = corpus.columns[source.column].normalised()
-        words = words.mapped(str.lower) if source.derived.lower else words
+        tally = text.tally(partial(_events, source, labels_of, aligned, text.tokens))
         earlier = template.lexicons.get(labels_key(source))  # from a model that is being continued
         before = dict(zip(earlier.keys, earlier.values, strict=True)) if earlier else {}
-        lists = [
-            _label_lists(words, labels, (fold_of != fold) & (labels.ids >= 0), before) for fold in (*range(FOLDS), -1)
-        ]
-        merged = Column.concatenate(lists[:-1])
-        replaced[source] = Column(merged.ids[fold_of * len(words.values) + words.ids], merged.values)
-        entries = before | dict(zip(words.values, lists[-1].strings(), strict=True))
+        lists = [_label_lists(tally, names, fold, before) for fold in (*range(FOLDS), -1)]
+        tables[source] = Lexicon(tally.words.values, []), Column.concatenate(lists[:-1])
+        entries = before | dict(zip(tally.words.values, lists[-1].strings(), strict=True))
         template.lexicons[labels_key(source)] = Lexicon(list(entries), list(entries.values()))
-    return replaced
+    return SeenLabels(text.tokens, tables)
 
 
-def folds_of(corpus: Corpus) -> Array:
-    """[T]"""
-    return np.arange(corpus.tokens) * FOLDS // corpus.tokens
+def span_rarity(text: Text, inside: Callable[[Corpus], Array]) -> tuple[float, float]:
+    """The share of tokens that are not inside; and of the others, the share whose word is inside in no other fold."""
+    tokens = text.tokens
+    tally = text.tally(
+        lambda shard: (shard.corpus.words.mapped(str.lower), (1 + _folds_of(shard, tokens)) * inside(shard.corpus))
+    )
+    words, counts = tally.words.ids[tally.events > 0], tally.counts[tally.events > 0]
+    return 1 - counts.sum() / tokens, counts[np.bincount(words)[words] == 1].sum() / max(counts.sum(), 1)
 
 
-def new_word_share(corpus: Corpus, chosen: Array) -> float:
-    """Of the chosen tokens, the share whose word is chosen in no other fold."""
-    words = corpus.words.mapped(str.lower)
-    ids = words.ids[chosen]
-    folds = np.diff(SparseRows.counting(ids, folds_of(corpus)[chosen], len(words.values), FOLDS).starts)
-    return float((folds[ids] == 1).mean()) if len(ids) else 0.0
+def _words(corpus: Corpus, source: Source) -> Column:
+    words = corpus.columns[source.column].normalised()
+    return words.mapped(str.lower) if source.derived and source.derived.lower else words
 
 
-def _label_lists(words: Column, labels: Column, counted: Array, before: dict[str, str]) -> Column:
-    """For each distinct word, its usual labels among the counted tokens, as a string."""
-    counts = SparseRows.counting(words.ids[counted], labels.ids[counted], len(words.values), len(labels.values))
+def _folds_of(shard: Shard, tokens: int) -> Array:
+    return np.asarray(shard.numbers() * FOLDS // tokens)
+
+
+def _events(source: Source, labels_of: LabelsOf, aligned: Aligner, tokens: int, shard: Shard) -> tuple[Column, Array]:
+    return _words(aligned(shard.corpus), source), (labels_of(shard.corpus).astype(np.int64) + 1) * FOLDS + _folds_of(
+        shard, tokens
+    )
+
+
+def _label_lists(tally: Tally, names: list[str], left_out: int, before: dict[str, str]) -> Column:
+    """For each distinct word, its usual labels outside one fold, as a string."""
+    words, label = tally.words, tally.events // FOLDS - 1
+    counted = (tally.events % FOLDS != left_out) & (label >= 0)
+    counts = SparseRows.summing(
+        words.ids[counted], label[counted], tally.counts[counted], len(words.values), len(names)
+    )
     word = owners_of(counts.starts)
     order = np.lexsort((-counts.values, word))
     rank = np.arange(len(order)) - counts.starts[word]
@@ -66,11 +102,7 @@ def _label_lists(words: Column, labels: Column, counted: Array, before: dict[str
     table.sort(axis=1)
     codes, ids = np.unique(table.view(np.int64).ravel(), return_inverse=True)
     rows = codes.view(np.int16).reshape(-1, MOST_LISTED).tolist()
-    lists = Column(
-        ids.astype(np.int32), [" ".join(labels.values[label] for label in row if label >= 0) for row in rows]
-    )
-    return (
-        Column.of(before.get(word) or own for word, own in zip(words.values, lists.strings(), strict=True))
-        if before
-        else lists
-    )
+    lists = Column(ids.astype(np.int32), [" ".join(names[label] for label in row if label >= 0) for row in rows])
+    if not before:
+        return lists
+    return Column.of(before.get(word) or own for word, own in zip(words.values, lists.strings(), strict=True))

@@ -11,8 +11,11 @@ from tagkit.errors import UsageError, choose_from
 from tagkit.features.template import Template
 from tagkit.models.tagger import Tagger
 from tagkit.runtime.files import FileName
+from tagkit.runtime.memory import parse_size, readable
+from tagkit.training.text import Text
 
 BACKSTOP = 1000  # iterations, for optimisers that stop by themselves
+LEAST_MEMORY = 400_000_000  # Python, numba and one shard
 CHOICES = {
     "optimiser": ("lbfgs", "sgd"),
     "pairs": ("all", "seen"),
@@ -28,6 +31,7 @@ _RANGES: dict[str, tuple[float, float]] = {
     "recall_cost": (0, 50),
     "iterations": (1, math.inf),
     "min_count": (1, math.inf),
+    "max_features": (1, math.inf),
     "patience": (1, math.inf),
     "threads": (1, math.inf),
     "seed": (0, math.inf),
@@ -57,6 +61,7 @@ class Settings:
     tolerance: float | None = None
     order: int | None = None
     min_count: int | None = None
+    max_features: int | None = None
     boundaries: bool | None = None
     optimiser: str | None = None
     pairs: str | None = None
@@ -88,6 +93,9 @@ class Settings:
     patience: int | None = None
     checkpoint: FileName | None = None
     resume: bool | None = None
+    memory: str | int | None = None
+    scratch: FileName | None = None
+    cluster: str | None = None
     seed: int | None = None
     threads: int | None = None
 
@@ -101,6 +109,10 @@ class Settings:
                 raise UsageError(f"{flag(name)} must be a number {bounds}, not {value}")
         if self.resume and not self.checkpoint:
             raise UsageError("--resume needs the file to resume from", "Give --checkpoint FILE too.")
+        if self.memory is not None and (size := parse_size(self.memory)) < LEAST_MEMORY:
+            raise UsageError(f"--memory {self.memory} is {readable(size)}", f"Give at least {readable(LEAST_MEMORY)}.")
+        if self.scratch is not None and (self.memory is None or self.cluster):
+            raise UsageError("--scratch is for the shards that --memory keeps on this machine", "Drop --scratch.")
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None and name != "algorithm"}
@@ -131,7 +143,7 @@ class Progress:
 class Job:
     """All that a trainer is given."""
 
-    corpus: Corpus
+    corpus: Corpus  # only a sample, if there is a `larger` text
     settings: Settings
     dev: Corpus | None = None
     report: Callable[[Progress], None] = field(default=lambda progress: None)
@@ -141,3 +153,8 @@ class Job:
     prepared: list[Any] | None = None  # shared by runs that differ only in a penalty, so that each starts warm
     least_pair: float = 0  # with pairs="seen": what a feature's values with a label must sum to, as in CRFsuite
     least_transition: float = 0  # how often a transition must occur to have a weight
+    larger: Text | None = None  # with --memory or --cluster
+
+    @property
+    def text(self) -> Text:
+        return self.larger or Text.in_memory(self.corpus)

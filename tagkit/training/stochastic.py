@@ -1,19 +1,23 @@
 """Optimisers that update after every few sentences: the averaged perceptron's rule, and AdaGrad."""
 
+from collections.abc import Callable, Iterator
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tagkit.features.index import Features
+from tagkit.features.index import Encoded, Features
 from tagkit.lattice.lattice import NO_FLOATS, Counts
 from tagkit.lattice.rows import row_peak
 from tagkit.models.sparse import SparseRows
 from tagkit.models.weights import padded_rows, times
 from tagkit.runtime.arrays import LANES, SLACK, Array, Floats, aligned, padded
 from tagkit.runtime.jit import inline, kernel
+from tagkit.runtime.shards import Local
 from tagkit.runtime.simd import fma, load, only_first, prefetch, sqrt, store
+from tagkit.training.batches import Batch
 from tagkit.training.occurrences import frequencies
-from tagkit.training.problem import Batch, Problem
+from tagkit.training.problem import Problem
 
 UPDATES = 1000  # aimed at in each epoch: a small corpus updates after every sentence
 BATCH_TOKENS = 256  # and a large one after this many tokens, which makes Python's share of the time small
@@ -64,35 +68,41 @@ class Stochastic:
     ) -> None:
         """With a `rate`, this is AdaGrad, and its result is the mean of the epochs from `average_from` on."""
         self._problem, self._seed, self._rate, self._average_from = problem, seed, rate, average_from
-        parameters, (encoded, gold) = problem.parameters, problem.data
+        parameters, shards, tokens = problem.parameters, problem.shards, problem.tokens
+        assert isinstance(shards, Local)
         self.vector, self.memory = problem.start(), parameters.zeros()
         self._calm, self._negligible = calm, negligible if rate else 0.0
         self._mean = parameters.zeros() if average_from else NO_FLOATS
         self._epochs = np.zeros(1, np.int64)
-        self._batches = problem.data.split(max(UPDATES, len(gold) // BATCH_TOKENS))
+        updates = max(UPDATES, tokens // BATCH_TOKENS)
+        self._batches = shards.map(lambda shard: shard.split(updates * len(shard.gold) // tokens))
+        self._updates = sum(map(len, self._batches))
         shape = parameters.shape
 
-        def spread(features: Features | None, count: int) -> Floats:
+        def spread(side: Callable[[Encoded], Features | None], count: int) -> Floats:
             """The penalty falls once an epoch, so each use of a feature bears its share."""
-            uses = frequencies(features, count).clip(1) if features and problem.l2 else np.ones(count)
-            return (problem.l2 / uses).astype(np.float32)
+            uses = np.zeros(count, np.int64)
+            for shard in shards if problem.l2 else ():
+                uses += frequencies(side(shard.encoded) or NO_FEATURES, count)
+            return np.asarray(problem.l2 / uses.clip(1), np.float32)
 
-        decay = spread(encoded.unigrams, shape.features) / parameters.copies
-        edge_decay = spread(encoded.edges, len(shape.edges.starts) - 1)
+        decay = spread(attrgetter("unigrams"), shape.features) / parameters.copies
+        edge_decay = spread(attrgetter("edges"), len(shape.edges.starts) - 1)
         tables = shape.pairs, shape.edges, parameters.free, parameters.copies, decay, edge_decay
-        self._layout = Layout(shape.columns, parameters.offsets(), *tables, problem.l2 / len(self._batches))
+        self._layout = Layout(shape.columns, parameters.offsets(), *tables, problem.l2 / self._updates)
 
     def step(self, iteration: int) -> tuple[float, str | None]:
         problem, layout = self._problem, self._layout
         weights, counts = problem.parameters.view(self.vector), problem.parameters.blank_counts()
-        residuals = aligned(max(len(batch.gold) for batch in self._batches), weights.width)
+        residuals = aligned(0, weights.width)
         to_parts = padded_rows(weights.parts.T, padded(weights.columns)) if len(weights.parts) else None
         row = aligned(1, max(weights.width, weights.labels * (weights.labels + 1) * bool(len(counts.edges))) + SLACK)
-        clock, loss = (iteration - 1) * len(self._batches), 0.0
-        for number in np.random.default_rng([self._seed, iteration]).permutation(len(self._batches)).tolist():
-            batch: Batch = self._batches[number]
+        clock, loss = (iteration - 1) * self._updates, 0.0
+        for batch in self._shuffled(np.random.default_rng([self._seed, iteration])):
+            if len(batch.gold) > len(residuals):
+                residuals = aligned(len(batch.gold), weights.width)
             used = residuals[: len(batch.gold)]
-            loss += problem.evaluate(weights, batch, used, counts)
+            loss += problem.criterion.evaluate(weights, batch, used, counts)
             rule = Rule(
                 self.vector, self.memory, problem.centre, self._rate, self._calm, float(clock), self._negligible
             )
@@ -104,11 +114,16 @@ class Stochastic:
             self._mean += (self.vector - self._mean) / np.float32(max(iteration - self._average_from + 1, 1))
         return loss, None
 
+    def _shuffled(self, random: np.random.Generator) -> Iterator[Batch]:
+        for shard in random.permutation(len(self._batches)).tolist():
+            batches = self._batches[shard]
+            yield from map(batches.__getitem__, random.permutation(len(batches)).tolist())
+
     def parameters(self) -> Floats:
         if self._rate:
             return self._mean if self._average_from else self.vector
         mean = np.multiply(
-            self.memory, np.float32(-1 / max(self._epochs[0] * len(self._batches), 1)), out=aligned(len(self.vector))
+            self.memory, np.float32(-1 / max(self._epochs[0] * self._updates, 1)), out=aligned(len(self.vector))
         )
         mean += self.vector
         return mean
@@ -119,10 +134,12 @@ class Stochastic:
 
 def safe_rate(problem: Problem) -> float:
     """A rate at which one update moves a token's scores by about 2, and the L2 term cannot overshoot."""
-    features, copies = problem.data.encoded.unigrams, problem.parameters.copies
+    features, copies = problem.sample.encoded.unigrams, problem.parameters.copies
     sample = slice(0, min(len(features.ids), 100_000))
     squares = copies[features.ids[sample]] * (features.values[sample] ** 2 if len(features.values) else 1)
-    per_token = float(squares.sum(dtype=np.float64)) / max(len(squares), 1) * len(features.ids) / len(problem.data.gold)
+    per_token = (
+        float(squares.sum(dtype=np.float64)) / max(len(squares), 1) * len(features.ids) / len(problem.sample.gold)
+    )
     return 2 / max(per_token, 4 * problem.l2, 8.0)
 
 

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,46 +12,79 @@ from tagkit.corpus.schemes import SpanLabels, convert_scheme, detect_scheme, nei
 from tagkit.errors import DataError, LimitError, UsageError, count, quote
 from tagkit.models.labels import LabelSet
 from tagkit.runtime.arrays import Ids
+from tagkit.training.text import Shard, Text
 
 log = logging.getLogger("tagkit")
 
 TOLERATED_SHARE = 0.1  # with more of its spans ill-formed than this, a corpus is not following its scheme
 
 
+Cells = dict[str, tuple[str, ...]]  # each label, and the cells that it was joined from
+
+
 @dataclass(frozen=True)
 class Targets:
     labels: LabelSet
-    path: Ids  # [T] each token's state, or -1 where its label is not known
+    partial: bool  # whether some tokens' labels are not known
 
-    @property
-    def partial(self) -> bool:
-        return bool((self.path < 0).any())
+    def labels_of(self, corpus: Corpus) -> Ids:
+        """[T] each token's label, or -1 where it is not known."""
+        return _spelled(corpus, self.labels.scheme if self.labels.refined else None).numbered(self.labels.names)
+
+    def path_of(self, corpus: Corpus) -> Ids:
+        """[T] each token's state, or -1."""
+        return self.labels.states_of(self.labels_of(corpus), corpus.starts)
 
 
 def find_targets(
-    corpus: Corpus, refine: bool | None = False, unlabelled: str | None = None, base: LabelSet | None = None
+    text: Text, refine: bool | None = False, unlabelled: str | None = None, base: LabelSet | None = None
 ) -> Targets:
-    """`refine` None means wherever it is possible. `base` holds the labels of a model being continued."""
-    column = corpus.labels
+    """`refine` None means wherever it is possible. `base` holds the labels of a model being continued.
+
+    Labels come from all of the text, and their scheme from its sample.
+    """
+    corpus, cells = text.sample.corpus, text.shards.reduce(partial(_labels_in, unlabelled), _either)
+    column, hides = corpus.labels, unlabelled in cells
     known = Column(column.ids, ["O" if value == unlabelled else value for value in column.values]).mapped(str)
     hidden = np.array([value == unlabelled for value in column.values])[column.ids]
-    names = sorted({*column.values, *(base.names if base else ())} - {unlabelled})
+    names = sorted({*cells, *(base.names if base else ())} - {unlabelled})
     _check_plausible(corpus, names)
+
     scheme = base.scheme if base else _scheme(known, hidden, corpus)
     enforced = bool(scheme and (base is None or base.enforced) and _keeps_to(scheme, known, hidden, corpus, names))
     if base:
         refine = base.refined
-    if refine and not (enforced and not hidden.any()):
+    if refine and not (enforced and not hides):
         cause = "learning spans as BIOES needs fully labelled spans in a consistent scheme"
         raise UsageError(cause, "Drop --bioes, or see `tagkit check`; a model trained so cannot continue on this data.")
-    refined = refine is not False and enforced and not hidden.any() and scheme in ("io", "iob1", "bio")
-    if refined and scheme:
-        column = convert_scheme(column, corpus.starts, scheme)  # an ill-formed span has no path of states
-        names = sorted({*column.values, *(base.names if base else ())})
-    labels = LabelSet(names, scheme, enforced, refined, _pieces(corpus, names, base))
+    refined = refine is not False and enforced and not hides and scheme in ("io", "iob1", "bio")
+    if refined:
+        respelled = text.shards.reduce(lambda shard: set(_spelled(shard.corpus, scheme).values), lambda a, b: a | b)
+        names = sorted({*respelled, *(base.names if base else ())})
+    labels = LabelSet(names, scheme, enforced, refined, _pieces(cells, names, len(corpus.schema.label), base))
     if labels.states > limits.LABELS:
         raise LimitError(f"as BIOES these labels are past the limit of {limits.LABELS:,}", "Pass --no-bioes.")
-    return Targets(labels, labels.states_of(column.numbered(names), corpus.starts))
+    return Targets(labels, hides)
+
+
+def _spelled(corpus: Corpus, scheme: str | None) -> Column:
+    """With a scheme, spans are made well formed, since an ill-formed one has no path of states."""
+    return convert_scheme(corpus.labels, corpus.starts, scheme) if scheme else corpus.labels
+
+
+def _labels_in(unlabelled: str | None, shard: Shard) -> Cells:
+    corpus, labels = shard.corpus, shard.corpus.labels
+    if "" in labels.values and unlabelled != "":
+        where = corpus.where(int(np.argmax(labels.ids == labels.values.index(""))))
+        raise DataError("this token has no label", "Fill it in, or pass --unlabelled '' to learn around it.", where)
+    if len(corpus.schema.label) < 2:
+        return dict.fromkeys(labels.values, ())
+    firsts = np.unique(labels.ids, return_index=True)[1].tolist()
+    return {labels[token]: tuple(corpus.columns[column][token] for column in corpus.schema.label) for token in firsts}
+
+
+def _either(first: Cells, second: Cells) -> Cells:
+    return first if len(first) > limits.LABELS else second | first  # past the limit, more would only take memory
 
 
 def _check_plausible(corpus: Corpus, names: list[str]) -> None:
@@ -65,9 +99,6 @@ def _check_plausible(corpus: Corpus, names: list[str]) -> None:
         )
     if not names or (corpus.schema.format == "conllu" and set("".join(names)) <= set("_+")):
         raise DataError(f"column {column} holds no labels", "Choose another with --label.", corpus.name)
-    if "" in names:
-        where = corpus.where(int(np.argmax(corpus.labels.ids == corpus.labels.values.index(""))))
-        raise DataError("this token has no label", "Fill it in, or pass --unlabelled '' to learn around it.", where)
     if len(names) > max(50, 3 * words):
         log.warning("%s: there are more labels than words; if the columns are swapped, pass --label", corpus.name)
 
@@ -99,12 +130,9 @@ def _keeps_to(scheme: str, known: Column, hidden: np.ndarray, corpus: Corpus, na
     return keeps
 
 
-def _pieces(corpus: Corpus, names: list[str], base: LabelSet | None) -> list[list[str]]:
-    if len(corpus.schema.label) < 2:
+def _pieces(cells: Cells, names: list[str], columns: int, base: LabelSet | None) -> list[list[str]]:
+    if columns < 2:
         return []
-    _, firsts = np.unique(corpus.labels.ids, return_index=True)
-    cells = dict(zip(base.names, zip(*base.pieces, strict=True), strict=True)) if base and base.pieces else {}
-    for token in firsts.tolist():
-        cells[corpus.labels[token]] = tuple(corpus.columns[column][token] for column in corpus.schema.label)
-    blank = ("_",) * len(corpus.schema.label)
-    return [list(strings) for strings in zip(*(cells.get(name, blank) for name in names), strict=True)]
+    if base and base.pieces:
+        cells = dict(zip(base.names, zip(*base.pieces, strict=True), strict=True)) | cells
+    return [list(strings) for strings in zip(*(cells.get(name, ("_",) * columns) for name in names), strict=True)]

@@ -32,7 +32,8 @@ class Induction:
 
     def __init__(self, job: Job) -> None:
         self.job, settings = job, job.settings
-        self.words, self.starts = job.corpus.words.normalised(), job.corpus.starts
+        tally = job.text.tally(lambda shard: (shard.corpus.words.normalised(), np.zeros(shard.corpus.tokens, np.int64)))
+        self.words, self.frequencies = tally.words.values, tally.by_word()
         self.random = np.random.default_rng(settings.seed or 0)
         if settings.init and not isinstance(settings.init.model, HiddenMarkovModel):
             raise UsageError(f"-a {settings.algorithm} can only start from an HMM", "Train one with -a hmm.")
@@ -49,8 +50,8 @@ class Induction:
                 [f"C{state:0{len(str(settings.states))}}" for state in range(1, (settings.states or 0) + 1)]
             )
         self.size = self.labels.states
-        memory.require(60 * len(self.words.values) * self.size, "counting words by label", "Use fewer --states.")
-        self.allowed: Bools = allowed_labels(dictionary, self.words.values, self.labels.names)
+        memory.require(60 * len(self.words) * self.size, "counting words by label", "Use fewer --states.")
+        self.allowed: Bools = allowed_labels(dictionary, self.words, self.labels.names)
 
     def supervised_start(self) -> Array | None:
         """[T] the labels that the model given to --init finds."""
@@ -73,8 +74,8 @@ class Induction:
         if self.job.settings.dictionary:  # a listed word keeps every label that it is listed with
             emitted = emitted + 2 * SMALLEST_COUNT * (self.allowed & ~self.allowed.all(axis=1, keepdims=True))
         seen = SparseRows.from_dense(np.where(emitted >= SMALLEST_COUNT, emitted, 0))
-        guesser = learn_guesser(self.words.values, seen, size)
-        return estimate(self.words.values, seen, transitions, guesser, size, self.job.corpus.schema.word, widen=False)
+        guesser = learn_guesser(self.words, seen, size)
+        return estimate(self.words, seen, transitions, guesser, size, self.job.corpus.schema.word, widen=False)
 
     def _judge(self) -> Callable[[Array], tuple[str, float]]:
         dev = self.job.dev

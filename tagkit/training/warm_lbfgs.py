@@ -22,7 +22,8 @@ class WarmLbfgs:
     def __init__(self, problem: Problem, seed: int, tolerance: float, workers: Workers, earlier: object = None) -> None:
         """`earlier` is a finished run on the same data, which leaves nothing for the warm epochs to do."""
         self._workers, self._warm_epochs = workers, WARM_EPOCHS
-        self._warm = Stochastic(problem, seed, safe_rate(problem), WARM_CALM, negligible=WARM_NEGLIGIBLE)
+        self._share = problem.sampled_share
+        self._warm = Stochastic(problem.on_sample(), seed, safe_rate(problem), WARM_CALM, negligible=WARM_NEGLIGIBLE)
         if isinstance(earlier, WarmLbfgs):
             self._warm.memory[:], self._warm_epochs = earlier._warm.memory, 0
         self._objective = Objective(problem, workers)
@@ -39,7 +40,7 @@ class WarmLbfgs:
     def _precondition(self, span: tuple[int, int]) -> None:
         """The warm start's squared gradients estimate the curvature; turn them into L-BFGS's scale in place."""
         scale = self._warm.memory[slice(*span)]
-        scale *= CURVATURE_SHARE
+        scale *= CURVATURE_SHARE / self._share
         scale += self._objective.l2[slice(*span)]
         scale += 0.01  # for weights with no penalty and no gradient
         np.power(scale, -PRECONDITIONING, out=scale)

@@ -1,0 +1,42 @@
+"""Counts of what happens with each word, which can be made for each shard and then added up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tagkit.corpus.corpus import Column
+from tagkit.models.sparse import SparseRows
+from tagkit.runtime.arrays import Array, Offsets
+
+
+@dataclass(frozen=True)
+class Tally:
+    """One entry for each distinct word and event. An event is any number from 0, such as a label."""
+
+    words: Column
+    events: Offsets
+    counts: Offsets
+
+    @classmethod
+    def of(cls, words: Column, events: Array, counts: Array | None = None) -> "Tally":
+        span = int(events.max(initial=0)) + 1
+        cells, totals = summed(words.ids.astype(np.int64) * span + events, counts)
+        return cls(Column((cells // span).astype(np.int32), words.values), cells % span, totals)
+
+    def __add__(self, other: "Tally") -> "Tally":
+        words = Column.concatenate([self.words, other.words])
+        return Tally.of(words, np.append(self.events, other.events), np.append(self.counts, other.counts))
+
+    def rows(self, width: int) -> SparseRows:
+        return SparseRows.summing(self.words.ids, self.events, self.counts, len(self.words.values), width)
+
+    def by_word(self) -> Offsets:
+        return np.bincount(self.words.ids, self.counts, len(self.words.values)).astype(np.int64)
+
+
+def summed(keys: Array, counts: Array | None = None) -> tuple[Offsets, Offsets]:
+    """The distinct keys in order, and the count of each."""
+    if counts is None:
+        return np.unique(keys, return_counts=True)
+    distinct, inverse = np.unique(keys, return_inverse=True)
+    return distinct, np.bincount(inverse, counts, len(distinct)).astype(np.int64)
