@@ -53,7 +53,8 @@ def test_the_same_features_reach_the_same_objective(options):
     for name in ("features", "weights", "tokens", "sentences", "labels", "recall_cost"):
         assert whole[name] == cut[name]
     assert cut["objective"] == pytest.approx(whole["objective"], rel=2e-4)
-    assert set(api.load("whole").model.feature_names()[0]) == set(api.load("cut").model.feature_names()[0])
+    names, others = (set(api.load(name).model.feature_names()[0]) for name in ("whole", "cut"))
+    assert len(names ^ others) <= len(names) / 100 * ("--l1" in options)  # there a tiny weight may or may not be 0
     assert agreement() > 0.995
 
 

@@ -62,7 +62,7 @@ def options(request, transformer):
     ["bilstm", "cnn", "bilstm --spelling bilstm --head softmax", "cnn --spelling none --dropout 0 --word-dropout 0"],
 )
 def test_a_network_learns_its_training_data(models, more):
-    assert tagkit_json("eval", "-m", models("--label", "1", "-a", *more.split(), *SMALL), TRAIN)["accuracy"] > 85
+    assert tagkit_json("eval", "-m", models("--label", "1", "-a", *more.split(), *SMALL, "--epochs", "20"), TRAIN)["accuracy"] > 90
 
 
 def test_every_decoder_works_and_spans_are_well_formed(models, options):
@@ -78,8 +78,8 @@ def test_every_decoder_works_and_spans_are_well_formed(models, options):
     assert tagger.marginals(sentence)[0]["B-PER"] == pytest.approx(share, abs=1e-4)
     assert tagger.tag(sentence, pins=[None, "I-ORG"]) == ["B-ORG", "I-ORG"]
     assert "neural" in tagkit("inspect", "--json", model).stdout and "iteration" in tagkit("inspect", model).stdout
-    for command in (["explain", "-m", model, TEST], ["export", model], ["features", "-m", model, TEST]):
-        assert "linear" in refusal(*command, status=2)
+    assert "beats" in tagkit("explain", "-m", model, TEST).stdout and "linear" in refusal("export", model)
+    assert "linear" in refusal("features", "-m", model, TEST, status=2)
 
 
 def test_a_sentence_scores_the_same_in_any_batch(models, options):

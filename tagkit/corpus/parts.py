@@ -7,12 +7,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from tagkit import limits
 from tagkit.corpus.layout import Pieces
 from tagkit.corpus.reader import Parser, Reader
 from tagkit.corpus.stream import TextStream, extends_ascii, unix_lines
 from tagkit.errors import DataError
 
-_UP_TO_A_BLANK_LINE = re.compile(rb".*\n[ \t]*\r*\n", re.DOTALL)
+_UP_TO_A_BLANK_LINE = re.compile(rb"(?:.*\n)?[ \t]*\r*\n", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def parts_of(reader: Reader, size: int) -> Iterator[Part]:
         return
     first, line, lines = 0, 1, 0
     with path.open("rb") as file:
-        while block := file.read(size) + file.readline(1 << 20):
+        while block := file.read(size) + file.readline(limits.LINE_BYTES):
             sentences = _UP_TO_A_BLANK_LINE.match(block) if reader.parser.has_blank_lines else None
             cut = sentences.end() if sentences else 0 if reader.parser.has_blank_lines else block.rfind(b"\n") + 1
             if not (ended := file.tell() == about[2]) and cut:

@@ -140,7 +140,8 @@ def safe_rate(problem: Problem) -> float:
     per_token = (
         float(squares.sum(dtype=np.float64)) / max(len(squares), 1) * len(features.ids) / len(problem.sample.gold)
     )
-    return 2 / max(per_token, 4 * problem.l2, 8.0)
+    staleness = max(len(problem.sample.gold) / (len(problem.sample.encoded.starts) - 1) / BATCH_TOKENS, 1)
+    return 2 / max(per_token, 4 * problem.l2, 8.0) / staleness  # a long sentence makes many updates from one look
 
 
 @inline

@@ -155,4 +155,4 @@ class WordNetwork(Network):
 def vector_rows(vectors: Lexicon, words: list[str]) -> Offsets:
     """Each word's entry as it is written, or else in any case; -1 for none."""
     exact = np.array(vectors.positions(words, lower=False), np.int64)
-    return np.where(exact < 0, vectors.positions([word.lower() for word in words], lower=True), exact)
+    return np.where(exact < 0, np.array(vectors.positions(list(map(str.lower, words)), lower=True), np.int64), exact)
