@@ -1,0 +1,108 @@
+"""Runs the docs' examples, and holds the docs to the code. Blocks marked `sh` need downloads, and are only parsed."""
+
+import ast
+import doctest
+import os
+import re
+import shlex
+import subprocess
+import sysconfig
+from pathlib import Path
+
+import click
+import pytest
+
+from tagkit.cli.main import COMMANDS, main
+from tests.conftest import ROOT, finish, needs, tagkit
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+
+
+def blocks(page, kind):
+    return re.findall(rf"^```{kind}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def having(kind):
+    return pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, kind)], ids=lambda page: page.stem)
+
+
+@pytest.fixture
+def clone():
+    for name in ("corpora", "tests"):
+        Path(name).symlink_to(ROOT / name)
+
+
+def gist(text):
+    """The last digits of a decimal differ between processors, and Markdown drops spaces at the ends of lines."""
+    return [round(float(part), 0) if "." in part else part for part in re.findall(r"\d+\.\d+|[^\s\d.]+|\d+", text)]
+
+
+@having("console")
+def test_a_session_prints_what_it_shows(page, clone):
+    env = os.environ | {"PATH": sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]}
+    for example in re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.MULTILINE)[1:]:
+        command, _, shown = example.partition("\n")
+        done = subprocess.run(["bash", "-o", "pipefail", "-c", command], env=env, capture_output=True, text=True, check=False)
+        assert done.returncode == 0, done.stderr
+        assert gist(done.stdout) == pytest.approx(gist(shown), abs=1), command
+
+
+@having("pycon")
+def test_python_examples_run(page, clone):
+    text = "".join(blocks(page, "pycon"))
+    if "import torch" in text:
+        needs("torch")
+    failed, tried = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0))
+    assert tried and not failed
+
+
+def all_commands():
+    for name in COMMANDS:
+        command = main.get_command(click.Context(main), name)
+        yield [name], command
+        yield from (([name, inner], each) for inner, each in getattr(command, "commands", {}).items())
+
+
+def test_every_example_of_a_command_parses():
+    texts = [block for page in PAGES for block in blocks(page, "sh")] + [each.help for _, each in all_commands()]
+    examples = re.findall(r"(?:^|\| )\s*tagkit ([^|>#\n]+)", "\n".join(texts), re.MULTILINE)
+    assert len(examples) > 30
+    for words in map(shlex.split, examples):
+        path, command = [pair for pair in all_commands() if words[: len(pair[0])] == pair[0]][-1]
+        command.make_context("tagkit", words[len(path) :])
+
+
+@pages
+def test_links_lead_somewhere_and_flags_exist(page):
+    text = re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
+    for name, heading in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", text):
+        target = page.parent / name if name else page
+        assert target.exists()
+        assert not heading or f"# {heading}\n".replace("-", " ") in target.read_text().lower().replace("-", " ")
+    flags = {flag for _, each in all_commands() for option in each.params for flag in option.opts + option.secondary_opts}
+    assert set(re.findall(r"(?<![\w!-])--[a-z][a-z0-9-]+", text)) <= flags | {"--help", "--write", "--me"}
+
+
+def test_every_command_has_help_with_an_example_and_is_in_the_manual():
+    manual = (ROOT / "docs/commands.md").read_text()
+    for name in COMMANDS:
+        assert re.search(rf"(  |\| )tagkit {name} ", tagkit(name, "--help").stdout) and f"`{name}`" in manual
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"), [("tagkit ev", "eval"), ("tagkit train -a per", "perceptron"), ("tagkit tag --marg", "--marginals")]
+)
+def test_shell_completion(typed, offered):
+    env = {"_TAGKIT_COMPLETE": "bash_complete", "COMP_WORDS": typed, "COMP_CWORD": str(typed.count(" "))}
+    assert finish(env=env)[0].split() == [f"plain,{offered}"]
+
+
+def test_imports_run_one_way():
+    order = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE)
+    assert sorted(order) == sorted(path.parent.name for path in (ROOT / "tagkit").glob("*/__init__.py"))
+    for place, package in enumerate(order[:-1]):
+        for path in (ROOT / "tagkit" / package).rglob("*.py"):
+            modules = [node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
+            used = {name.split(".")[1] for name in modules if name.startswith("tagkit.")}
+            assert used <= {"errors", "limits", *order[: place + 1]}, path
