@@ -15,9 +15,9 @@ demo: $(VENV)/.installed
 test: $(VENV)/.with-test
 	$(BIN)/pytest
 
-# Also the tests that build and install the package, and compile every kernel afresh.
-test-all: $(VENV)/.with-test
-	$(BIN)/pytest -m ''
+# Also the extras, and the tests that install the package or compile every kernel afresh.
+test-all: $(VENV)/.with-test-extras
+	TAGKIT_TEST_EXTRAS=1 $(BIN)/pytest -m ''
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

@@ -13,6 +13,7 @@ from benchmarks.common import (
     WNUT,
     XPOS,
     compile_kernels,
+    judged,
     publish,
     score,
     train,
@@ -31,7 +32,7 @@ def rows() -> Iterator[list[str]]:
         yield [
             task.name,
             f"**{found:.2f}**",
-            f"{target:.1f}" + ": **missed**" * (found < target),
+            judged(found, target),
             f"{score(SCRATCH / 'plain', task):.2f}",
             f"{default.seconds:.1f} s",
             f"{slowdown:.1f}" + f": **over {MOST_SLOWDOWN}**" * (slowdown > MOST_SLOWDOWN),

@@ -1,22 +1,26 @@
 """What the benchmarks share: the corpora, timed processes, and the tables in the docs."""
 
+import argparse
 import json
 import os
 import platform
+import random
 import re
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).parents[1]
 CORPORA = Path(os.environ.get("TAGKIT_CORPORA", ROOT / "corpora")).resolve()
 TEMPLATE = ROOT / "benchmarks" / "conll2000.template"
+CRF = ("-t", TEMPLATE, "--l2", "1", "--no-boundaries")
 TAGKIT = [sys.executable, "-m", "tagkit"]
 _FOLDER = tempfile.TemporaryDirectory(prefix="tagkit-bench-")
 SCRATCH = Path(_FOLDER.name)
@@ -73,6 +77,7 @@ class Run:
     seconds: float
     megabytes: float
     output: str
+    messages: str
 
     @property
     def json(self) -> Any:
@@ -94,7 +99,12 @@ def run(*command: object, env: dict[str, str] | None = None, keep: bool = True, 
         if done.returncode:
             sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stderr.decode()}")
         seconds, peak = map(float, usage.read().split())
-    return Run(seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024), (done.stdout or b"").decode())
+    return Run(
+        seconds,
+        peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024),
+        (done.stdout or b"").decode(),
+        done.stderr.decode(),
+    )
 
 
 def tagkit(*arguments: object, **keywords: Any) -> Run:
@@ -107,12 +117,16 @@ def median(runs: Iterable[Run]) -> Run:
 
 
 def train(model: Path, task: Task, *options: object) -> Run:
-    return tagkit("train", "--json", "-m", model, *task.flags, *options, task.train)
+    return tagkit("train", "--json", "-m", model, *task.flags, task.train, *options)
 
 
 def score(model: Path, task: Task, *options: object) -> float:
-    """Span F1 on the test set, or accuracy for plain tags."""
-    report = tagkit("eval", "--json", "-m", model, *task.flags, *options, task.test).json
+    return headline(tagkit("eval", "--json", "-m", model, *task.flags, *options, task.test))
+
+
+def headline(evaluation: Run) -> float:
+    """Span F1, or accuracy for plain tags."""
+    report = evaluation.json
     return float(report["spans"]["f1"] if report["spans"] else report["accuracy"])
 
 
@@ -130,6 +144,33 @@ def repeated(path: Path, times: int) -> Path:
     return copy
 
 
+def varied(copies: int, share: float) -> Path:
+    """CoNLL-2000's training set repeated, with a share of the words respelled in each copy so that features grow."""
+    path, chance = SCRATCH / f"varied-{copies}-{share}", random.Random(0)
+    rows = [line.partition(" ") for line in CONLL.train.read_text().splitlines(keepends=True)]
+    words = sorted({word for word, gap, _ in rows if gap})
+    with path.open("w") as file:
+        for copy in range(copies):
+            spelling = {word: f"{copy}{word}" for word in words if copy and chance.random() < share}
+            file.writelines(spelling.get(word, word) + gap + rest for word, gap, rest in rows)
+    return path
+
+
+def judged(found: float, least: float) -> str:
+    return f"≥ {least:g}" + ": **missed**" * (found < least)
+
+
+def run_jobs(about: str | None, jobs: Mapping[str, Callable[[], Iterable[Any]]]) -> tuple[Iterator[Any], bool]:
+    """The rows of the jobs that the command line names, measured as they are asked for, and whether to write them."""
+    parser = argparse.ArgumentParser(description=about)
+    parser.add_argument("jobs", nargs="*", metavar="JOB", help=f"some of: {', '.join(jobs)}")
+    parser.add_argument("--write", action="store_true", help="put the results in the docs")
+    arguments = parser.parse_args()
+    if set(arguments.jobs) - set(jobs):
+        parser.error(f"choose jobs from: {', '.join(jobs)}")
+    return (row for job in arguments.jobs or jobs for row in jobs[job]()), arguments.write
+
+
 def machine() -> str:
     info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
     name = (re.findall(r"model name\s*: (.+)", info) or [platform.processor()])[0]
@@ -139,16 +180,17 @@ def machine() -> str:
 
 
 def publish(page: str, section: str, header: Sequence[str], rows: Iterable[Sequence[str]], write: bool) -> None:
-    """Print a table, each row as it is measured. With `write`, also put it between its marks in a page of the docs."""
-    lines = []
-    for row in (header, ["---"] * len(header)):
-        lines.append(_printed(row))
-    lines += map(_printed, rows)
+    """Print a table, each row as it is measured. `write` also puts the rows between the table's marks in a page.
+
+    They replace those with the same first cell, so that one job can be run again alone.
+    """
+    lines = list(map(_printed, chain([header, ["---"] * len(header)], rows)))
     print(f"\n{machine()}\n")
     if write:
         path, mark = ROOT / "docs" / page, f"<!-- {section} -->"
-        before, _, after = path.read_text().split(mark)
-        path.write_text("\n".join([before + mark, *lines, "", machine(), mark + after]))
+        before, old, after = path.read_text().split(mark)
+        merged = {line.split("|")[1]: line for line in (*old.splitlines(), *lines) if line.startswith("|")}
+        path.write_text("\n".join([before + mark, *merged.values(), "", machine(), mark + after]))
 
 
 def _printed(row: Sequence[str]) -> str:

@@ -1,11 +1,23 @@
-"""Every model on two corpora, and learning with few or no labels: python -m benchmarks.models [--write]"""
+"""Every model on two corpora, or learning with few labels: python -m benchmarks.models [--write] [MODEL... | weak]"""
 
 import random
 import sys
 from collections.abc import Iterator
+from functools import partial
 
 import tagkit as api
-from benchmarks.common import CONLL, SCRATCH, UPOS, compile_kernels, publish, repeated, score, tagkit, train
+from benchmarks.common import (
+    CONLL,
+    SCRATCH,
+    UPOS,
+    compile_kernels,
+    headline,
+    publish,
+    repeated,
+    run_jobs,
+    tagkit,
+    train,
+)
 
 MODELS = [
     "baseline",
@@ -23,22 +35,26 @@ MODELS = [
     "crf --l1 0.1",
     "crf --order 2",
 ]
-TAGGED_TOKENS = 500_000
+TAGGED_TOKENS = dict.fromkeys(MODELS, 500_000) | {"bilstm": 100_000, "cnn": 100_000, "transformer": 0}
 
 
-def supervised() -> Iterator[list[str]]:
-    texts = {}
+def supervised(name: str) -> Iterator[list[str]]:
+    cells, model, tagged = [f"`{name}`"], SCRATCH / "model", SCRATCH / "tagged"
+    compile_kernels(*["-a", *name.split()] * (name in MODELS))
     for task in (UPOS, CONLL):
-        tokens = api.read(task.test).tokens
-        texts[task] = repeated(task.test, TAGGED_TOKENS // tokens), TAGGED_TOKENS // tokens * tokens
-    for name in MODELS:
-        cells, model = [f"`{name}`"], SCRATCH / "model"
-        compile_kernels("-a", *name.split())
-        for task, (text, tokens) in texts.items():
-            seconds = train(model, task, "-a", *name.split()).seconds
-            accuracy, speed = score(model, task), tokens / tagkit("tag", "-m", model, text, keep=False).seconds
-            cells += [f"{accuracy:.2f}", f"{seconds:.0f} s", f"{speed / 1000:.0f}", f"{model.stat().st_size / 1e6:.1f}"]
-        yield cells
+        seconds, tokens = train(model, task, "-a", *name.split()).seconds, api.read(task.test).tokens
+        copies = max(TAGGED_TOKENS[name] // tokens, 1)
+        text = repeated(task.test, copies)
+        tagging = tagkit("tag", "-m", model, text)
+        tagged.write_text(tagging.output, encoding="utf-8")
+        accuracy, speed = headline(tagkit("eval", "--json", text, tagged)), copies * tokens / tagging.seconds
+        cells += [
+            f"{accuracy:.2f}",
+            f"{seconds:.0f} s",
+            f"{speed / 1000:,.{int(speed < 1e4)}f}",
+            f"{model.stat().st_size / 1e6:.1f}",
+        ]
+    yield cells
 
 
 def weakly_supervised() -> Iterator[list[str]]:
@@ -81,7 +97,11 @@ def weakly_supervised() -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    measures = ["training", "thousand tokens/s", "MB"]
-    header = ["`-a`", "EWT UPOS accuracy", *measures, "CoNLL-2000 F1", *measures]
-    publish("models.md", "models", header, supervised(), "--write" in sys.argv)
-    publish("models.md", "weak", ["Method", "EWT UPOS accuracy"], weakly_supervised(), "--write" in sys.argv)
+    if "weak" in sys.argv:
+        publish("models.md", "weak", ["Method", "EWT UPOS accuracy"], weakly_supervised(), "--write" in sys.argv)
+    else:
+        rows, write = run_jobs(__doc__, {name: partial(supervised, name) for name in TAGGED_TOKENS})
+        measures = ["training", "thousand tokens/s", "MB"]
+        publish(
+            "models.md", "models", ["`-a`", "EWT UPOS accuracy", *measures, "CoNLL-2000 F1", *measures], rows, write
+        )

@@ -3,19 +3,19 @@
 tagkit is timed as a whole process, and python-crfsuite on `train` or `tag` alone, with its features prebuilt.
 """
 
-import argparse
 import json
-import random
 import shutil
 import sys
 from collections.abc import Callable, Iterator
 from functools import cache
+from itertools import tee
 from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks import kernels
 from benchmarks.common import (
     CONLL,
+    CRF,
     FEATS,
     ROOT,
     SCRATCH,
@@ -27,12 +27,14 @@ from benchmarks.common import (
     publish,
     repeated,
     run,
+    run_jobs,
     score,
     tagkit,
     train,
+    varied,
 )
 
-CRF = ("-t", TEMPLATE, "--l2", "1", "--no-boundaries")
+WAPITI_OPTIONS = "-t 2 -1 0 -2 1 -i 150"
 GOAL = 7714
 REPEATS = 200
 ONE_CALL = "import numba\n\n@numba.njit(cache=True)\ndef next_after(n):\n    return n + 1\n\nnext_after(1)\n"
@@ -91,7 +93,7 @@ def crf() -> Iterator[Row]:
     yield against("CRF training, all pairs", ours, "crf", "all", 25, "CRF training")
     yield Row("… objective", f"{ours.json['objective']:,.1f}", f"{theirs.json['objective']:,.1f}")
     yield Row(
-        "… peak memory",
+        "… peak memory in training",
         f"{ours.megabytes:,.0f} MB",
         f"{theirs.megabytes:,.0f} MB",
         theirs.megabytes / ours.megabytes,
@@ -129,7 +131,7 @@ def tagging() -> Iterator[Row]:
     )
     less = our_tagging(REPEATS // 4)
     yield Row(
-        "… peak memory",
+        "… peak memory in tagging",
         f"{ours.megabytes:.0f} MB",
         f"{less.megabytes:.0f} MB on a quarter of it",
         ours.megabytes / less.megabytes,
@@ -146,7 +148,7 @@ def tagging() -> Iterator[Row]:
         -1,
     )
     scores = [f"accuracy {score(SCRATCH / 'hmm', XPOS, *flags):.2f}" for flags in ([], ["--exact"])]
-    yield Row("… with its pruning", scores[0], f"{scores[1]} with `--exact`")
+    yield Row("… with the HMM's pruning", scores[0], f"{scores[1]} with `--exact`")
 
 
 def labels() -> Iterator[Row]:
@@ -169,7 +171,7 @@ def labels() -> Iterator[Row]:
     )
     exact = train(SCRATCH / "exact", FEATS, "--exact")
     scores = [f"accuracy {score(SCRATCH / model, FEATS):.2f}" for model in ("feats", "exact")]
-    yield Row("… with its pruning", scores[0], f"{scores[1]} in {exact.seconds:.1f} s with `--exact`")
+    yield Row("… with the CRF's pruning", scores[0], f"{scores[1]} in {exact.seconds:.1f} s with `--exact`")
 
 
 def startup() -> Iterator[Row]:
@@ -215,14 +217,8 @@ def threads() -> Iterator[Row]:
 
 def scaling() -> Iterator[Row]:
     """Half the words of each copy are respelled, so that features grow with the data."""
-    rows, chance = [line.split() for line in CONLL.train.read_text().splitlines()], random.Random(0)
-    with (SCRATCH / "tenfold").open("w") as file:
-        for copy in range(10):
-            words = sorted({row[0] for row in rows if row})
-            spelling = {word: f"{copy}{word}" if copy and chance.random() < 0.5 else word for word in words}
-            file.writelines(" ".join([spelling[row[0]], *row[1:]]) + "\n" if row else "\n" for row in rows)
     passes, peaks = [], []
-    for data in (SCRATCH / "tenfold", CONLL.train):
+    for data in (varied(10, 0.5), CONLL.train):
         short, long = (tagkit("train", "-m", SCRATCH / "scaled", *CRF, "--iterations", n, data) for n in (2, 14))
         passes.append((long.seconds - short.seconds) / 12)
         peaks.append(long.megabytes)
@@ -257,25 +253,9 @@ def size() -> Iterator[Row]:
 def others() -> Iterator[Row]:
     """The C tools, where they are on PATH."""
     model = SCRATCH / "other"
-    (SCRATCH / "patterns").write_text(TEMPLATE.read_text())
     for command in (
         ["crf_learn", TEMPLATE, CONLL.train, model],
-        [
-            "wapiti",
-            "train",
-            "-t",
-            "2",
-            "-1",
-            "0",
-            "-2",
-            "1",
-            "-i",
-            "150",
-            "-p",
-            SCRATCH / "patterns",
-            CONLL.train,
-            model,
-        ],
+        ["wapiti", "train", *WAPITI_OPTIONS.split(), "-p", TEMPLATE, CONLL.train, model],
     ):
         if _is_installed(str(command[0])):
             theirs, ours = run(*command), our_crf().seconds
@@ -327,21 +307,12 @@ JOBS: dict[str, Callable[[], Iterator[Row]]] = {
 }
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("jobs", nargs="*", metavar="JOB", help=f"some of {', '.join(JOBS)}")
-    parser.add_argument("--write", action="store_true", help="put the results in docs/benchmarks.md")
-    arguments, measured = parser.parse_args(), list[Row]()
-    if set(arguments.jobs) - set(JOBS) or (arguments.jobs and arguments.write):
-        parser.error(f"choose jobs from {', '.join(JOBS)}, or run them all with --write")
+    rows, write = run_jobs(__doc__, JOBS)
     for options in ([], ["-a", "perceptron"], ["-a", "hmm"], ["--pairs", "seen"]):
         compile_kernels(*options)
-
-    def rows() -> Iterator[list[str]]:
-        for job in arguments.jobs or JOBS:
-            for row in JOBS[job]():
-                measured.append(row)
-                yield row.cells()
-
-    publish("benchmarks.md", "speed", ["Job", "tagkit", "Compared with", "Ratio", "Target"], rows(), arguments.write)
-    if arguments.write:
-        chart(measured)
+    shown, charted = tee(rows)
+    publish(
+        "benchmarks.md", "speed", ["Job", "tagkit", "Compared with", "Ratio", "Target"], map(Row.cells, shown), write
+    )
+    if write and sys.argv[1:] == ["--write"]:
+        chart(list(charted))

@@ -43,7 +43,9 @@ def test_a_session_prints_what_it_shows(page, clone):
     env = os.environ | {"PATH": sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]}
     for example in re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.MULTILINE)[1:]:
         command, _, shown = example.partition("\n")
-        done = subprocess.run(["bash", "-o", "pipefail", "-c", command], env=env, capture_output=True, text=True, check=False)
+        done = subprocess.run(
+            ["bash", "-o", "pipefail", "-c", command], env=env, capture_output=True, text=True, check=False
+        )
         assert done.returncode == 0, done.stderr
         assert gist(done.stdout) == pytest.approx(gist(shown), abs=1), command
 
@@ -80,7 +82,9 @@ def test_links_lead_somewhere_and_flags_exist(page):
         target = page.parent / name if name else page
         assert target.exists()
         assert not heading or f"# {heading}\n".replace("-", " ") in target.read_text().lower().replace("-", " ")
-    flags = {flag for _, each in all_commands() for option in each.params for flag in option.opts + option.secondary_opts}
+    flags = {
+        flag for _, each in all_commands() for option in each.params for flag in option.opts + option.secondary_opts
+    }
     assert set(re.findall(r"(?<![\w!-])--[a-z][a-z0-9-]+", text)) <= flags | {"--help", "--write", "--me"}
 
 
@@ -91,7 +95,8 @@ def test_every_command_has_help_with_an_example_and_is_in_the_manual():
 
 
 @pytest.mark.parametrize(
-    ("typed", "offered"), [("tagkit ev", "eval"), ("tagkit train -a per", "perceptron"), ("tagkit tag --marg", "--marginals")]
+    ("typed", "offered"),
+    [("tagkit ev", "eval"), ("tagkit train -a per", "perceptron"), ("tagkit tag --marg", "--marginals")],
 )
 def test_shell_completion(typed, offered):
     env = {"_TAGKIT_COMPLETE": "bash_complete", "COMP_WORDS": typed, "COMP_CWORD": str(typed.count(" "))}
@@ -103,6 +108,8 @@ def test_imports_run_one_way():
     assert sorted(order) == sorted(path.parent.name for path in (ROOT / "tagkit").glob("*/__init__.py"))
     for place, package in enumerate(order[:-1]):
         for path in (ROOT / "tagkit" / package).rglob("*.py"):
-            modules = [node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
+            modules = [
+                node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)
+            ]
             used = {name.split(".")[1] for name in modules if name.startswith("tagkit.")}
             assert used <= {"errors", "limits", *order[: place + 1]}, path

@@ -133,3 +133,11 @@ def test_a_checkpoint_belongs_to_its_run():
     tagkit("train", "-m", "model", "--iterations", "1", "--checkpoint", "state", TRAIN)
     assert "not a checkpoint of this run" in refusal("train", "-m", "model", "--checkpoint", "state", "--resume", TEST)
     assert "a checkpoint, not a model" in refusal("tag", "-m", "state", TEST)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["emissions.values", "novelty", "edges.values"])
+def test_sampling_from_an_hmm_with_impossible_probabilities_does_not_overflow(models, name):
+    fields = fields_of(models("-a", "hmm"))
+    container.write("model", fields | {name: np.full_like(fields[name], 1e11)})
+    assert tagkit("sample", "-m", "model", "-n", 3).stdout.count("\n\n") == 3

@@ -8,6 +8,7 @@ import pytest
 import tagkit as api
 from tagkit.corpus.corpus import Corpus
 from tagkit.features.bundled import bundled_names, load_template
+from tagkit.features.bundles import find_bundles
 from tagkit.features.extractor import Extractor
 from tests.conftest import GOLDEN, TEST, TRAIN, file, last_column, refusal, tagkit, tagkit_json
 
@@ -169,3 +170,17 @@ def test_characters_can_be_segmented():
     rows = "".join(f"{sign} {'BI'[place > 0]}\n" for word in ("東京", "に", "行く") for place, sign in enumerate(word))
     tagkit("train", "-m", "model", "-t", "segment", file(rows))
     assert last_column(tagkit("tag", "-m", "model", "--characters", stdin="東京に行く").stdout) == list("BIBBI")
+
+
+def test_a_long_text_scores_as_its_sentences_do(models):
+    """Long texts share the scoring of features that recur."""
+    corpus = api.read(TRAIN, TEST, TRAIN, TRAIN)
+    model = api.load(models()).model
+    assert find_bundles(model.extractor, corpus, model.vocabulary)
+    plain = model.weights.lattice(model.extractor.encoder(corpus, model.vocabulary)(0, len(corpus)))
+    np.testing.assert_allclose(model.scorer(corpus)(0, len(corpus)).scores, plain.scores, atol=1e-4)
+
+
+def test_a_word_list_whose_name_holds_a_zero_byte_is_refused():
+    template = file('U:%list[0,0,"a\0b"]\nB\n', "template")
+    assert "no file can have this name" in refusal("compat", "crf_learn", template, TRAIN, "model", status=255)
