@@ -56,7 +56,8 @@ def disk() -> Iterator[list[str]]:
     for copies in (10, 30, 95):
         data = varied(copies, RESPELLED)
         training = capped(*command, *CRF, *BOUNDED, "--iterations", PASSES, data)
-        result = f"{training.json['features']:,} features; F1 {score(SCRATCH / 'model', CONLL):.2f} after {PASSES} iterations"
+        f1 = score(SCRATCH / "model", CONLL)
+        result = f"{training.json['features']:,} features; F1 {f1:.2f} after {PASSES} iterations"
         yield row(f"CRF on {training.json['tokens'] / 1e6:.1f} million tokens, under 2 GB", training, result)
     yield row("HMM on the same", capped(*command, "-a", "hmm", "--memory", "2G", data), "")
 

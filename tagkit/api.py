@@ -19,7 +19,9 @@ if TYPE_CHECKING:  # these load numba, which reading and scoring do without
     from tagkit.training.settings import Progress
 
 Data = Corpus | FileName | Sequence[FileName] | Iterable[Sequence[Sequence[str]]]
-Labels = Corpus | Iterable[Sequence[str]]
+Labels = Corpus | Iterable[Sequence[str] | Sequence[Sequence[str]]]
+
+_SPELLINGS = {"epochs": "iterations", "optimizer": "optimiser"}
 
 
 def read(
@@ -56,6 +58,13 @@ def train(
     from tagkit.training.settings import Settings
     from tagkit.training.train import check_settings, job_for, run_job
 
+    if not isinstance(algorithm, str):
+        raise UsageError("the second argument is the algorithm's name", "Give sentences of (word, label) rows.")
+    settings = {_SPELLINGS.get(name, name): value for name, value in settings.items()}
+    for name in settings.keys() & ReadOptions.__dataclass_fields__.keys():
+        raise UsageError(
+            f"{name!r} is about reading files", f"Pass reading={{{name!r}: {settings[name]!r}}}, or use read()."
+        )
     for name in settings.keys() - Settings.__dataclass_fields__.keys():
         raise UsageError(f"there is no setting called {name!r}", choose_from(name, Settings.__dataclass_fields__))
     if isinstance(settings.get("init"), str | os.PathLike):
@@ -79,7 +88,7 @@ def load(path: FileName, *, device: str | None = None) -> "Tagger":
 
 
 def evaluate(gold: Labels, predicted: Labels, *, strict: bool = False) -> Report:
-    """Score predicted labels, a list for each sentence, against gold ones."""
+    """Score predicted labels, a list for each sentence, against gold ones. Of a row, the last cell is the label."""
     truth, guess = (
         side.by_sentence(side.labels) if isinstance(side, Corpus) else list(side) for side in (gold, predicted)
     )
@@ -92,7 +101,12 @@ def evaluate(gold: Labels, predicted: Labels, *, strict: bool = False) -> Report
             raise DataError(
                 f"it has {len(right)} gold labels but {len(given)} predicted ones", where=f"sentence {number}"
             )
-    columns = [Column.of(str(label) for sentence in side for label in sentence) for side in (truth, guess)]
+    columns = [
+        Column.of(
+            str(label[-1] if isinstance(label, tuple | list) else label) for sentence in side for label in sentence
+        )
+        for side in (truth, guess)
+    ]
     starts = offsets_of([len(sentence) for sentence in truth if len(sentence)])
     return Comparison(columns[0], columns[1], starts, strict).report()
 
@@ -101,4 +115,6 @@ def _corpus_or_files(data: Data) -> Corpus | list[FileName]:
     if isinstance(data, Corpus):
         return data
     items: list[Any] = [data] if isinstance(data, str | os.PathLike) else list(data)
+    if items and all(isinstance(item, tuple) and list(map(type, item)) == [list, list] for item in items):
+        raise DataError("a sentence is a list of rows, not a pair of lists", "Use list(zip(words, labels)).")
     return items if items and all(isinstance(item, str | os.PathLike) for item in items) else Corpus.of(items)

@@ -56,7 +56,7 @@ def test_inspect_shows_what_was_learned(options, models):
 
 
 def test_a_models_template_can_be_trained_with(models):
-    template = file(tagkit("inspect", models(), "--template").stdout)
+    template = file(tagkit("inspect", models(), "--show-template").stdout)
     assert (
         tagkit_json("train", "-m", "model", "-t", template, TRAIN)["features"]
         == api.load(models()).training["features"]

@@ -173,3 +173,14 @@ def test_a_missing_extra_says_how_to_install_it_and_the_core_never_needs_it(modu
         refused.returncode == 1 and f'pip install ".[{extra}]"' in refused.stderr and "Traceback" not in refused.stderr
     )
     subprocess.run(command, capture_output=True, check=True)
+
+
+def test_training_goes_on_when_nobody_reads_its_progress():
+    process = spawn("train", "-m", "model", TRAIN)
+    process.stderr.close()
+    assert process.wait(300) == 0 and Path("model").exists()
+
+
+def test_tag_writes_a_file_for_excel(pos_model):
+    tagkit("tag", "-m", pos_model, "--to", "csv", "--bom", "-o", "out", TRAIN)
+    assert Path("out").read_bytes().startswith(b"\xef\xbb\xbfsentence,word")

@@ -346,3 +346,52 @@ def test_text_streams_are_read_too():
 def test_limits(limit, content, expected, monkeypatch):
     monkeypatch.setattr(limits, limit, 1000)
     assert expected in refusal("train", "-m", "model", file(content))
+
+
+SHEET = "1;Ada;B-PER\n1;ran;O\n2;Bo;B-PER\n2;sat;O\n"
+SHEET_READ = [[("Ada", "B-PER"), ("ran", "O")], [("Bo", "B-PER"), ("sat", "O")]]
+
+
+def words_and_labels(text, **options):
+    corpus = api.read(file(text), **options)
+    return [
+        list(zip(*pair, strict=True))
+        for pair in zip(*map(corpus.by_sentence, (corpus.words, corpus.labels)), strict=True)
+    ]
+
+
+@pytest.mark.parametrize("header", ["Sentence ID;Token Text;NER Label", "Frase;Palabra;Etiqueta", "句;词;标签"])
+@pytest.mark.parametrize("separator", ";,\t")
+def test_a_header_in_any_words_is_not_a_token(header, separator):
+    assert words_and_labels(f"{header}\n{SHEET}".replace(";", separator)) == SHEET_READ
+
+
+def test_options_count_the_columns_that_a_user_sees():
+    text = "ID;Sentence;Word;Label;By\n" + "".join(f"{n};{row};x\n" for n, row in enumerate(SHEET.split()))
+    assert words_and_labels(text, word=2, label=3) == words_and_labels(text, word=-3, label=-2) == SHEET_READ
+    assert "numbers the sentences" in refusal("convert", "--word", 1, file(text))
+
+
+def test_naming_a_column_implies_a_header():
+    assert words_and_labels("alpha;beta\nAda;B-PER\nran;O\n", word="alpha", separator=";") == SHEET_READ[:1]
+
+
+def test_a_note_may_span_lines_but_a_word_may_not(pos_model):
+    text = 'Satz-Nr.;Wort (Original);NER Kategorie;Notiz\n1;Ada;B-PER;"a;\n\n7;b"\n1;ran;O;\n2;Bo;B-PER;\n2;sat;O;\n'
+    assert words_and_labels(text) == SHEET_READ and api.read("data").lines.tolist() == [2, 5, 6, 7]
+    assert '"a;\n\n7;b"' in tagkit("tag", "-m", pos_model, "data").stdout
+    assert "data:3" in refusal("convert", file('word,tag\na,O\n",O\nb,O\n",O\n'))
+
+
+def test_blank_labels_and_missing_sentence_breaks_are_named():
+    sheet = file("word;tag\n" + "Ada;B-PER\nran;\n" * 200)
+    report = tagkit("check", sheet, status=1).stdout
+    assert "data:3: error: 200 tokens with no label" in report and "are one sentence" in report
+    assert "Write O" in refusal("train", "-m", "model", sheet)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"), [('[\n  {\n    "tokens": []', "JSON array"), ('```\n{"tokens": ["a"]}', "not JSON")]
+)
+def test_json_that_is_not_json_lines_is_named(text, cause):
+    assert cause in refusal("convert", file(text))

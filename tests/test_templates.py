@@ -174,7 +174,7 @@ def test_characters_can_be_segmented():
 
 def test_a_long_text_scores_as_its_sentences_do(models):
     """Long texts share the scoring of features that recur."""
-    corpus = api.read(TRAIN, TEST, TRAIN, TRAIN)
+    corpus = api.read(TRAIN, TEST, TRAIN, TRAIN, TEST)
     model = api.load(models()).model
     assert find_bundles(model.extractor, corpus, model.vocabulary)
     plain = model.weights.lattice(model.extractor.encoder(corpus, model.vocabulary)(0, len(corpus)))

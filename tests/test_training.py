@@ -201,3 +201,29 @@ def test_shrinking_keeps_the_answers(models):
 def test_labels_are_one_whatever_their_normal_form():
     tagger = api.train([[("a", "É")], [("b", unicodedata.normalize("NFD", "É"))]], "baseline")
     assert tagger.labels == ["É"]
+
+
+def test_a_forgotten_model_name_overwrites_no_data():
+    first, second = file("a\tX\n", "a.conll"), file("b\tY\n", "b.conll")
+    assert "looks like data" in refusal("train", "-m", first, second, status=2) and first.read_text() == "a\tX\n"
+
+
+def test_a_model_may_have_the_name_of_a_bundled_template():
+    for _ in range(2):
+        tagkit("train", "-m", "pos", "-t", "pos", file("a\tX\nb\tY\n"))
+    assert tagkit("inspect", "-m", "pos").stdout == tagkit("inspect", "pos").stdout
+
+
+def test_python_takes_or_refuses_what_people_write():
+    sentences = [[("Ada", "B-PER"), ("ran", "O")]]
+    tagger = api.train(sentences, epochs=2, optimizer="sgd")
+    assert api.evaluate(sentences, tagger.tag_all(sentences)).accuracy == 100
+    for arguments, settings in (
+        ([[(["Ada", "ran"], ["B-PER", "O"])]], {}),
+        ([[["Ada"]], [["O"]]], {}),
+        ([sentences], {"l2": "1"}),
+        ([sentences], {"iterations": 1.5}),
+        ([sentences], {"label": 1}),
+    ):
+        with pytest.raises(api.TagkitError):
+            api.train(*arguments, **settings)

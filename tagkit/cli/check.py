@@ -68,6 +68,11 @@ def _describe(reader: Reader, corpus: Corpus, scheme: str | None) -> dict[str, A
     schema = corpus.schema
     scheme = scheme or detect_scheme(corpus.labels, corpus.starts) if schema.label else None
     has_separator = schema.format in ("columns", "csv", "tsv")
+
+    def name_of(column: int) -> str:
+        after_numbers = reader.layout.sentence is not None and column >= reader.layout.sentence
+        return schema.name_of(column + (after_numbers and not schema.names))
+
     return {
         "file": reader.name,
         "encoding": reader.stream.encoding.replace("-sig", " with a byte-order mark"),
@@ -77,9 +82,10 @@ def _describe(reader: Reader, corpus: Corpus, scheme: str | None) -> dict[str, A
         if has_separator
         else None,
         "columns": schema.width,
+        "sentence": reader.layout.sentence,
         "names": list(schema.names),
-        "word": schema.name_of(schema.word),
-        "label": "+".join(map(schema.name_of, schema.label)) or None,
+        "word": name_of(schema.word),
+        "label": "+".join(map(name_of, schema.label)) or None,
         "scheme": scheme,
         "sentences": len(corpus),
         "tokens": corpus.tokens,
@@ -104,8 +110,9 @@ def _summary(file: dict[str, Any]) -> str:
                 ],
             )
         ),
-        "columns": f"{file['columns']}; the word is {file['word']}, and "
-        + (f"the label is {file['label']}" if file["label"] else "there is no label"),
+        "columns": f"{file['columns'] + (file['sentence'] is not None)}; the word is {file['word']}, and "
+        + (f"the label is {file['label']}" if file["label"] else "there is no label")
+        + f"; column {file['sentence']} numbers the sentences" * (file["sentence"] is not None),
         "size": ", ".join(map(count, (file["sentences"], file["tokens"], file["words"]), _COUNTED)),
         "labels": file["label"] and f"{file['labels']:,}; {spans}",
         "not tokens": ", ".join(count(number, kind) for kind, number in file["skipped"].items()),

@@ -127,7 +127,10 @@ def crf_test(
 @_number("-f", "--rare-frequency", "rare", default=10, type=NATURAL, help="Words seen up to N times teach the guesser.")
 @_number("-s", "--suffix-length", default=10, type=click.IntRange(0, 100), help="The longest ending that it looks at.")
 def hunpos_train(model: str, **values: Any) -> None:
-    """Train as HunPos does, on lines of a word, a tab and a tag from stdin."""
+    """Train as HunPos does.
+
+    It reads lines of a word, a tab and a tag from stdin.
+    """
     check_writable(model)
     from tagkit.compat import hunpos
 
@@ -144,7 +147,10 @@ def hunpos_train(model: str, **values: Any) -> None:
 def hunpos_tag(
     model: str, morphtable: str | None, max_guessed_tags: int, beam_theta: int, token_types: bool, verbose: bool
 ) -> None:
-    """Tag as HunPos does: a token a line, from stdin."""
+    """Tag as HunPos does.
+
+    It reads a token a line from stdin.
+    """
     from tagkit.api import load
     from tagkit.compat.hunpos import HunposTagger
 

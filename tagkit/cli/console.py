@@ -6,6 +6,7 @@ import math
 import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -31,7 +32,8 @@ class Messages(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = click.style("warning: ", fg="yellow") if record.levelno >= logging.WARNING else ""
-        click.echo(prefix + record.getMessage(), file=sys.stderr)
+        with suppress(OSError):  # a job is not lost because nobody reads its progress
+            click.echo(prefix + record.getMessage(), file=sys.stderr)
 
 
 def write(data: bytes) -> None:

@@ -1,3 +1,4 @@
+from codecs import BOM_UTF8
 from collections import Counter
 from collections.abc import Iterator
 
@@ -5,7 +6,7 @@ import click
 import numpy as np
 
 from tagkit.cli.console import log, write_to
-from tagkit.cli.options import FILE, Command, option, output_option, reading_options
+from tagkit.cli.options import FILE, Command, bom_option, option, output_option, reading_options
 from tagkit.corpus import lint, schemes
 from tagkit.corpus.convert import OUTPUT_FORMATS, Writer
 from tagkit.corpus.corpus import Column, Corpus
@@ -31,7 +32,7 @@ from tagkit.runtime.files import check_writable
 )
 @option("--repair", is_flag=True, help="Rewrite ill-formed spans as conlleval reads them.")
 @option("--columns", metavar="COL,...", help="Write these columns, in this order.")
-@option("--bom", is_flag=True, help="Begin with a byte-order mark, which Excel needs to see UTF-8.")
+@bom_option
 @output_option
 @reading_options
 def command(
@@ -68,7 +69,7 @@ def command(
     writer = Writer(
         to or ("text" if source == "raw" else "columns" if picked and source == "crfsuite" else source), picked
     )
-    data = b"\xef\xbb\xbf" * bom + b"".join(
+    data = BOM_UTF8 * bom + b"".join(
         _converted(blocks, labels, writer, in_place=writer.format == source and not picked)
     )
     write_to(output, [data])

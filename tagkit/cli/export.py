@@ -1,12 +1,12 @@
 import click
 
 from tagkit.cli.console import write_to
-from tagkit.cli.options import FILE, Command, option, output_option
+from tagkit.cli.options import Command, model_argument, option, output_option
 from tagkit.runtime.files import check_writable
 
 
 @click.command("export", cls=Command)
-@click.argument("model", type=FILE)
+@model_argument
 @option("--to", type=click.Choice(["text", "crfpp"]), default="text", help="Default: text.")
 @output_option
 def command(model: str, to: str, output: str) -> None:

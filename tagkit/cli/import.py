@@ -1,13 +1,13 @@
 import click
 
 from tagkit.cli.console import log
-from tagkit.cli.options import FILE, Command, option
+from tagkit.cli.options import FILE, Command, model_argument, option
 from tagkit.errors import ModelError, count
 from tagkit.runtime.files import check_writable
 
 
 @click.command("import", cls=Command)
-@click.argument("model", type=FILE)
+@model_argument
 @option("-o", "--output", type=FILE, required=True, metavar="MODEL", help="Where to write tagkit's model.")
 @option("--encoding", metavar="NAME", help="What the model's training data was in. Default: utf-8.")
 def command(model: str, output: str, encoding: str | None) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from tagkit.cli.console import print_json, printable, table
-from tagkit.cli.options import FILE, Command, json_option, top_option
+from tagkit.cli.options import Command, json_option, model_argument, top_option
 from tagkit.runtime.memory import readable
 
 MATRIX_STATES = 12  # with more, the strongest and weakest transitions are listed instead
@@ -13,16 +13,16 @@ CURVE_POINTS = 12
 
 
 @click.command("inspect", cls=Command)
-@click.argument("model", type=FILE)
+@model_argument
 @top_option("Features to list for each label.")
-@click.option("--template", "template_only", is_flag=True, help="Print only the model's template.")
+@click.option("--show-template", "template_only", is_flag=True, help="Print only the model's template.")
 @json_option
 def command(model: str, top: int, template_only: bool, as_json: bool) -> None:
     """Show a model's settings, transitions, strongest features and training curve.
 
     \b
       tagkit inspect model
-      tagkit inspect model --template > mine.template
+      tagkit inspect model --show-template > mine.template
     """
     from tagkit.api import load
     from tagkit.models.inspection import describe

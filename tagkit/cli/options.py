@@ -57,6 +57,20 @@ def model_option(help: str = "The model file.", required: bool = True) -> Decora
     return option("-m", "--model", type=FILE, metavar="MODEL", required=required, help=help)
 
 
+def model_argument(function: Callable[..., Any]) -> Any:
+    """For commands whose only input is a model. -m works too, as it does everywhere else."""
+
+    @wraps(function)
+    def either(model: str | None, named: str | None, **values: Any) -> Any:
+        if bool(model) == bool(named):
+            raise click.UsageError("give one MODEL")
+        return function(model=model or named, **values)
+
+    named = option("-m", "--model", "named", type=FILE, metavar="MODEL", help="The same as the argument.")
+    return together(click.argument("model", type=FILE, required=False, metavar="MODEL"), named)(either)
+
+
+bom_option = option("--bom", is_flag=True, help="Begin with a byte-order mark, which Excel needs to see UTF-8.")
 json_option = option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 threads_option = option("--threads", type=POSITIVE, metavar="N", help="Cores to use. Default: all.")
 DEVICE_HELP = "Where a network runs, such as cpu or cuda. Default: a GPU if there is one."
@@ -97,9 +111,7 @@ def reading_options(function: Callable[..., Any]) -> Any:
         add("--label", metavar="COL", help="The label's column; join several as upos+feats."),
         add("--format", type=click.Choice(FORMATS), metavar="NAME", help=f"One of {', '.join(FORMATS)}."),
         add("--encoding", metavar="NAME", help="Such as latin-1 or euc-jp."),
-        add(
-            "--separator", type=click.Choice(list(SEPARATORS)), metavar="NAME", help=f"One of {', '.join(SEPARATORS)}."
-        ),
+        add("--separator", metavar="NAME", help=f"One of {', '.join(SEPARATORS)}."),
         add("--header/--no-header", default=None, help="Whether the first row names the columns."),
         add("--sentence", metavar="COL", help="A spreadsheet's column of sentence numbers."),
         add("--characters", is_flag=True, help="Read raw text, one token a character."),

@@ -16,7 +16,7 @@ AT_ONCE = 5000
     type=click.Choice(OUTPUT_FORMATS),
     default="columns",
     metavar="FORMAT",
-    help="The format to write. Default: columns.",
+    help=f"One of {', '.join(OUTPUT_FORMATS)}. Default: columns.",
 )
 def command(model: str, sentences: int, seed: int, to: str) -> None:
     """Generate labelled text from an HMM. <unseen> stands for a word that training never saw.

@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from tagkit.cli.console import log
-from tagkit.cli.options import FILE, Command, option
+from tagkit.cli.options import FILE, Command, model_argument, option
 from tagkit.runtime.files import check_writable
 from tagkit.runtime.memory import readable
 
@@ -11,7 +11,7 @@ THRESHOLD = 0.005
 
 
 @click.command("shrink", cls=Command)
-@click.argument("model", type=FILE)
+@model_argument
 @option("-o", "--output", type=FILE, required=True, metavar="MODEL", help="Where to write the smaller model.")
 @option(
     "--prune",

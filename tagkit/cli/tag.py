@@ -1,23 +1,28 @@
+from codecs import BOM_UTF8
 from contextlib import nullcontext
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import click
 
-from tagkit.cli.console import write
+from tagkit.cli.console import write_to
 from tagkit.cli.options import (
     CLUSTER_HELP,
     FILE,
     POSITIVE,
     Command,
+    bom_option,
     decoding_options,
     device_option,
     model_option,
     option,
+    output_option,
     reading_options,
     threads_option,
 )
 from tagkit.corpus.convert import OUTPUT_FORMATS
 from tagkit.corpus.layout import ReadOptions
+from tagkit.runtime.files import check_writable
 
 if TYPE_CHECKING:
     from tagkit.models.decoder import Decoding
@@ -26,10 +31,17 @@ if TYPE_CHECKING:
 @click.command("tag", cls=Command)
 @click.argument("files", nargs=-1, type=FILE, metavar="[FILE]...")
 @model_option()
-@option("--to", type=click.Choice(OUTPUT_FORMATS[:-1]), metavar="FORMAT", help="Write this format, not the input's.")
+@option(
+    "--to",
+    type=click.Choice(OUTPUT_FORMATS[:-1]),
+    metavar="FORMAT",
+    help=f"One of {', '.join(OUTPUT_FORMATS[:-1])}. Default: the input's.",
+)
 @option("--marginals", is_flag=True, help="Add the probabilities of labels, spans and the sentence.")
 @option("--nbest", type=POSITIVE, metavar="N", help="Give the N best labellings of each sentence.")
 @option("--pin", is_flag=True, help="Keep the labels in the input, and fill in those written _ or ?.")
+@output_option
+@bom_option
 @threads_option
 @device_option
 @option("--cluster", metavar="ADDRESS", help=CLUSTER_HELP)
@@ -42,6 +54,8 @@ def command(
     marginals: bool,
     nbest: int | None,
     pin: bool,
+    output: str,
+    bom: bool,
     threads: int | None,
     device: str | None,
     cluster: str | None,
@@ -54,6 +68,8 @@ def command(
       tagkit tag -m model test.conll > tagged.conll
       echo 'Ada moved to Oslo.' | tagkit tag -m model --format raw --to jsonl
     """
+    if output != "-":
+        check_writable(output, [model, *files])
     from tagkit.api import load
     from tagkit.runtime.threads import Workers
     from tagkit.tagging.stream import Request, tag_stream
@@ -62,5 +78,4 @@ def command(
     if cluster:
         from tagkit.runtime.cluster import connected
     with connected(cluster, threads) if cluster else nullcontext(Workers(threads)) as workers:
-        for output in tag_stream(request, files or ["-"], reading, workers):
-            write(output)
+        write_to(output, chain([BOM_UTF8] * bom, tag_stream(request, files or ["-"], reading, workers)))

@@ -1,12 +1,14 @@
 """The options that say what to train, shared by `train` and `tune`. Each is a field of `Settings`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from tagkit.cli.options import CLUSTER_HELP, DEVICE_HELP, FILE, POSITIVE, option, section, template_option, together
 from tagkit.corpus.layout import ReadOptions
-from tagkit.runtime.files import check_writable
+from tagkit.errors import UsageError
+from tagkit.runtime.files import check_writable, is_model
 from tagkit.training.algorithms import ALGORITHMS
 
 if TYPE_CHECKING:
@@ -39,7 +41,12 @@ learning_options = together(
     _learning("--min-count", type=POSITIVE, metavar="N", help="Drop features or words seen fewer than N times."),
     _linear("--max-features", type=POSITIVE, metavar="N", help="Keep only the N commonest features."),
     _linear("--no-boundaries", "boundaries", is_flag=True, help="No scores for starting and ending, as in CRF++."),
-    _linear("--optimiser", "--optimizer", type=click.Choice(["lbfgs", "sgd"]), help="Default: lbfgs."),
+    _linear(
+        "--optimiser",
+        "--optimizer",
+        type=click.Choice(["lbfgs", "sgd"]),
+        help="For crf, memm and maxent. Default: lbfgs.",
+    ),
     _linear("--tolerance", type=float, metavar="X", help="Stop once an iteration gains less than this share."),
     _linear(
         "--pairs", type=click.Choice(["all", "seen"]), help="Weigh a feature with all labels, or those seen with it."
@@ -68,10 +75,10 @@ learning_options = together(
     ),
     _neural("--embedding-size", type=int, metavar="N", help="The length of a word's vector."),
     _neural("--hidden", type=int, metavar="N", help="The width of each layer."),
-    _neural("--layers", type=int, metavar="N", help="How many."),
+    _neural("--layers", type=int, metavar="N", help="How many layers."),
     _neural("--dropout", type=float, metavar="X", help="The share of units hidden in training."),
     _neural("--word-dropout", type=float, metavar="X", help="The share of rare words hidden in training."),
-    _neural("--learning-rate", type=float, metavar="X", help="At its peak."),
+    _neural("--learning-rate", type=float, metavar="X", help="The learning rate at its peak."),
     _neural("--batch-size", type=int, metavar="N", help="Tokens in each update."),
     _neural("--device", metavar="NAME", help=DEVICE_HELP),
 )
@@ -81,16 +88,22 @@ long_run_options = together(
     _long("--patience", type=POSITIVE, metavar="N", help="Stop after N iterations with no gain on --dev."),
     _long("--checkpoint", type=FILE, metavar="FILE", help="Save the run's state there every minute."),
     _long("--resume", is_flag=True, help="Continue from the checkpoint."),
-    _long("--memory", metavar="SIZE", help="Stay within this much, such as 2G, by keeping the data on disk."),
+    _long("--memory", metavar="SIZE", help="Stay within this much, from 400M up, by keeping the data on disk."),
     _long("--scratch", type=click.Path(file_okay=False), metavar="FOLDER", help="Where on disk. Default: $TMPDIR."),
     _long("--cluster", metavar="ADDRESS", help=CLUSTER_HELP),
 )
 
 
 def check_outputs(model: str | None, data: list[str | None], values: dict[str, Any]) -> None:
-    inputs = [name for name in (*data, values["template"], values["dictionary"], values["vectors"]) if name]
+    template = values["template"]
+    template = template if template and Path(template).exists() and not is_model(template) else None  # else bundled
+    inputs = [name for name in (*data, template, values["dictionary"], values["vectors"]) if name]
     if model:
         check_writable(model, inputs)
+        path, suffixes = Path(model), {Path(name).suffix for name in data if name} - {""}
+        if path.suffix in suffixes and path.is_file() and path.stat().st_size and not is_model(path):
+            remedy = "-m names the model to write. Choose another name, or remove this file first."
+            raise UsageError("this looks like data, not a model, and would be overwritten", remedy, model)
     if values.get("checkpoint"):
         check_writable(values["checkpoint"], [*inputs, *filter(None, [model, values["init"]])])
 

@@ -19,6 +19,7 @@ from tagkit.corpus.layout import (
     Expectation,
     Layout,
     ReadOptions,
+    meaning_of,
 )
 from tagkit.corpus.sentences import split_slash
 from tagkit.corpus.table import split_row
@@ -33,7 +34,9 @@ _COMMENT = re.compile(r"#( [^\t]*|\S+ ?=[^\t]*)")
 _SURE_COMMENT = re.compile(r"# ?[\w.-]+ ?=.+")
 _CONLLU_ID = re.compile(r"[0-9]+([-.][0-9]+)?")
 _JSON_OBJECT = re.compile(r'\s*\{\s*"[^"]+"\s*:')
-_SENTENCE_NAME = re.compile(r"(sent(ence)?|satz|phrase)[ _.-]*(#|id|idx|index|no\.?|nr\.?|num|number)?")
+_SENTENCE_NAME = re.compile(
+    r"(sent(ence)?|satz|phrase|frase|oración|zin|предложение)[ _.-]*(#|id|idx|index|no\.?|nr\.?|num|number)?"
+)
 _SENTENCE_NUMBER = re.compile(r"(sent(ence)?\W*)?[0-9]+", re.IGNORECASE)
 _FIELD = re.compile(r"[^ \t]+")
 
@@ -50,12 +53,11 @@ def detect(lines: Iterator[Line], options: ReadOptions, expected: Expectation | 
     opening = next((line for line in lines if line[1].strip(" \t")), None)
     if opening is None:
         return Layout("columns")
-    if form == "jsonl" or (not form and _JSON_OBJECT.match(opening[1]) and "\t" not in opening[1].strip()):
+    if form == "jsonl" or (not form and _is_json(opening[1])):
         return _jsonl(opening, lines, options, source)
     free = not form and not options.separator
     if not form and opening[1].strip().startswith(("[{", "[[")) and '"' in opening[1] and "\t" not in opening[1]:
-        remedy = "Write one object a line (jq -c '.[]' does that), or pass --format columns."
-        raise DataError("this is a JSON array, not JSON Lines", remedy, f"{source}:{opening[0]}")
+        raise _json_array(source, opening[0])
     if free and _all_slashed([opening], least=3):
         return Layout("slash", width=2)
     if free and expected and _is_prose(opening[1], expected, least=max(expected.schema.width + 2, 5)):
@@ -66,6 +68,15 @@ def detect(lines: Iterator[Line], options: ReadOptions, expected: Expectation | 
     plain = plain or [line for line in rows if not _SURE_COMMENT.fullmatch(line[1].strip())]  # such as "# NN"
     if not plain:
         return Layout("columns")
+    if (
+        not form
+        and len(rows) > 1
+        and (rows[0][1].strip(), rows[1][1].strip()[:1]) == ("[", "{")
+        and rows[1][1][0] == " "
+    ):
+        raise _json_array(source, rows[0][0])
+    if not form and len(rows) > 1 and _is_json(rows[1][1]) and "\t" not in rows[0][1]:
+        raise DataError("this line is not JSON, though the next one is", "Remove it.", f"{source}:{rows[0][0]}")
     if not form and all(_is_conllu_row(text) for _, text in plain[:1]):
         return _conllu()
     if free and not expected and attributes.resembles([text for _, text in plain]):
@@ -80,6 +91,15 @@ def detect(lines: Iterator[Line], options: ReadOptions, expected: Expectation | 
         cause = f"{layout.width:,} columns is past the limit of {limits.COLUMNS:,}"
         raise LimitError(cause, "For one sentence a line, pass --format text or raw.", f"{source}:{plain[0][0]}")
     return layout
+
+
+def _is_json(text: str) -> bool:
+    return bool(_JSON_OBJECT.match(text)) and "\t" not in text.strip()
+
+
+def _json_array(source: str, line: int) -> DataError:
+    remedy = "Write one object a line (jq -c '.[]' does that), or pass --format columns."
+    return DataError("this is a JSON array, not JSON Lines", remedy, f"{source}:{line}")
 
 
 def _text(source: str) -> Layout:
@@ -204,7 +224,7 @@ def _table(
     for separator in separators:
         layout = Layout("tsv" if separator == "\t" else "csv", separator, quoted=separator != " ")
         cells = [_filled(split_row(text, layout) or []) for _, text in rows]
-        header = _find_header(cells, options.header)
+        header = _find_header(cells, options, separator)
         body = cells[(header or 0) :]
         width, share = Counter(map(len, body)).most_common(1)[0]
         width = width if header is None else len(cells[header])
@@ -227,10 +247,17 @@ def _filled(cells: list[str]) -> list[str]:
     return cells
 
 
-def _find_header(cells: list[list[str]], wanted: bool | None) -> int | None:
+def _find_header(cells: list[list[str]], options: ReadOptions, separator: str) -> int | None:
     """A row that names both a word column and another; "word" alone is just a word."""
+    wanted, given = (
+        options.header,
+        [str(name).lower() for name in (options.word, options.label, options.sentence) if name],
+    )
+    given = [name for name in given if not re.fullmatch(r"[-+\d]+", name)]
     for number, row in enumerate(cells[:6] if wanted is not False else []):
-        names = {cell.lower() for cell in row}
+        if len(row) > 1 and given and set(given) <= set(map(str.lower, row)):
+            return number
+        names = set(map(meaning_of, row))
         others = names & {*LABEL_NAMES, *OTHER_NAMES} or any(map(_SENTENCE_NAME.fullmatch, names))
         is_token = row[1:2] == ["POS"] and row[0].islower()  # Penn's possessive tag, on an ordinary row
         if (
@@ -242,7 +269,15 @@ def _find_header(cells: list[list[str]], wanted: bool | None) -> int | None:
             return number
     if wanted:
         return next((number for number, row in enumerate(cells[:6]) if len(row) > 1), 0)
-    return None
+    return 0 if wanted is None and separator != " " and _heads_sentence_numbers(cells) else None
+
+
+def _heads_sentence_numbers(cells: list[list[str]]) -> bool:
+    """In any language, a row is a header if it has words where every other row has its sentence's number."""
+    firsts = [row[0] for row in cells[1:] if row]
+    if len(cells[0]) < 3 or len(firsts) < 3 or re.search(r"\d|^#|^$", cells[0][0]):
+        return False
+    return firsts[1] in (firsts[0], "") and firsts[0].isdecimal() and all(cell.isdecimal() for cell in firsts if cell)
 
 
 def _reads_as_table(rows: list[Line], cells: list[list[str]], separator: str, expected: Expectation | None) -> bool:

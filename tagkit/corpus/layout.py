@@ -1,5 +1,6 @@
 """How a file is to be read: what the user asked for, and what was found."""
 
+import re
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -14,10 +15,37 @@ SEPARATORS = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 CONLLU_NAMES = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")
 
 # What headers and JSON keys call things, in lower case and in order of preference.
-WORD_NAMES = ("form", "word", "token", "words", "tokens", "text", "char", "character", "wort", "mot", "palabra")
-LABEL_NAMES = ("label", "labels", "tag", "tags", "ner_tags", "ner_tag", "ner", "entity", "bio", "iob", "gold")
+WORD_NAMES: tuple[str, ...] = (
+    "form",
+    "word",
+    "token",
+    "words",
+    "tokens",
+    "text",
+    "char",
+    "character",
+    "wort",
+    "mot",
+    "palabra",
+)
+WORD_NAMES += ("palavra", "parola", "woord", "слово")
+LABEL_NAMES: tuple[str, ...] = (
+    "label",
+    "labels",
+    "tag",
+    "tags",
+    "ner_tags",
+    "ner_tag",
+    "ner",
+    "entity",
+    "bio",
+    "iob",
+    "gold",
+)
+LABEL_NAMES += ("étiquette", "etiqueta", "etichetta", "entität", "entité", "entidad", "метка", "тег")
 OTHER_NAMES = ("pos", "upos", "xpos", "pos_tag", "pos_tags", "chunk", "chunk_tags", "lemma", "class", "predicted")
 PREDICTED = "predicted"
+_NOT_CONTENT = {"id", "nr", "no", "number", "index", "start", "end", "offset", "count", "sentence", "satz"}
 
 Pieces = Iterator[tuple[int, bytes]]  # whole lines, and the number of the first
 
@@ -38,6 +66,9 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if self.format is not None and self.format not in FORMATS:
             raise UsageError(f"there is no format called {self.format!r}", choose_from(self.format, FORMATS))
+        for name, sign in SEPARATORS.items():
+            if self.separator == sign:
+                object.__setattr__(self, "separator", name)
         if self.separator is not None and self.separator not in SEPARATORS:
             raise UsageError(f"no separator is called {self.separator!r}", choose_from(self.separator, SEPARATORS))
 
@@ -65,7 +96,7 @@ class Layout:
     def schema(self, options: ReadOptions, source: str) -> Schema:
         """Settle which columns are the word and the label."""
         names = [name.lower() for name in self.names]
-        word = next((names.index(name) for name in WORD_NAMES if name in names), 0)
+        word = (*_named(self.names, WORD_NAMES), 0)[0]
         if options.word is not None:
             word = self.column(options.word, "--word", source)
         if options.label is not None:
@@ -74,23 +105,41 @@ class Layout:
         elif self.format == "conllu":
             label = [names.index("upos")]
         else:
-            named = [names.index(name) for name in LABEL_NAMES if name in names]
+            named = _named(self.names, LABEL_NAMES)
             label = [column for column in (*named, self.width - 1) if column != word][:1]
         if word in label or len(set(label)) < len(label):
             raise UsageError("the word and the label must be different columns", "Check --word and --label.", source)
         return Schema(self.width, word, tuple(label), self.names, self.format, self.separator)
 
     def column(self, spec: str | int, flag: str, source: str) -> int:
+        """A number counts the file's columns as a user sees them, with any column of sentence numbers."""
         text, names = str(spec).strip().lower(), [name.lower() for name in self.names]
         if text in names:
             return names.index(text)
         if not (text.removeprefix("-").isdecimal() and len(text) < 10):
-            remedy = choose_from(text, self.names) if names else "Its columns have no names; count them from 0."
+            remedy = choose_from(text, self.names) if names else "Count columns from 0, or pass --header."
             raise DataError(f"{flag} {spec}: no column has that name", remedy, source)
-        if not -self.width <= int(text) < self.width:
-            cause = f"{flag} {spec}: the file has only {count(self.width, 'column')}"
-            raise DataError(cause, "Columns count from 0.", source)
-        return int(text) % self.width
+        width = self.width + (self.sentence is not None)
+        if not -width <= int(text) < width:
+            raise DataError(
+                f"{flag} {spec}: the file has only {count(width, 'column')}", "Columns count from 0.", source
+            )
+        if (number := int(text) % width) == self.sentence:
+            raise DataError(f"{flag} {spec}: that column numbers the sentences", "Columns count from 0.", source)
+        return number - (self.sentence is not None and number > self.sentence)
+
+
+def meaning_of(name: str) -> str:
+    """A header's cell in lower case; or, for a phrase such as "NER Label", its first word that is a known name."""
+    words = re.findall(r"\w+", name.lower()) if " " in name else []
+    known = [word for word in words if word in (*WORD_NAMES, *LABEL_NAMES, *OTHER_NAMES)]
+    return known[0] if known and len(words) < 4 and not _NOT_CONTENT & set(words) else name.lower()
+
+
+def _named(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
+    """The columns with these names, best first."""
+    spellings = [name.lower() for name in names], list(map(meaning_of, names))
+    return [spelled.index(name) for spelled in spellings for name in wanted if name in spelled]
 
 
 @dataclass

@@ -10,6 +10,7 @@ from tagkit.corpus.corpus import Column, Corpus
 from tagkit.corpus.schemes import OUTSIDE, SpanLabels, detect_scheme, split_label
 from tagkit.errors import count, quote
 
+LONG_SENTENCE = 300
 MOST_LABELS_COMPARED = 1000
 
 
@@ -36,6 +37,12 @@ def label_problems(corpus: Corpus, unlabelled: str | None = None) -> list[Proble
         used = count(counts[label], "time")
         message = f"the label {quote(label)} ({used}) is probably meant to be {quote(likely)}"
         problems.append(Problem("label typo", _first(corpus, labels, label), message))
+    if "" in counts:
+        message = f"{count(counts[''], 'token')} with no label. {blank_label_remedy(labels.values)}"
+        problems.append(Problem("no label", _first(corpus, labels, ""), message, is_error=True))
+    if len(corpus) == 1 and corpus.tokens > LONG_SENTENCE:
+        message = f"all {corpus.tokens:,} tokens are one sentence; end each with a blank line, or pass --sentence COL"
+        problems.append(Problem("one sentence", corpus.where(0), message))
     first = labels[0] if corpus.tokens else ""
     if counts.get(first) == 1 and not corpus.schema.names and corpus.tokens > 50 * len(counts):
         message = f"no other token has the label {quote(first)}; if this line is a header, pass --header"
@@ -44,6 +51,12 @@ def label_problems(corpus: Corpus, unlabelled: str | None = None) -> list[Proble
         message = 'the token """" looks like a spreadsheet\'s way to write "; if so, pass --format tsv'
         problems.append(Problem("quoting", _first(corpus, corpus.words, '""""'), message))
     return problems
+
+
+def blank_label_remedy(labels: list[str]) -> str:
+    if OUTSIDE not in labels and any(len(label) > 1 and split_label(label) for label in labels):
+        return "Write O for a token that is outside every span."
+    return "Fill it in, choose another column with --label, or pass --unlabelled '' to learn around it."
 
 
 def _slips(counts: dict[str, int], spans: bool) -> Iterator[tuple[str, str]]:

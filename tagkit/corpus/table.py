@@ -3,8 +3,9 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 from tagkit import limits
 from tagkit.corpus.corpus import LABEL_JOINER, Column, Schema
@@ -15,6 +16,8 @@ from tagkit.errors import DataError, count, quote
 
 # A spreadsheet runs a cell that opens with one of these signs, unless it is a lone sign or a plain number.
 _FORMULA = re.compile(r"'*(?![-+]\d*[.,]?\d+$)[-+=@\t\r].", re.DOTALL)
+CELL_LINES = 50
+Row = tuple[int, str, list[str] | None]  # its first line, its text, and its cells if its quotes pair up
 _QUOTED = re.compile(r'"(?:[^"]|"")*"')
 
 
@@ -63,26 +66,48 @@ class TableBlock(Block):
 
 def whole_sentences(pieces: Pieces, layout: Layout, source: str) -> Pieces:
     """Cut pieces where their last sentence begins or a blank row ends it, carrying the rest over."""
-    held: list[str] = []
-    first = size = 0
-    sentences = _Sentences(layout)
-    for line, data in pieces:
-        first, cut = first or line, 0
-        for number, text in numbered_lines(line, data):
-            cells = split_row(text, layout) or ["?"]
-            held.append(text + "\n")
-            if number <= layout.preamble or not any(cells):
-                cut = len(held)
-            elif sentences.opens(cells):
-                cut = len(held) - 1
-        size = 0 if cut else size + len(data)
+    held: list[tuple[int, str]] = []
+    size, sentences = 0, _Sentences(layout)
+
+    def text_of(rows: list[tuple[int, str]]) -> tuple[int, bytes]:
+        return rows[0][0], "".join(text + "\n" for _, text in rows).encode()
+
+    for rows in _rows_of(pieces, layout):
+        cut = 0
+        for number, text, cells in rows:
+            held.append((number, text))
+            size += len(text)
+            if number <= layout.preamble or not any(cells or "?"):
+                cut, size = len(held), 0
+            elif sentences.opens(cells or ["?"]):
+                cut, size = len(held) - 1, 0
         if size > limits.SENTENCE_BYTES or len(held) - cut > limits.SENTENCE_TOKENS:
-            raise too_long(f"{source}:{first + cut}")
+            raise too_long(f"{source}:{held[cut][0]}")
         if cut:
-            yield first, "".join(held[:cut]).encode()
-            first, held = first + cut, held[cut:]
+            yield text_of(held[:cut])
+            held = held[cut:]
     if held:
-        yield first, "".join(held).encode()
+        yield text_of(held)
+
+
+def _rows_of(pieces: Pieces, layout: Layout) -> Iterator[list[Row]]:
+    """The rows that each piece completes. A quoted cell, such as a note, may run over several lines."""
+    unclosed: list[tuple[int, str]] = []
+    for piece in pieces:
+        rows: list[Row] = []
+        for number, text in numbered_lines(*piece):
+            unclosed.append((number, text))
+            whole = "\n".join(line for _, line in unclosed) if len(unclosed) > 1 else text
+            if (
+                (cells := split_row(whole, layout)) is not None
+                or number <= layout.preamble
+                or len(unclosed) > CELL_LINES
+            ):
+                rows.append((unclosed[0][0], whole, cells))
+                unclosed = []
+        yield rows
+    if unclosed:
+        yield [(unclosed[0][0], "\n".join(line for _, line in unclosed), None)]
 
 
 def parse(line: int, data: bytes, layout: Layout, schema: Schema, source: str) -> TableBlock:
@@ -97,11 +122,10 @@ def parse(line: int, data: bytes, layout: Layout, schema: Schema, source: str) -
             found.add_sentence([list(column) for column in zip(*tokens, strict=True)], lines)
             del tokens[:], lines[:]
 
-    for number, text in numbered_lines(line, data):
-        where, cells = f"{source}:{number}", split_row(text, layout)
+    for number, text, cells in chain.from_iterable(_rows_of(iter([(line, data)]), layout)):
+        where = f"{source}:{number}"
         if cells is None and number > layout.preamble:
-            remedy = 'A quotation mark as a token is written """" in CSV, and a cell cannot span lines.'
-            raise DataError(f"the quotes do not pair up: {quote(text)}", remedy, where)
+            raise _unpaired(text, where)
         cells = cells or [text]
         while len(cells) > size and not cells[-1]:
             cells.pop()
@@ -126,10 +150,17 @@ def parse(line: int, data: bytes, layout: Layout, schema: Schema, source: str) -
     return TableBlock(found.corpus(), layout, rows, skipped=+skipped)
 
 
+def _unpaired(text: str, where: str) -> DataError:
+    remedy = 'A quotation mark as a token is written """" in CSV, and a word or label cannot span lines.'
+    return DataError(f"the quotes do not pair up on this line: {quote(text)}", remedy, where)
+
+
 def _check_row(values: list[str], text: str, schema: Schema, where: str) -> None:
     if len(values) != schema.width:
         cause = f"expected {count(schema.width, 'column')} but found {len(values)}: {quote(text)}"
         raise DataError(cause, "Give every row the same columns, and quote a cell that holds the separator.", where)
+    if "\n" in text and any("\n" in values[column] for column in (schema.word, *schema.label)):
+        raise _unpaired(text, where)
     if not values[schema.word]:
         raise DataError(f"the word is empty: {quote(text)}", "Fill it in, or clear the whole row.", where)
 

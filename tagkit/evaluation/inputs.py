@@ -29,7 +29,7 @@ def read_combined(source: Source, options: ReadOptions) -> tuple[Corpus, Column]
     gold = schema.label if schema.label != (last,) else (last - 1,)
     corpus, predicted = replace(corpus, schema=replace(schema, label=gold)), corpus.columns[last]
     if options.label is None and not set(corpus.labels.values) & set(predicted.values):
-        log.warning("%s: the last two columns share no label; is one of them the gold label?", corpus.name)
+        log.warning("%s: the last two columns share no label; name the gold column with --label", corpus.name)
     return corpus, predicted
 
 

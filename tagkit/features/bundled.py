@@ -11,7 +11,7 @@ from tagkit.features.dialects import attribute_template, parse_template
 from tagkit.features.lexicons import read_lexicon
 from tagkit.features.template import Template
 from tagkit.features.wapiti import is_pattern_file
-from tagkit.runtime.files import FileName
+from tagkit.runtime.files import FileName, is_model
 
 log = logging.getLogger("tagkit")
 
@@ -45,7 +45,7 @@ def bundled_names() -> list[str]:
 
 
 def template_path(name: FileName) -> Path:
-    if Path(name).exists() and not Path(name).is_dir():
+    if Path(name).exists() and not Path(name).is_dir() and not is_model(name):  # a model may well be called pos
         return Path(name)
     if os.fspath(name) not in bundled_names():
         remedy = "Give a file or a bundled template. " + choose_from(os.fspath(name), bundled_names())

@@ -20,12 +20,12 @@ from tagkit import limits
 from tagkit.errors import LimitError, ModelError
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import SLACK, Array, Floats, Ids, Offsets, as_bytes
-from tagkit.runtime.files import FileName, saving
+from tagkit.runtime.files import MODEL_MAGIC, FileName, saving
 
 Value = TypeVar("Value")
 Fields = dict[str, Any]  # JSON values and arrays, by name
 
-MAGIC = b"\x89TAGKIT\n"
+MAGIC = MODEL_MAGIC
 VERSION = 1
 _PRELUDE = struct.Struct("<8sIIQQ32s")  # magic, version, its complement, file size, header size, SHA-256
 _ALIGNMENT = 64

@@ -38,8 +38,10 @@ class Decoding:
     dictionary: Mapping[str, Sequence[str]] | None = None  # the only labels that some words may have
 
     def __post_init__(self) -> None:
-        if self.beam is not None and (self.beam < 1 or self.exact):
-            raise UsageError("a beam must be 1 or more, and cannot be exact", "Give either --beam or --exact.")
+        if self.beam is not None and self.beam < 1:
+            raise UsageError("a beam must be 1 or more")
+        if self.beam and self.exact:
+            raise UsageError("a beam cannot be exact", "Give either --beam or --exact.")
 
 
 @dataclass

@@ -18,7 +18,7 @@ def shrunk(tagger: Tagger, threshold: float, half: bool) -> Tagger:
     """Without the weights smaller than `threshold`, or the features that then have none; `half` saves float16."""
     model = tagger.model
     if not isinstance(model, LinearModel):
-        raise UsageError("only linear models can be shrunk", "An HMM already holds only what training saw.")
+        raise UsageError("only linear models can be shrunk", "Use an HMM or a network as it is.")
     weights = model.weights.for_features(np.arange(model.weights.features))
     weights.rows[np.abs(weights.rows) < threshold] = 0
     weights = replace(weights, pairs=_pruned(weights.pairs, threshold), edges=_pruned(weights.edges, threshold))

@@ -9,6 +9,7 @@ from typing import BinaryIO
 from tagkit.errors import TagkitError, UsageError
 
 FileName = str | os.PathLike[str]
+MODEL_MAGIC = b"\x89TAGKIT\n"
 
 
 @contextmanager
@@ -41,7 +42,7 @@ def saving(path: FileName) -> Iterator[BinaryIO]:
     except OSError as error:
         raise TagkitError(
             f"cannot write the file: {error.strerror}",
-            "Any earlier file of that name is unchanged. Free some space or choose another place.",
+            "Any earlier file of that name is unchanged. Check the folder, and the space left in it.",
             os.fspath(path),
         ) from error
 
@@ -59,6 +60,14 @@ def check_writable(path: FileName, inputs: Iterable[FileName] = ()) -> None:
     for source in map(Path, inputs):
         if source.resolve() == target.resolve() or (source.exists() and target.exists() and target.samefile(source)):
             raise UsageError("this file is also an input, and would be overwritten", "Choose another name.", where)
+
+
+def is_model(path: FileName) -> bool:
+    with suppress(OSError, ValueError):
+        if Path(path).is_file():
+            with Path(path).open("rb") as file:
+                return file.read(len(MODEL_MAGIC)) == MODEL_MAGIC
+    return False
 
 
 def user_cache() -> Path:

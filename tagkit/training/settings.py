@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Integral, Real
 from typing import Any
 
 from tagkit import limits
@@ -103,6 +104,8 @@ class Settings:
         for name, value in self.given().items():
             if name in CHOICES and value not in CHOICES[name]:
                 raise UsageError(f"{flag(name)} cannot be {value!r}", choose_from(str(value), CHOICES[name]))
+            if name in _RANGES and not isinstance(value, Integral if "int" in str(_TYPES[name]) else Real):
+                raise UsageError(f"{flag(name)} cannot be {value!r}", "Give a number, whole where it counts something.")
             if name in _RANGES and not _RANGES[name][0] <= value <= _RANGES[name][1]:
                 low, high = _RANGES[name]
                 bounds = f"at least {low}" if high > 1e9 else f"from {low} to {high:,}"
@@ -110,12 +113,15 @@ class Settings:
         if self.resume and not self.checkpoint:
             raise UsageError("--resume needs the file to resume from", "Give --checkpoint FILE too.")
         if self.memory is not None and (size := parse_size(self.memory)) < LEAST_MEMORY:
-            raise UsageError(f"--memory {self.memory} is {readable(size)}", f"Give at least {readable(LEAST_MEMORY)}.")
+            raise UsageError(f"{readable(size)} of --memory is too little to run in", "Give at least 400M, as in 2G.")
         if self.scratch is not None and (self.memory is None or self.cluster):
             raise UsageError("--scratch is for the shards that --memory keeps on this machine", "Drop --scratch.")
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None and name != "algorithm"}
+
+
+_TYPES = Settings.__annotations__
 
 
 def flag(name: str) -> str:

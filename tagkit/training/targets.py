@@ -8,6 +8,7 @@ import numpy as np
 
 from tagkit import limits
 from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.lint import blank_label_remedy
 from tagkit.corpus.schemes import SpanLabels, convert_scheme, detect_scheme, neighbours
 from tagkit.errors import DataError, LimitError, UsageError, count, quote
 from tagkit.models.labels import LabelSet
@@ -76,7 +77,7 @@ def _labels_in(unlabelled: str | None, shard: Shard) -> Cells:
     corpus, labels = shard.corpus, shard.corpus.labels
     if "" in labels.values and unlabelled != "":
         where = corpus.where(int(np.argmax(labels.ids == labels.values.index(""))))
-        raise DataError("this token has no label", "Fill it in, or pass --unlabelled '' to learn around it.", where)
+        raise DataError("this token has no label", blank_label_remedy(labels.values), where)
     if len(corpus.schema.label) < 2:
         return dict.fromkeys(labels.values, ())
     firsts = np.unique(labels.ids, return_index=True)[1].tolist()

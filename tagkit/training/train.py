@@ -77,7 +77,10 @@ def run_job(job: Job) -> Tagger:
     if not job.quiet:
         log.info("%s, %s", count(text.sentences, "sentence"), count(text.tokens, "token"))
     if algorithm.labelled and not job.quiet:
-        for problem in label_problems(corpus, job.settings.unlabelled)[:MOST_WARNINGS]:
+        problems = label_problems(corpus, job.settings.unlabelled)
+        for problem in [problem for problem in problems if problem.kind != "no label"][
+            :MOST_WARNINGS
+        ]:  # that is refused
             log.warning("%s", problem)
     tagger: Tagger = algorithm.load()(job)
     summary = {"objective": None, "iterations": 0, "stopped": "counted", **tagger.training}
