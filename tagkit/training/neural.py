@@ -155,8 +155,8 @@ def _transformer(choose: Choices, labels: int, extras: Extras) -> tuple[Network,
         raise ModelError(
             "the tokeniser does not fit the encoder", "Give a folder where both were saved together.", name
         )
-    # Most of the subword table never occurs in training, and moving the rest away from it only costs time.
-    (network.encoder if frozen else network.encoder.get_input_embeddings()).requires_grad_(False)
+    for module in [network.encoder] if frozen else _lowest_third(network.encoder):
+        module.requires_grad_(False)
     network.dropout.p = choose("dropout", 0.1)
     for module in network.encoder.modules():
         for child, layer in module.named_children():
@@ -166,6 +166,14 @@ def _transformer(choose: Choices, labels: int, extras: Extras) -> tuple[Network,
     rate = choose("learning_rate", 3e-3 if frozen else 6e-5)
     schedule = Schedule(choose("iterations", iterations), choose("batch_size", batch_size), rate)
     return network, schedule, 1.0 if frozen else NEW_LAYER_RATE
+
+
+def _lowest_third(encoder: Any) -> list[nn.Module]:
+    """The embeddings and the first layers. Leaving them as they are spares their share of every backward pass."""
+    depth = encoder.config.num_hidden_layers
+    stacks = [module for module in encoder.modules() if isinstance(module, nn.ModuleList) and len(module) == depth]
+    embeddings = getattr(encoder, "embeddings", None) or encoder.get_input_embeddings()
+    return [embeddings, *(layer for stack in stacks[:1] for layer in list(stack)[: depth // 3])]
 
 
 def _is_english(corpus: Corpus) -> bool:
