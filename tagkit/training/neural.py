@@ -162,8 +162,8 @@ def _transformer(choose: Choices, labels: int, extras: Extras) -> tuple[Network,
         for child, layer in module.named_children():
             if isinstance(layer, nn.Dropout):
                 setattr(module, child, Dropout(0 if frozen else layer.p))
-    iterations, batch_size = choose.scaled(2, -0.6, 1, 10), choose.scaled(640, 0.2, 256, 1024)
-    rate = choose("learning_rate", 3e-3 if frozen else 6e-5)
+    iterations, batch_size = choose.scaled(1, -0.85, 1, 10), choose.scaled(512, 0.15, 256, 1024)
+    rate = choose("learning_rate", 3e-3 if frozen else 8e-5)
     schedule = Schedule(choose("iterations", iterations), choose("batch_size", batch_size), rate)
     return network, schedule, 1.0 if frozen else NEW_LAYER_RATE
 
