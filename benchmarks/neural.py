@@ -10,34 +10,21 @@ LAYER_SHAPES = [(32, 40, 23), (32, 40, 9), (8, 200, 23)]  # sentences, longest, 
 
 def small() -> Iterator[list[str]]:
     for algorithm in ("bilstm", "cnn"):
-        seconds = train(SCRATCH / "model", SZEGED, "-a", algorithm).seconds
+        train(SCRATCH / "model", SZEGED, "-a", algorithm)
         found = score(SCRATCH / "model", SZEGED)
-        yield [
-            f"`{algorithm}` on Szeged UPOS, 20,000 tokens",
-            f"accuracy {found:.2f}",
-            f"{seconds:.0f} s to train",
-            judged(found, 93),
-        ]
+        yield [f"`{algorithm}` on Szeged UPOS, 20,000 tokens", f"accuracy {found:.2f}", judged(found, 93)]
 
 
 def bridge() -> Iterator[list[str]]:
     teacher, words, silver = (SCRATCH / name for name in ("teacher", "words", "silver"))
-    seconds, found = train(teacher, WNUT, "-a", "transformer").seconds, score(teacher, WNUT)
-    yield ["`transformer` on WNUT-17", f"F1 {found:.2f}", f"{seconds:.0f} s to train", judged(found, 50)]
+    train(teacher, WNUT, "-a", "transformer")
+    found = score(teacher, WNUT)
+    yield ["`transformer` on WNUT-17", f"F1 {found:.2f}", judged(found, 50)]
     tagkit("convert", "--columns", "form", UPOS.train, "-o", words)
-    labelling = tagkit("tag", "-m", teacher, words)
-    silver.write_text(labelling.output, encoding="utf-8")
-    for name, more, note in (
-        ("alone", [], ""),
-        ("with EWT as the transformer labelled it", [silver], f", {labelling.seconds:.0f} s to label"),
-    ):
-        seconds = train(SCRATCH / "model", WNUT, *more).seconds
-        yield [
-            f"`crf` on WNUT-17 {name}",
-            f"F1 {score(SCRATCH / 'model', WNUT):.2f}",
-            f"{seconds:.0f} s to train{note}",
-            "",
-        ]
+    tagkit("tag", "-m", teacher, words, "-o", silver)
+    for name, more in (("alone", []), ("with EWT as the transformer labelled it", [silver])):
+        train(SCRATCH / "model", WNUT, *more)
+        yield [f"`crf` on WNUT-17 {name}", f"F1 {score(SCRATCH / 'model', WNUT):.2f}", ""]
 
 
 def layer() -> Iterator[list[str]]:
@@ -59,14 +46,10 @@ def layer() -> Iterator[list[str]]:
                 own.append(1000 * (time.perf_counter() - began))
         ours, theirs = (sorted(own)[50] for own in times)
         job = f"The layer, forward and backward: {sentences} sentences of up to {longest} tokens, {labels} labels"
-        yield [
-            job,
-            f"{theirs / ours:.1f} times as fast as pytorch-crf",
-            f"{ours:.2f} ms against {theirs:.2f} ms",
-            judged(theirs / ours, 5),
-        ]
+        result = f"{theirs / ours:.1f} times as fast as pytorch-crf: {ours:.2f} ms against {theirs:.2f} ms"
+        yield [job, result, judged(theirs / ours, 5)]
 
 
 if __name__ == "__main__":
     rows, write = run_jobs(__doc__, {job.__name__: job for job in (small, bridge, layer)})
-    publish("neural.md", "neural", ["Job", "Result", "Time", "Target"], rows, write)
+    publish("neural.md", "neural", ["Job", "Result", "Target"], rows, write)

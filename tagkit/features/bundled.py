@@ -18,6 +18,24 @@ log = logging.getLogger("tagkit")
 _PACKAGE = Path(__file__).parents[1]
 FOLDER = _PACKAGE / "templates" if (_PACKAGE / "templates").is_dir() else _PACKAGE.parent / "templates"
 
+SMALL_TOKENS = 50_000
+FEW_LABELS = 64  # with more, even a small corpus is slow to train on
+
+_SMALL_CORPUS = """
+# In a small corpus many words are new, so their pieces matter more.
+Ugram2:%lower.ngrams[0,word,2]
+Ugram4:%lower.ngrams[0,word,4]
+Uend1-1:%lower.suffix[-1,word,1]
+Uend2-1:%lower.suffix[-1,word,2]
+Uend1+1:%lower.suffix[1,word,1]
+Uend2+1:%lower.suffix[1,word,2]
+Useen,end2:%lower.labels[0,word]|%lower.suffix[0,word,2]
+Useen,end3:%lower.labels[0,word]|%lower.suffix[0,word,3]
+Ushape,end:%shape[0,word]|%lower.suffix[0,word,2]
+Uend,seen-1:%lower.suffix[0,word,2]|%lower.labels[-1,word]
+Uend,seen+1:%lower.suffix[0,word,2]|%lower.labels[1,word]
+"""
+
 # What the default template adds for each extra column, whose number replaces the @.
 _EXTRA_COLUMN = """\
 U@c-2:%x[-2,@]
@@ -77,6 +95,8 @@ def default_template(corpus: Corpus) -> Template:
     if corpus.attributes:
         return attribute_template()
     text = read_text(FOLDER / "default.template")
+    if corpus.tokens < SMALL_TOKENS and (not corpus.schema.label or len(corpus.labels.values) <= FEW_LABELS):
+        text += _SMALL_CORPUS
     for column in corpus.schema.extras:
         text += f"\n# Column {column}\n" + _EXTRA_COLUMN.replace("@", str(column))
     return parse_template(text, "the default template", corpus.schema)
