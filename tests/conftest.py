@@ -54,6 +54,12 @@ def last_column(text):
     return [line.split()[-1] for line in text.splitlines() if line.strip()]
 
 
+def agreement(*models):
+    """The share of the sample's test tokens that two models label alike."""
+    first, second = (last_column(tagkit("tag", "-m", model, TEST).stdout) for model in models)
+    return sum(one == other for one, other in zip(first, second, strict=True)) / len(first)
+
+
 def needs(module):
     """Skips a file's tests where an extra is not installed, unless TAGKIT_TEST_EXTRAS says that it must be."""
     return import_module(module) if os.environ.get("TAGKIT_TEST_EXTRAS") else pytest.importorskip(module)

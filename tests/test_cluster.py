@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 import tagkit as api
-from tests.conftest import TEST, TRAIN, file, finish, needs, refusal, spawn, tagkit, tagkit_json
+from tests.conftest import TEST, TRAIN, agreement, file, finish, needs, refusal, spawn, tagkit, tagkit_json
 
 distributed = needs("distributed")
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -67,7 +67,7 @@ def test_the_objective_is_the_one_machine_objective(address, options):
     )
     assert there["objective"] == pytest.approx(here["objective"], rel=1e-4)
     assert (there["tokens"], there.get("weights")) == (here["tokens"], here.get("weights"))
-    assert tagkit("tag", "-m", "here", TEST).stdout == tagkit("tag", "-m", "there", TEST).stdout
+    assert agreement("here", "there") > 0.995  # sums in another order can tip a near tie
 
 
 def test_an_hmm_is_the_same_model(address, models):

@@ -12,7 +12,7 @@ from tagkit.corpus.layout import ReadOptions
 from tagkit.corpus.parts import parts_of
 from tagkit.corpus.reader import Reader
 from tagkit.runtime.shards import Spilled, merged_in_a_tree
-from tests.conftest import GOLDEN, TEST, TRAIN, file, finish, last_column, refusal, spawn, tagkit, tagkit_json
+from tests.conftest import GOLDEN, TEST, TRAIN, agreement, file, finish, refusal, spawn, tagkit, tagkit_json
 
 ROOMY = ("--memory", "1T")  # the test process itself may be large
 
@@ -25,10 +25,6 @@ def small_shards(monkeypatch):
 
 def both(*options, data=TRAIN):
     return [tagkit_json("train", "-m", name, *options, *more, data) for name, more in (("whole", ()), ("cut", ROOMY))]
-
-
-def agreement(text=TEST):
-    return np.mean(np.equal(*(last_column(tagkit("tag", "-m", name, text).stdout) for name in ("whole", "cut"))))
 
 
 @pytest.mark.parametrize(
@@ -55,7 +51,7 @@ def test_the_same_features_reach_the_same_objective(options):
     assert cut["objective"] == pytest.approx(whole["objective"], rel=2e-4)
     names, others = (set(api.load(name).model.feature_names()[0]) for name in ("whole", "cut"))
     assert len(names ^ others) <= len(names) / 100 * ("--l1" in options)  # there a tiny weight may or may not be 0
-    assert agreement() > 0.995
+    assert agreement("whole", "cut") > 0.995
 
 
 def test_a_cap_keeps_the_commonest_features():
