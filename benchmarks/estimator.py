@@ -1,11 +1,11 @@
 """tagkit.sklearn.CRF beside sklearn-crfsuite, on CoNLL-2000: python -m benchmarks.estimator [--write]"""
 
-import sys
 import gc
 import statistics
+import sys
 import timeit
-from functools import partial
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +36,12 @@ def rows() -> Iterator[list[str]]:
         estimators = CRF(**settings), sklearn_crfsuite.CRF(**settings, model_filename=str(SCRATCH / "theirs"))
         seconds, cells = [], []
         for estimator in estimators:
-            runs = timeit.repeat(partial(estimator.fit, features, labels), number=1, repeat=3 if isinstance(estimator, CRF) else 1, setup=gc.enable)
+            runs = timeit.repeat(
+                partial(estimator.fit, features, labels),
+                number=1,
+                repeat=3 if isinstance(estimator, CRF) else 1,
+                setup=gc.enable,
+            )
             seconds.append(statistics.median(runs))
             cells.append(f"{seconds[-1]:.1f} s, F1 {tagkit.evaluate(gold, estimator.predict(test)).headline[1]:.2f}")
         both = CRF(model_filename=str(SCRATCH / "theirs")), estimators[1]
