@@ -31,7 +31,7 @@ def both(*options, data=TRAIN):
     "options",
     [
         "",
-        "--l1 0.1",
+        "--l1 0.1 --tolerance 1e-7",  # which weights are 0 settles later than the objective does
         "--min-count 3",
         "--max-features 700",
         "--order 2 --pairs seen --exact",
