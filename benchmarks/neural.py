@@ -20,7 +20,7 @@ def bridge() -> Iterator[list[str]]:
     train(teacher, WNUT, "-a", "transformer")
     found = score(teacher, WNUT)
     yield ["`transformer` on WNUT-17", f"F1 {found:.2f}", judged(found, 50)]
-    tagkit("convert", "--columns", "form", UPOS.train, "-o", words)
+    tagkit("convert", "--to", "columns", "--columns", "form", UPOS.train, "-o", words)
     tagkit("tag", "-m", teacher, words, "-o", silver)
     for name, more in (("alone", []), ("with EWT as the transformer labelled it", [silver])):
         train(SCRATCH / "model", WNUT, *more)

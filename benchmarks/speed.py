@@ -137,7 +137,7 @@ def tagging() -> Iterator[Row]:
         ours.megabytes / less.megabytes,
     )
     train(SCRATCH / "hmm", XPOS, "-a", "hmm")
-    tagkit("convert", "--columns", "form", XPOS.test, "-o", SCRATCH / "words")
+    tagkit("convert", "--to", "columns", "--columns", "form", XPOS.test, "-o", SCRATCH / "words")
     text = repeated(SCRATCH / "words", 400)
     hmm = median(tagkit("tag", "-m", SCRATCH / "hmm", text, keep=False) for _ in range(3))
     yield Row(
@@ -262,8 +262,8 @@ def others() -> Iterator[Row]:
             cells = f"{ours:.1f} s", f"{theirs.seconds:.1f} s, {theirs.megabytes:,.0f} MB, F1 {score(model, CONLL):.2f}"
             yield Row(f"CRF training, against `{command[0]}`", *cells, theirs.seconds / ours)
     if _is_installed("hunpos-train") and _is_installed("hunpos-tag"):
-        tagkit("convert", *XPOS.flags, "--columns", "form,xpos", XPOS.train, "-o", SCRATCH / "tags")
-        tagkit("convert", "--columns", "form", XPOS.test, "-o", SCRATCH / "words")
+        tagkit("convert", *XPOS.flags, "--to", "columns", "--columns", "form,xpos", XPOS.train, "-o", SCRATCH / "tags")
+        tagkit("convert", "--to", "columns", "--columns", "form", XPOS.test, "-o", SCRATCH / "words")
         run("hunpos-train", model, stdin=SCRATCH / "tags")
         train(SCRATCH / "hmm", XPOS, "-a", "hmm")
         text = repeated(SCRATCH / "words", 400)

@@ -116,7 +116,7 @@ every_case = pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 
 
 @every_case
-@pytest.mark.parametrize("search", [{}, {"beam": 10_000}, {"margin": 60.0}, {"few_candidates": True}], ids=str)
+@pytest.mark.parametrize("search", [{}, {"beam": 10_000}, {"margin": 60.0}], ids=str)
 def test_best_path(case, search):
     path, totals = decode.best_path(case.lattice(**search))
     for number, tokens, paths, scores in case.sentences():

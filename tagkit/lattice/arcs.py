@@ -50,9 +50,23 @@ def first_cell(cells: Ids, low: int, high: int, wanted: int) -> int:
 
 
 @inline
+def add_edges(lattice: Lattice, token: int, previous: int, rows: Floats, row: int) -> None:
+    """rows[row, label] += edges(token, previous, label)"""
+    edges, width = lattice.edges, rows.shape[1]
+    if len(edges.token_starts):
+        for i in range(edges.token_starts[np.uint64(token)], edges.token_starts[np.uint64(token + 1)]):
+            feature, base = np.uint32(edges.features[np.uint64(i)]), previous * width
+            stop = edges.starts[feature + 1]
+            at = first_cell(edges.cells, edges.starts[feature], stop, base)
+            while at < stop and edges.cells[np.uint64(at)] < base + width:
+                rows[row, np.uint64(edges.cells[np.uint64(at)] - base)] += edges.weights[np.uint64(at)]
+                at += 1
+
+
+@inline
 def fill_arcs(lattice: Lattice, token: int, history: int, previous: int, row: Floats) -> None:
     """Write into row [1, W] the score of going from `history`, whose newest label is `previous`, to each label."""
-    rows, edges, width = lattice.transitions.rows, lattice.edges, row.shape[1]
+    rows, width = lattice.transitions.rows, row.shape[1]
     for lane in range(0, width, LANES):
         arcs = load(rows, (previous, lane))
         if token != END:
@@ -63,14 +77,8 @@ def fill_arcs(lattice: Lattice, token: int, history: int, previous: int, row: Fl
         if extra >= 0:
             for lane in range(0, width, LANES):
                 store(row, (0, lane), load(row, (0, lane)) + load(rows, (extra, lane)))
-    if token != END and len(edges.token_starts):
-        for i in range(edges.token_starts[token], edges.token_starts[token + 1]):
-            feature, base = edges.features[i], previous * width
-            stop = edges.starts[feature + 1]
-            at = first_cell(edges.cells, edges.starts[feature], stop, base)
-            while at < stop and edges.cells[at] < base + width:
-                row[0, np.uint64(edges.cells[at] - base)] += edges.weights[at]
-                at += 1
+    if token != END:
+        add_edges(lattice, token, previous, row, 0)
     if lattice.local:
         _normalise(lattice, token, previous, row)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tagkit.lattice import arcs, candidates, chain, paths, posterior, trellis
+from tagkit.lattice import arcs, chain, pairs, paths, posterior, trellis
 from tagkit.lattice.lattice import NO_ROWS, Counts, Lattice
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import Doubles, Floats, Ids, Offsets, aligned
@@ -22,10 +22,8 @@ def best_path(lattice: Lattice) -> tuple[Ids, Doubles]:
     path, totals = np.zeros(len(lattice.scores), np.int32), np.empty(len(lattice.starts) - 1)
     if lattice.is_chain:
         chain.viterbi(lattice, chain.Scratch.sized_for(lattice), path, totals)
-    elif (
-        lattice.search.few_candidates and lattice.transitions.order <= 2 and not (lattice.local or lattice.search.beam)
-    ):
-        _over_trellis(candidates.viterbi, lattice, np.empty(lattice.scores.shape[1], np.int32), path, totals)
+    elif lattice.transitions.order == 2 and not (lattice.local or lattice.search.beam):
+        _over_trellis(pairs.viterbi, lattice, path, totals, room=pairs.Survivors.sized_for)
     else:
         _over_trellis(trellis.viterbi, lattice, path, totals)
     return path, totals
@@ -81,9 +79,14 @@ def span_probabilities(lattice: Lattice, spans: Offsets, kinds: Ids, joins: Floa
     return out
 
 
-def _over_trellis(kernel: Callable[..., int], lattice: Lattice, *arguments: Any) -> None:
+def _over_trellis(
+    kernel: Callable[..., int],
+    lattice: Lattice,
+    *arguments: Any,
+    room: Callable[[Lattice, int], Any] = trellis.Trellis.sized_for,
+) -> None:
     """Pruning decides how many states a sentence has, so start small and grow when one does not fit."""
     done, states = 0, FIRST_STATES
     while done < len(lattice.starts) - 1:
-        done = kernel(lattice, trellis.Trellis.sized_for(lattice, states), done, *arguments)
+        done = kernel(lattice, room(lattice, states), done, *arguments)
         states *= 4

@@ -45,7 +45,6 @@ class Search(NamedTuple):
 
     margin: float = np.inf  # drop states that score this far below the best at their token
     beam: int = 0  # keep only this many states at each token; 0 for no limit
-    few_candidates: bool = False  # a hint that most scores are minus infinity
 
 
 class Lattice(NamedTuple):

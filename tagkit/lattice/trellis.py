@@ -49,8 +49,7 @@ class Trellis(NamedTuple):
         steps = int((lattice.starts[1:] - lattice.starts[:-1]).max()) + 2
         groups = labels ** (lattice.transitions.order - 1)
         groups = min(groups, beam or groups)
-        remedy = "Use --beam, a lower order, or shorter sentences."
-        memory.require(24 * states + 12 * groups * width, "searching this sentence", remedy)
+        require_room(24 * states + 12 * groups * width)
         rows = aligned(3 * groups + 1, width)
         return cls(
             bounds=np.empty(steps + 1, np.int64),
@@ -69,6 +68,10 @@ class Trellis(NamedTuple):
             leaders=np.empty(min(beam, groups * labels), np.float32),
             row=rows[3 * groups :],
         )
+
+
+def require_room(size: int) -> None:
+    memory.require(size, "searching this sentence", "Use --beam, a lower order, or shorter sentences.")
 
 
 @inline

@@ -19,6 +19,7 @@ from tagkit.models.container import Fields, Stored, packed
 from tagkit.models.guesser import INITIAL, SuffixGuesser, word_class
 from tagkit.models.model import Scorer
 from tagkit.models.sparse import SparseRows, stored_transitions, transition_fields
+from tagkit.models.weights import padded_rows
 from tagkit.runtime.arrays import Array, Floats, Offsets
 from tagkit.runtime.memo import WordMemo
 
@@ -43,7 +44,7 @@ class HiddenMarkovModel:
     guesser: SuffixGuesser | None = None
     prior: Floats | None = None  # [K] P(label), which turns the guesser's answer into an emission
     # The rest is how to tag, and is not saved.
-    search: Search = Search(margin=MARGIN, few_candidates=True)
+    search: Search = Search(margin=MARGIN)
     most_guesses: int = MOST_GUESSES
     candidates: Mapping[str, Sequence[int]] = field(default_factory=dict)  # the only labels of some unseen words
 
@@ -106,7 +107,7 @@ class HiddenMarkovModel:
 
     @cached_property
     def _lattice_parts(self) -> tuple[Transitions, Floats, Offsets]:
-        rows = self.transitions.rows.copy()
+        rows = padded_rows(self.transitions.rows, width_for(self.labels))
         rows[: self.labels + 1, : self.labels] += self.novelty
         edge_starts = np.append(self.edges.starts, self.edges.starts[-1])  # unseen words get an empty row
         return self.transitions._replace(rows=rows), nothing_forbidden(self.labels), edge_starts

@@ -5,7 +5,7 @@ own copy of the gradient, and sums are always taken in the same order, so any th
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain
 
@@ -14,7 +14,8 @@ import numpy as np
 from tagkit.features.index import Features
 from tagkit.lattice.lattice import Counts
 from tagkit.models import products
-from tagkit.models.weights import Weights, padded_rows, times
+from tagkit.models.sparse import SparseRows
+from tagkit.models.weights import DENSE_LABELS, Weights, blank_rows, padded_rows, times
 from tagkit.runtime.arrays import LANES, SLACK, Floats, Ids, aligned, offsets_of, padded, split_runs
 from tagkit.runtime.jit import kernel
 from tagkit.runtime.shards import Local, added_pairs
@@ -29,6 +30,7 @@ SHARD_SCORES = 1 << 23  # residuals held at once
 STEP_SCORES = 1 << 17  # node scores made at once, few enough to stay in cache
 JOBS = 16  # in each parallel phase
 COUNTS_BYTES = 256 << 20  # for the jobs' own copies of the transition and edge counts
+SPREAD_CELLS = 1 << 23  # up to this size, sparse weights are multiplied as full rows, which vectors do faster
 
 
 @dataclass
@@ -106,9 +108,26 @@ class _Summer:
         self._counts: list[Counts] = []  # one for each job
         self._residuals = self._dense = aligned(0, shape.width)
         self._to_parts = padded_rows(shape.parts.T, padded(shape.columns)) if len(shape.parts) else None
+        spread = not shape.columns and shape.labels <= DENSE_LABELS and shape.features * shape.labels <= SPREAD_CELLS
+        self._cells = shape.pairs.cells(shape.labels) if spread else None
+        self._full_rows = [blank_rows(shape.features, shape.labels) for _ in range(2 * spread)]  # weights and slopes
 
     def add(self, shards: Iterable[list[_Piece]], vector: Floats, gradient: Floats) -> float:
-        weights, slopes, loss = self._parameters.view(vector), self._parameters.view(gradient), 0.0
+        weights, slopes = self._parameters.view(vector), self._parameters.view(gradient)
+        if self._cells is None:
+            return self._sum(shards, weights, slopes)
+        full_weights, full_slopes = (
+            replace(sparse, columns=sparse.labels, dense=rows, pairs=SparseRows())
+            for sparse, rows in zip((weights, slopes), self._full_rows, strict=True)
+        )
+        full_weights.dense[self._cells] = weights.pairs.values
+        full_slopes.dense.fill(0)
+        loss = self._sum(shards, full_weights, full_slopes)
+        slopes.pairs.values[:] += full_slopes.dense[self._cells]
+        return loss
+
+    def _sum(self, shards: Iterable[list[_Piece]], weights: Weights, slopes: Weights) -> float:
+        loss = 0.0
         for piece in chain.from_iterable(shards):
             self._make_room(piece)
             jobs = list(zip(piece.forwards, self._counts, strict=False))
