@@ -138,8 +138,10 @@ def tagging() -> Iterator[Row]:
     )
     train(SCRATCH / "hmm", XPOS, "-a", "hmm")
     tagkit("convert", "--to", "columns", "--columns", "form", XPOS.test, "-o", SCRATCH / "words")
-    text = repeated(SCRATCH / "words", 400)
-    hmm = median(tagkit("tag", "-m", SCRATCH / "hmm", text, keep=False) for _ in range(3))
+    hmm, in_conllu = (
+        median(tagkit("tag", "-m", SCRATCH / "hmm", text, keep=False) for _ in range(3))
+        for text in (repeated(SCRATCH / "words", 400), repeated(XPOS.test, 400))
+    )
     yield Row(
         "HMM tagging of EWT XPOS, 10 million tokens",
         f"{hmm.seconds:.1f} s",
@@ -147,6 +149,7 @@ def tagging() -> Iterator[Row]:
         hmm.seconds / ours.seconds,
         -1,
     )
+    yield Row("… as whole CoNLL-U files, not a word a line", f"{in_conllu.seconds:.1f} s", "")
     scores = [f"accuracy {score(SCRATCH / 'hmm', XPOS, *flags):.2f}" for flags in ([], ["--exact"])]
     yield Row("… with the HMM's pruning", scores[0], f"{scores[1]} with `--exact`")
 

@@ -14,7 +14,9 @@ from tagkit.training.settings import BACKSTOP, Job
 from tagkit.training.stochastic import Stochastic, safe_rate
 from tagkit.training.warm_lbfgs import WarmLbfgs
 
-TOLERANCE = 5e-5  # at 100,000 tokens and above; smaller corpora can afford less
+LARGE_CORPUS = 100_000  # tokens
+TOLERANCE = 5e-5  # on a large corpus; smaller ones can afford less
+LOOSE_TOLERANCE = 4e-4  # there with the default features, whose held-out scores have settled by then
 L2_FOR_TAGS = 0.3  # with the default features; spans, and a user's features, get 1
 FULL_RECALL_COST = 8.0
 LEAST_RECALL_COST = 1.0
@@ -45,10 +47,15 @@ def _train(job: Job, order: int, local: bool) -> Tagger:
     if sgd:
         learner = Stochastic(problem, task.seed, 2 * safe_rate(problem), SGD_CALM, average_from=3)
     else:
-        tolerance = TOLERANCE * min(job.text.tokens / 100_000, 1) if settings.tolerance is None else settings.tolerance
+        tolerance = _automatic_tolerance(task) if settings.tolerance is None else settings.tolerance
         learner = WarmLbfgs(problem, task.seed, tolerance, task.workers, task.earlier)
     chosen = {"l1": problem.l1, "l2": l2, "recall_cost": cost, "optimiser": "sgd" if sgd else "lbfgs"}
     return task.finish(learner, SGD_EPOCHS if sgd else BACKSTOP, chosen)
+
+
+def _automatic_tolerance(task: LinearTask) -> float:
+    share = min(task.job.text.tokens / LARGE_CORPUS, 1)
+    return LOOSE_TOLERANCE if share == 1 and task.automatic and not task.job.settings.l1 else TOLERANCE * share
 
 
 def _automatic_cost(task: LinearTask) -> float:
