@@ -62,12 +62,8 @@ def options(request, transformer):
     ["bilstm", "cnn", "bilstm --spelling bilstm --head softmax", "cnn --spelling none --dropout 0 --word-dropout 0"],
 )
 def test_a_network_learns_its_training_data(models, more):
-    assert (
-        tagkit_json("eval", "-m", models("--label", "1", "-a", *more.split(), *SMALL, "--epochs", "20"), TRAIN)[
-            "accuracy"
-        ]
-        > 90
-    )
+    model = models("--label", "1", "-a", *more.split(), *SMALL, "--epochs", "40")  # a character BiLSTM starts slowly
+    assert tagkit_json("eval", "-m", model, TRAIN)["accuracy"] > 95
 
 
 def test_every_decoder_works_and_spans_are_well_formed(models, options):
