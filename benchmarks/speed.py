@@ -36,6 +36,7 @@ from benchmarks.common import (
 
 WAPITI_OPTIONS = "-t 2 -1 0 -2 1 -i 150"
 GOAL = 7714
+EWT_REPEATS = 400  # about 10 million tokens
 REPEATS = 200
 ONE_CALL = "import numba\n\n@numba.njit(cache=True)\ndef next_after(n):\n    return n + 1\n\nnext_after(1)\n"
 
@@ -80,6 +81,18 @@ def our_tagging(times: int) -> Run:
     our_crf()
     text = repeated(CONLL.test, times)
     return median(tagkit("tag", "-m", SCRATCH / "crf", text, keep=False) for _ in range(3))
+
+
+@cache
+def ewt_words() -> Path:
+    tagkit("convert", "--to", "columns", "--columns", "form", XPOS.test, "-o", SCRATCH / "words")
+    return repeated(SCRATCH / "words", EWT_REPEATS)
+
+
+@cache
+def hmm_tagging(text: Path) -> Run:
+    train(SCRATCH / "hmm", XPOS, "-a", "hmm")
+    return median(tagkit("tag", "-m", SCRATCH / "hmm", text, keep=False) for _ in range(3))
 
 
 def against(job: str, ours: Run, model: str, kind: str, target: float | None, charted: str = "") -> Row:
@@ -136,12 +149,7 @@ def tagging() -> Iterator[Row]:
         f"{less.megabytes:.0f} MB on a quarter of it",
         ours.megabytes / less.megabytes,
     )
-    train(SCRATCH / "hmm", XPOS, "-a", "hmm")
-    tagkit("convert", "--to", "columns", "--columns", "form", XPOS.test, "-o", SCRATCH / "words")
-    hmm, in_conllu = (
-        median(tagkit("tag", "-m", SCRATCH / "hmm", text, keep=False) for _ in range(3))
-        for text in (repeated(SCRATCH / "words", 400), repeated(XPOS.test, 400))
-    )
+    hmm, in_conllu = hmm_tagging(ewt_words()), hmm_tagging(repeated(XPOS.test, EWT_REPEATS))
     yield Row(
         "HMM tagging of EWT XPOS, 10 million tokens",
         f"{hmm.seconds:.1f} s",
@@ -266,14 +274,8 @@ def others() -> Iterator[Row]:
             yield Row(f"CRF training, against `{command[0]}`", *cells, theirs.seconds / ours)
     if _is_installed("hunpos-train") and _is_installed("hunpos-tag"):
         tagkit("convert", *XPOS.flags, "--to", "columns", "--columns", "form,xpos", XPOS.train, "-o", SCRATCH / "tags")
-        tagkit("convert", "--to", "columns", "--columns", "form", XPOS.test, "-o", SCRATCH / "words")
         run("hunpos-train", model, stdin=SCRATCH / "tags")
-        train(SCRATCH / "hmm", XPOS, "-a", "hmm")
-        text = repeated(SCRATCH / "words", 400)
-        ours, theirs = (
-            tagkit("tag", "-m", SCRATCH / "hmm", text, keep=False).seconds,
-            run("hunpos-tag", model, stdin=text, keep=False),
-        )
+        ours, theirs = hmm_tagging(ewt_words()).seconds, run("hunpos-tag", model, stdin=ewt_words(), keep=False)
         yield Row(
             "HMM tagging, against `hunpos-tag`", f"{ours:.1f} s", f"{theirs.seconds:.1f} s", theirs.seconds / ours
         )

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tagkit.lattice.arcs import add_edges, label_bits
+from tagkit.lattice.arcs import add_edges, label_bits, opening_history
 from tagkit.lattice.lattice import Lattice
-from tagkit.lattice.rows import LOWEST
-from tagkit.lattice.trellis import require_room
+from tagkit.lattice.rows import table_peak
+from tagkit.lattice.trellis import pruning_floor, require_room
 from tagkit.runtime.arrays import LANES, Doubles, Floats, Ids, Offsets, aligned
 from tagkit.runtime.jit import inline, kernel
-from tagkit.runtime.simd import first_lane, if_above, lanes_above, largest, load, maximum, splat, store
+from tagkit.runtime.simd import first_lane, if_above, lanes_above, load, maximum, splat, store
 
 
 class Survivors(NamedTuple):
@@ -54,7 +54,7 @@ def _arrive(lattice: Lattice, room: Survivors, history: int, label: int, score: 
 @inline
 def _leave(lattice: Lattice, room: Survivors, token: int, side: int, count: int) -> float:
     """Fill `leaving` for the first `count` live labels; return its peak."""
-    width, peaks = room.leaving.shape[1], splat(LOWEST)
+    width = room.leaving.shape[1]
     for place in range(count):
         label = np.uint32(room.live[side, place])
         room.listed[label] = 0
@@ -63,17 +63,14 @@ def _leave(lattice: Lattice, room: Survivors, token: int, side: int, count: int)
             row = load(room.arriving, at) + load(lattice.transitions.rows, at) + load(lattice.forbidden, at)
             store(room.leaving, (place, lane), row + load(lattice.scores, (token, lane)))
         add_edges(lattice, token, label, room.leaving, place)  # type: ignore[arg-type]
-    for place in range(count):
-        for lane in range(0, width, LANES):
-            peaks = maximum(load(room.leaving, (place, lane)), peaks)
-    return largest(peaks)  # type: ignore[no-any-return]
+    return table_peak(room.leaving, count)
 
 
 @inline
 def _survive(lattice: Lattice, room: Survivors, step: int, count: int, peak: float, bits: int) -> int:
     """Keep the pairs within the margin as this step's states; return how many labels they leave live."""
     side, used, found = step & 1, room.bounds[step], 0
-    floor = max(peak - lattice.search.margin - abs(peak) * 1e-6, LOWEST / 2)
+    floor = pruning_floor(lattice, peak)
     for place in range(count):
         for lane in range(0, room.leaving.shape[1], LANES):
             alive = lanes_above(load(room.leaving, (place, lane)), floor)
@@ -109,7 +106,7 @@ def viterbi(lattice: Lattice, room: Survivors, begin: int, path: Ids, totals: Do
     for sentence in range(begin, len(totals)):
         first, length = lattice.starts[sentence], lattice.starts[sentence + 1] - lattice.starts[sentence]
         room.live[0, 0], room.bounds[0], total = end, 0, 0.0
-        count = _arrive(lattice, room, end << bits | end, end, np.float32(0))  # type: ignore[arg-type]
+        count = _arrive(lattice, room, opening_history(lattice, bits), end, np.float32(0))  # type: ignore[arg-type]
         for step in range(length):
             if room.bounds[step] + count * end > len(room.score):
                 return sentence

@@ -18,6 +18,16 @@ def row_peak(rows: Floats, row: int) -> float:
 
 
 @inline
+def table_peak(rows: Floats, count: int) -> float:
+    """The highest score in the first `count` rows."""
+    peak = splat(LOWEST)
+    for row in range(count):
+        for lane in range(0, rows.shape[1], LANES):
+            peak = maximum(load(rows, (row, lane)), peak)
+    return largest(peak)  # type: ignore[no-any-return]
+
+
+@inline
 def list_above(rows: Floats, row: int, floor: float, live: Ids) -> int:
     """Write into `live` the columns where a row is above `floor`; return how many there are."""
     count = 0

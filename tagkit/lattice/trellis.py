@@ -15,11 +15,11 @@ import numpy as np
 
 from tagkit.lattice.arcs import END, fill_arcs, label_bits, opening_history
 from tagkit.lattice.lattice import Lattice, bits_for
-from tagkit.lattice.rows import LOWEST
+from tagkit.lattice.rows import LOWEST, table_peak
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import LANES, Doubles, Floats, Ids, Offsets, aligned
 from tagkit.runtime.jit import inline, kernel
-from tagkit.runtime.simd import exp, first_lane, fma, if_above, lanes_above, largest, load, maximum, splat, store
+from tagkit.runtime.simd import exp, first_lane, fma, if_above, lanes_above, load, maximum, store
 
 NO_ROOM = np.inf  # returned in place of a score when the trellis is too small
 
@@ -77,6 +77,12 @@ def require_room(size: int) -> None:
 @inline
 def token_at(first: int, length: int, step: int) -> int:
     return first + step - 1 if step <= length else END
+
+
+@inline
+def pruning_floor(lattice: Lattice, peak: float) -> float:
+    """The score that a state must beat to survive, when the best at its step has `peak`."""
+    return max(peak - lattice.search.margin - abs(peak) * 1e-6, LOWEST / 2)
 
 
 @inline
@@ -157,14 +163,10 @@ def grow(lattice: Lattice, trellis: Trellis, first: int, length: int, summing: b
         if token == END:
             for label in range(width):
                 trellis.best[0, label] = trellis.best[0, label] if label == end else LOWEST
-        peaks = splat(LOWEST)
-        for group in range(groups):
-            for lane in range(0, width, LANES):
-                peaks = maximum(load(trellis.best, (group, lane)), peaks)
-        peak = trellis.peaks[step] = largest(peaks)
+        peak = trellis.peaks[step] = table_peak(trellis.best, groups)
         if not peak > LOWEST / 2:
             return -np.inf
-        floor = max(peak - lattice.search.margin - abs(peak) * 1e-6, LOWEST / 2)
+        floor = pruning_floor(lattice, peak)
         for group in range(groups):
             for lane in range(0, width, LANES):
                 alive = lanes_above(load(trellis.best, (group, lane)), floor)
