@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tagkit.lattice.lattice import Lattice
+from tagkit.lattice.pruning import Sources, follow_arcs, list_sources
 from tagkit.lattice.rows import list_above, multiply, row_peak
 from tagkit.runtime.arrays import LANES, Doubles, Floats, Ids, aligned
 from tagkit.runtime.jit import inline, kernel
@@ -17,6 +18,7 @@ from tagkit.runtime.simd import exp, first_lane, fma, if_above, lanes_above, lar
 # Scaled sums are trusted within these bounds; past them, what exp() rounded up could matter.
 SMALLEST_SCALE = 1e-12
 LARGEST_BETA = 1e15
+VANISHING = 1e-30  # a smaller probability becomes 0, since products of such numbers are slow
 
 
 class Scratch(NamedTuple):
@@ -111,18 +113,20 @@ def viterbi(lattice: Lattice, scratch: Scratch, path: Ids, totals: Doubles) -> N
 
 
 @inline
-def _forward(lattice: Lattice, scratch: Scratch, first: int, length: int, alpha: Floats) -> float:
+def _forward(lattice: Lattice, scratch: Scratch, sources: Sources, first: int, length: int, alpha: Floats) -> float:
     """alpha[t] = (alpha[t - 1] @ transition) * emission[t] / scale[t], summing to 1. Returns log Z.
 
     Leaves emission[t] / scale[t] in `steps`, with a last row for the end, and returns NaN on underflow.
     """
     scores, end, steps, live = lattice.scores, lattice.labels, scratch.steps, scratch.live
-    width, count, floor = scores.shape[1], end, np.float32(math.exp(-lattice.search.margin))
+    width, count = scores.shape[1], end
+    negligible = np.float32(math.exp(-lattice.search.margin))
     log_z, product = 0.0, 1.0
     for t in range(length):
         token = first + t
         if t:
             multiply(alpha, token - 1, live, count, scratch.forward, alpha, token)
+            follow_arcs(sources, scratch.forward, alpha, token)
         peak, mass = row_peak(scores, token), splat(0)
         for lane in range(0, width, LANES):
             emission = exp(load(scores, (token, lane)) - peak)
@@ -136,10 +140,10 @@ def _forward(lattice: Lattice, scratch: Scratch, first: int, length: int, alpha:
         inverse = np.float32(1) / scale
         for lane in range(0, width, LANES):
             share = load(alpha, (token, lane)) * inverse
-            store(alpha, (token, lane), if_above(share, floor, share, 0))
+            store(alpha, (token, lane), if_above(share, VANISHING, share, 0))
             store(steps, (t, lane), load(steps, (t, lane)) * inverse)
-        if floor > 0:
-            count = list_above(alpha, token, 0.0, live)
+        if len(sources.masks):
+            count = list_sources(sources, alpha, token, negligible, live)
         log_z += peak
         product *= scale
         if product < 1e-200 or product > 1e200:  # one logarithm serves many tokens
@@ -157,29 +161,46 @@ def _forward(lattice: Lattice, scratch: Scratch, first: int, length: int, alpha:
 
 
 @inline
+def _keep_likely(marginals: Floats, token: int, negligible: float, flow: Floats, step: int, live: Ids) -> int:
+    """List the labels whose marginals are not negligible, and scale their flows up to make good the others'."""
+    count = list_above(marginals, token, negligible, live)
+    kept = np.float32(0)
+    for i in range(count):
+        kept += marginals[token, np.uint32(live[i])]
+    inverse = np.float32(1) / kept
+    for i in range(count):
+        flow[step, np.uint32(live[i])] *= inverse
+    return count
+
+
+@inline
 def _backward(lattice: Lattice, scratch: Scratch, first: int, length: int, alpha: Floats) -> bool:
     """beta[t] = transition @ flow[t + 1], where flow[t] = beta[t] * emission[t] / scale[t] replaces steps[t].
 
     Turns alpha into the marginals alpha * beta, and adds to `pairs`. Returns False on overflow.
+    With a margin, the product runs over only the labels whose marginals are not negligible.
     """
     end, flow, live, pairs = lattice.labels, scratch.steps, scratch.live, scratch.pairs
-    width, count, pruning, beta = flow.shape[1], end + 1, lattice.search.margin < np.inf, length + 1
+    width, count, beta = flow.shape[1], end + 1, length + 1
+    negligible = np.float32(math.exp(-lattice.search.margin))
     highest = splat(0)
     for t in range(length - 1, -1, -1):
-        if pruning:
-            count = list_above(flow, t + 1, 0.0, live)
+        if negligible and t == length - 1:
+            live[0], count = end, 1
+        elif negligible:
+            count = _keep_likely(alpha, first + t + 1, negligible, flow, t + 1, live)
         multiply(flow, t + 1, live, count, scratch.backward, flow, beta)
         for lane in range(0, width, LANES):
             share, ahead = load(alpha, (first + t, lane)), load(flow, (beta, lane))
-            if pruning:
-                ahead = if_above(share, 0, ahead, 0)
             highest = maximum(ahead, highest)
             store(flow, (t, lane), ahead * load(flow, (t, lane)))
             store(alpha, (first + t, lane), ahead * share)
             for i in range(count):
                 c = np.uint32(live[i])
                 store(pairs, (c, lane), fma(flow[t + 1, c], share, load(pairs, (c, lane))))
-        if t % 128 == 127:  # the marginals should sum to 1; undo the rounding that long sentences build up
+        if (
+            t % 128 == 127 and not negligible
+        ):  # the marginals should sum to 1; undo the rounding that long sentences build up
             mass = splat(0)
             for lane in range(0, width, LANES):
                 mass += load(alpha, (first + t, lane))
@@ -192,7 +213,13 @@ def _backward(lattice: Lattice, scratch: Scratch, first: int, length: int, alpha
 
 @kernel
 def forward_backward(
-    lattice: Lattice, scratch: Scratch, marginals: Floats, log_z: Doubles, counts: Floats, amount: float
+    lattice: Lattice,
+    scratch: Scratch,
+    sources: Sources,
+    marginals: Floats,
+    log_z: Doubles,
+    counts: Floats,
+    amount: float,
 ) -> bool:
     """Each label's probability [T, W] and log Z [S]; adds `amount` times the expected transitions to `counts`.
 
@@ -212,7 +239,8 @@ def forward_backward(
     for sentence in range(len(log_z)):
         first = lattice.starts[sentence]
         length = lattice.starts[sentence + 1] - first
-        log_z[sentence] = _forward(lattice, scratch, first, length, marginals) + np.float64(shift) * (length + 1)
+        shifted = _forward(lattice, scratch, sources, first, length, marginals)
+        log_z[sentence] = shifted + np.float64(shift) * (length + 1)
         if math.isnan(log_z[sentence]) or not _backward(lattice, scratch, first, length, marginals):
             return False
     for b in range(min(size, len(counts))):

@@ -10,6 +10,7 @@ import numpy as np
 
 from tagkit.lattice import arcs, chain, pairs, paths, posterior, trellis
 from tagkit.lattice.lattice import NO_ROWS, Counts, Lattice
+from tagkit.lattice.pruning import Sources
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import Doubles, Floats, Ids, Offsets, aligned
 
@@ -35,12 +36,12 @@ def marginals(
     """Each label's probability [T, W] and log Z [S]. Adds `amount` times the expected arcs to `counts`."""
     out = aligned(*lattice.scores.shape) if out is None else out
     log_z = np.empty(len(lattice.starts) - 1)
-    if not (
-        lattice.is_chain
-        and chain.forward_backward(lattice, chain.Scratch.sized_for(lattice), out, log_z, counts.rows, amount)
-    ):
-        out.fill(0)
-        _over_trellis(posterior.forward_backward, lattice, out, log_z, counts, amount)
+    if lattice.is_chain:
+        scratch, sources = chain.Scratch.sized_for(lattice), Sources.of(lattice)
+        if chain.forward_backward(lattice, scratch, sources, out, log_z, counts.rows, amount):
+            return out, log_z
+    out.fill(0)
+    _over_trellis(posterior.forward_backward, lattice, out, log_z, counts, amount)
     return out, log_z
 
 

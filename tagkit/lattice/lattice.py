@@ -43,7 +43,7 @@ class Edges(NamedTuple):
 class Search(NamedTuple):
     """How much of the lattice to explore. The default is all of it."""
 
-    margin: float = np.inf  # drop states that score this far below the best at their token
+    margin: float = np.inf  # drop states this far below the best at their token; in sums, below the best peer
     beam: int = 0  # keep only this many states at each token; 0 for no limit
 
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from tagkit.lattice.arcs import END, fill_arcs, label_bits, opening_history
 from tagkit.lattice.lattice import Lattice, bits_for
+from tagkit.lattice.pruning import fill_floors, peers_of
 from tagkit.lattice.rows import LOWEST, table_peak
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import LANES, Doubles, Floats, Ids, Offsets, aligned
@@ -42,6 +43,7 @@ class Trellis(NamedTuple):
     first_group: Ids  # [2^bits]: the first group with each newest label, or -1
     leaders: Floats  # [beam]: the highest scores, descending
     row: Floats  # [1, W]
+    peers: Ids  # [K + 1]: see `pruning.peers_of`
 
     @classmethod
     def sized_for(cls, lattice: Lattice, states: int) -> "Trellis":
@@ -67,6 +69,7 @@ class Trellis(NamedTuple):
             first_group=np.full(1 << bits_for(labels), -1, np.int32),
             leaders=np.empty(min(beam, groups * labels), np.float32),
             row=rows[3 * groups :],
+            peers=peers_of(lattice),
         )
 
 
@@ -166,10 +169,15 @@ def grow(lattice: Lattice, trellis: Trellis, first: int, length: int, summing: b
         peak = trellis.peaks[step] = table_peak(trellis.best, groups)
         if not peak > LOWEST / 2:
             return -np.inf
-        floor = pruning_floor(lattice, peak)
+        floors = trellis.row
+        if summing and len(trellis.peers):
+            fill_floors(trellis.best, groups, trellis.peers, lattice.search.margin, floors)
+        else:
+            for lane in range(0, width, LANES):
+                store(floors, (0, lane), pruning_floor(lattice, peak))
         for group in range(groups):
             for lane in range(0, width, LANES):
-                alive = lanes_above(load(trellis.best, (group, lane)), floor)
+                alive = lanes_above(load(trellis.best, (group, lane)), load(floors, (0, lane)))
                 while alive:
                     label = lane + first_lane(alive)
                     alive &= alive - 1

@@ -9,16 +9,24 @@ from collections.abc import Callable
 import numpy as np
 
 from tagkit.lattice import decode
-from tagkit.lattice.lattice import Counts, Lattice
+from tagkit.lattice.lattice import Counts, Lattice, Search
 from tagkit.runtime.arrays import Doubles, Floats, Ids
 
 Loss = Callable[[Lattice, Ids, Floats, Counts], Doubles]
+
+ROUNDING = 1e-3  # how far below 0 each token may take a loss
 
 
 def sequence_log_loss(lattice: Lattice, gold: Ids, residuals: Floats, counts: Counts) -> Doubles:
     """log Z - score(gold): the CRF."""
     _, log_z = decode.marginals(lattice, residuals, counts)
-    return log_z - decode.path_scores(lattice, gold, residuals, counts, -1.0)
+    losses = log_z - decode.path_scores(lattice, gold, residuals, counts, -1.0)
+    if lattice.search.margin == np.inf or (losses >= -ROUNDING * np.diff(lattice.starts)).all():
+        return losses
+    # Pruning lost a gold path. An optimiser would exploit that without end, so take this batch back and do it exactly.
+    decode.path_scores(lattice, gold, residuals, counts, 1.0)
+    decode.marginals(lattice, residuals, counts, -1.0)
+    return sequence_log_loss(lattice._replace(search=Search()), gold, residuals, counts)
 
 
 def partial_log_loss(lattice: Lattice, gold: Ids, residuals: Floats, counts: Counts) -> Doubles:
