@@ -1,15 +1,30 @@
 """The matrix products of a linear model. The same ones give scores from weights and gradients from residuals."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tagkit.features.index import Features
 from tagkit.lattice.rows import multiply
 from tagkit.models.sparse import SparseRows
-from tagkit.runtime.arrays import LANES, Floats, Ids
-from tagkit.runtime.jit import kernel
-from tagkit.runtime.simd import fma, load, prefetch, splat, store_first
+from tagkit.runtime.arrays import LANES, Floats, Ids, Offsets
+from tagkit.runtime.jit import inline, kernel
+from tagkit.runtime.simd import Vector, fma, load, load_first, prefetch, splat, store_first
 
 AHEAD = 24  # entries between asking for a row and needing it
+ROOM = 128  # entries that are sorted into full and partial rows at a time
+
+
+class Room(NamedTuple):
+    """Scratch for the products with sparse pairs."""
+
+    firsts: Offsets  # where each full row begins
+    amounts: Floats  # and its value
+    others: Offsets  # the entries with partial rows
+
+    @classmethod
+    def empty(cls) -> "Room":
+        return cls(np.empty(ROOM + 1, np.int64), np.empty(ROOM + 1, np.float32), np.empty(ROOM + 1, np.int64))
 
 
 @kernel
@@ -42,27 +57,83 @@ def add_rows(
                 store_first(out, at + lane + LANES, load(out, at + lane + LANES) + right, size - lane - LANES)
 
 
+@inline
+def _add_full_rows(
+    table: Floats, firsts: Offsets, amounts: Floats, count: int, size: int, out: Floats, at: int
+) -> None:
+    """out[at : at + size] += sum over i < count of amounts[i] * table[firsts[i] : firsts[i] + size]"""
+    for lane in range(0, size, 3 * LANES):
+        left = middle = right = splat(0)
+        rest = size - lane
+        for i in range(count):
+            first = firsts[i] + lane
+            left = fma(load_first(table, first, rest), amounts[i], left)
+            middle = fma(load_first(table, first + LANES, rest - LANES), amounts[i], middle)
+            right = fma(load_first(table, first + 2 * LANES, rest - 2 * LANES), amounts[i], right)
+        _add_first(out, at + lane, left, rest)
+        _add_first(out, at + lane + LANES, middle, rest - LANES)
+        _add_first(out, at + lane + 2 * LANES, right, rest - 2 * LANES)
+
+
+@inline
+def _add_first(out: Floats, at: int, vector: Vector, count: int) -> None:
+    if count > 0:
+        store_first(out, at, load_first(out, at, count) + vector, count)
+
+
 @kernel
-def add_pairs(features: Features, pairs: SparseRows, scores: Floats) -> None:
-    """scores[t, label] += value * weight, for each feature of token t and each label that it has a weight for."""
+def add_pairs(features: Features, pairs: SparseRows, labels: int, scores: Floats, width: int, room: Room) -> None:
+    """scores[t, label] += value * weight, for each feature of token t and each label that it has a weight for.
+
+    `scores` is flat. A feature with a weight for every label is set aside, to be added in vectors.
+    """
+    ids, last = features.ids, features.starts[len(features.starts) - 1] - 1
     for token in range(len(features.starts) - 1):
-        for entry in range(features.starts[token], features.starts[token + 1]):
-            feature = features.ids[entry]
-            value = features.values[entry] if len(features.values) else np.float32(1)
-            for pair in range(np.uint64(pairs.starts[feature]), np.uint64(pairs.starts[feature + 1])):
-                scores[token, np.uint32(pairs.columns[pair])] += value * pairs.values[pair]
+        row = np.uint64(token * width)
+        for low in range(features.starts[token], features.starts[token + 1], ROOM):
+            full = partial = 0
+            for entry in range(low, min(low + ROOM, features.starts[token + 1])):
+                prefetch(pairs.starts, ids[np.uint64(min(entry + 2 * AHEAD, last))])
+                feature = np.uint32(ids[np.uint64(entry)])
+                first, stop = pairs.starts[feature], pairs.starts[feature + 1]
+                prefetch(pairs.values, first)
+                value = features.values[np.uint64(entry)] if len(features.values) else np.float32(1)
+                room.firsts[np.uint64(full)], room.amounts[np.uint64(full)] = first, value
+                room.others[np.uint64(partial)] = entry
+                is_full = stop - first == labels
+                full, partial = full + is_full, partial + (not is_full)
+            for i in range(partial):
+                prefetch(pairs.columns, pairs.starts[np.uint32(ids[np.uint64(room.others[i])])])
+            _add_full_rows(pairs.values, room.firsts, room.amounts, full, labels, scores, token * width)
+            for i in range(partial):
+                entry = np.uint64(room.others[i])
+                feature = np.uint32(ids[entry])
+                value = features.values[entry] if len(features.values) else np.float32(1)
+                for pair in range(np.uint64(pairs.starts[feature]), np.uint64(pairs.starts[feature + 1])):
+                    scores[row + np.uint32(pairs.columns[pair])] += value * pairs.values[pair]
 
 
 @kernel
-def count_pairs(tokens: Features, features: Ids, residuals: Floats, pairs: SparseRows) -> None:
+def count_pairs(
+    tokens: Features, features: Ids, residuals: Floats, width: int, labels: int, pairs: SparseRows, room: Room
+) -> None:
     """The transpose of `add_pairs`: row r of `tokens` lists where features[r] occurs; adds to `pairs.values`."""
     for row in range(len(features)):
-        first, stop = np.uint64(pairs.starts[features[row]]), np.uint64(pairs.starts[features[row] + 1])
-        for entry in range(tokens.starts[row], tokens.starts[row + 1]):
-            token = np.uint32(tokens.ids[entry])
+        first, stop = pairs.starts[features[row]], pairs.starts[features[row] + 1]
+        if stop - first == labels:
+            for low in range(tokens.starts[row], tokens.starts[row + 1], ROOM):
+                count = min(ROOM, tokens.starts[row + 1] - low)
+                for i in range(count):
+                    entry = np.uint64(low + i)
+                    room.firsts[i] = tokens.ids[entry] * width
+                    room.amounts[i] = tokens.values[entry] if len(tokens.values) else np.float32(1)
+                _add_full_rows(residuals, room.firsts, room.amounts, count, labels, pairs.values, first)
+            continue
+        for entry in range(np.uint64(tokens.starts[row]), np.uint64(tokens.starts[row + 1])):
+            at = np.uint64(tokens.ids[entry] * width)
             value = tokens.values[entry] if len(tokens.values) else np.float32(1)
-            for pair in range(first, stop):
-                pairs.values[pair] += value * residuals[token, np.uint32(pairs.columns[pair])]
+            for pair in range(np.uint64(first), np.uint64(stop)):
+                pairs.values[pair] += value * residuals[at + np.uint32(pairs.columns[pair])]
 
 
 @kernel

@@ -65,7 +65,7 @@ class Weights:
         if len(self.parts):
             scores = times(scores, self.parts)
         if len(self.pairs.values):
-            products.add_pairs(features, self.pairs, scores)
+            products.add_pairs(features, self.pairs, self.labels, scores.reshape(-1), self.width, products.Room.empty())
         return scores
 
     def by_label(self, features: Array) -> Floats:

@@ -165,7 +165,15 @@ class _Summer:
                 tokens, self._dense.reshape(-1), self._dense.shape[1], columns, features, slopes.dense, columns
             )
         if len(slopes.pairs.values):
-            products.count_pairs(tokens, features, self._residuals, slopes.pairs)
+            products.count_pairs(
+                tokens,
+                features,
+                self._residuals.reshape(-1),
+                slopes.width,
+                slopes.labels,
+                slopes.pairs,
+                products.Room.empty(),
+            )
 
 
 def spans_of(size: int) -> list[tuple[int, int]]:

@@ -43,6 +43,7 @@ class Rule(NamedTuple):
 class Layout(NamedTuple):
     """Where each kind of weight is in the vector, and how strongly one use of it is pulled to the centre."""
 
+    labels: int
     columns: int
     offsets: tuple[int, int, int]
     pairs: SparseRows
@@ -89,7 +90,7 @@ class Stochastic:
         decay = spread(attrgetter("unigrams"), shape.features) / parameters.copies
         edge_decay = spread(attrgetter("edges"), len(shape.edges.starts) - 1)
         tables = shape.pairs, shape.edges, parameters.free, parameters.copies, decay, edge_decay
-        self._layout = Layout(shape.columns, parameters.offsets(), *tables, problem.l2 / self._updates)
+        self._layout = Layout(shape.labels, shape.columns, parameters.offsets(), *tables, problem.l2 / self._updates)
 
     def step(self, iteration: int) -> tuple[float, str | None]:
         problem, layout = self._problem, self._layout
@@ -196,6 +197,9 @@ def _update(
             _nudge(rule, feature * layout.columns, layout.columns, dense, token, value, decay, copies)
             if len(pairs.columns):
                 first, size = pairs.starts[feature], pairs.starts[feature + 1] - pairs.starts[feature]
+                if size == layout.labels:
+                    _nudge(rule, pairs_at + first, size, residuals, token, value, decay, copies)
+                    continue
                 for pair in range(size):
                     row[0, pair] = residuals[token, pairs.columns[first + pair]]
                 _nudge(rule, pairs_at + first, size, row, 0, value, decay, copies)
