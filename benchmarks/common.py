@@ -17,6 +17,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from benchmarks.rewriting import Sentences, characters, references, requests, write_columns
+
 ROOT = Path(__file__).parents[1]
 CORPORA = Path(os.environ.get("TAGKIT_CORPORA", ROOT / "corpora")).resolve()
 TEMPLATE = ROOT / "benchmarks" / "conll2000.template"
@@ -40,6 +42,7 @@ class Task:
     corpus: str
     files: tuple[str, str]
     label: str | None = None
+    rewrite: Callable[[Path], Sentences] | None = None  # for a corpus that is not in columns
 
     @property
     def train(self) -> Path:
@@ -57,7 +60,9 @@ class Task:
         path = CORPORA / self.corpus / self.files[part]
         if not path.exists():
             sys.exit(f"{path} is missing. Run `tagkit corpus get {self.corpus}`, or set TAGKIT_CORPORA.")
-        return path
+        if self.rewrite is None:
+            return path
+        return write_columns(self.rewrite(path), SCRATCH / f"{self.name}-{part}")
 
 
 def _treebank(name: str, corpus: str, prefix: str, label: str) -> Task:
@@ -70,6 +75,12 @@ UPOS, XPOS = (_treebank(f"EWT {label.upper()}", "ud-en-ewt", "en_ewt", label) fo
 SZEGED, FEATS = (
     _treebank(f"Szeged {label.upper()}", "ud-hu-szeged", "hu_szeged", label) for label in ("upos", "upos+feats")
 )
+NCBI = Task("NCBI diseases", "ncbi-disease", ("conll/train.tsv", "conll/test.tsv"))
+SWAHILI = Task("Swahili entities", "masakhaner-swa", ("train.txt", "test.txt"))
+TWEETS = Task("Tweets POS", "ark-twpos", ("oct27.train", "oct27.test"))
+THAI = Task("Thai words", "ud-th-tud", ("th_tud-ud-train.conllu", "th_tud-ud-test.conllu"), rewrite=characters)
+SNIPS = Task("SNIPS slots", "snips", ("train/seq.in", "test/seq.in"), rewrite=requests)
+CITATIONS = Task("Citation fields", "anystyle", ("core.xml", "gold.xml"), rewrite=references)
 
 
 @dataclass(frozen=True)

@@ -40,8 +40,9 @@ def command(
     import numpy as np
 
     from tagkit.api import load
-    from tagkit.features.bundled import default_template, load_template
+    from tagkit.features.default_templates import default_template
     from tagkit.features.dialects import extractor_for
+    from tagkit.features.template_files import load_template
     from tagkit.models.linear import LinearModel
     from tagkit.training.seen_labels import learn_seen_labels
     from tagkit.training.text import Text

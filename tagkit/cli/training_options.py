@@ -53,6 +53,8 @@ learning_options = together(
     ),
     _learning("--bioes/--no-bioes", default=None, help="Learn where spans end too. Default: yes, unless -t."),
     _linear("--recall-cost", type=float, metavar="X", help="Favour finding spans over precision by this margin."),
+    _linear("--span-bonus", type=float, metavar="X", help="Add this to each span's score after training."),
+    _linear("--shrink/--no-shrink", default=None, help="Drop tiny weights from the model. Default: yes, unless -t."),
     _learning("--unlabelled", metavar="LABEL", help="This label, such as ?, means not known."),
     _learning("--exact", is_flag=True, help="No pruning, and no half precision, while training."),
     _hmm("--emission-order", type=int, metavar="N", help="2 if a word also sees the previous label. Default: 2."),

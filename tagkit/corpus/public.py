@@ -65,6 +65,74 @@ CORPORA = {
             "wnut17train.conll": "731820e13f71af324c6b55a1575ec2ce59fbaa2a0806f8f0400b98d56cd6a7a5",
         },
     ),
+    "ncbi-disease": PublicCorpus(
+        "Diseases in English biomedical abstracts",
+        "Doğan, Leaman and Lu (2014), at the NCBI",
+        "public domain",
+        "spyysalo/ncbi-disease/5a266c6fc76fb2b5184cfa397ff0a5ecdb133aec",
+        {
+            "conll/devel.tsv": "b4e1e7efcc2a35047bf2f3d281648357470e674f555d4a26a0049ac37d59cc61",
+            "conll/test.tsv": "8f088ce45dc4746592188f9e69de3d89d87f3bb8f0ed8c4a287d018123fa148d",
+            "conll/train.tsv": "5f87b0de649eccff21e6d6e49e304aace808056ecae55225ea31602192517be9",
+        },
+    ),
+    "masakhaner-swa": PublicCorpus(
+        "Named entities in Swahili news (MasakhaNER)",
+        "Adelani and the Masakhane community (2021)",
+        "CC BY-NC 4.0",
+        "masakhane-io/masakhane-ner/ba5843cd08aa491d5f96a5e809e71eb9ec461391/data/swa",
+        {
+            "dev.txt": "ee742c38cba9139f1a147baffe7d294d6e38599c67a66ec896500ac2666f53d3",
+            "test.txt": "f91b97def896572dfaaf6db247a01cc1a8b7bd2ce537c19956ec0a0a1ac5913c",
+            "train.txt": "3fbefb76d97a652a29c6f856946af60e31a92ad82927bb748092c5be1b96cb08",
+        },
+    ),
+    "ark-twpos": PublicCorpus(
+        "English tweets with parts of speech",
+        "Gimpel and others (2011)",
+        "CC BY 3.0",
+        "brendano/ark-tweet-nlp/72755ccd1b29ba8e1dbbb49efe57ba9723c0013b/data/twpos-data-v0.3/oct27.splits",
+        {
+            "oct27.dev": "046e9c57ed2549b4dec08a9a7bccf8ec7f742faaa7b55d840408f2dfd1356851",
+            "oct27.test": "77f868fcd300d0acdd7bb8db28c961fcbe50d9cd0d48046e8fbec4b9f86bf814",
+            "oct27.train": "e55a63da62838a28b308bd1be0b5c903ac242ef208dc59838f4b39aa33b11948",
+        },
+    ),
+    "ud-th-tud": PublicCorpus(
+        "Thai text split into words, with parts of speech (Universal Dependencies)",
+        "Sriwirote and others",
+        "CC BY-SA 4.0",
+        "UniversalDependencies/UD_Thai-TUD/58c2058bcd542a759c03bcac4cf6e48aff27cf50",
+        {
+            "th_tud-ud-dev.conllu": "ad6a334d5cebb96e86b1d1928f30515765724e6041543833ad78393e3106dc93",
+            "th_tud-ud-test.conllu": "294547eb580d2d44aee73f131355f7a9cb552a93515bef24b855d7366a24e2f7",
+            "th_tud-ud-train.conllu": "e0d7d4aef175e4c1427585d66425dfc5ec60114b47b42a2aa0f3b9b17a82382e",
+        },
+    ),
+    "snips": PublicCorpus(
+        "Slots in English requests to a voice assistant, as parallel files of words and labels",
+        "Coucke and others (2018), as split by Goo and others",
+        "no licence is stated in this copy",
+        "MiuLab/SlotGated-SLU/61f0307c729b1fad479ef1de94aa5ac5dee601b0/data/snips",
+        {
+            "test/seq.in": "c1e341173fcea2951a8ca371956a6f81c76de87b9583c62eb87edd6158fa3a7c",
+            "test/seq.out": "58c07c9097d5e1f78889765c2a535a160f6455b90b3142055c8051847afcca47",
+            "train/seq.in": "04ad1e3f2121d83c6478f9a4b17d2dbdc21d06d6127f73cb7af835ed733f9855",
+            "train/seq.out": "fd5f2121d8055827e5d6b3d3bac30f3d7e94e82a5d437751960cbdd9e1b4f6d3",
+            "valid/seq.in": "64e0f6d8ad8aab3a3828164d7d53731a0993d3ca1aed437ceaca6d3d568d410e",
+            "valid/seq.out": "712e6d34feb8d52d208b820a5f8bae6e6ff990f08374507dfde22de389088319",
+        },
+    ),
+    "anystyle": PublicCorpus(
+        "The fields of bibliographic references, as XML",
+        "Sylvester Keil and contributors",
+        "BSD-style",
+        "inukshuk/anystyle/c6f5fb2fa6e8ce9456ad1e1e88d6bba5f3d7731d/res/parser",
+        {
+            "core.xml": "1bdfd9dc3e70961a51bfd5cfefb66898bed163d1b7a59fa0716c59a675648079",
+            "gold.xml": "d3c55d938d24f18b4b4ba68d73df28139638c559d9c2d4544936fe3b535d9276",
+        },
+    ),
 }
 
 
@@ -84,7 +152,7 @@ def fetch(name: str, file: str, folder: Path, mirror: str | None = None) -> None
     if hashlib.sha256(data).hexdigest() != corpus.checksums[file]:
         remedy = "Nothing was saved. Try again, or use another --mirror."
         raise DataError("the checksum of the download is not the published one", remedy, address)
-    (folder / name).mkdir(parents=True, exist_ok=True)
+    (folder / name / file).parent.mkdir(parents=True, exist_ok=True)
     with saving(folder / name / file) as out:
         out.write(data)
 

@@ -8,18 +8,17 @@ import numpy as np
 
 from tagkit.corpus.corpus import Column, Corpus
 from tagkit.errors import DataError, quote
-from tagkit.features import hashing
+from tagkit.features import context, hashing
 from tagkit.features.hashing import LITERAL, TILE, Pieces, Plan, Scratch
 from tagkit.features.index import NO_VALUES, Encoded, FeatureIndex, Features, hashes_of, table_of
 from tagkit.features.macros import ABSENT, NUMERIC, View
 from tagkit.features.template import Line, Source, Template
 from tagkit.runtime import memory
-from tagkit.runtime.arrays import Array, Floats, Offsets, as_bytes, offsets_of, owners_of
+from tagkit.runtime.arrays import Array, Floats, Offsets, as_bytes, offsets_of
 from tagkit.runtime.memo import WordMemo
 
 NOT_LEARNING: Offsets = np.empty(0, np.int64)
 KEYS_PER_STEP = 1 << 17  # while learning, the table is checked for room this often
-POSITIONS = [f"{step / 100:.2f}" for step in range(101)]
 
 Vocabulary = tuple[FeatureIndex, FeatureIndex]  # the names from U lines and from B lines
 
@@ -171,12 +170,13 @@ class Extractor:
         if derived is None:
             return column
         if derived.name == "position":
-            sentence = owners_of(corpus.starts)
-            steps = np.maximum(np.diff(corpus.starts) - 1, 1)[sentence]
-            share = (np.arange(corpus.tokens) - corpus.starts[sentence]) / steps
-            return Column(np.rint(share * 100).astype(np.int32), POSITIONS)
+            return context.positions(corpus.starts)
+        if derived.name == "place":
+            return context.places(corpus.starts, derived.size)
+        if derived.name in ("before", "after"):
+            return context.nearest_matches(column, corpus.starts, derived)
         if derived.name == "absolute":
-            return _at_position(column, corpus.starts, derived.size)
+            return context.at_position(column, corpus.starts, derived.size)
         if derived.name == "list":
             return self.template.lexicons[derived.lexicon_key].mark_phrases(column, corpus.starts, derived.lower)
         lexicon = self.template.lexicons[labels_key(source)]
@@ -208,7 +208,7 @@ class Extractor:
     def _spell_padding(self, source: Source, offsets: list[int]) -> bytes:
         """What each view gives at these distances past a sentence's ends."""
         if self.template.dialect == "wapiti":
-            return self._spell_words(source, list(map(_wapiti_padding, offsets)))
+            return self._spell_words(source, list(map(context.wapiti_padding, offsets)))
         silent = [view.name in (*NUMERIC, "ngrams") for view in self._views[source]]
         return FeatureIndex.of(ABSENT if absent else f"_B{offset:+}" for offset in offsets for absent in silent).text
 
@@ -236,19 +236,6 @@ class Extractor:
 def labels_key(source: Source) -> str:
     """Where a template keeps the labels that training saw for the words of a %labels source."""
     return f"labels:{source.column}" + (":lower" if source.derived and source.derived.lower else "")
-
-
-def _wapiti_padding(offset: int) -> str:
-    return f"_x{offset:+}" if abs(offset) < 5 else "_x-#" if offset < 0 else "_x+#"
-
-
-def _at_position(column: Column, starts: Offsets, position: int) -> Column:
-    """For each token, its sentence's word at a position counted from 1, or from -1 at the end."""
-    lengths = np.diff(starts)
-    places = lengths + position if position < 0 else np.full_like(lengths, position - 1)
-    beyond = np.where(places < 0, places, np.maximum(places - lengths + 1, 0)).clip(-5, 5)
-    ids = np.where(beyond, len(column.values) + 5 + beyond, column.ids[starts[:-1] + places.clip(0, lengths - 1)])
-    return Column(np.repeat(ids, lengths).astype(np.int32), [*column.values, *map(_wapiti_padding, range(-5, 6))])
 
 
 def _scratch(plan: Plan) -> Scratch:

@@ -62,12 +62,16 @@ ARGUMENTS = {
     "ngrams": "cn",
     "value": "c",
     "position": "",
+    "place": "n",
+    "before": "cr",
+    "after": "cr",
     "vector": "cf",
     "lookup": "cf?",
     "list": "cf",
     "labels": "c",
 }
 NUMERIC = ("value", "position", "vector")
+DERIVED = ("position", "place", "before", "after", "list", "labels")  # worked out for each token, not each word
 MANY_VALUED = ("ngrams", "vector")
 
 

@@ -10,7 +10,7 @@ from tagkit import limits
 from tagkit.corpus.corpus import Schema, normalise
 from tagkit.errors import DataError, LimitError, TagkitError, choose_from, count, quote
 from tagkit.features.lexicons import Lexicon, read_lexicon
-from tagkit.features.macros import ARGUMENTS, MANY_VALUED, NGRAM_SLOTS, NUMERIC, View
+from tagkit.features.macros import ARGUMENTS, DERIVED, MANY_VALUED, NGRAM_SLOTS, NUMERIC, View
 
 _OPENING = re.compile(r"%(lower\.)?(\w*)(\[?)")
 _ARGUMENT = re.compile(r'\s*("(?:[^"\\]|\\.)*"|[^,\]"]*?)\s*([,\]])')
@@ -26,7 +26,7 @@ class Source:
     """Where a macro's strings come from: a column, or something worked out for each token from one."""
 
     column: int
-    derived: View | None = None  # %position, %list, %labels, or Wapiti's absolute position
+    derived: View | None = None  # one of `macros.DERIVED`, or Wapiti's absolute position
 
 
 @dataclass(frozen=True)
@@ -169,7 +169,7 @@ class LineParser:
             else:
                 view = replace(view, text=value[1:-1])
         self.prepare(view, wanted)
-        if name in ("position", "list", "labels"):
+        if name in DERIVED:
             return Macro(int(given[0]), Source(column, view), View("value" if name == "position" else "x")), at
         return Macro(int(given[0]), Source(column), view), at
 

@@ -84,6 +84,11 @@ class LabelSet:
         index = np.append(self.label_of, len(self.names))
         return table.take(index, axis=0).take(index, axis=1)
 
+    def opens_span(self) -> Bools:
+        """[states + 1, states + 1] whether the column's state opens a span when it follows the row's."""
+        before, label = self.spans.pairs()
+        return self.over_states((self.spans.kinds[label] >= 0) & ~self.spans.joined(before, label))
+
     def forbidden(self, constrained: bool) -> Floats:
         """For `Lattice.forbidden`."""
         return self._forbidden[constrained and self.enforced]

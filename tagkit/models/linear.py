@@ -45,13 +45,18 @@ class LinearModel:
     def search(self) -> Search:
         return default_search(self.weights.labels, self.weights.transitions.order)
 
+    @cached_property
+    def fast_weights(self) -> Weights:
+        """The same scores in the layout that tags fastest; `weights` has the one that takes least room."""
+        return self.weights.densified()
+
     def feature_names(self) -> tuple[list[str], list[str]]:
         """Those from U lines, and those from B lines."""
         unigrams, edges = (index.names(self.extractor.template.encoding) for index in self.vocabulary)
         return unigrams, edges
 
     def scorer(self, corpus: Corpus) -> Scorer:
-        weights, width = self.weights, self.weights.width
+        weights, width = self.fast_weights, self.weights.width
         bundles = find_bundles(self.extractor, corpus, self.vocabulary) if weights.labels <= DENSE_LABELS else None
         if bundles is None:
             encode = self.extractor.encoder(corpus, self.vocabulary)
@@ -100,7 +105,7 @@ class LinearModel:
             derived = macro.source.derived
             file.check(not derived or derived.name != "labels" or labels_key(macro.source) in lexicons, "lexicons")
         vocabulary = FeatureIndex(file.text("features")), FeatureIndex(file.text("edge_features"))
-        weights = Weights.stored(file, labels, *map(len, vocabulary)).densified()
+        weights = Weights.stored(file, labels, *map(len, vocabulary))
         return cls(extractor_for(template), vocabulary, weights, file.setting("probabilistic", bool))
 
 

@@ -10,34 +10,58 @@ from tagkit.models.linear import LinearModel
 from tagkit.models.sparse import SparseRows
 from tagkit.models.tagger import Tagger
 from tagkit.models.weights import Weights, blank_rows
+from tagkit.runtime.arrays import Floats
 
 SPARSE_BELOW = 0.5  # the share of weights left, under which listing them takes less room than whole rows
+THRESHOLD = 0.005
+LARGEST_HALF = 6e4
+SMALLEST_USUAL = 2.0  # a model whose largest weight is less than this is on a smaller scale, and so is its threshold
 
 
 def shrunk(tagger: Tagger, threshold: float, half: bool) -> Tagger:
     """Without the weights smaller than `threshold`, or the features that then have none; `half` saves float16."""
-    model = tagger.model
-    if not isinstance(model, LinearModel):
-        raise UsageError("only linear models can be shrunk", "Use an HMM or a network as it is.")
-    weights = model.weights.for_features(np.arange(model.weights.features))
-    weights.rows[np.abs(weights.rows) < threshold] = 0
-    weights = replace(weights, pairs=_pruned(weights.pairs, threshold), edges=_pruned(weights.edges, threshold))
+    model = _linear(tagger)
+    if half and _largest(model.weights) > LARGEST_HALF:
+        raise UsageError("this model has weights too large for half precision", "Pass --no-half.")
+    weights = _without_small(model.weights, threshold)
     useful = weights.nonzero()
     weights = _compact(weights.for_features(np.flatnonzero(useful)))
-    if half and max(np.abs(values).max(initial=0) for values in (weights.rows, weights.pairs.values)) > 6e4:
-        raise UsageError("this model has weights too large for half precision", "Pass --no-half.")
+    if half:  # rounded now, so that the model tags alike before and after it is saved
+        pairs = weights.pairs._replace(values=_halved(weights.pairs.values))
+        weights = replace(weights, dense=_halved(weights.dense), pairs=pairs)
     vocabulary = model.vocabulary[0].subset(useful), model.vocabulary[1]
-    kept = sum(
-        map(np.count_nonzero, (weights.rows, weights.pairs.values, weights.edges.values, weights.transitions.rows))
-    )
-    training = tagger.training | {
-        "features": sum(map(len, vocabulary)),
-        "weights": int(kept),
-        "pruned_below": threshold,
-    }
-    return replace(
-        tagger, model=replace(model, vocabulary=vocabulary, weights=replace(weights, half=half)), training=training
-    )
+    tables = weights.rows, weights.pairs.values, weights.edges.values, weights.transitions.rows
+    sizes = {"features": sum(map(len, vocabulary)), "weights": int(sum(map(np.count_nonzero, tables)))}
+    model = replace(model, vocabulary=vocabulary, weights=replace(weights, half=half))
+    return replace(tagger, model=model, training=tagger.training | sizes | {"pruned_below": threshold})
+
+
+def safely_shrunk(tagger: Tagger) -> Tagger:
+    """Shrunk only as far as suits the scale of its weights, which a strong penalty makes small."""
+    largest = _largest(_linear(tagger).weights)
+    scale = min(largest / SMALLEST_USUAL, 1)
+    return shrunk(tagger, THRESHOLD * scale, half=scale > 0.01 and largest <= LARGEST_HALF)
+
+
+def _linear(tagger: Tagger) -> LinearModel:
+    if not isinstance(tagger.model, LinearModel):
+        raise UsageError("only linear models can be shrunk", "Use an HMM or a network as it is.")
+    return tagger.model
+
+
+def _largest(weights: Weights) -> float:
+    tables = weights.rows, weights.pairs.values
+    return float(max(max(table.max(initial=0), -table.min(initial=0)) for table in tables))
+
+
+def _halved(values: Floats) -> Floats:
+    return values.astype(np.float16).astype(np.float32)
+
+
+def _without_small(weights: Weights, threshold: float) -> Weights:
+    dense = weights.dense * (np.abs(weights.dense) >= threshold)
+    pairs, edges = _pruned(weights.pairs, threshold), _pruned(weights.edges, threshold)
+    return replace(weights, dense=dense, pairs=pairs, edges=edges)
 
 
 def _pruned(rows: SparseRows, threshold: float) -> SparseRows:

@@ -133,7 +133,8 @@ class Weights:
 
     @classmethod
     def stored(cls, file: Stored, labels: int, features: int, edge_features: int) -> "Weights":
-        columns, parts = file.array("dense", "float16 float32", features, None).shape[1], NO_ROWS
+        dense = file.array("dense", "float16 float32", features, None)
+        columns, parts = dense.shape[1], NO_ROWS
         if "parts" in file:
             parts = padded_rows(file.array("parts", "uint8", columns, labels), width_for(labels))
         file.check(len(parts) or columns in (0, labels), "dense")
@@ -147,6 +148,7 @@ class Weights:
             SparseRows.stored(file, "pairs", features, labels) if "pairs.values" in file else SparseRows(),
             SparseRows.stored(file, "edges", edge_features, (labels + 1) * labels).rewrapped(labels, width_for(labels)),
             file.setting("local", bool),
+            dense.dtype == np.float16,
         )
 
 

@@ -10,9 +10,9 @@ _ANY = ("threads", "seed")
 _ON_DISK = ("memory", "scratch")
 _SHARDED = (*_ON_DISK, "cluster")
 _ITERATIVE = ("iterations", "keep", "patience", "checkpoint", "resume")
-_LINEAR = (*_ITERATIVE, "template", "min_count", "max_features", "pairs", "bioes", "init", *_ON_DISK)
+_LINEAR = (*_ITERATIVE, "template", "min_count", "max_features", "pairs", "bioes", "init", "shrink", *_ON_DISK)
 _CHAIN = (*_LINEAR, "order", "boundaries")
-_LIKELIHOOD = ("l1", "l2", "optimiser", "tolerance", "recall_cost", "cluster")
+_LIKELIHOOD = ("l1", "l2", "optimiser", "tolerance", "recall_cost", "span_bonus", "cluster")
 _INDUCED = (*_ITERATIVE, "states", "dictionary", "init")
 _NEURAL = (
     *_ITERATIVE,

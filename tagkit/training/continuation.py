@@ -32,7 +32,7 @@ class Continuation:
                 )
         if len(job.corpus.schema.label) != len(tagger.schema.label):
             raise UsageError("--label must join as many columns as it did for the model given to --init")
-        self.tagger, self.model, self._old = tagger, tagger.model, tagger.model.weights
+        self.tagger, self.model, self._old = tagger, tagger.model, tagger.model.fast_weights
 
     @property
     def is_sparse(self) -> bool:

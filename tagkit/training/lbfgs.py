@@ -55,8 +55,7 @@ class Lbfgs:
 
     def step(self, iteration: int) -> tuple[float, str | None]:
         if self._values[-1] == np.inf:
-            penalty = self._l1 * float(np.abs(self._vectors.point).sum(dtype=np.float64)) if self._l1 else 0.0
-            self._values[-1] = self._function(*self._vectors[:2]) + penalty
+            self._values[-1] = self._value_at(self._vectors.point, self._vectors.gradient)
             self._measure(-1)
         while (value := self._search()) is None:
             if not self._pairs[1]:
@@ -73,6 +72,20 @@ class Lbfgs:
         self._values[:] = [*self._values[1:], value]
         settled = self._values[0] - value <= WINDOW * self._tolerance * abs(value)
         return value, "converged" if settled else None
+
+    def move_if_below(self, share: float, point: Floats, scale: Floats) -> None:
+        """Start afresh from another point, with another scale, if its objective is below this share of ours."""
+        vectors = self._vectors
+        value = self._value_at(point, vectors.other_gradient)
+        if value < share * self._values[-1]:
+            vectors.point[:], vectors.gradient[:], vectors.scale[:] = point, vectors.other_gradient, scale
+            self._pairs[1] = 0
+            self._values[:] = [*[np.inf] * WINDOW, value]
+            self._measure(-1)
+
+    def _value_at(self, point: Floats, gradient: Floats) -> float:
+        penalty = self._l1 * float(np.abs(point).sum(dtype=np.float64)) if self._l1 else 0.0
+        return self._function(point, gradient) + penalty
 
     def parameters(self) -> Floats:
         return self._vectors.point

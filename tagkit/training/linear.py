@@ -1,7 +1,7 @@
 """What all linear trainers share: from a corpus to a `Problem`, and from an optimiser's vector to a tagger."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,16 +9,19 @@ from typing import Any
 import numpy as np
 
 from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.traits import traits_of
 from tagkit.errors import UsageError, count, quote
 from tagkit.evaluation.scores import Comparison
-from tagkit.features.bundled import default_template, load_template
+from tagkit.features.default_templates import default_template, describe, is_default
 from tagkit.features.dialects import extractor_for
 from tagkit.features.index import Features
 from tagkit.features.template import Template
+from tagkit.features.template_files import load_template
 from tagkit.lattice.lattice import NO_ROWS, Search, nothing_forbidden
 from tagkit.models.alignment import as_trained
 from tagkit.models.decoder import Decoder, Decoding
 from tagkit.models.linear import LinearModel, default_search
+from tagkit.models.shrink import safely_shrunk
 from tagkit.models.tagger import DEFAULT, Tagger
 from tagkit.models.weights import DENSE_LABELS, Weights
 from tagkit.runtime import memory
@@ -31,12 +34,13 @@ from tagkit.training.losses import Loss
 from tagkit.training.parameters import Parameters
 from tagkit.training.problem import Criterion, Problem
 from tagkit.training.seen_labels import learn_seen_labels
-from tagkit.training.settings import Job
+from tagkit.training.settings import Job, flag
 from tagkit.training.targets import find_targets
 
 log = logging.getLogger("tagkit")
 
 PRUNING_MARGIN = 12.0  # in training, states this far below the best are dropped from large lattices
+ALL_PAIRS_STATES = 32  # with more, the default features get weights for all labels only if they are common
 FEATURE_BYTES = 100  # a name, and its place in a hash table
 
 
@@ -64,8 +68,11 @@ class LinearTask:
     def __init__(self, job: Job, needs: Needs) -> None:
         self.job, self.needs, settings = job, needs, job.settings
         self.workers, self.seed = Workers(settings.threads), settings.seed or 0
-        self.automatic = settings.template is None and not job.corpus.attributes  # a user's features stay as they are
         base = Continuation(settings.init, job, needs.local) if settings.init else None
+        own_features = settings.template is not None or job.corpus.attributes  # a user's features stay as they are
+        self.automatic = is_default(base.template()) if base else not own_features
+        self.traits = traits_of(job.corpus) if self.automatic else None
+        self.span_bonus = 0.0
         self.order = base.order(settings.order) if base else needs.order if settings.order is None else settings.order
         self.schema = base.tagger.schema if base else job.corpus.schema
         template = base.template() if base else self._template()
@@ -73,7 +80,7 @@ class LinearTask:
         targets = find_targets(job.text, refine, settings.unlabelled, base.tagger.label_set if base else None)
         self.labels, self.partial = targets.labels, targets.partial
         states = self.labels.states
-        by_default = settings.pairs is None and self.automatic and states > DENSE_LABELS
+        by_default = settings.pairs is None and self.automatic and states > ALL_PAIRS_STATES
         self._sparse = base.is_sparse if base else settings.pairs == "seen" or by_default
 
         aligned = partial(as_trained, trained=self.schema, needed=template.columns)
@@ -106,20 +113,37 @@ class LinearTask:
 
     def finish(self, learner: loop.Learner, limit: int, chosen: dict[str, Any]) -> Tagger:
         """Run the learner and make the tagger. `chosen` are the settings that the trainer decided on."""
+        settings = self.job.settings
+        if self.traits and not self.job.quiet and not settings.init:
+            log.info("Chose %s", ", ".join(self._choices(chosen)))
         outcome = loop.run(learner, self.job, limit, self._judge(self.job.dev) if self.job.dev else None)
         self.earlier = None if self.job.prepared is None else learner
         sizes = {"features": sum(map(len, self.vocabulary)), "weights": self.weight_count()}
         summary = {"order": self.order, **chosen, **sizes, **outcome.summary}
-        return Tagger(self.model(outcome.parameters), self.labels, self.schema, summary)
+        tagger = Tagger(self.model(outcome.parameters), self.labels, self.schema, summary)
+        shrink = self.automatic if settings.shrink is None else settings.shrink
+        return safely_shrunk(tagger) if shrink else tagger
+
+    def _choices(self, chosen: dict[str, Any]) -> Iterator[str]:
+        assert self.traits
+        settings = self.job.settings
+        yield f"features for {describe(self.traits)}"
+        if self.labels.refined and settings.bioes is None:
+            yield "--bioes"
+        for name in ("l2", "span_bonus"):
+            if chosen.get(name) and getattr(settings, name) is None:
+                yield f"{flag(name)} {chosen[name]:g}"
+        if settings.shrink is None:
+            yield "--shrink"
 
     def model(self, vector: Floats) -> LinearModel:
-        weights, (unigrams, edges) = self.parameters.view(vector), self.vocabulary
+        weights, (unigrams, edges) = self._weights(vector), self.vocabulary
         sets = self._sets
         if self.job.settings.l1 or not self.needs.probabilistic:  # these leave many features with no weight at all
             useful = weights.nonzero()[sets]
             sets, unigrams = sets[useful], unigrams.subset(useful)
         scale = np.reciprocal(self.parameters.copies[sets]) if self.needs.merge else None
-        weights = weights.for_features(sets, scale).detached().densified()
+        weights = weights.for_features(sets, scale).detached()
         return LinearModel(self.extractor, (unigrams, edges), weights, self.needs.probabilistic)
 
     def weight_count(self, vector: Floats | None = None) -> int:
@@ -145,17 +169,25 @@ class LinearTask:
         )
 
         def predict(vector: Floats) -> Column:
-            weights = self.parameters.view(vector)
+            weights = self._weights(vector)
             decoder = Decoder(LinearModel(self.extractor, self.vocabulary, weights, False), self.labels, decoding)
             found = decoder.analyse(corpus, None, self.workers, lambda *span: weights.lattice(encoded.sentences(*span)))
             return Column(found.paths[0], self.labels.names)
 
         return predict
 
+    def _weights(self, vector: Floats) -> Weights:
+        weights = self.parameters.view(vector)
+        if self.span_bonus:
+            weights = weights.detached()
+            size = self.labels.states + 1
+            weights.transitions.rows[:size, :size] += self.span_bonus * self.labels.opens_span()
+        return weights
+
     def _template(self) -> Template:
         job = self.job
         if job.settings.template is None:
-            return default_template(job.corpus)
+            return default_template(job.corpus, self.traits)
         template = job.settings.template
         if not isinstance(template, Template):
             template = load_template(template, job.corpus.schema, job.encoding)
@@ -174,8 +206,12 @@ class LinearTask:
         contexts = parameters.seen_contexts(shards, states, self.order)
         shape = parameters.bare_shape(states, len(copies), self.order, contexts, self.needs.local)
         if self._sparse:
-            parts = parameters.label_parts(self.labels) if settings.pairs is None and not base else NO_ROWS
+            chosen = settings.pairs is None and not base
+            many_tags = chosen and states > DENSE_LABELS and not self.labels.scheme
+            parts = parameters.label_parts(self.labels) if many_tags else NO_ROWS
             pairs = parameters.seen_pairs(shards, len(copies), states, self.job.least_pair)
+            if settings.pairs is None and self.automatic and not len(parts):
+                pairs = parameters.with_full_rows(pairs, states)
             shape = replace(shape, columns=len(parts), parts=parts, pairs=pairs)
         self._check_memory(shape)
         template = self.extractor.template

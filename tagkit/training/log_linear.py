@@ -16,10 +16,11 @@ from tagkit.training.warm_lbfgs import WarmLbfgs
 
 LARGE_CORPUS = 100_000  # tokens
 TOLERANCE = 5e-5  # on a large corpus; smaller ones can afford less
-LOOSE_TOLERANCE = 4e-4  # there with the default features, whose held-out scores have settled by then
-L2_FOR_TAGS = 0.3  # with the default features; spans, and a user's features, get 1
-FULL_RECALL_COST = 8.0
-LEAST_RECALL_COST = 1.0
+LOOSE_TOLERANCE = 5e-4  # with the default features, whose held-out scores have settled by then
+L2 = 1.0  # for a user's features, and for spans
+L2_FOR_TAGS = 0.3
+L2_FOR_FIELDS = 0.1
+FULL_SPAN_BONUS = 3.5
 SGD_EPOCHS = 15
 SGD_CALM = 10.0
 
@@ -40,8 +41,11 @@ def _train(job: Job, order: int, local: bool) -> Tagger:
     settings, sgd = job.settings, job.settings.optimiser == "sgd"
     task = prepare(job, Needs(order, local, vectors=4 if sgd else 12))
     loss = losses.local_log_loss if local else losses.partial_log_loss if task.partial else losses.sequence_log_loss
-    l2 = settings.l2 if settings.l2 is not None else L2_FOR_TAGS if task.automatic and not task.labels.scheme else 1.0
-    cost = _automatic_cost(task) if settings.recall_cost is None else settings.recall_cost
+    l2 = _automatic_l2(task) if settings.l2 is None else settings.l2
+    cost = settings.recall_cost or 0.0
+    task.span_bonus = _automatic_bonus(task) if settings.span_bonus is None else settings.span_bonus
+    if task.span_bonus and not task.labels.scheme:
+        raise UsageError("--span-bonus needs labels that mark spans", "Drop it for plain tags.")
     problem = task.problem(loss, l2, _recall_costs(task, cost))
     learner: Learner
     if sgd:
@@ -49,25 +53,34 @@ def _train(job: Job, order: int, local: bool) -> Tagger:
     else:
         tolerance = _automatic_tolerance(task) if settings.tolerance is None else settings.tolerance
         learner = WarmLbfgs(problem, task.seed, tolerance, task.workers, task.earlier)
-    chosen = {"l1": problem.l1, "l2": l2, "recall_cost": cost, "optimiser": "sgd" if sgd else "lbfgs"}
+    chosen: dict[str, float | str] = {"l1": problem.l1, "l2": l2, "recall_cost": cost, "span_bonus": task.span_bonus}
+    chosen["optimiser"] = "sgd" if sgd else "lbfgs"
     return task.finish(learner, SGD_EPOCHS if sgd else BACKSTOP, chosen)
 
 
+def _automatic_l2(task: LinearTask) -> float:
+    if task.traits is None:
+        return L2
+    if task.traits.fields:
+        return L2_FOR_FIELDS
+    return L2 if task.traits.spans else L2_FOR_TAGS
+
+
 def _automatic_tolerance(task: LinearTask) -> float:
-    share = min(task.job.text.tokens / LARGE_CORPUS, 1)
-    return LOOSE_TOLERANCE if share == 1 and task.automatic and not task.job.settings.l1 else TOLERANCE * share
+    if task.automatic and not task.job.settings.l1:
+        return LOOSE_TOLERANCE
+    return TOLERANCE * min(task.job.text.tokens / LARGE_CORPUS, 1)
 
 
-def _automatic_cost(task: LinearTask) -> float:
-    """A model finds too few spans when they are rare and mostly made of new words, so the cost grows with both."""
-    labels = task.labels
-    if not task.automatic or not labels.scheme or task.partial or task.job.settings.init:
+def _automatic_bonus(task: LinearTask) -> float:
+    """A model finds too few spans when they are rare and mostly made of new words, so the bonus grows with both."""
+    labels, settings = task.labels, task.job.settings
+    if not task.automatic or not labels.scheme or task.partial or settings.init or settings.recall_cost is not None:
         return 0.0
     outside, new = span_rarity(
         task.job.text, lambda corpus: labels.spans.kinds[corpus.labels.numbered(labels.names)] >= 0
     )
-    cost = FULL_RECALL_COST * outside * new
-    return round(float(cost), 1) if cost >= LEAST_RECALL_COST else 0.0
+    return round(float(FULL_SPAN_BONUS * outside * new), 1)
 
 
 def _recall_costs(task: LinearTask, cost: float) -> Floats:

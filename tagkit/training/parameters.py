@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from tagkit.corpus.schemes import neighbours, split_label
+from tagkit.corpus.schemes import neighbours
 from tagkit.features.index import Features
 from tagkit.lattice.lattice import NO_ROWS, Counts, bits_for, width_for
 from tagkit.models.labels import LabelSet
@@ -18,6 +18,7 @@ from tagkit.runtime.shards import Shards
 from tagkit.training.batches import Batch
 
 MOST_PARTS = 255
+FULL_ROW_USES = 0.5  # for each label; so a model has at most two weights for each use of a feature
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +103,20 @@ def seen_pairs(shards: Shards[Batch], count: int, labels: int, least: float) -> 
     return sums.where(sums.values >= least) if least else sums
 
 
+def with_full_rows(seen: SparseRows, labels: int) -> SparseRows:
+    """Seen pairs, whose values are counts, with every label for the features that are common enough to learn that.
+
+    A common feature also tells which labels a token does not have, and vectors multiply a full row faster.
+    """
+    features = owners_of(seen.starts)
+    common = np.bincount(features, seen.values, len(seen.starts) - 1) >= FULL_ROW_USES * labels
+    starts = offsets_of(np.where(common, labels, np.diff(seen.starts)))
+    owners = owners_of(starts)
+    columns = (np.arange(starts[-1]) - starts[owners]).astype(np.int32)
+    columns[~common[owners]] = seen.columns[~common[features]]
+    return SparseRows(starts, columns, np.zeros(len(columns), np.float32))
+
+
 def transition_counts(batch: Batch, labels: int) -> Floats:
     """[K, K] how often the column's label follows the row's."""
     before, _ = neighbours(batch.gold, batch.encoded.starts, labels)
@@ -139,13 +154,10 @@ def _added(width: int, *tables: SparseRows) -> SparseRows:
 
 
 def label_parts(labels: LabelSet) -> Floats:
-    """[parts, W]: what labels have in common, such as NOUN and Case=Acc, or a span's type and a token's role in it."""
+    """[parts, W]: what plain tags have in common, such as NOUN and Case=Acc."""
     parts: list[set[str]] = []
-    for label, role in zip(labels.label_of.tolist(), labels.roles.tolist(), strict=True):
-        name = labels.names[label]
-        if labels.scheme and (split := split_label(name)):
-            parts.append({f"role {split[0]}{role}", *(f"type {piece}" for piece in _split(split[1]))})
-        elif len(pieces := _split(name)) > 1 or not 4 < len(name) == len(labels.names[0]) == len(labels.names[-1]):
+    for name in labels.names:
+        if len(pieces := _split(name)) > 1 or not 4 < len(name) == len(labels.names[0]) == len(labels.names[-1]):
             parts.append(set(pieces))
         else:  # a positional tag, where each character is one category
             parts.append({f"{place} {character}" for place, character in enumerate(name) if character != "-"})

@@ -2,13 +2,18 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from tagkit.lattice.lattice import Counts, Search
 from tagkit.models.weights import Weights
-from tagkit.runtime.arrays import Floats
+from tagkit.runtime.arrays import Floats, aligned
 from tagkit.runtime.shards import Held, Shards
 from tagkit.training.batches import Batch
 from tagkit.training.losses import Loss
 from tagkit.training.parameters import Parameters
+
+LONG_SENTENCE = 128  # tokens
+PIECE = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +52,21 @@ class Problem:
     def on_sample(self) -> "Problem":
         """The same balance of loss and penalty, on the sample alone."""
         return replace(self, shards=Held([self.sample]), tokens=len(self.sample.gold), l2=self.l2 * self.sampled_share)
+
+    def in_short_pieces(self) -> "Problem":
+        """The sample with its long sentences cut up, so that stochastic descent can update within them."""
+        encoded, gold = self.sample
+        lengths = np.diff(encoded.starts)
+        if lengths.max() <= LONG_SENTENCE:
+            return self
+        long = np.flatnonzero(lengths > LONG_SENTENCE).tolist()
+        cuts = [np.arange(*encoded.starts[sentence : sentence + 2], PIECE) for sentence in long]
+        sample = Batch(encoded._replace(starts=np.union1d(encoded.starts, np.concatenate(cuts))), gold)
+        # A cut may fall inside a span, so any label may now come first or last.
+        boundary, forbidden = self.parameters.shape.labels, aligned(*self.criterion.forbidden.shape, fill=0)
+        forbidden[:boundary, :boundary] = self.criterion.forbidden[:boundary, :boundary]
+        criterion = replace(self.criterion, forbidden=forbidden)
+        return replace(self, sample=sample, shards=Held([sample]), criterion=criterion)
 
     def start(self) -> Floats:
         vector = self.parameters.zeros()

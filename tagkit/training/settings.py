@@ -30,6 +30,7 @@ _RANGES: dict[str, tuple[float, float]] = {
     "l2": (0, 1e12),
     "tolerance": (0, 1),
     "recall_cost": (0, 50),
+    "span_bonus": (-50, 50),
     "iterations": (1, math.inf),
     "min_count": (1, math.inf),
     "max_features": (1, math.inf),
@@ -68,6 +69,8 @@ class Settings:
     pairs: str | None = None
     bioes: bool | None = None
     recall_cost: float | None = None
+    span_bonus: float | None = None
+    shrink: bool | None = None
     exact: bool | None = None
     unlabelled: str | None = None
     init: Tagger | None = None

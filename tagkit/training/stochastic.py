@@ -66,12 +66,16 @@ class Stochastic:
         calm: float = 1.0,
         average_from: int = 0,
         negligible: float = -1.0,
+        arrays: tuple[Floats, Floats] | None = None,
     ) -> None:
-        """With a `rate`, this is AdaGrad, and its result is the mean of the epochs from `average_from` on."""
+        """With a `rate`, this is AdaGrad, and its result is the mean of the epochs from `average_from` on.
+
+        `arrays` are the weights and the memory to work in, if not new ones.
+        """
         self._problem, self._seed, self._rate, self._average_from = problem, seed, rate, average_from
         parameters, shards, tokens = problem.parameters, problem.shards, problem.tokens
         assert isinstance(shards, Local)
-        self.vector, self.memory = problem.start(), parameters.zeros()
+        self.vector, self.memory = arrays or (problem.start(), parameters.zeros())
         self._calm, self._negligible = calm, negligible if rate else 0.0
         self._mean = parameters.zeros() if average_from else NO_FLOATS
         self._epochs = np.zeros(1, np.int64)

@@ -1,8 +1,13 @@
-"""Minimises a log loss: two epochs of stochastic descent get close cheaply, then L-BFGS finishes exactly."""
+"""Minimises a log loss: two epochs of stochastic descent get close cheaply, then L-BFGS finishes exactly.
+
+Where one label runs on for hundreds of tokens, a whole run is right or wrong at once. Stochastic steps then leave
+weights that L-BFGS is slow to mend, and their gradients say little of the curvature. On such text L-BFGS starts from
+nothing, and moves to the warm start only if that proves far better.
+"""
 
 import numpy as np
 
-from tagkit.runtime.arrays import Array, Floats
+from tagkit.runtime.arrays import Array, Floats, Ids, Offsets, aligned
 from tagkit.runtime.threads import Workers
 from tagkit.training.lbfgs import Lbfgs
 from tagkit.training.objective import Objective, spans_of
@@ -16,32 +21,51 @@ WARM_CALM = 1e4
 WARM_NEGLIGIBLE = 0.001  # most tokens are soon this close to right, and updating for them is not worth its time
 CURVATURE_SHARE = 0.4  # of the summed squared gradients
 PRECONDITIONING = 0.35  # 0.5 would be Jacobi's; correlated features make less of it better
+LONG_RUN = 40  # tokens
+COLD_ITERATIONS = 10
+FAR_BETTER = 0.5  # as a share of the objective
 
 
 class WarmLbfgs:
     def __init__(self, problem: Problem, seed: int, tolerance: float, workers: Workers, earlier: object = None) -> None:
         """`earlier` is a finished run on the same data, which leaves nothing for the warm epochs to do."""
-        self._workers, self._warm_epochs = workers, WARM_EPOCHS
-        self._share = problem.sampled_share
-        self._warm = Stochastic(problem.on_sample(), seed, safe_rate(problem), WARM_CALM, negligible=WARM_NEGLIGIBLE)
-        if isinstance(earlier, WarmLbfgs):
-            self._warm.memory[:], self._warm_epochs = earlier._warm.memory, 0
+        self._problem, self._seed, self._workers = problem, seed, workers
         self._objective = Objective(problem, workers)
-        self._lbfgs = Lbfgs(self._objective, self._warm.vector, self._warm.memory, problem.l1, tolerance, workers)
+        self._scale = aligned(problem.parameters.size, fill=1)
+        self._lbfgs = Lbfgs(self._objective, problem.start(), self._scale, problem.l1, tolerance, workers)
+        self._warm_at: int | None = 1  # the iteration that begins with the warm start
+        if isinstance(earlier, WarmLbfgs):
+            self._scale[:] = earlier._scale
+            self._warm_at = None
+        elif _typical_run(problem.sample.gold, problem.sample.encoded.starts) >= LONG_RUN:
+            self._warm_at = COLD_ITERATIONS + 1
 
     def step(self, iteration: int) -> tuple[float, str | None]:
-        """The first includes the warm start, so that every objective reported is the true one."""
-        if iteration == 1 and self._warm_epochs:
-            for epoch in range(self._warm_epochs):
-                self._warm.step(epoch + 1)
-            self._workers.map(self._precondition, spans_of(len(self._warm.memory)))
+        """The warm start is part of a step, so that every objective reported is the true one."""
+        if iteration == self._warm_at == 1:
+            self._warm_up(self._lbfgs.parameters(), self._scale)
+        elif iteration == self._warm_at:
+            point, scale = self._problem.start(), self._problem.parameters.zeros()
+            self._warm_up(point, scale)
+            self._lbfgs.move_if_below(FAR_BETTER, point, scale)
         return self._lbfgs.step(iteration)
 
-    def _precondition(self, span: tuple[int, int]) -> None:
+    def _warm_up(self, point: Floats, scale: Floats) -> None:
+        """Move `point` by stochastic descent, and fill `scale` for L-BFGS."""
+        problem = self._problem.on_sample().in_short_pieces()
+        scale.fill(0)
+        warm = Stochastic(
+            problem, self._seed, safe_rate(problem), WARM_CALM, negligible=WARM_NEGLIGIBLE, arrays=(point, scale)
+        )
+        for epoch in range(WARM_EPOCHS):
+            warm.step(epoch + 1)
+        self._workers.map(lambda span: self._precondition(scale, slice(*span)), spans_of(len(scale)))
+
+    def _precondition(self, squares: Floats, part: slice) -> None:
         """The warm start's squared gradients estimate the curvature; turn them into L-BFGS's scale in place."""
-        scale = self._warm.memory[slice(*span)]
-        scale *= CURVATURE_SHARE / self._share
-        scale += self._objective.l2[slice(*span)]
+        scale = squares[part]
+        scale *= CURVATURE_SHARE / self._problem.sampled_share
+        scale += self._objective.l2[part]
         scale += 0.01  # for weights with no penalty and no gradient
         np.power(scale, -PRECONDITIONING, out=scale)
 
@@ -50,3 +74,10 @@ class WarmLbfgs:
 
     def state(self) -> dict[str, Array]:
         return self._lbfgs.state()
+
+
+def _typical_run(gold: Ids, starts: Offsets) -> float:
+    """The length of the run of one label that a token is in, on average. Unknown labels make no run."""
+    changes = np.flatnonzero((np.diff(gold) != 0) | (gold[1:] < 0)) + 1
+    lengths = np.diff(np.union1d(changes, starts))
+    return float(lengths @ lengths / len(gold))
