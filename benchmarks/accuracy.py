@@ -51,5 +51,13 @@ if __name__ == "__main__":
     rows, write = run_jobs(__doc__, {task.name: partial(measured, task) for task in TASKS})
     compile_kernels()
     compile_kernels("--pairs", "seen")
-    header = ["Test set", "tagkit", "CRFsuite L-BFGS", "CRFsuite perceptron", "Training", "Times the perceptron's", "MB"]
+    header = [
+        "Test set",
+        "tagkit",
+        "CRFsuite L-BFGS",
+        "CRFsuite perceptron",
+        "Training",
+        "Times the perceptron's",
+        "MB",
+    ]
     publish("benchmarks.md", "accuracy", header, rows, write)

@@ -57,7 +57,13 @@ def address(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "options", ["", "--label 1+2 --pairs seen --min-count 2", "-a baum-welch --states 5 --iterations 5"]
+    "options",
+    [
+        "--no-shrink",
+        "--no-shrink --label 1+2 --pairs seen --min-count 2",
+        "--no-shrink --order 2 --tolerance 1e-6",
+        "-a baum-welch --states 5 --iterations 5",
+    ],
 )
 def test_the_objective_is_the_one_machine_objective(address, options):
     packed = file(gzip.compress(TEST.read_bytes()))
@@ -68,6 +74,13 @@ def test_the_objective_is_the_one_machine_objective(address, options):
     assert there["objective"] == pytest.approx(here["objective"], rel=1e-4)
     assert (there["tokens"], there.get("weights")) == (here["tokens"], here.get("weights"))
     assert agreement("here", "there") > 0.995  # sums in another order can tip a near tie
+
+
+def test_many_types_are_pruned_soundly_on_a_cluster(address):
+    data = file("".join(f"to O\nw{n % 5} B-T{n % 40}\nend{n % 40} I-T{n % 40}\n\n" for n in range(200)))
+    command = ["train", "-m", "model", "--l1", "0.05", "--tolerance", "1e-6", data]
+    exact = tagkit_json(*command, "--exact")["objective"]
+    assert tagkit_json(*command, "--cluster", address)["objective"] == pytest.approx(exact, rel=1e-3)
 
 
 def test_an_hmm_is_the_same_model(address, models):

@@ -17,6 +17,7 @@ from tagkit.training.objective import Objective
 from tagkit.training.settings import Job, Settings
 from tagkit.training.stochastic import Stochastic
 from tests.conftest import GOLDEN, file, tagkit_json
+from tests.problems import learned_weights
 
 TEXT = ["a/.5/B-X b/2/I-X c/1/O a/0/B-Y", "b/-1/B-Y", "c/1/O a/3/B-X d/1/B-X", "a/1/B-X b/1/I-X"]
 PLAIN, RICH = "Ubias\nU0:%x[0,0]\nU1:%x[-1,0]\nU2:%x[0,0]/%x[1,0]\nB", "\nUv:%value[0,1]\nB1:%x[0,0]"
@@ -28,6 +29,7 @@ CASES = {
     "crf, seen pairs": (losses.sequence_log_loss, {}, {"rich": True, "pairs": "seen"}),
     "crf, bioes": (losses.sequence_log_loss, {}, {"bioes": True}),
     "crf, parts": (losses.sequence_log_loss, {}, {"parts": True}),
+    "crf, full rows": (losses.sequence_log_loss, {}, {"full rows": True}),
     "crf, no boundaries": (losses.sequence_log_loss, {}, {"boundaries": False}),
     "partial": (losses.partial_log_loss, {}, {"unlabelled": "B-Y"}),
     "partial, order 2": (losses.partial_log_loss, {"order": 2}, {"unlabelled": "B-Y", "rich": True}),
@@ -44,17 +46,17 @@ def make_problem(name, monkeypatch):
     loss, needs, settings = CASES[name]
     settings = dict(settings)
     template = file(PLAIN + RICH * settings.pop("rich", False))
+    corpus = Corpus.of([[token.split("/") for token in sentence.split()] for sentence in TEXT])
     if settings.pop("parts", False):
         monkeypatch.setattr("tagkit.training.linear.DENSE_LABELS", 1)
+        monkeypatch.setattr("tagkit.training.linear.ALL_PAIRS_STATES", 1)
+        template, corpus = None, corpus.with_labels(corpus.labels.mapped("tag{}".format))
+    if settings.pop("full rows", False):
+        monkeypatch.setattr("tagkit.training.linear.ALL_PAIRS_STATES", 1)
+        monkeypatch.setattr(objective, "SPREAD_CELLS", 0)
         template = None
-    corpus = Corpus.of([[token.split("/") for token in sentence.split()] for sentence in TEXT])
     problem = LinearTask(Job(corpus, Settings(template=template, **settings)), Needs(**needs)).problem(loss, 0.7)
-    # Only these weights are learned; the rest of the vector is padding.
-    used = problem.parameters.zeros()
-    weights = problem.parameters.view(used)
-    weights.rows[:] = weights.pairs.values[:] = weights.edges.values[:] = 1
-    weights.transitions.rows[:] = problem.parameters.free
-    return problem, used
+    return problem, learned_weights(problem)
 
 
 def enumerated_loss(problem, vector):
@@ -77,7 +79,7 @@ def test_gradient_matches_finite_differences(name, monkeypatch):
     problem, used = make_problem(name, monkeypatch)
     function, random = Objective(problem, Workers(2)), np.random.default_rng(3)
     vector, gradient, scratch = (problem.parameters.zeros() for _ in range(3))
-    vector[:] = used * random.normal(0, 0.2 if "parts" in name else 0.7, len(used))
+    vector[:] = used * random.normal(0, 0.2 if name in ("crf, parts", "crf, full rows") else 0.7, len(used))
     value = function(vector, gradient)
     penalty = float(function.l2 @ vector.astype(float) ** 2) / 2
     assert value == pytest.approx(enumerated_loss(problem, vector) + penalty, rel=1e-5)

@@ -59,7 +59,7 @@ def test_a_models_template_can_be_trained_with(models):
     template = file(tagkit("inspect", models(), "--show-template").stdout)
     assert (
         tagkit_json("train", "-m", "model", "-t", template, TRAIN)["features"]
-        == api.load(models()).training["features"]
+        == api.load(models("--no-shrink")).training["features"]
     )
 
 

@@ -240,3 +240,20 @@ def test_both_kernels_agree_on_a_very_long_sentence():
     assert (decode.best_path(fast)[0] != decode.best_path(general)[0]).mean() < 1e-4
     for one, other in zip(decode.marginals(fast), decode.marginals(general), strict=True):
         np.testing.assert_allclose(one, other, **CLOSE)
+
+
+def spans_with_late_evidence(order, late):
+    """Labels first, inner, last and outside. A span's first token scores far below outside, and its last far above."""
+    case = Case(labels=4, lengths=(4, 3), order=order, scale=0.5)
+    case.barred[:] = -np.inf
+    case.barred[np.ix_([0, 1], [1, 2])] = case.barred[np.ix_([2, 3, 4], [0, 3, 4])] = 0
+    case.node[[1, 4], :3] -= 20
+    case.node[[2, 5], 2] += late
+    return case
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("late", [0, 20, 26, 60])
+def test_pruning_keeps_a_state_that_is_the_only_way_to_a_likely_one(order, late):
+    case = spans_with_late_evidence(order, late)
+    check_marginals(case, case.lattice(margin=12.0), rtol=1e-3, atol=1e-3)

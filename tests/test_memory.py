@@ -45,8 +45,8 @@ def both(*options, data=TRAIN):
 )
 def test_the_same_features_reach_the_same_objective(options):
     file("U0:%x[0,0]\nU1:%x[-1,1]\nUp:%position[0]\nB\nB1:%x[0,1]\n", "edges")
-    whole, cut = both(*options.split())
-    for name in ("features", "weights", "tokens", "sentences", "labels", "recall_cost"):
+    whole, cut = both("--no-shrink", "--tolerance", "1e-6", *options.split())
+    for name in ("features", "weights", "tokens", "sentences", "labels", "span_bonus"):
         assert whole[name] == cut[name]
     assert cut["objective"] == pytest.approx(whole["objective"], rel=2e-4)
     names, others = (set(api.load(name).model.feature_names()[0]) for name in ("whole", "cut"))
@@ -62,7 +62,7 @@ def test_a_cap_keeps_the_commonest_features():
 
 def test_a_small_sample_leads_to_the_same_optimum(monkeypatch):
     monkeypatch.setattr("tagkit.training.text.SAMPLE_TOKENS", 300)
-    whole, cut = both()
+    whole, cut = both("--tolerance", "1e-6")
     assert cut["objective"] == pytest.approx(whole["objective"], rel=2e-4) and cut["labels"] == whole["labels"]
 
 

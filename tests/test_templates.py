@@ -7,9 +7,9 @@ import pytest
 
 import tagkit as api
 from tagkit.corpus.corpus import Corpus
-from tagkit.features.template_files import bundled_names, load_template
 from tagkit.features.bundles import find_bundles
 from tagkit.features.extractor import Extractor
+from tagkit.features.template_files import bundled_names, load_template
 from tests.conftest import GOLDEN, TEST, TRAIN, file, last_column, refusal, tagkit, tagkit_json
 
 

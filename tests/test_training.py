@@ -186,7 +186,7 @@ def test_only_a_like_model_can_be_continued(models):
 
 
 def test_shrinking_keeps_the_answers(models):
-    model = models("-a", "crf")
+    model = models("--no-shrink")
     tagkit("shrink", model, "-o", "small")
     assert Path("small").stat().st_size < model.stat().st_size / 3
     before, after = (last_column(tagkit("tag", "-m", name, TEST).stdout) for name in (model, "small"))

@@ -22,7 +22,7 @@ class Traits:
     alphabet: bool  # and there are few different ones
     spans: bool  # the labels mark spans, and some tokens are outside them
     fields: bool  # long runs of several types cover every token, as in a citation or a page
-    small: bool
+    small: bool  # so that many words are new, and their pieces matter more
 
 
 def traits_of(corpus: Corpus) -> Traits:
@@ -42,7 +42,7 @@ def traits_of(corpus: Corpus) -> Traits:
     covered = lengths.sum() >= NEARLY_ALL * corpus.tokens
     fields = covered and not characters and _are_fields(lengths, types)
     spans = scheme is not None and not (characters and covered)
-    small = small and len(labels.values) <= FEW_LABELS
+    small = small and not fields and len(labels.values) <= FEW_LABELS
     return Traits(bool(characters), bool(alphabet), spans, bool(fields), small)
 
 

@@ -14,9 +14,10 @@ from tagkit.lattice.lattice import NO_IDS, NO_ROWS, Lattice
 from tagkit.lattice.rows import LOWEST
 from tagkit.runtime.arrays import LANES, Floats, Ids, aligned
 from tagkit.runtime.jit import inline, kernel
-from tagkit.runtime.simd import first_lane, fma, lanes_above, largest, load, maximum, splat, store
+from tagkit.runtime.simd import first_lane, if_above, lanes_above, largest, load, maximum, splat, store
 
 FEW_SUCCESSORS = 4  # up to this many, following a label's arcs one by one is quicker than its row of vectors
+PEER_MARGIN = 3.0  # in a trellis, states this near the best of their peers are kept however low they all are
 COMMON, UNLISTED = range(2)  # the rows of `Sources.masks`
 
 
@@ -117,8 +118,8 @@ def follow_arcs(sources: Sources, transitions: Floats, alpha: Floats, token: int
 
 
 @inline
-def fill_floors(scores: Floats, rows: int, peers: Ids, margin: float, floors: Floats) -> None:
-    """floors[0, label] = the best score of any peer of that label in the first `rows` rows, less the margin."""
+def fill_floors(scores: Floats, rows: int, peers: Ids, floor: float, floors: Floats) -> None:
+    """floors[0, label] = `floor`; or less, so as to keep the best few peers of that label in the first `rows` rows."""
     for lane in range(0, scores.shape[1], LANES):
         best = splat(LOWEST)
         for row in range(rows):
@@ -129,6 +130,5 @@ def fill_floors(scores: Floats, rows: int, peers: Ids, margin: float, floors: Fl
     for label in range(len(peers)):
         floors[0, label] = floors[0, peers[label]]
     for lane in range(0, scores.shape[1], LANES):
-        best = load(floors, (0, lane))
-        rounding = maximum(best, 0 - best)
-        store(floors, (0, lane), maximum(fma(rounding, -1e-6, best - margin), LOWEST / 2))
+        own = maximum(load(floors, (0, lane)) - PEER_MARGIN, LOWEST / 2)
+        store(floors, (0, lane), if_above(own, floor, floor, own))

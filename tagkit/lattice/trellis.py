@@ -169,12 +169,12 @@ def grow(lattice: Lattice, trellis: Trellis, first: int, length: int, summing: b
         peak = trellis.peaks[step] = table_peak(trellis.best, groups)
         if not peak > LOWEST / 2:
             return -np.inf
-        floors = trellis.row
+        floor, floors = pruning_floor(lattice, peak), trellis.row
         if summing and len(trellis.peers):
-            fill_floors(trellis.best, groups, trellis.peers, lattice.search.margin, floors)
+            fill_floors(trellis.best, groups, trellis.peers, floor, floors)
         else:
             for lane in range(0, width, LANES):
-                store(floors, (0, lane), pruning_floor(lattice, peak))
+                store(floors, (0, lane), floor)
         for group in range(groups):
             for lane in range(0, width, LANES):
                 alive = lanes_above(load(trellis.best, (group, lane)), load(floors, (0, lane)))

@@ -27,7 +27,7 @@ from tagkit.models.weights import DENSE_LABELS, Weights
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import Floats, Ids, owners_of
 from tagkit.runtime.threads import Workers
-from tagkit.training import loop, parameters
+from tagkit.training import failure, loop, parameters
 from tagkit.training.continuation import Continuation
 from tagkit.training.examples import Recipe, make_examples
 from tagkit.training.losses import Loss
@@ -118,6 +118,11 @@ class LinearTask:
             log.info("Chose %s", ", ".join(self._choices(chosen)))
         outcome = loop.run(learner, self.job, limit, self._judge(self.job.dev) if self.job.dev else None)
         self.earlier = None if self.job.prepared is None else learner
+        failure.check_weights(outcome.parameters)
+        if outcome.summary["stopped"] != "interrupted":
+            failure.check_learned(
+                self.parameters.view(outcome.parameters), self._sample, self.vocabulary[0], self._sets
+            )
         sizes = {"features": sum(map(len, self.vocabulary)), "weights": self.weight_count()}
         summary = {"order": self.order, **chosen, **sizes, **outcome.summary}
         tagger = Tagger(self.model(outcome.parameters), self.labels, self.schema, summary)

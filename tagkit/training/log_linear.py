@@ -5,6 +5,7 @@ import numpy as np
 from tagkit.errors import UsageError
 from tagkit.lattice.lattice import NO_ROWS, nothing_forbidden
 from tagkit.models.tagger import Tagger
+from tagkit.models.weights import DENSE_LABELS
 from tagkit.runtime.arrays import Floats
 from tagkit.training import losses
 from tagkit.training.linear import LinearTask, Needs, prepare
@@ -17,6 +18,7 @@ from tagkit.training.warm_lbfgs import WarmLbfgs
 LARGE_CORPUS = 100_000  # tokens
 TOLERANCE = 5e-5  # on a large corpus; smaller ones can afford less
 LOOSE_TOLERANCE = 5e-4  # with the default features, whose held-out scores have settled by then
+LOOSER_TOLERANCE = 1e-3  # and with so many labels that each iteration is slow
 L2 = 1.0  # for a user's features, and for spans
 L2_FOR_TAGS = 0.3
 L2_FOR_FIELDS = 0.1
@@ -45,7 +47,7 @@ def _train(job: Job, order: int, local: bool) -> Tagger:
     cost = settings.recall_cost or 0.0
     task.span_bonus = _automatic_bonus(task) if settings.span_bonus is None else settings.span_bonus
     if task.span_bonus and not task.labels.scheme:
-        raise UsageError("--span-bonus needs labels that mark spans", "Drop it for plain tags.")
+        raise UsageError("--span-bonus needs a label column that marks spans", "Drop it for plain tags.")
     problem = task.problem(loss, l2, _recall_costs(task, cost))
     learner: Learner
     if sgd:
@@ -68,7 +70,7 @@ def _automatic_l2(task: LinearTask) -> float:
 
 def _automatic_tolerance(task: LinearTask) -> float:
     if task.automatic and not task.job.settings.l1:
-        return LOOSE_TOLERANCE
+        return LOOSER_TOLERANCE if task.labels.states > DENSE_LABELS else LOOSE_TOLERANCE
     return TOLERANCE * min(task.job.text.tokens / LARGE_CORPUS, 1)
 
 

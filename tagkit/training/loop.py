@@ -12,9 +12,10 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from tagkit.errors import ModelError, TagkitError
+from tagkit.errors import ModelError
 from tagkit.models import container
 from tagkit.runtime.arrays import Array
+from tagkit.training.failure import diverged
 from tagkit.training.settings import Job, Progress
 
 log = logging.getLogger("tagkit")
@@ -68,7 +69,7 @@ def run(learner: Learner, job: Job, limit: int, judge: Callable[[Array], tuple[s
     while not (stopped := stopped or _reason_to_stop(curve, job, limit)):
         objective, ending = learner.step(len(curve) + 1)
         if not math.isfinite(objective):
-            raise TagkitError("training diverged", "Scale numeric features to about 1, or raise --l2.")
+            raise diverged()
         stopped = "interrupted" if isinstance(ending, Partway) else ending
         if isinstance(ending, Partway):
             job.report(Progress(len(curve) + 1, limit, objective, share=ending.share))

@@ -15,18 +15,21 @@ from tagkit.runtime.arrays import Doubles, Floats, Ids
 Loss = Callable[[Lattice, Ids, Floats, Counts], Doubles]
 
 ROUNDING = 1e-3  # how far below 0 each token may take a loss
+WIDEST_MARGIN = 40
 
 
 def sequence_log_loss(lattice: Lattice, gold: Ids, residuals: Floats, counts: Counts) -> Doubles:
     """log Z - score(gold): the CRF."""
     _, log_z = decode.marginals(lattice, residuals, counts)
     losses = log_z - decode.path_scores(lattice, gold, residuals, counts, -1.0)
-    if lattice.search.margin == np.inf or (losses >= -ROUNDING * np.diff(lattice.starts)).all():
+    margin = lattice.search.margin
+    if margin == np.inf or (losses >= -ROUNDING * np.diff(lattice.starts)).all():
         return losses
-    # Pruning lost a gold path. An optimiser would exploit that without end, so take this batch back and do it exactly.
+    # Pruning lost a gold path. An optimiser would exploit that without end, so take the batch back and prune it less.
     decode.path_scores(lattice, gold, residuals, counts, 1.0)
     decode.marginals(lattice, residuals, counts, -1.0)
-    return sequence_log_loss(lattice._replace(search=Search()), gold, residuals, counts)
+    wider = Search(margin=2 * margin) if margin < WIDEST_MARGIN else Search()
+    return sequence_log_loss(lattice._replace(search=wider), gold, residuals, counts)
 
 
 def partial_log_loss(lattice: Lattice, gold: Ids, residuals: Floats, counts: Counts) -> Doubles:
