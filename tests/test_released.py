@@ -1,9 +1,10 @@
-"""Models saved by a release must open in every later one. Never remake these files: add new ones beside them."""
+"""What a release saved or offered must work in every later one. Never remake these files: add new ones beside them."""
 
 import json
 
 import pytest
 
+from tests import interface
 from tests.conftest import ROOT, TEST, needs, tagkit
 
 RELEASED = ROOT / "tests" / "released"
@@ -22,4 +23,19 @@ def test_a_released_model_gives_what_it_gave(model):
 
 
 def test_every_kind_is_there():
-    assert {"linear", "hmm", "bilstm", "cnn", "transformer"} <= {path.stem for path in RELEASED.glob("1/*.model")}
+    kinds = "linear hmm bilstm cnn transformer second-order sparse-pairs word-lists joined-labels shrunk memm"
+    assert set(kinds.split()) <= {path.stem for path in RELEASED.glob("1/*.model")}
+
+
+@pytest.mark.parametrize("part", interface.PARTS)
+@pytest.mark.parametrize("release", sorted(RELEASED.glob("interface-*.json")), ids=lambda path: path.stem)
+def test_all_that_a_release_offered_is_still_there(release, part):
+    assert list(missing(json.loads(release.read_text())[part], interface.PARTS[part]())) == []
+
+
+def missing(old, new, path=""):
+    for item in old:
+        if item not in new:
+            yield f"{path} {item}"
+        elif isinstance(old, dict):
+            yield from missing(old[item], new[item], f"{path} {item}")
