@@ -2,26 +2,23 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from tagkit.corpus.corpus import Column, Corpus
 from tagkit.corpus.layout import ReadOptions
 from tagkit.corpus.reader import read_files
 from tagkit.corpus.stream import Source
-from tagkit.errors import DataError, UsageError, choose_from
+from tagkit.errors import DataError, UsageError
 from tagkit.evaluation.scores import Comparison, Report
 from tagkit.runtime.arrays import offsets_of
 from tagkit.runtime.files import FileName
 
 if TYPE_CHECKING:  # these load numba, which reading and scoring do without
     from tagkit.models.tagger import Tagger
-    from tagkit.training.settings import Progress
+    from tagkit.training.trainer import Progress
 
 Data = Corpus | FileName | Sequence[FileName] | Iterable[Sequence[Sequence[str]]]
 Labels = Corpus | Iterable[Sequence[str] | Sequence[Sequence[str]]]
-
-_SPELLINGS = {"epochs": "iterations", "optimizer": "optimiser"}
 
 
 def read(
@@ -55,26 +52,22 @@ def train(
     `settings` are the options of `tagkit train`, such as template="chunk", l2=0.5 or boundaries=False.
     `reading` holds the keywords of `read`, for files.
     """
-    from tagkit.training.settings import Settings
-    from tagkit.training.train import check_settings, job_for, run_job
+    from tagkit.training import train as training
+    from tagkit.training.algorithms import options_for
+    from tagkit.training.trainer import Monitor
 
     if not isinstance(algorithm, str):
         raise UsageError("the second argument is the algorithm's name", "Give sentences of (word, label) rows.")
-    settings = {_SPELLINGS.get(name, name): value for name, value in settings.items()}
     for name in settings.keys() & ReadOptions.__dataclass_fields__.keys():
         raise UsageError(
             f"{name!r} is about reading files", f"Pass reading={{{name!r}: {settings[name]!r}}}, or use read()."
         )
-    for name in settings.keys() - Settings.__dataclass_fields__.keys():
-        raise UsageError(f"there is no setting called {name!r}", choose_from(name, Settings.__dataclass_fields__))
     if isinstance(settings.get("init"), str | os.PathLike):
         settings["init"] = load(settings["init"])
-    chosen, options = Settings(algorithm, **settings), ReadOptions(**reading or {})
-    check_settings(chosen, has_dev=dev is not None)
+    options = options_for(algorithm, settings, has_dev=dev is not None)
     held_out = None if dev is None else _corpus_or_files(dev)
-    held_out = read_files(held_out, options) if isinstance(held_out, list) else held_out
-    with job_for(_corpus_or_files(data), options, chosen) as job:
-        return run_job(replace(job, dev=held_out, report=progress or job.report))
+    with training.data_for(_corpus_or_files(data), held_out, ReadOptions(**reading or {}), options) as found:
+        return training.train(found, options, Monitor(progress) if progress else Monitor())
 
 
 def load(path: FileName, *, device: str | None = None) -> "Tagger":

@@ -11,16 +11,18 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from tagkit.api import load
+from tagkit.compat.assembly import as_peers_tag
 from tagkit.compat.dictionary_tagger import DictionaryTagger, Sentence
 from tagkit.compat.feature_dicts import corpus_of
 from tagkit.models import container
-from tagkit.models.linear import LinearModel
 from tagkit.models.loading import stored_tagger
 from tagkit.models.tagger import Tagger
 from tagkit.runtime.arrays import Array
-from tagkit.training.log_linear import SGD_EPOCHS
-from tagkit.training.settings import Job, Progress, Settings
-from tagkit.training.train import run_job
+from tagkit.training.algorithms import options_for
+from tagkit.training.linear.likelihood import SGD_EPOCHS
+from tagkit.training.options import Linear
+from tagkit.training.train import train
+from tagkit.training.trainer import Data, Monitor, Progress
 
 __all__ = ["CRF"]
 
@@ -98,15 +100,11 @@ class CRF(_Estimator):
     ) -> Self:
         if (X_dev is None) != (y_dev is None):
             raise ValueError("give both X_dev and y_dev, or neither")
-        settings, corpus = self._settings(), corpus_of(list(X), list(y))
+        options, corpus = self._options(), corpus_of(list(X), list(y))
         dev = None if X_dev is None or y_dev is None else corpus_of(list(X_dev), list(y_dev))
-        log, least = _TrainingLog(self.verbose), float(self.min_freq or 0)
-        job = Job(corpus, replace(settings, keep="last" if dev else None), dev, log.add, quiet=True, least_pair=least)
-        tagger = run_job(replace(job, least_transition=least or float(not self.all_possible_transitions)))
-        assert isinstance(tagger.model, LinearModel)
-        model, labels = replace(tagger.model, probabilistic=True), replace(tagger.label_set, enforced=False)
-        training = tagger.training | {"classes": corpus.labels.values}
-        self._tagger: Tagger = replace(tagger, model=model, label_set=labels, training=training)
+        log = _TrainingLog(self.verbose)
+        tagger = as_peers_tag(train(Data.of(corpus, dev), options, Monitor(log.add, quiet=True)))
+        self._tagger: Tagger = replace(tagger, training=tagger.training | {"classes": corpus.labels.values})
         self._log = log
         if self.model_filename:
             self._tagger.save(self.model_filename)
@@ -186,7 +184,7 @@ class CRF(_Estimator):
     def _model_bytes(self) -> bytes:
         return b"".join(container.serialised(self._tagger.fields(), "the model"))
 
-    def _settings(self) -> Settings:
+    def _options(self) -> Linear:
         name = _ALIASES.get(given := (self.algorithm or "lbfgs").lower(), given)
         if name not in _PARAMETERS:
             nearest = _NEAREST.get(name, "lbfgs")
@@ -196,13 +194,20 @@ class CRF(_Estimator):
             if value is not None and not general and parameter not in _PARAMETERS[name]:
                 raise ValueError(f"the algorithm {name!r} cannot use {parameter}")
         pairs = "all" if self.all_possible_states and not self.min_freq else "seen"
-        settings = Settings(boundaries=False, exact=True, pairs=pairs, iterations=self.max_iterations)
-        if name == "ap":
-            return replace(settings, algorithm="perceptron", iterations=self.max_iterations or PERCEPTRON_EPOCHS)
-        settings = replace(settings, l2=2 * (1.0 if self.c2 is None else self.c2))  # CRFsuite's penalty has no half
-        if name == "l2sgd":
-            return replace(settings, optimiser="sgd", iterations=min(self.max_iterations or SGD_EPOCHS, SGD_EPOCHS))
-        return replace(settings, l1=self.c1, tolerance=None if self.delta is None else self.delta / (self.period or 10))
+        values = {"boundaries": False, "exact": True, "pairs": pairs, **self._optimiser_values(name)}
+        options: Linear = options_for("perceptron" if name == "ap" else "crf", values)
+        least = float(self.min_freq or 0)
+        least_transition = least or (0 if self.all_possible_transitions else 1)
+        return replace(options, keep="last", least_pair=least, least_transition=least_transition)
+
+    def _optimiser_values(self, algorithm: str) -> dict[str, Any]:
+        if algorithm == "ap":
+            return {"iterations": self.max_iterations or PERCEPTRON_EPOCHS}
+        l2 = 2 * (1.0 if self.c2 is None else self.c2)  # CRFsuite's penalty has no half
+        if algorithm == "l2sgd":
+            return {"l2": l2, "optimiser": "sgd", "iterations": min(self.max_iterations or SGD_EPOCHS, SGD_EPOCHS)}
+        tolerance = None if self.delta is None else self.delta / (self.period or 10)
+        return {"l2": l2, "l1": self.c1, "tolerance": tolerance, "iterations": self.max_iterations}
 
 
 class _TrainingLog:

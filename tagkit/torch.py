@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from tagkit import limits
 from tagkit.lattice import decode
 from tagkit.runtime.arrays import Offsets, offsets_of
-from tagkit.training.autograd import lattice_of, sequence_loss
+from tagkit.training.neural.autograd import lattice_of, sequence_loss
 
 __all__ = ["CRF"]
 

@@ -1,14 +1,18 @@
 """Builds what an optimiser is given, for the tests that look inside training."""
 
-from tagkit.training import losses
-from tagkit.training.linear import LinearTask, Needs
-from tagkit.training.log_linear import _recall_costs
-from tagkit.training.settings import Job, Settings
+from tagkit.training.algorithms import options_for
+from tagkit.training.linear import likelihood
+from tagkit.training.linear.dataset import prepare_linear
+from tagkit.training.trainer import Data
 
 
-def crf_problem(corpus, **settings):
-    task = LinearTask(Job(corpus, Settings(**settings)), Needs())
-    return task.problem(losses.sequence_log_loss, settings["l2"], _recall_costs(task, settings.get("recall_cost", 0)))
+def dataset_for(corpus, algorithm, needs, **values):
+    return prepare_linear(Data.of(corpus), options_for(algorithm, values), needs)
+
+
+def crf_problem(corpus, **values):
+    options = options_for("crf", values)
+    return likelihood.crf_problem(likelihood.prepare_crf(Data.of(corpus), options), options)
 
 
 def learned_weights(problem):

@@ -10,14 +10,15 @@ from scipy.special import logsumexp
 from tagkit.corpus.corpus import Corpus
 from tagkit.lattice import decode
 from tagkit.runtime.threads import Workers
-from tagkit.training import losses, objective
-from tagkit.training.lbfgs import Lbfgs
-from tagkit.training.linear import LinearTask, Needs
-from tagkit.training.objective import Objective
-from tagkit.training.settings import Job, Settings
-from tagkit.training.stochastic import Stochastic
+from tagkit.training import losses
+from tagkit.training.linear.dataset import Needs
+from tagkit.training.linear.fitting import problem_of
+from tagkit.training.optimise import objective
+from tagkit.training.optimise.lbfgs import Lbfgs
+from tagkit.training.optimise.objective import Objective
+from tagkit.training.optimise.stochastic import Stochastic
 from tests.conftest import GOLDEN, file, tagkit_json
-from tests.problems import learned_weights
+from tests.problems import dataset_for, learned_weights
 
 TEXT = ["a/.5/B-X b/2/I-X c/1/O a/0/B-Y", "b/-1/B-Y", "c/1/O a/3/B-X d/1/B-X", "a/1/B-X b/1/I-X"]
 PLAIN, RICH = "Ubias\nU0:%x[0,0]\nU1:%x[-1,0]\nU2:%x[0,0]/%x[1,0]\nB", "\nUv:%value[0,1]\nB1:%x[0,0]"
@@ -48,14 +49,18 @@ def make_problem(name, monkeypatch):
     template = file(PLAIN + RICH * settings.pop("rich", False))
     corpus = Corpus.of([[token.split("/") for token in sentence.split()] for sentence in TEXT])
     if settings.pop("parts", False):
-        monkeypatch.setattr("tagkit.training.linear.DENSE_LABELS", 1)
-        monkeypatch.setattr("tagkit.training.linear.ALL_PAIRS_STATES", 1)
+        monkeypatch.setattr("tagkit.training.linear.dataset.DENSE_LABELS", 1)
+        monkeypatch.setattr("tagkit.training.linear.dataset.ALL_PAIRS_STATES", 1)
         template, corpus = None, corpus.with_labels(corpus.labels.mapped("tag{}".format))
     if settings.pop("full rows", False):
-        monkeypatch.setattr("tagkit.training.linear.ALL_PAIRS_STATES", 1)
+        monkeypatch.setattr("tagkit.training.linear.dataset.ALL_PAIRS_STATES", 1)
         monkeypatch.setattr(objective, "SPREAD_CELLS", 0)
         template = None
-    problem = LinearTask(Job(corpus, Settings(template=template, **settings)), Needs(**needs)).problem(loss, 0.7)
+    needs = dict(needs)
+    order = needs.pop("order", 1)
+    algorithm = "maxent" if order == 0 else "memm" if needs.get("local") else "crf"
+    dataset = dataset_for(corpus, algorithm, Needs(**needs), template=template, order=order or None, **settings)
+    problem = problem_of(dataset, loss, l2=0.7)
     return problem, learned_weights(problem)
 
 
@@ -131,8 +136,8 @@ def test_the_objective_is_crfpps():
 
 def test_the_perceptron_update():
     corpus = Corpus.of([[("they", "N"), ("can", "V"), ("fish", "V")]])
-    task = LinearTask(Job(corpus, Settings(template=file("U%x[0,0]\nB"))), Needs(probabilistic=False, merge=False))
-    learner = Stochastic(task.problem(losses.margin_loss), seed=0)
+    task = dataset_for(corpus, "perceptron", Needs(probabilistic=False, merge=False), template=file("U%x[0,0]\nB"))
+    learner = Stochastic(problem_of(task, losses.margin_loss), seed=0)
     weights = task.parameters.view(learner.vector)
     weights.rows[:] = [[-2, -10], [-3, -1], [-3, -3]]
     weights.transitions.rows[:, :3] = [[-3, -1, -1], [-1, -3, -1], [-1, -2, 0]]  # to N, V, end; from N, V, start
@@ -145,8 +150,8 @@ def test_the_perceptron_update():
 
 def test_the_perceptron_averages_its_weights():
     corpus = Corpus.of([[("a", "X"), ("a", "Y"), ("b", "X"), ("a", "X"), ("b", "Y")]])
-    task = LinearTask(Job(corpus, Settings(template=file("U%x[0,0]\nB"))), Needs(probabilistic=False, merge=False))
-    learner, seen = Stochastic(task.problem(losses.margin_loss), seed=0), []
+    task = dataset_for(corpus, "perceptron", Needs(probabilistic=False, merge=False), template=file("U%x[0,0]\nB"))
+    learner, seen = Stochastic(problem_of(task, losses.margin_loss), seed=0), []
     for epoch in range(1, 8):
         learner.step(epoch)
         seen.append(learner.vector.copy())

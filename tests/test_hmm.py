@@ -9,7 +9,7 @@ from scipy.special import gammaln
 
 import tagkit as api
 from tagkit.models.guesser import INITIAL, word_class
-from tagkit.training import gibbs
+from tagkit.training.hmm import gibbs
 from tests.conftest import TEST, TRAIN, file, last_column, refusal, tagkit, tagkit_json
 
 KINDS = [(), ("--order", "1"), ("--order", "3"), ("--emission-order", "1"), ("--unseen", "classes")]

@@ -20,7 +20,8 @@ ROOMY = ("--memory", "1T")  # the test process itself may be large
 @pytest.fixture(autouse=True)
 def small_shards(monkeypatch):
     monkeypatch.setattr("tagkit.training.text.SHARD_TOKENS", 400)
-    monkeypatch.setattr("tagkit.training.census.BYTES_PER_ENTRY", 10**7)  # so that keys are counted in sections
+    # So that keys are counted in sections.
+    monkeypatch.setattr("tagkit.training.linear.feature_counts.BYTES_PER_ENTRY", 10**7)
 
 
 def both(*options, data=TRAIN):

@@ -10,7 +10,7 @@ import pytest
 
 import tagkit as api
 from tagkit.models import container
-from tests.conftest import TEST, TRAIN, file, finish, last_column, needs, refusal, spawn, tagkit, tagkit_json
+from tests.conftest import TEST, TRAIN, file, finish, needs, refusal, spawn, tagkit, tagkit_json
 from tests.test_model_file import fields_of
 
 torch, transformers, tokenizers = map(needs, ("torch", "transformers", "tokenizers"))
@@ -93,7 +93,9 @@ def test_a_sentence_scores_the_same_in_any_batch(models, options):
 def test_odd_tokens_and_a_long_sentence_each_get_a_label(models, options):
     words = ["\u200b", "[SEP]", "x" * 5000, "東京", "a b", *["the", "Nairobi"] * 1000]
     tagged = tagkit("tag", "-m", models(*options), stdin="".join(f"{word}\tX\n" for word in words)).stdout
-    assert [line.split("\t")[0] for line in tagged.splitlines()] == words and len(set(last_column(tagged))) < 10
+    rows = [line.split("\t") for line in tagged.splitlines()]
+    assert [row[:-1] for row in rows] == [[word, "X"] for word in words]
+    assert {row[-1] for row in rows} <= set(api.load(models(*options)).labels)
 
 
 def test_a_saved_model_is_the_trained_one_and_dev_keeps_the_best(options):
@@ -107,7 +109,7 @@ def test_resuming_in_mid_epoch_gives_the_same_model(models, options, monkeypatch
     with monkeypatch.context() as patch:
         patch.setattr("tagkit.cli.progress.TrainingDisplay.interrupted", lambda _: next(calls) >= 3)
         assert tagkit_json("train", "-m", "model", *options, "--checkpoint", "state", TRAIN)["stopped"] == "interrupted"
-    monkeypatch.setattr("tagkit.training.adam.REPORT_SECONDS", 0)
+    monkeypatch.setattr("tagkit.training.neural.adam.REPORT_SECONDS", 0)
     assert "%)" in tagkit("train", "-m", "model", *options, "--checkpoint", "state", "--resume", TRAIN).stderr
     assert Path("model").read_bytes() == models(*options).read_bytes()
 

@@ -7,8 +7,8 @@ import pytest
 
 import tagkit as api
 from tagkit.corpus.corpus import Corpus
-from tagkit.features.bundles import find_bundles
 from tagkit.features.extractor import Extractor
+from tagkit.features.feature_groups import find_shared_groups
 from tagkit.features.template_files import bundled_names, load_template
 from tests.conftest import GOLDEN, TEST, TRAIN, file, last_column, refusal, tagkit, tagkit_json
 
@@ -176,7 +176,7 @@ def test_a_long_text_scores_as_its_sentences_do(models):
     """Long texts share the scoring of features that recur."""
     corpus = api.read(TRAIN, TEST, TRAIN, TRAIN, TEST)
     model = api.load(models()).model
-    assert find_bundles(model.extractor, corpus, model.vocabulary)
+    assert find_shared_groups(model.extractor, corpus, model.vocabulary)
     plain = model.weights.lattice(model.extractor.encoder(corpus, model.vocabulary)(0, len(corpus)))
     np.testing.assert_allclose(model.scorer(corpus)(0, len(corpus)).scores, plain.scores, atol=1e-4)
 

@@ -9,7 +9,7 @@ from tagkit.corpus.schemes import convert_scheme
 from tagkit.lattice.lattice import Search
 from tagkit.runtime.threads import Workers
 from tagkit.training import losses
-from tagkit.training.objective import Objective
+from tagkit.training.optimise.objective import Objective
 from tests.conftest import file
 from tests.problems import crf_problem, learned_weights
 from tests.test_lattice import Case

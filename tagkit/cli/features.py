@@ -43,8 +43,7 @@ def command(
     from tagkit.features.default_templates import default_template
     from tagkit.features.dialects import extractor_for
     from tagkit.features.template_files import load_template
-    from tagkit.models.linear import LinearModel
-    from tagkit.training.seen_labels import learn_seen_labels
+    from tagkit.training.linear.seen_labels import learn_seen_labels
     from tagkit.training.text import Text
 
     tagger = load(model) if model else None
@@ -59,8 +58,8 @@ def command(
         seen = learn_seen_labels(parsed, text, names, lambda _: labels.numbered(names), lambda same: same).of(
             text.sample
         )
-    elif isinstance(tagger.model, LinearModel):
-        parsed = tagger.model.extractor.template
+    elif tagger.model.template:
+        parsed = tagger.model.template
     else:
         raise UsageError("only a linear model has a template", where=str(model))
     replaced = {source: column.take(np.arange(shown.tokens)) for source, column in seen.items()}

@@ -9,6 +9,7 @@ import click
 
 from tagkit.cli.console import log
 from tagkit.corpus.layout import FORMATS, SEPARATORS, ReadOptions
+from tagkit.training import declaration, options
 
 Decorator = Callable[[Any], Any]
 
@@ -53,6 +54,29 @@ def section(title: str) -> Callable[..., Decorator]:
     return lambda *names, **keywords: option(*names, section=title, **keywords)
 
 
+def flag_for(name: str, declared: declaration.Option, title: str = "Options") -> Decorator:
+    flag, help = declared.flag(name), declared.help
+    if declared.kind in ("switch", "off switch"):
+        return option(flag, name, is_flag=True, help=help, section=title)
+    if declared.kind == "either":
+        return option(f"{flag}/--no-{flag[2:]}", name, default=None, help=help, section=title)
+    if declared.default is not None:
+        help += f" Default: {declared.default}."
+    short = [alias for alias in declared.aliases if not alias.startswith("--")]
+    long = [alias for alias in declared.aliases if alias.startswith("--")]
+    return option(
+        *short, flag, *long, name, type=_type_of(declared), metavar=declared.placeholder, help=help, section=title
+    )
+
+
+def _type_of(declared: declaration.Option) -> Any:
+    if declared.choices:
+        return click.Choice(declared.choices)
+    if declared.kind == "whole":
+        return POSITIVE if declared.low == 1 else int
+    return {"number": float, "file": FILE, "folder": click.Path(file_okay=False)}.get(declared.kind, str)
+
+
 def model_option(help: str = "The model file.", required: bool = True) -> Decorator:
     return option("-m", "--model", type=FILE, metavar="MODEL", required=required, help=help)
 
@@ -72,14 +96,11 @@ def model_argument(function: Callable[..., Any]) -> Any:
 
 bom_option = option("--bom", is_flag=True, help="Begin with a byte-order mark, which Excel needs to see UTF-8.")
 json_option = option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
-threads_option = option("--threads", type=POSITIVE, metavar="N", help="Cores to use. Default: all.")
-DEVICE_HELP = "Where a network runs, such as cpu or cuda. Default: a GPU if there is one."
-device_option = option("--device", metavar="NAME", help=DEVICE_HELP)
-CLUSTER_HELP = "Work on a Dask scheduler at this address, or on local:N new workers."
 output_option = option("-o", "--output", type=FILE, default="-", metavar="FILE", help="Write here, not to stdout.")
-template_option = option(
-    "-t", "--template", type=FILE, metavar="TEMPLATE", help="A file of features, or pos, chunk, ner or segment."
-)
+threads_option = flag_for("threads", options.THREADS)
+device_option = flag_for("device", options.DEVICE)
+cluster_option = flag_for("cluster", options.CLUSTER)
+template_option = flag_for("template", options.TEMPLATE)
 
 
 def top_option(help: str) -> Decorator:
@@ -123,22 +144,22 @@ def decoding_options(function: Callable[..., Any]) -> Any:
 
     @wraps(function)
     def gather(
-        constraints: bool, posterior: bool, beam: int | None, exact: bool, dictionary: str | None, **values: Any
+        no_constraints: bool, posterior: bool, beam: int | None, exact: bool, dictionary: str | None, **values: Any
     ) -> Any:
         if not values["model"]:
-            if posterior or beam or exact or dictionary or not constraints:
+            if posterior or beam or exact or dictionary or no_constraints:
                 raise click.UsageError("options for decoding need a model; give -m MODEL")
             return function(decoding=None, **values)
         from tagkit.corpus.dictionary import read_dictionary
         from tagkit.models.decoder import Decoding
 
         entries = read_dictionary(dictionary, values["encoding"]) if dictionary else None
-        return function(decoding=Decoding(constraints, posterior, beam, exact, entries), **values)
+        return function(decoding=Decoding(not no_constraints, posterior, beam, exact, entries), **values)
 
     add = section("Decoding")
     return together(
-        add("--no-constraints", "constraints", flag_value=False, default=True, help="Allow ill-formed spans."),
-        add("--dictionary", type=FILE, metavar="FILE", help="Lines of a word and the only labels that it may have."),
+        add("--no-constraints", is_flag=True, help="Allow ill-formed spans."),
+        flag_for("dictionary", options.DICTIONARY, "Decoding"),
         add("--posterior", is_flag=True, help="Choose each token's likeliest label."),
         add("--beam", type=POSITIVE, metavar="K", help="Keep only K states at each token; 1 is greedy."),
         add("--exact", is_flag=True, help="Never prune, even where the model does by default."),

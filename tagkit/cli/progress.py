@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from tagkit.cli.console import log
 
 if TYPE_CHECKING:
-    from tagkit.training.settings import Progress
+    from tagkit.training.trainer import Progress
 
 
 class TrainingDisplay(ExitStack):

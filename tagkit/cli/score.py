@@ -12,12 +12,10 @@ from tagkit.errors import DataError, count
 @click.command("score", cls=Command)
 @click.argument("file", default="-", type=FILE, metavar="[FILE]")
 @model_option()
-@option(
-    "--no-constraints", "constraints", flag_value=False, default=True, help="Let ill-formed spans have probability too."
-)
+@option("--no-constraints", is_flag=True, help="Let ill-formed spans have probability too.")
 @json_option
 @reading_options
-def command(file: str, model: str, constraints: bool, as_json: bool, reading: ReadOptions) -> None:
+def command(file: str, model: str, no_constraints: bool, as_json: bool, reading: ReadOptions) -> None:
     """Give the probability of labellings, or an HMM's perplexity.
 
     Prints a line for each sentence, in natural logarithms: log P(labels | words) if the text has labels, then
@@ -30,7 +28,6 @@ def command(file: str, model: str, constraints: bool, as_json: bool, reading: Re
     """
     from tagkit.api import load
     from tagkit.models.decoder import Decoding
-    from tagkit.models.hmm import HiddenMarkovModel
 
     tagger = load(model)
     corpus = tagger.open(file, reading).read()
@@ -39,13 +36,13 @@ def command(file: str, model: str, constraints: bool, as_json: bool, reading: Re
     result: dict[str, Any] = {"sentences": len(corpus), "tokens": corpus.tokens}
     columns = []
     if corpus.schema.label and not tagger.training.get("induced"):
-        columns.append(tagger.log_probabilities(corpus, corpus.labels, Decoding(constraints)).tolist())
+        columns.append(tagger.log_probabilities(corpus, corpus.labels, Decoding(not no_constraints)).tolist())
         result["labels"] = {"log_probability": sum(columns[-1]), "by_sentence": columns[-1]}
         log.info("log P(labels | words) = %.4f over %s", sum(columns[-1]), count(len(corpus), "sentence"))
         if impossible := columns[-1].count(-math.inf):
             where = corpus.where(int(corpus.starts[columns[-1].index(-math.inf)]))
             log.warning("%s: the model cannot give %s, the first of them here", where, count(impossible, "labelling"))
-    if isinstance(tagger.model, HiddenMarkovModel) or not columns:
+    if tagger.model.generative or not columns:
         columns.append(tagger.word_log_probabilities(corpus).tolist())
         words = corpus.words.normalised()
         unseen = int(words.counts()[[word not in tagger.vocabulary for word in words.values]].sum())

@@ -7,11 +7,11 @@ import click
 
 from tagkit.cli.console import write_to
 from tagkit.cli.options import (
-    CLUSTER_HELP,
     FILE,
     POSITIVE,
     Command,
     bom_option,
+    cluster_option,
     decoding_options,
     device_option,
     model_option,
@@ -44,7 +44,7 @@ if TYPE_CHECKING:
 @bom_option
 @threads_option
 @device_option
-@option("--cluster", metavar="ADDRESS", help=CLUSTER_HELP)
+@cluster_option
 @decoding_options
 @reading_options
 def command(

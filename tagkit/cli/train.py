@@ -1,16 +1,14 @@
 import time
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from tagkit.cli.console import log, print_json
-from tagkit.cli.options import FILE, Command, json_option, model_option, quiet_option, reading_options, threads_option
+from tagkit.cli.options import FILE, Command, json_option, model_option, quiet_option, reading_options
 from tagkit.cli.progress import TrainingDisplay
-from tagkit.cli.training_options import basic_options, check_outputs, learning_options, long_run_options, settings_from
+from tagkit.cli.training_options import basic_options, check_outputs, learning_options, long_run_options, options_from
 from tagkit.corpus.layout import ReadOptions
-from tagkit.corpus.reader import read_files
 from tagkit.errors import count
 from tagkit.runtime.memory import readable
 
@@ -29,7 +27,6 @@ ENDINGS = {
 @click.argument("files", nargs=-1, required=True, type=FILE, metavar="FILE...")
 @model_option("Where to write the model.")
 @basic_options
-@threads_option
 @json_option
 @quiet_option
 @learning_options
@@ -46,13 +43,12 @@ def command(
     """
     began = time.monotonic()
     check_outputs(model, [*files, dev], values)
-    from tagkit.training.train import check_settings, job_for, run_job
+    options = options_from(values, reading, has_dev=bool(dev))
+    from tagkit.training.train import data_for, train
+    from tagkit.training.trainer import Monitor
 
-    settings = settings_from(values, reading)
-    check_settings(settings, has_dev=bool(dev))
-    held_out = read_files([dev], reading) if dev else None
-    with job_for(files, reading, settings) as job, TrainingDisplay() as display:
-        tagger = run_job(replace(job, dev=held_out, report=display.report, interrupted=display.interrupted))
+    with data_for(files, [dev] if dev else None, reading, options) as data, TrainingDisplay() as display:
+        tagger = train(data, options, Monitor(display.report, display.interrupted))
         tagger.save(model)
     summarise(tagger, model, time.monotonic() - began)
     if as_json:

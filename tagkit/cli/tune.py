@@ -1,25 +1,15 @@
 import statistics
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from tagkit.cli.console import log, print_json, table
-from tagkit.cli.options import (
-    FILE,
-    Command,
-    json_option,
-    model_option,
-    option,
-    quiet_option,
-    reading_options,
-    threads_option,
-)
+from tagkit.cli.options import FILE, Command, json_option, model_option, option, quiet_option, reading_options
 from tagkit.cli.train import summarise
-from tagkit.cli.training_options import basic_options, check_outputs, learning_options, settings_from
+from tagkit.cli.training_options import basic_options, check_outputs, learning_options, options_from
 from tagkit.corpus.layout import ReadOptions
-from tagkit.corpus.reader import read_files
 from tagkit.errors import UsageError
 from tagkit.training.algorithms import ALGORITHMS
 
@@ -42,7 +32,6 @@ def _numbers(context: click.Context, option: click.Parameter, text: str | None) 
 @option("--penalty", type=click.Choice(["l2", "l1"]), help="Which to search. Default: l2.")
 @option("--values", "strengths", callback=_numbers, metavar="X,...", help="The strengths to try.")
 @option("--no-search", is_flag=True, help="Only score the settings given.")
-@threads_option
 @json_option
 @quiet_option
 @learning_options
@@ -60,31 +49,32 @@ def command(files: tuple[str, ...], model: str | None, as_json: bool, reading: R
         raise UsageError("there is held-out data, so there are no folds", "Give either --dev or --folds.")
     check_outputs(model, [*files, dev], values)
     from tagkit.training import tuning
-    from tagkit.training.settings import Job
-    from tagkit.training.train import check_settings, run_job
+    from tagkit.training.train import check, data_for, fit, prepare
 
     strengths, penalty = values.pop("strengths"), _penalty(values)
     if strengths and not penalty:
         raise UsageError("--values are for a search", "Drop either --values or --no-search.")
     tried = tuning.candidates(penalty, strengths) if penalty else [{}]
-    settings = settings_from(values, reading)
-    check_settings(settings, has_dev=False)
-    job, tagger = Job(read_files(files, reading), settings, encoding=reading.encoding), None
-    if dev:
-        trials, tagger = tuning.on_dev(job, read_files([dev], reading), tried)
+    options, tagger = options_from(values, reading, has_dev=False), None
+    with data_for(files, [dev] if dev else None, reading, options) as given:
+        check(given, options)
+    data = replace(given, dev=None)  # the held-out data judges finished models, and chooses no iteration
+    if given.dev:
+        trials, tagger = tuning.on_dev(data, options, given.dev, tried)
     else:
-        trials = tuning.cross_validated(job, folds or FOLDS, tried)
+        trials = tuning.cross_validated(data, options, folds or FOLDS, tried)
     best = tuning.best(trials)
     if len(trials) > 2 and best in (trials[0], trials[-1]):
         log.warning("the best value is at an end of those tried; --values can look further")
+    if model:  # before the report, whose reader may have gone
+        chosen = options.changed(**best.settings)
+        tagger = tagger or fit(prepare(data, chosen), chosen)
+        tagger.save(model)
+        summarise(tagger, model, time.monotonic() - began)
     if as_json:
         print_json({"trials": list(map(asdict, trials)), "best": asdict(best)})
     else:
         click.echo(_report(trials, best))
-    if model:
-        tagger = tagger or run_job(tuning.with_settings(job, best.settings))
-        tagger.save(model)
-        summarise(tagger, model, time.monotonic() - began)
 
 
 def _penalty(values: dict[str, Any]) -> str | None:
@@ -107,6 +97,9 @@ def _report(trials: list["Trial"], best: "Trial") -> str:
 
     rows, several = [], len(best.folds) > 1
     for trial in trials:
-        spread = [statistics.stdev(trial.folds), " ".join(f"{score:.2f}" for score in trial.folds)] if several else []
-        rows.append([describe(trial.settings), trial.score, *spread, "best" * (trial is best and len(trials) > 1)])
-    return table(rows, ["settings", best.measure, *["deviation", "by fold"] * several, ""])
+        row: list[object] = [describe(trial.settings), trial.score]
+        if several:
+            row += [statistics.stdev(trial.folds), " ".join(f"{score:.2f}" for score in trial.folds)]
+        rows.append([*row, "best" if trial is best and len(trials) > 1 else ""])
+    spread = ["deviation", "by fold"] if several else []
+    return table(rows, ["settings", best.measure, *spread, ""])

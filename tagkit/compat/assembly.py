@@ -86,7 +86,8 @@ class PeerModel:
         check(0 < self.schema.width <= limits.COLUMNS, "its columns")
         try:
             check("\0" not in text, "its template")
-            template = parse_template(text, where, self.schema, _no_files, self.dialect, "utf-8" * self.utf8)
+            encoding = "utf-8" if self.utf8 else ""
+            template = parse_template(text, where, self.schema, _no_files, self.dialect, encoding)
         except (DataError, LimitError) as error:
             raise Damage(f"its template ({error.cause})") from None
         plain = all(not macro.source.derived and macro.view.name == "x" for macro in template.macros)
@@ -101,7 +102,7 @@ class PeerModel:
         edges = self.edges.take(np.flatnonzero(~is_bare)).rewrapped(size, width_for(size))
         weights = Weights(size, len(self.names), 0, blank_rows(0, 0), transitions, edges=edges, local=self.local)
         if isinstance(self.rows, SparseRows):
-            weights = replace(weights, pairs=self.rows).densified()
+            weights = replace(weights, pairs=self.rows)
         else:
             weights = replace(weights, columns=size, dense=blank_rows(len(self.names), size))
             weights.dense[:-SLACK] = self.rows.ravel()
@@ -110,6 +111,14 @@ class PeerModel:
         labels = LabelSet(names, "bio" if scheme == "iob1" else scheme)
         about |= {"imported_from": TOOLS[self.dialect], "features": sum(map(len, vocabulary))}
         return Tagger(LinearModel(extractor_for(template), vocabulary, weights, True), labels, self.schema, about)
+
+
+def as_peers_tag(tagger: Tagger) -> Tagger:
+    """CRF++ and CRFsuite give probabilities whatever trained the model, and do not keep spans well formed."""
+    model = tagger.model.as_linear()
+    assert model is not None
+    labels = replace(tagger.label_set, enforced=False)
+    return replace(tagger, model=replace(model, probabilistic=True), label_set=labels)
 
 
 def _index(names: list[bytes]) -> FeatureIndex:

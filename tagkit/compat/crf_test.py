@@ -13,17 +13,17 @@ from tagkit.corpus.corpus import LazyColumns
 from tagkit.corpus.stream import Source
 from tagkit.errors import DataError, UsageError, count, quote
 from tagkit.models.decoder import Analysis, Decoder
-from tagkit.models.linear import LinearModel
 from tagkit.models.tagger import Tagger
 
 
 def with_cost_factor(tagger: Tagger, factor: float) -> Tagger:
     """`factor` takes the place of the one that the model was saved with."""
-    if not isinstance(tagger.model, LinearModel):
+    model = tagger.model.as_linear()
+    if model is None:
         raise UsageError("only a linear model has a cost factor", "Drop -c.")
     stored = tagger.training.get("cost_factor")
-    weights = tagger.model.weights.scaled(factor / (stored if isinstance(stored, float) and stored > 0 else 1))
-    return replace(tagger, model=replace(tagger.model, weights=weights))
+    weights = model.weights.scaled(factor / (stored if isinstance(stored, float) and stored > 0 else 1))
+    return replace(tagger, model=replace(model, weights=weights))
 
 
 def tag(tagger: Tagger, source: Source, verbose: int, nbest: int) -> Iterator[bytes]:

@@ -12,7 +12,6 @@ import numpy as np
 from tagkit.compat.feature_dicts import corpus_of
 from tagkit.corpus.corpus import Column
 from tagkit.models.decoder import Decoder
-from tagkit.models.inspection import weight_tables
 from tagkit.models.tagger import Tagger
 from tagkit.runtime.threads import Workers
 
@@ -59,7 +58,8 @@ class DictionaryTagger:
     @cached_property
     def _info(self) -> SimpleNamespace:
         labels, states = self.tagger.labels, {}
-        for names, table in weight_tables(self.tagger):
+        listing = self.tagger.model.listing()
+        for names, table in listing.tables(len(labels)) if listing else ():
             for row, label in np.argwhere(~np.isnan(table)).tolist():
                 states[names[row], labels[label]] = round(table.item(row, label), 6)
         links = self.tagger.model.transitions.rows[: len(labels), : len(labels)]

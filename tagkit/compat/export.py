@@ -9,7 +9,7 @@ import numpy as np
 from tagkit.errors import ModelError
 from tagkit.features.template import Line, Macro, Template
 from tagkit.models.hmm import HiddenMarkovModel
-from tagkit.models.inspection import END, context_names, weight_tables
+from tagkit.models.inspection import END, context_names
 from tagkit.models.linear import LinearModel
 from tagkit.models.tagger import Tagger
 from tagkit.runtime import memory
@@ -23,11 +23,11 @@ _ESCAPES = str.maketrans({"\t": "\\t", "\n": "\\n", "\r": "\\r"})
 
 
 def crfpp_text(tagger: Tagger) -> Iterator[bytes]:
-    model, size = tagger.model, tagger.label_set.states
-    if obstacles := _obstacles(tagger):
+    model, size = tagger.model.as_linear(), tagger.label_set.states
+    obstacles = _obstacles(tagger, model) if model else ["a model that is not linear"]
+    if obstacles or model is None:
         remedy = "`--to text` writes any linear model or HMM."
         raise ModelError("CRF++'s format cannot express " + "; nor ".join(obstacles), remedy)
-    assert isinstance(model, LinearModel)
     if tagger.label_set.enforced:
         log.warning("CRF++ does not keep spans well formed, so it will tag as --no-constraints does")
     template, weights, links = model.extractor.template, model.weights, model.transitions.rows
@@ -58,10 +58,7 @@ def crfpp_text(tagger: Tagger) -> Iterator[bytes]:
         yield b"%.16f\n" * len(some) % some
 
 
-def _obstacles(tagger: Tagger) -> list[str]:
-    model = tagger.model
-    if not isinstance(model, LinearModel):
-        return ["a model that is not linear"]
+def _obstacles(tagger: Tagger, model: LinearModel) -> list[str]:
     template, weights = model.extractor.template, model.weights
     found = {
         "a model of order 2 or more": weights.transitions.order > 1,
@@ -101,36 +98,40 @@ def text_dump(tagger: Tagger) -> Iterator[bytes]:
 
 def _sections(tagger: Tagger) -> Iterator[list[str]]:
     model, states = tagger.model, tagger.label_set.state_names
-    if not isinstance(model, LinearModel | HiddenMarkovModel):
+    listing, hmm = model.listing(), model.as_hmm()
+    if listing is None:
         raise ModelError("only a linear model or an HMM can be written as text", "See `tagkit inspect`.")
     settings = {"kind": model.kind, **tagger.training}
     yield ["[settings]", *(f"{name}\t{json.dumps(value)}" for name, value in settings.items() if name != "curve")]
     yield ["", "[labels]", *states]
     contexts, links = context_names(model.transitions, states), model.transitions.rows[:, : len(states) + 1]
     yield ["", "[transitions]", *_cells(contexts, [*states, END], np.where(links == 0, np.nan, links))]
-    if isinstance(model, LinearModel):
-        yield ["", "[template]", *filter(None, model.extractor.template.text.split("\n")), "", "[features]"]
-        edge_names, edges = model.feature_names()[1], model.weights.edges
-    else:
-        yield ["", "[unseen words]", *_cells(["<unseen>"], states, model.unseen[None]), "", "[emissions]"]
-        edge_names, edges = model.words, model.edges
-    for names, table in weight_tables(tagger):
+    if model.template:
+        yield ["", "[template]", *filter(None, model.template.text.split("\n"))]
+    if hmm:
+        yield ["", "[unseen words]", *_cells(["<unseen>"], states, hmm.unseen[None])]
+    yield ["", f"[{listing.title}]"]
+    for names, table in listing.tables(len(states)):
         yield _cells(names, states, table)
-    if len(edges.values):
+    if len((edges := listing.edges).values):
         previous, labels = np.divmod(edges.columns, model.transitions.rows.shape[1])
         yield ["", "[after a label]"] + [
-            f"{edge_names[edge].translate(_ESCAPES)}\t{contexts[before]}\t{states[label]}\t{weight:.7g}"
+            f"{listing.edge_names[edge].translate(_ESCAPES)}\t{contexts[before]}\t{states[label]}\t{weight:.7g}"
             for edge, before, label, weight in zip(owners_of(edges.starts), previous, labels, edges.values, strict=True)
             if weight
         ]
-    if isinstance(model, HiddenMarkovModel):
-        yield ["", "[novelty]", *_cells(contexts, states, np.where(model.novelty == 0, np.nan, model.novelty))]
-        if guesser := model.guesser:
-            counts = guesser.counts
-            yield ["", "[guesser]"] + [
-                f"{guesser.keys[key].translate(_ESCAPES)}\t{states[label]}\t{votes:.7g}"
-                for key, label, votes in zip(owners_of(counts.starts), counts.columns, counts.values, strict=True)
-            ]
+    if hmm:
+        yield from _smoothing_sections(hmm, contexts, states)
+
+
+def _smoothing_sections(model: HiddenMarkovModel, contexts: list[str], states: list[str]) -> Iterator[list[str]]:
+    yield ["", "[novelty]", *_cells(contexts, states, np.where(model.novelty == 0, np.nan, model.novelty))]
+    if guesser := model.guesser:
+        counts = guesser.counts
+        yield ["", "[guesser]"] + [
+            f"{guesser.keys[key].translate(_ESCAPES)}\t{states[label]}\t{votes:.7g}"
+            for key, label, votes in zip(owners_of(counts.starts), counts.columns, counts.values, strict=True)
+        ]
 
 
 def _cells(rows: list[str], columns: list[str], table: Array) -> list[str]:

@@ -18,6 +18,8 @@ SCHEMA = LAYOUT.schema(ReadOptions(), "")
 
 def corpus_of(sentences: Sequence[Sequence[Any]], labels: Sequence[Sequence[Any]] | None = None) -> Corpus:
     """Empty sentences are left out."""
+    if any(isinstance(sentence, dict | str) for sentence in (*sentences, *(labels or ()))):
+        raise ValueError("features and labels come as a list for each sentence; wrap a single sentence in a list")
     lengths = list(map(len, sentences))
     if labels is not None and (given := list(map(len, labels))) != lengths:
         pairs = enumerate(zip(lengths, given, strict=False))

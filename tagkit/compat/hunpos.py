@@ -12,9 +12,8 @@ from tagkit.compat.lines import read_sentences, stream_sentences
 from tagkit.corpus.corpus import Column, normalise
 from tagkit.corpus.stream import Source
 from tagkit.errors import DataError, ModelError, quote
-from tagkit.models.hmm import HiddenMarkovModel
 from tagkit.models.tagger import Tagger
-from tagkit.training.settings import Job, Settings
+from tagkit.training.algorithms import options_for
 
 log = logging.getLogger("tagkit")
 
@@ -22,7 +21,8 @@ _SPECIAL = re.compile(r"[0-9]+(\.|[A-Za-z]{1,3})?|[0-9.,:\\-]*[0-9]|&[^;]+;?")  
 
 
 def train(source: Source, tag_order: int, emission_order: int, **guesser: Any) -> Tagger:
-    from tagkit.training.train import run_job
+    from tagkit.training import train as training
+    from tagkit.training.trainer import Data
 
     sentences = read_sentences(source, is_break=lambda line: not line.strip() or line.startswith(b"\t"))
     rows = [line.split(b"\t") for line in sentences.tokens()]
@@ -32,15 +32,15 @@ def train(source: Source, tag_order: int, emission_order: int, **guesser: Any) -
             raise DataError(cause, "Write a word, a tab and its tag.", f"{sentences.source}:{number}")
     encoding = "utf-8" if is_utf8(b" ".join({row[1] for row in rows})) else "latin-1"
     columns = [_words([row[0] for row in rows]), Column.of(row[1].decode(encoding) for row in rows)]
-    orders = _nearest("tag", tag_order, 3), _nearest("emission", emission_order, 2)
-    settings = Settings("hmm", order=orders[0], emission_order=orders[1], **guesser)
-    tagger = run_job(Job(sentences.corpus(columns, labelled=True), settings))
+    orders = {"order": _nearest("tag", tag_order, 3), "emission_order": _nearest("emission", emission_order, 2)}
+    tagger = training.train(Data.of(sentences.corpus(columns, labelled=True)), options_for("hmm", orders | guesser))
     return replace(tagger, training=tagger.training | {"label_encoding": encoding})
 
 
 class HunposTagger:
     def __init__(self, tagger: Tagger, morphtable: Source | None, most_guesses: int, beam_theta: int) -> None:
-        if not isinstance(tagger.model, HiddenMarkovModel):
+        hmm = tagger.model.as_hmm()
+        if hmm is None:
             raise ModelError("hunpos-tag needs an HMM", "Train one with hunpos-train, or use `tagkit tag`.")
         encoding = "latin-1" if tagger.training.get("label_encoding") == "latin-1" else "utf-8"
         self._names = [name.encode(encoding, "replace") for name in tagger.labels]
@@ -50,8 +50,8 @@ class HunposTagger:
         candidates = {word: [number[tag] for tag in tags if tag in number] for word, tags in table.items()}
         # Where the table offers only tags that training never saw, the first is given.
         self._foreign = {word: table[word][0] for word, own in candidates.items() if not own}
-        search = tagger.model.search._replace(margin=math.log(beam_theta) + 1e-4)
-        model = replace(tagger.model, search=search, most_guesses=most_guesses, candidates=candidates)
+        search = hmm.search._replace(margin=math.log(beam_theta) + 1e-4)
+        model = replace(hmm, search=search, most_guesses=most_guesses, candidates=candidates)
         self._tagger = replace(tagger, model=model, label_set=replace(tagger.label_set, enforced=False))
 
     def tag(self, source: Source, token_types: bool) -> Iterator[bytes]:

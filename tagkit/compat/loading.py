@@ -8,7 +8,6 @@ from tagkit.corpus.stream import extends_ascii
 from tagkit.errors import ModelError, UsageError
 from tagkit.features.dialects import extractor_for, parse_template
 from tagkit.models import container
-from tagkit.models.linear import LinearModel
 from tagkit.models.loading import stored_tagger
 from tagkit.models.tagger import Tagger
 from tagkit.runtime.files import FileName
@@ -33,13 +32,14 @@ def load_any(path: FileName) -> Tagger:
 
 def encoding_of(tagger: Tagger) -> str:
     """Empty if it is not known."""
-    return tagger.model.extractor.template.encoding if isinstance(tagger.model, LinearModel) else "utf-8"
+    template = tagger.model.template
+    return template.encoding if template else "utf-8"
 
 
 def recoded(tagger: Tagger, encoding: str) -> Tagger:
     """Another tool's model, told what its bytes mean. Features stay as they are, and words are encoded to match."""
-    model = tagger.model
-    if not isinstance(model, LinearModel) or (old := model.extractor.template).dialect == "tagkit":
+    model = tagger.model.as_linear()
+    if model is None or (old := model.template).dialect == "tagkit":
         raise UsageError("this model already holds text, not bytes", "Drop --encoding.")
     if not extends_ascii(encoding):
         raise UsageError(f"a model cannot be in {encoding!r}", "Try latin-1, cp1252, gb18030, euc-jp or shift-jis.")

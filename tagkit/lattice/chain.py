@@ -161,7 +161,7 @@ def _forward(lattice: Lattice, scratch: Scratch, sources: Sources, first: int, l
 
 
 @inline
-def _keep_likely(marginals: Floats, token: int, negligible: float, flow: Floats, step: int, live: Ids) -> int:
+def _keep_likely(marginals: Floats, token: int, negligible: np.float32, flow: Floats, step: int, live: Ids) -> int:
     """List the labels whose marginals are not negligible, and scale their flows up to make good the others'."""
     count = list_above(marginals, token, negligible, live)
     kept = np.float32(0)

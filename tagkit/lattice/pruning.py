@@ -89,7 +89,7 @@ def _sort_sources(forbidden: Floats, peers: Ids, masks: Floats, arcs: Ids) -> in
 
 
 @inline
-def list_sources(sources: Sources, alpha: Floats, token: int, share: float, live: Ids) -> int:
+def list_sources(sources: Sources, alpha: Floats, token: int, share: np.float32, live: Ids) -> int:
     """Write into `live` the labels whose rows the next product needs; return how many there are.
 
     A peer of the boundary is left out if its probability is below `share` times that of the best such peer.

@@ -10,7 +10,6 @@ from tagkit.models.sparse import SparseRows
 from tagkit.runtime.arrays import Floats, owners_of
 
 INITIAL = "\2"  # put before a word to say that it opens its sentence
-LONGEST_SUFFIX = 7
 SHORTER_WEIGHT = 4.0  # how many words' worth of evidence the next shorter suffix counts as
 TWIN_WEIGHT = {"i": 0.85, "u": 0.6, "c": 0.35, "l": 0.6, "n": 0.6, "p": 0.6}  # by `_kind`
 _DIGIT = re.compile(r"\d")

@@ -6,9 +6,9 @@ The lattice gets log P(word | label) as node scores, log novelty with the transi
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,7 +17,7 @@ from tagkit.corpus.corpus import Column, Corpus, Schema
 from tagkit.lattice.lattice import Edges, Lattice, Search, Transitions, nothing_forbidden, width_for
 from tagkit.models.container import Fields, Stored, packed
 from tagkit.models.guesser import INITIAL, SuffixGuesser, word_class
-from tagkit.models.model import Scorer
+from tagkit.models.model import Abilities, Listing, Scorer
 from tagkit.models.sparse import SparseRows, stored_transitions, transition_fields
 from tagkit.models.weights import padded_rows
 from tagkit.runtime.arrays import Array, Floats, Offsets
@@ -29,9 +29,10 @@ MOST_GUESSES = 10
 
 
 @dataclass(frozen=True, eq=False)
-class HiddenMarkovModel:
+class HiddenMarkovModel(Abilities):
     kind: ClassVar[str] = "hmm"
     probabilistic: ClassVar[bool] = True
+    generative: ClassVar[bool] = True
 
     labels: int
     column: int
@@ -52,10 +53,25 @@ class HiddenMarkovModel:
     def columns(self) -> list[int]:
         return [self.column]
 
-    def scorer(self, corpus: Corpus, generative: bool = False) -> Scorer:
-        """With `generative`, all unseen words are one event, so that log Z is the log-probability of the words."""
+    def scorer(self, corpus: Corpus) -> Scorer:
+        return self._scorer(corpus, self._memo)
+
+    def word_scorer(self, corpus: Corpus) -> Scorer:
+        """All unseen words are one event."""
+        return self._scorer(corpus, partial(self._emission_rows, guessing=False))
+
+    def as_hmm(self) -> "HiddenMarkovModel":
+        return self
+
+    def listing(self) -> Listing:
+        def scores_of(words: Array) -> Floats:
+            return self.emissions.take(words).dense(self.labels, np.nan)
+
+        return Listing("emissions", self.words, scores_of, self.words, self.edges)
+
+    def _scorer(self, corpus: Corpus, rows_of: Callable[[list[str]], Array]) -> Scorer:
         words = marking(corpus.columns[self.column].normalised(), corpus.starts[:-1])
-        rows = self._emission_rows(words.values, guessing=False) if generative else self._memo(words.values)
+        rows = rows_of(words.values)
         table, entries = np.ascontiguousarray(rows[:, :-1], np.float32), rows[:, -1].view(np.int32)
         transitions, forbidden, edge_starts = self._lattice_parts
 

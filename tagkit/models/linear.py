@@ -1,23 +1,27 @@
 """A template and its weights: the model of the CRF, perceptron, SSVM, MEMM, maxent and baseline."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
+import numpy as np
+
 from tagkit.corpus.corpus import Corpus, Schema
 from tagkit.corpus.stream import extends_ascii
 from tagkit.errors import TagkitError
-from tagkit.features.bundles import find_bundles
 from tagkit.features.dialects import DIALECTS, extractor_for, parse_template
 from tagkit.features.extractor import Extractor, Vocabulary, labels_key
+from tagkit.features.feature_groups import find_shared_groups
 from tagkit.features.index import FeatureIndex
 from tagkit.features.lexicons import Lexicon
+from tagkit.features.template import Template
 from tagkit.lattice.lattice import NO_IDS, Lattice, Search, Transitions
 from tagkit.models.container import Fields, Stored, packed
-from tagkit.models.model import Scorer
-from tagkit.models.products import add_rows
+from tagkit.models.model import Abilities, Contributions, Listing, Scorer
+from tagkit.models.sparse_matmul import add_rows
 from tagkit.models.weights import DENSE_LABELS, Weights
-from tagkit.runtime.arrays import as_bytes
+from tagkit.runtime.arrays import Array, Floats, Ids, as_bytes
 
 EXACT_ARCS = 20_000  # second-order search is exact up to this many arcs a token, which is 27 labels
 SECOND_ORDER_BEAM = 64
@@ -25,7 +29,7 @@ LONG_HISTORY_BEAM = 16
 
 
 @dataclass(frozen=True, eq=False)
-class LinearModel:
+class LinearModel(Abilities):
     kind: ClassVar[str] = "linear"
 
     extractor: Extractor
@@ -57,19 +61,54 @@ class LinearModel:
 
     def scorer(self, corpus: Corpus) -> Scorer:
         weights, width = self.fast_weights, self.weights.width
-        bundles = find_bundles(self.extractor, corpus, self.vocabulary) if weights.labels <= DENSE_LABELS else None
-        if bundles is None:
+        shared = find_shared_groups(self.extractor, corpus, self.vocabulary) if weights.labels <= DENSE_LABELS else None
+        if shared is None:
             encode = self.extractor.encoder(corpus, self.vocabulary)
             return lambda first, stop: weights.lattice(encode(first, stop))
-        table = weights.scores(bundles.features).reshape(-1)
+        table = weights.scores(shared.features).reshape(-1)
 
         def score(first: int, stop: int) -> Lattice:
-            lattice = weights.lattice(bundles.encode_rest(first, stop))
-            used = bundles.of_tokens.rows(corpus.starts[first], corpus.starts[stop])
+            lattice = weights.lattice(shared.encode_rest(first, stop))
+            used = shared.of_tokens.rows(corpus.starts[first], corpus.starts[stop])
             add_rows(used, table, width, width, NO_IDS, lattice.scores.reshape(-1), width)
             return lattice
 
         return score
+
+    @property
+    def template(self) -> Template:
+        return self.extractor.template
+
+    def as_linear(self) -> "LinearModel":
+        return self
+
+    def listing(self) -> Listing:
+        def scores_of(features: Array) -> Floats:
+            table = self.weights.by_label(features)
+            return np.where(table == 0, np.float32(np.nan), table)
+
+        names, edge_names = self.feature_names()
+        return Listing("features", names, scores_of, edge_names, self.weights.edges)
+
+    def contributions(self, corpus: Corpus) -> Contributions:
+        (names, edge_names), weights = self.feature_names(), self.weights
+        encoded = self.extractor.encoder(corpus, self.vocabulary)(0, len(corpus))
+
+        def shares_of(sentence: int, token: int, path: Ids, rival: Ids) -> dict[str, float]:
+            at, shares = int(corpus.starts[sentence]) + token, Counter[str]()
+            ids, values = encoded.unigrams.of_token(at)
+            table = weights.by_label(ids)
+            for feature, share in zip(ids, (table[:, path[token]] - table[:, rival[token]]) * values, strict=True):
+                shares[names[feature]] += share.item()
+            if encoded.edges and token:
+                ids, _ = encoded.edges.of_token(at)
+                table = weights.edges.take(ids).dense((weights.labels + 1) * weights.width)
+                won, lost = (table[:, labels[token - 1] * weights.width + labels[token]] for labels in (path, rival))
+                for feature, share in zip(ids, won - lost, strict=True):
+                    shares[edge_names[feature]] += share.item()
+            return {name: share for name, share in shares.items() if share}
+
+        return shares_of
 
     def fields(self) -> Fields:
         template = self.extractor.template

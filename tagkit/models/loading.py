@@ -38,7 +38,7 @@ def stored_tagger(file: container.Stored) -> Tagger:
         kinds["neural"] = NeuralModel
     file.check(file.setting("kind", str) in kinds, "its kind")
     model = kinds[file.setting("kind", str)].stored(file, labels.states, schema)
-    if not (isinstance(model, LinearModel) and not model.extractor.template.encoding):
+    if model.template is None or model.template.encoding:
         names = [*labels.names, *schema.names, schema.separator, *file.listing("label_pieces", str)]
         file.check(not re.search("[\ud800-\udfff]", "".join(names)), "labels")
     return Tagger(model, labels, schema, file.setting("training", dict), file.array("known_words", "uint8", None))

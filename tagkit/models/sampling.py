@@ -15,8 +15,8 @@ LONGEST = 10_000  # a model that never ends its sentences is cut off here
 
 
 def sample_corpus(tagger: Tagger, sentences: int, random: np.random.Generator) -> Corpus:
-    model = tagger.model
-    if not isinstance(model, HiddenMarkovModel):
+    model = tagger.model.as_hmm()
+    if model is None:
         raise UsageError("only an HMM can generate text", "Train one with -a hmm.")
     owners, previous, labels = _walk(model, tagger.label_set.forbidden(True), sentences, random)
     order = np.argsort(owners, kind="stable")

@@ -44,9 +44,10 @@ def safely_shrunk(tagger: Tagger) -> Tagger:
 
 
 def _linear(tagger: Tagger) -> LinearModel:
-    if not isinstance(tagger.model, LinearModel):
+    model = tagger.model.as_linear()
+    if model is None:
         raise UsageError("only linear models can be shrunk", "Use an HMM or a network as it is.")
-    return tagger.model
+    return model
 
 
 def _largest(weights: Weights) -> float:

@@ -18,7 +18,6 @@ from tagkit.lattice.lattice import NO_IDS, Lattice, Search
 from tagkit.models import container
 from tagkit.models.alignment import as_trained, input_schema
 from tagkit.models.decoder import Analysis, Decoder, Decoding, no_probabilities
-from tagkit.models.hmm import HiddenMarkovModel
 from tagkit.models.labels import LabelSet
 from tagkit.models.model import Model
 from tagkit.runtime.arrays import Array, Doubles
@@ -123,11 +122,8 @@ class Tagger:
 
     def placed(self, device: str | None, threads: int | None = None) -> "Tagger":
         """With its network, if it has one, on a device."""
-        if place := getattr(self.model, "placed", None):
-            return replace(self, model=place(device, threads))
-        if device not in (None, "auto", "cpu"):
-            raise UsageError("only a neural model can run on another device", "Drop --device.")
-        return self
+        model = self.model.placed(device, threads)
+        return self if model is self.model else replace(self, model=model)
 
     def fields(self) -> container.Fields:
         schema = {
@@ -178,13 +174,9 @@ class Tagger:
 
     def word_log_probabilities(self, corpus: Corpus) -> Doubles:
         """[S] log P(words), summed over all labellings."""
-        if not isinstance(self.model, HiddenMarkovModel):
-            raise UsageError(
-                "only an HMM gives words a probability", "Give labelled text, or train a model with -a hmm."
-            )
         if not corpus.tokens:
             return np.empty(0)
-        scorer = self.model.scorer(self.aligned(corpus), generative=True)
+        scorer = self.model.word_scorer(self.aligned(corpus))
         slices = self._decoder(DEFAULT).slices(corpus)
         return np.concatenate([decode.marginals(scorer(*span)._replace(search=Search()))[1] for span in slices])
 

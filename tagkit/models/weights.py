@@ -7,7 +7,7 @@ import numpy as np
 
 from tagkit.features.index import Encoded, Features
 from tagkit.lattice.lattice import NO_IDS, NO_ROWS, Edges, Lattice, Transitions, nothing_forbidden, width_for
-from tagkit.models import products
+from tagkit.models import sparse_matmul
 from tagkit.models.container import Fields, Stored
 from tagkit.models.sparse import SparseRows, stored_transitions, transition_fields
 from tagkit.runtime import memory
@@ -60,12 +60,14 @@ class Weights:
         stride = padded(self.columns) if len(self.parts) else self.width
         flat = aligned(tokens * stride + SLACK, fill=0)
         if self.columns:
-            products.add_rows(features, self.dense, self.columns, self.columns, NO_IDS, flat, stride)
+            sparse_matmul.add_rows(features, self.dense, self.columns, self.columns, NO_IDS, flat, stride)
         scores = flat[: tokens * stride].reshape(tokens, stride)
         if len(self.parts):
             scores = times(scores, self.parts)
         if len(self.pairs.values):
-            products.add_pairs(features, self.pairs, self.labels, scores.reshape(-1), self.width, products.Room.empty())
+            sparse_matmul.add_pairs(
+                features, self.pairs, self.labels, scores.reshape(-1), self.width, sparse_matmul.Room.empty()
+            )
         return scores
 
     def by_label(self, features: Array) -> Floats:
@@ -166,5 +168,5 @@ def padded_rows(table: Array, width: int) -> Floats:
 def times(rows: Floats, matrix: Floats, out: Floats | None = None) -> Floats:
     """rows @ matrix, with the same rounding whatever BLAS is installed and however many threads it has."""
     out = aligned(len(rows), matrix.shape[1]) if out is None else out
-    products.project(rows, matrix, np.empty(len(matrix) + 1, np.int32), out)
+    sparse_matmul.project(rows, matrix, np.empty(len(matrix) + 1, np.int32), out)
     return out

@@ -8,10 +8,13 @@ import hashlib
 import logging
 import os
 import pickle
+import re
 import sys
+import time
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numba
@@ -19,10 +22,12 @@ from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 
+from tagkit.runtime import IMPORTED_AT
 from tagkit.runtime.files import replacing, user_cache
 
 PACKAGE = Path(__file__).parents[1]
 DIGEST_BYTES = 32
+_IMPORT = re.compile(rb"^(?:from|import) (tagkit\.[\w.]+)", re.MULTILINE)
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
@@ -33,6 +38,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
         self.name = f"{function.__module__}.{function.__name__}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        if _source_stamp(self.module) is None:
+            return None
         name = self._file_name(signature, context.codegen())
         for folder in _folders():
             with suppress(OSError):
@@ -44,6 +51,9 @@ class KernelCache(NullCache):  # type: ignore[misc]
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
+        stamp = _source_stamp(self.module)
+        if stamp is None:
+            return
         name = self._file_name(signature, result.codegen)
         code = serialize.dumps(result._reduce())
         for folder in _folders():
@@ -52,7 +62,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
                 with replacing(folder / name) as file:
                     file.write(hashlib.sha256(code).digest() + code)
                 for other in folder.glob(f"{self.name}-*.kernel"):
-                    if _source_stamp(self.module) not in other.name:
+                    if stamp not in other.name:
                         other.unlink(missing_ok=True)
                 return
         _say_once(logging.WARNING, "compiled kernels cannot be kept; set NUMBA_CACHE_DIR to a writable folder")
@@ -70,13 +80,39 @@ def _folders() -> list[Path]:
 
 
 @cache
-def _source_stamp(module: str) -> str:
-    """A hash of a module's source and of every tagkit module that it imports from, directly or not."""
-    source = Path(str(sys.modules[module].__file__)).read_bytes()
-    imported = {line.split()[1].decode() for line in source.splitlines() if line.startswith(b"from tagkit.")}
-    if module == "tagkit.runtime.jit":
-        imported.clear()  # it sets the compiler's options; what it imports never reaches machine code
-    return _short_hash(source + "".join(map(_source_stamp, sorted(imported))).encode())
+def _source_stamp(module: str) -> str | None:
+    """A hash of the source that a module's kernels come from. None if that is no longer what this process runs."""
+    sources = []
+    for name in sorted(_with_imports(module)):
+        path, source = _source_of(name)
+        status = path.stat()
+        if IMPORTED_AT <= max(status.st_mtime_ns, status.st_ctime_ns) <= time.time_ns():
+            return None
+        sources.append(source)
+    return _short_hash(b"".join(sources))
+
+
+def _with_imports(module: str) -> set[str]:
+    """A module, and every tagkit module that it imports or imports from, directly or not."""
+    found, waiting = set[str](), [module]
+    while waiting:
+        name = waiting.pop()
+        if name in found:
+            continue
+        found.add(name)
+        if name == "tagkit.runtime.jit":
+            continue  # it sets the compiler's options; what it imports never reaches machine code
+        waiting += [match.decode() for match in _IMPORT.findall(_source_of(name)[1])]
+        modules = [value for value in vars(sys.modules[name]).values() if isinstance(value, ModuleType)]
+        if not hasattr(sys.modules[name], "__path__"):  # a package holds whichever of its modules are loaded
+            waiting += [each.__name__ for each in modules if each.__name__.startswith("tagkit.")]
+    return found
+
+
+@cache
+def _source_of(module: str) -> tuple[Path, bytes]:
+    path = Path(str(sys.modules[module].__file__))
+    return path, path.read_bytes()
 
 
 def _short_hash(data: bytes) -> str:

@@ -1,60 +1,73 @@
-"""The table of trainers: each one's function, and the settings that it can use."""
+"""The table of trainers, and the options that a user gives one of them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from tagkit import limits
+from tagkit.errors import UsageError, choose_from
+from tagkit.training import options
+from tagkit.training.declaration import Option, declared_in
 
-_ANY = ("threads", "seed")
-_ON_DISK = ("memory", "scratch")
-_SHARDED = (*_ON_DISK, "cluster")
-_ITERATIVE = ("iterations", "keep", "patience", "checkpoint", "resume")
-_LINEAR = (*_ITERATIVE, "template", "min_count", "max_features", "pairs", "bioes", "init", "shrink", *_ON_DISK)
-_CHAIN = (*_LINEAR, "order", "boundaries")
-_LIKELIHOOD = ("l1", "l2", "optimiser", "tolerance", "recall_cost", "span_bonus", "cluster")
-_INDUCED = (*_ITERATIVE, "states", "dictionary", "init")
-_NEURAL = (
-    *_ITERATIVE,
-    "head",
-    "freeze",
-    "dropout",
-    "learning_rate",
-    "batch_size",
-    "device",
-    "bioes",
-    "unlabelled",
-    "exact",
-)
-_SCRATCH = (*_NEURAL, "vectors", "spelling", "embedding_size", "hidden", "layers", "word_dropout", "min_count")
+if TYPE_CHECKING:
+    from tagkit.training.trainer import Trainer
 
 
 @dataclass(frozen=True)
 class Algorithm:
-    trainer: str  # "module:function", imported when needed; it takes a Job and returns a Tagger
-    settings: tuple[str, ...]
-    highest_order: int = 2
+    trainer: str  # "module:name" of a `Trainer`, imported when it is needed
+    options: type[options.Options]
     labelled: bool = True
 
-    def accepts(self, setting: str) -> bool:
-        return setting in self.settings or setting in _ANY
+    def accepts(self, name: str) -> bool:
+        return name in declared_in(self.options)
 
-    def load(self) -> Any:
-        module, function = self.trainer.split(":")
-        return getattr(import_module(f"tagkit.training.{module}"), function)
+    def load(self) -> "Trainer":
+        module, name = self.trainer.split(":")
+        trainer: Trainer = getattr(import_module(f"tagkit.training.{module}"), name)
+        return trainer
 
 
 ALGORITHMS = {
-    "crf": Algorithm("log_linear:train_crf", (*_CHAIN, *_LIKELIHOOD, "unlabelled", "exact")),
-    "perceptron": Algorithm("margin:train_perceptron", (*_CHAIN, "exact")),
-    "ssvm": Algorithm("margin:train_ssvm", (*_CHAIN, "l2", "exact")),
-    "memm": Algorithm("log_linear:train_memm", (*_CHAIN, *_LIKELIHOOD), limits.ORDER),
-    "maxent": Algorithm("log_linear:train_maxent", (*_LINEAR, *_LIKELIHOOD)),
-    "hmm": Algorithm("hmm:train_hmm", ("order", "emission_order", "unseen", "rare", "suffix_length", *_SHARDED), 3),
-    "baseline": Algorithm("baseline:train_baseline", _SHARDED),
-    "baum-welch": Algorithm("baum_welch:train_baum_welch", (*_INDUCED, "tolerance", *_SHARDED), labelled=False),
-    "gibbs": Algorithm("gibbs:train_gibbs", _INDUCED, labelled=False),
-    "bilstm": Algorithm("neural:train_from_scratch", _SCRATCH),
-    "cnn": Algorithm("neural:train_from_scratch", _SCRATCH),
-    "transformer": Algorithm("neural:train_transformer", (*_NEURAL, "encoder")),
+    "crf": Algorithm("linear.likelihood:CRF", options.Crf),
+    "perceptron": Algorithm("linear.margin:PERCEPTRON", options.Perceptron),
+    "ssvm": Algorithm("linear.margin:SSVM", options.Ssvm),
+    "memm": Algorithm("linear.likelihood:LOCAL", options.Memm),
+    "maxent": Algorithm("linear.likelihood:LOCAL", options.Likelihood),
+    "hmm": Algorithm("hmm.counting:HMM", options.Hmm),
+    "baseline": Algorithm("linear.baseline:BASELINE", options.Counting),
+    "baum-welch": Algorithm("hmm.baum_welch:BAUM_WELCH", options.BaumWelch, labelled=False),
+    "gibbs": Algorithm("hmm.gibbs:GIBBS", options.Induced, labelled=False),
+    "bilstm": Algorithm("neural.networks:FROM_SCRATCH", options.WordNetwork),
+    "cnn": Algorithm("neural.networks:FROM_SCRATCH", options.WordNetwork),
+    "transformer": Algorithm("neural.networks:TRANSFORMER", options.Transformer),
 }
+
+
+def all_options() -> dict[str, Option]:
+    """By name, in the order of the help page."""
+    found: dict[str, Option] = {}
+    for algorithm in ALGORITHMS.values():
+        found |= declared_in(algorithm.options)
+    return dict(sorted(found.items(), key=lambda item: (options.SECTIONS.index(item[1].section), item[1].place)))
+
+
+def options_for(algorithm: str, values: Mapping[str, Any], has_dev: bool = False) -> Any:
+    """The algorithm's class of options, filled in. A value of None is not given. Refuses what cannot work."""
+    if algorithm not in ALGORITHMS:
+        raise UsageError(f"there is no algorithm called {algorithm!r}", choose_from(algorithm, ALGORITHMS))
+    known, given = all_options(), {}
+    aliases = {alias[2:]: name for name, option in known.items() for alias in option.aliases if alias.startswith("--")}
+    for keyword, value in values.items():
+        name = aliases.get(keyword, keyword)
+        if name not in known:
+            raise UsageError(f"there is no setting called {name!r}", choose_from(name, known))
+        if value is None:
+            continue
+        given[name], flag = known[name].checked(name, value), known[name].flag(name)
+        if not ALGORITHMS[algorithm].accepts(name):
+            users = ", ".join(other for other, entry in ALGORITHMS.items() if entry.accepts(name))
+            raise UsageError(f"-a {algorithm} cannot use {flag}", f"Drop it, or use one of: {users}.")
+        if name in ("keep", "patience") and not has_dev:
+            raise UsageError(f"{flag} needs held-out data", "Give --dev FILE too.")
+    return ALGORITHMS[algorithm].options(algorithm=algorithm, given=frozenset(given), **given)

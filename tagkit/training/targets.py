@@ -13,7 +13,9 @@ from tagkit.corpus.schemes import SpanLabels, convert_scheme, detect_scheme, nei
 from tagkit.errors import DataError, LimitError, UsageError, count, quote
 from tagkit.models.labels import LabelSet
 from tagkit.runtime.arrays import Ids
+from tagkit.training.options import Options
 from tagkit.training.text import Shard, Text
+from tagkit.training.trainer import Data
 
 log = logging.getLogger("tagkit")
 
@@ -37,6 +39,20 @@ class Targets:
         return self.labels.states_of(self.labels_of(corpus), corpus.starts)
 
 
+@dataclass(frozen=True)
+class Labelled:
+    """The dataset of the trainers that need no features listed beforehand."""
+
+    data: Data
+    targets: Targets
+    columns: list[int]
+
+
+def prepare_words(data: Data, options: Options) -> Labelled:
+    """For the trainers that count words and labels."""
+    return Labelled(data, find_targets(data.text), [data.corpus.schema.word])
+
+
 def find_targets(
     text: Text, refine: bool | None = False, unlabelled: str | None = None, base: LabelSet | None = None
 ) -> Targets:
@@ -46,6 +62,8 @@ def find_targets(
     """
     corpus, cells = text.sample.corpus, text.shards.reduce(partial(_labels_in, unlabelled), _either)
     column, hides = corpus.labels, unlabelled in cells
+    if unlabelled is not None and not hides:
+        log.warning("--unlabelled has no effect: no token has the label %s", quote(unlabelled))
     known = Column(column.ids, ["O" if value == unlabelled else value for value in column.values]).mapped(str)
     hidden = np.array([value == unlabelled for value in column.values])[column.ids]
     names = sorted({*cells, *(base.names if base else ())} - {unlabelled})
@@ -90,8 +108,9 @@ def _either(first: Cells, second: Cells) -> Cells:
 
 def _check_plausible(corpus: Corpus, names: list[str]) -> None:
     column = "+".join(map(corpus.schema.name_of, corpus.schema.label))
-    words = len(corpus.words.values)
-    if len(names) > limits.LABELS or len(names) > max(500, 3 * words):
+    words = len((corpus.attributes.names if corpus.attributes else corpus.words).values)
+    swappable = corpus.attributes is None  # ready-made features come with no word to take the label's place
+    if len(names) > limits.LABELS or (swappable and len(names) > max(500, 3 * words)):
         raise LimitError(
             f"column {column} has {len(names):,} different labels, such as {quote(names[len(names) // 2])}, "
             f"for {count(words, 'different word')}",
@@ -100,7 +119,7 @@ def _check_plausible(corpus: Corpus, names: list[str]) -> None:
         )
     if not names or (corpus.schema.format == "conllu" and set("".join(names)) <= set("_+")):
         raise DataError(f"column {column} holds no labels", "Choose another with --label.", corpus.name)
-    if len(names) > max(50, 3 * words):
+    if swappable and len(names) > max(50, 3 * words):
         log.warning("%s: there are more labels than words; if the columns are swapped, pass --label", corpus.name)
 
 

@@ -16,7 +16,7 @@ from tagkit.corpus.stream import BLOCK_BYTES, Source
 from tagkit.runtime.arrays import Array, offsets_of, pick_runs, split_runs
 from tagkit.runtime.files import FileName
 from tagkit.runtime.shards import Held, Shards, Spilled
-from tagkit.training.tally import Tally
+from tagkit.training.word_counts import WordLabelCounts
 
 if TYPE_CHECKING:
     from tagkit.runtime.cluster import Cluster
@@ -78,8 +78,8 @@ class Text:
     def is_in_memory(self) -> bool:
         return isinstance(self.shards, Held)
 
-    def tally(self, events: Callable[[Shard], tuple[Column, Array]]) -> Tally:
-        return self.shards.reduce(lambda shard: Tally.of(*events(shard)), operator.add)  # type: ignore[no-any-return]
+    def word_counts(self, events: Callable[[Shard], tuple[Column, Array]]) -> WordLabelCounts:
+        return self.shards.reduce(lambda shard: WordLabelCounts.of(*events(shard)), operator.add)  # type: ignore[no-any-return]
 
     def words(self) -> list[str]:
         return list(

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from tagkit.errors import UsageError, count
 from tagkit.evaluation.scores import Comparison
 from tagkit.models.tagger import Tagger
 from tagkit.runtime.arrays import split_runs
-from tagkit.training.settings import Job
-from tagkit.training.train import run_job
+from tagkit.training.options import Options
+from tagkit.training.train import fit, prepare
+from tagkit.training.trainer import Data, Monitor
 
 log = logging.getLogger("tagkit")
 
@@ -29,24 +30,24 @@ class Trial:
 
 
 def candidates(penalty: str, values: Sequence[float]) -> list[Candidate]:
-    """Strongest first: that is the quickest to fit, and each fit starts from the one before."""
+    """Strongest first."""
     return [{penalty: value} for value in sorted(set(values or VALUES[penalty]), reverse=True)]
 
 
-def on_dev(job: Job, dev: Corpus, tried: list[Candidate]) -> tuple[list[Trial], Tagger]:
+def on_dev(data: Data, options: Options, dev: Corpus, tried: list[Candidate]) -> tuple[list[Trial], Tagger]:
     """Also returns the best model."""
     trials = list[Trial]()
-    for candidate, tagger in zip(tried, _fits(job, tried), strict=True):
-        trials.append(_trial(candidate, [dev], [tagger.predict(dev, threads=job.settings.threads)]))
+    for candidate, tagger in zip(tried, _fits(data, options, tried), strict=True):
+        trials.append(_trial(candidate, [dev], [tagger.predict(dev, threads=options.threads)]))
         log.info("%s: %s %.2f", describe(candidate), trials[-1].measure, trials[-1].score)
         if best(trials) is trials[-1]:
             winner = tagger
     return trials, winner
 
 
-def cross_validated(job: Job, folds: int, tried: list[Candidate]) -> list[Trial]:
+def cross_validated(data: Data, options: Options, folds: int, tried: list[Candidate]) -> list[Trial]:
     """Folds are runs of sentences, so that a document's words seldom fall on both sides."""
-    corpus, spans = job.corpus, split_runs(job.corpus.starts, folds)
+    corpus, spans = data.corpus, split_runs(data.corpus.starts, folds)
     if len(spans) < folds:
         spans = split_runs(np.arange(len(corpus) + 1), folds)
     if len(spans) < folds:
@@ -55,8 +56,8 @@ def cross_validated(job: Job, folds: int, tried: list[Candidate]) -> list[Trial]
     for number, ((first, stop), fold) in enumerate(zip(spans, held_out, strict=True), 1):
         log.info("Fold %d of %d", number, folds)
         rest = corpus.select(np.r_[:first, stop : len(corpus)])
-        for own, tagger in zip(predictions, _fits(replace(job, corpus=rest), tried), strict=True):
-            own.append(tagger.predict(fold, threads=job.settings.threads))
+        for own, tagger in zip(predictions, _fits(Data.of(rest, encoding=data.encoding), options, tried), strict=True):
+            own.append(tagger.predict(fold, threads=options.threads))
     return [_trial(candidate, held_out, own) for candidate, own in zip(tried, predictions, strict=True)]
 
 
@@ -65,17 +66,14 @@ def best(trials: list[Trial]) -> Trial:
     return max(trials, key=lambda trial: trial.score)
 
 
-def with_settings(job: Job, candidate: Candidate) -> Job:
-    return replace(job, settings=replace(job.settings, **candidate))  # type: ignore[arg-type]
-
-
 def describe(candidate: Candidate) -> str:
     return " ".join(f"--{name} {value:g}" for name, value in candidate.items()) or "as given"
 
 
-def _fits(job: Job, tried: list[Candidate]) -> Iterator[Tagger]:
-    job = replace(job, prepared=[], quiet=True)
-    return (run_job(with_settings(job, candidate)) for candidate in tried)
+def _fits(data: Data, options: Options, tried: list[Candidate]) -> Iterator[Tagger]:
+    """The features are listed once. Each fit starts afresh, so that no score depends on what else is tried."""
+    dataset = prepare(data, options.changed(**tried[0]))
+    return (fit(dataset, options.changed(**candidate), Monitor(quiet=True)) for candidate in tried)
 
 
 def _trial(candidate: Candidate, held_out: list[Corpus], predicted: list[Column]) -> Trial:

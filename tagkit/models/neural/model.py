@@ -12,7 +12,7 @@ from tagkit.corpus.corpus import Corpus, Schema
 from tagkit.errors import ModelError
 from tagkit.lattice.lattice import Lattice, Search, Transitions, blank_scores, nothing_forbidden, width_for
 from tagkit.models.container import LARGEST_WEIGHT, Fields, Stored
-from tagkit.models.model import Scorer
+from tagkit.models.model import Abilities, Scorer
 from tagkit.models.neural.devices import find_device, running
 from tagkit.models.neural.network import Network, batches_of
 from tagkit.models.neural.words import WordNetwork
@@ -24,7 +24,7 @@ _ONE_AT_A_TIME = threading.Lock()  # a network already uses every core
 
 
 @dataclass(frozen=True, eq=False)
-class NeuralModel:
+class NeuralModel(Abilities):
     kind: ClassVar[str] = "neural"
     probabilistic: ClassVar[bool] = True
     search: ClassVar[Search] = Search()

@@ -3,8 +3,9 @@
 import logging
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -27,9 +28,10 @@ from tagkit.models.tagger import Tagger
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import Array
 from tagkit.training import loop
-from tagkit.training.adam import Adam, Schedule
-from tagkit.training.settings import Job
-from tagkit.training.targets import find_targets
+from tagkit.training import options as declared
+from tagkit.training.neural.adam import Adam, Schedule
+from tagkit.training.targets import Labelled, find_targets
+from tagkit.training.trainer import Data, Monitor, Trainer
 
 log = logging.getLogger("tagkit")
 Value = TypeVar("Value")
@@ -42,95 +44,99 @@ NEW_LAYER_RATE = 30.0  # times the encoder's
 TRANSITION_RATE = 10.0  # times that of the other new weights
 
 
-class Choices:
-    """Fills in the settings that the user left open, and remembers them for the model's record."""
-
-    def __init__(self, job: Job) -> None:
-        self.job, self.made = job, dict[str, Any]()
-
-    def __call__(self, name: str, default: Value) -> Value:
-        given = getattr(self.job.settings, name)
-        self.made[name] = default if given is None else given
-        return self.made[name]  # type: ignore[no-any-return]
-
-    def scaled(self, usual: int, power: float, low: int, high: int) -> int:
-        """`usual` suits 200,000 tokens, and the result follows this power of the corpus's size."""
-        return int(np.clip(round(usual * (self.job.corpus.tokens / 200_000) ** power), low, high))
+class Built(NamedTuple):
+    network: Network
+    schedule: Schedule
+    new_rate: float  # of the layers that were not pretrained, as a multiple of the learning rate
+    chosen: dict[str, Any]  # for the model's record
 
 
-Builder = Callable[[Choices, int, Extras], tuple[Network, Schedule, float]]  # the last is the new layers' rate
-
-
-def train_from_scratch(job: Job) -> Tagger:
-    return _train(job, _word_network)
-
-
-def train_transformer(job: Job) -> Tagger:
-    return _train(job, _transformer)
-
-
-def _train(job: Job, build: Builder) -> Tagger:
-    corpus, settings, choose = job.corpus, job.settings, Choices(job)
+def prepare_network(data: Data, options: declared.Neural) -> Labelled:
+    corpus = data.corpus
     if corpus.attributes:
         raise UsageError("a network reads words, and CRFsuite's format holds only features", "Use -a crf.", corpus.name)
-    device, targets = find_device(settings.device), find_targets(job.text, settings.bioes, settings.unlabelled)
-    labels, linked = targets.labels, choose("head", "crf") == "crf"
-    extras = {column: _commonest(corpus.columns[column].normalised(), 2) for column in corpus.schema.extras}
-    with running(settings.threads), torch.random.fork_rng(devices=[]):
-        torch.manual_seed((settings.seed or 0) % (1 << 63))
-        network, schedule, new_rate = build(choose, labels.states, extras)
+    targets = find_targets(data.text, options.bioes, options.unlabelled)
+    return Labelled(data, targets, [corpus.schema.word, *corpus.schema.extras])
+
+
+def fit_network(build: Callable[..., Built], dataset: Labelled, options: declared.Neural, monitor: Monitor) -> Tagger:
+    corpus, dev, labels = dataset.data.corpus, dataset.data.dev, dataset.targets.labels
+    device, linked = find_device(options.device), options.head == "crf"
+    extras = {column: _commonest(corpus.columns[column].normalised(), 2) for column in dataset.columns[1:]}
+    with running(options.threads), torch.random.fork_rng(devices=[]):
+        torch.manual_seed(options.seed % (1 << 63))
+        network, schedule, new_rate, chosen = build(corpus, options, labels.states, extras)
         network.to(device).links.requires_grad_(linked)
         rates = {
             weights: 1.0 if name.startswith("encoder.") else new_rate * (TRANSITION_RATE if name == "links" else 1)
             for name, weights in network.named_parameters()
             if weights.requires_grad
         }
-        sizes = {"weights": sum(weights.numel() for weights in network.parameters())}
-        if not job.quiet:
-            log.info("%s and %s, on %s", count(len(labels.names), "label"), count(sizes["weights"], "weight"), device)
+        size = sum(weights.numel() for weights in network.parameters())
+        if not monitor.quiet:
+            log.info("%s and %s, on %s", count(len(labels.names), "label"), count(size, "weight"), device)
 
         def judge(_: Array) -> tuple[str, float]:
-            assert job.dev
-            predicted = Tagger(NeuralModel(network), labels, corpus.schema).predict(job.dev)
-            return Comparison(job.dev.labels, predicted, job.dev.starts).report().headline
+            assert dev
+            predicted = Tagger(NeuralModel(network), labels, corpus.schema).predict(dev)
+            return Comparison(dev.labels, predicted, dev.starts).report().headline
 
+        # The weights that a run starts from stand for its vectors or its encoder.
+        start = (weights.numpy(force=True) for weights in network.state_dict().values())
+        checkpoint = loop.checkpoint_for(dataset.data, options, start)
         forbidden = labels.forbidden(True) if labels.refined and linked else None
-        learner = Adam(job, network, rates, schedule, targets.path_of(corpus), forbidden)
-        outcome = loop.run(learner, job, schedule.iterations, judge if job.dev else None)
+        learner = Adam(dataset, options, monitor, network, rates, schedule, forbidden)
+        outcome = loop.run(learner, options, monitor, schedule.iterations, judge if dev else None, checkpoint)
         learner.adopt(outcome.parameters)
-    summary = {"order": int(linked), **choose.made, **sizes, **outcome.summary}
-    return Tagger(NeuralModel(network.eval(), settings.threads), labels, corpus.schema, summary)
+    chosen |= {
+        "head": options.head,
+        "freeze": options.freeze,
+        "dropout": network.get_submodule("dropout").p,
+        **asdict(schedule),
+    }
+    summary = {"order": int(linked), **chosen, "weights": size, **outcome.summary}
+    return Tagger(NeuralModel(network.eval(), options.threads), labels, corpus.schema, summary)
 
 
-def _word_network(choose: Choices, labels: int, extras: Extras) -> tuple[Network, Schedule, float]:
-    corpus, settings, recurrent = choose.job.corpus, choose.job.settings, choose.job.settings.algorithm == "bilstm"
-    if settings.freeze and not settings.vectors:
+def _or(given: Value | None, default: Value) -> Value:
+    return default if given is None else given
+
+
+def _scaled(corpus: Corpus, usual: int, power: float, low: int, high: int) -> int:
+    """`usual` suits 200,000 tokens, and the result follows this power of the corpus's size."""
+    return int(np.clip(round(usual * (corpus.tokens / 200_000) ** power), low, high))
+
+
+def _schedule(options: declared.Neural, iterations: int, batch_size: int, rate: float) -> Schedule:
+    given = options.iterations, options.batch_size, options.learning_rate
+    return Schedule(_or(given[0], iterations), _or(given[1], batch_size), _or(given[2], rate))
+
+
+def _word_network(corpus: Corpus, options: declared.WordNetwork, labels: int, extras: Extras) -> Built:
+    if options.freeze and not options.vectors:
         raise UsageError("--freeze keeps pretrained weights as they are, and there are none", "Give --vectors FILE.")
-    vectors = read_lexicon("vector", Path(settings.vectors)) if settings.vectors else Lexicon([], [], NO_VECTORS)
-    size = choose("embedding_size", vectors.vectors.shape[1] or 64)
+    vectors = read_lexicon("vector", Path(options.vectors)) if options.vectors else Lexicon([], [], NO_VECTORS)
+    size = _or(options.embedding_size, vectors.vectors.shape[1] or 64)
     if vectors.keys and size != vectors.vectors.shape[1]:
         raise UsageError(f"the vectors have {vectors.vectors.shape[1]} numbers each", "Drop --embedding-size.")
-    hidden, layers = choose("hidden", 256), choose("layers", 2 if recurrent else 4)
+    hidden, layers = options.hidden, _or(options.layers, 2 if options.algorithm == "bilstm" else 4)
     if hidden % 2:
         raise UsageError("--hidden must be even", "A BiLSTM gives half of it to each direction.")
     memory.require(4 * (8 * hidden**2 * layers + size * len(corpus.words.values)), "the network", "Make it smaller.")
-    design = Design(settings.algorithm, choose("spelling", "cnn"), size, hidden, layers)
+    design = Design(options.algorithm, options.spelling, size, hidden, layers)
 
-    forms = corpus.words.normalised()
-    words = _commonest(forms if design.spelling == "none" else forms.mapped(str.lower), choose("min_count", 1))
-    if settings.freeze:
+    forms, min_count = corpus.words.normalised(), _or(options.min_count, 1)
+    words = _commonest(forms if design.spelling == "none" else forms.mapped(str.lower), min_count)
+    if options.freeze:
         words = [word for word, row in zip(words, vector_rows(vectors, words), strict=True) if row < 0]
     characters = _commonest(Column.of("".join(map(spelled, forms.values))), 2 if len(forms.values) > 1000 else 1)
     network = WordNetwork(design, labels, corpus.schema.word, extras, words, characters, vectors.keys)
     if vectors.keys:
         _start_from(network, vectors)
-    network.dropout.p, network.word_dropout = choose("dropout", 0.33), choose("word_dropout", 0.5)
-    iterations, batch_size = choose.scaled(12, -0.25, 3, 40), choose.scaled(512, 0.3, 64, 2048)
-    schedule = Schedule(
-        choose("iterations", iterations), choose("batch_size", batch_size), choose("learning_rate", 4e-3)
-    )
-    choose.made |= asdict(schedule) | {"freeze": bool(settings.freeze)}
-    return network, schedule, 1.0
+    network.dropout.p, network.word_dropout = _or(options.dropout, 0.33), options.word_dropout
+    schedule = _schedule(options, _scaled(corpus, 12, -0.25, 3, 40), _scaled(corpus, 512, 0.3, 64, 2048), 4e-3)
+    sizes = {"embedding_size": size, "hidden": hidden, "layers": layers, "min_count": min_count}
+    return Built(network, schedule, 1.0, {**sizes, "spelling": options.spelling, "word_dropout": options.word_dropout})
 
 
 def _start_from(network: WordNetwork, vectors: Lexicon) -> None:
@@ -142,13 +148,12 @@ def _start_from(network: WordNetwork, vectors: Lexicon) -> None:
     log.info("The vectors have %s, %s of them to be tuned", count(len(vectors.keys), "word"), f"{(rows >= 0).sum():,}")
 
 
-def _transformer(choose: Choices, labels: int, extras: Extras) -> tuple[Network, Schedule, float]:
+def _transformer(corpus: Corpus, options: declared.Transformer, labels: int, extras: Extras) -> Built:
     from tagkit.models.neural import pretrained
     from tagkit.models.neural.transformer import TransformerNetwork
 
-    corpus, frozen = choose.job.corpus, choose("freeze", False)
-    name = str(choose("encoder", ENGLISH_ENCODER if _is_english(corpus) else OTHER_ENCODER))
-    choose.made["encoder"] = Path(name).name if Path(name).is_dir() else name
+    frozen = options.freeze
+    name = str(options.encoder or (ENGLISH_ENCODER if _is_english(corpus) else OTHER_ENCODER))
     log.info("Loading the encoder %s; it is downloaded if it is not here yet", name)
     network = TransformerNetwork(*pretrained.fetch(name), labels, corpus.schema.word, extras)
     if not network.is_consistent():
@@ -157,15 +162,15 @@ def _transformer(choose: Choices, labels: int, extras: Extras) -> tuple[Network,
         )
     for module in [network.encoder] if frozen else _lowest_third(network.encoder):
         module.requires_grad_(False)
-    network.dropout.p = choose("dropout", 0.1)
+    network.dropout.p = _or(options.dropout, 0.1)
     for module in network.encoder.modules():
         for child, layer in module.named_children():
             if isinstance(layer, nn.Dropout):
                 setattr(module, child, Dropout(0 if frozen else layer.p))
-    iterations, batch_size = choose.scaled(1, -0.85, 1, 10), choose.scaled(512, 0.15, 256, 1024)
-    rate = choose("learning_rate", 3e-3 if frozen else 8e-5)
-    schedule = Schedule(choose("iterations", iterations), choose("batch_size", batch_size), rate)
-    return network, schedule, 1.0 if frozen else NEW_LAYER_RATE
+    iterations, batch_size = _scaled(corpus, 1, -0.85, 1, 10), _scaled(corpus, 512, 0.15, 256, 1024)
+    schedule = _schedule(options, iterations, batch_size, 3e-3 if frozen else 8e-5)
+    chosen = {"encoder": Path(name).name if Path(name).is_dir() else name}
+    return Built(network, schedule, 1.0 if frozen else NEW_LAYER_RATE, chosen)
 
 
 def _lowest_third(encoder: Any) -> list[nn.Module]:
@@ -184,3 +189,7 @@ def _is_english(corpus: Corpus) -> bool:
 def _commonest(column: Column, least: int) -> list[str]:
     counts = column.counts()
     return [column.values[n] for n in np.argsort(-counts, kind="stable")[:MOST_WORDS].tolist() if counts[n] >= least]
+
+
+FROM_SCRATCH = Trainer(prepare_network, partial(fit_network, _word_network))
+TRANSFORMER = Trainer(prepare_network, partial(fit_network, _transformer))

@@ -8,9 +8,9 @@ from tagkit.lattice.lattice import Counts, Search
 from tagkit.models.weights import Weights
 from tagkit.runtime.arrays import Floats, aligned
 from tagkit.runtime.shards import Held, Shards
-from tagkit.training.batches import Batch
 from tagkit.training.losses import Loss
-from tagkit.training.parameters import Parameters
+from tagkit.training.optimise.batches import Batch
+from tagkit.training.optimise.parameters import Parameters
 
 LONG_SENTENCE = 128  # tokens
 PIECE = 32
@@ -42,8 +42,7 @@ class Problem:
     criterion: Criterion
     l1: float
     l2: float
-    centre: Floats  # what L2 pulls the weights to; empty for 0
-    begin: Floats  # where they start; empty for 0
+    centre: Floats  # where the weights start, and what L2 pulls them to; empty for 0
 
     @property
     def sampled_share(self) -> float:
@@ -60,7 +59,7 @@ class Problem:
         if lengths.max() <= LONG_SENTENCE:
             return self
         long = np.flatnonzero(lengths > LONG_SENTENCE).tolist()
-        cuts = [np.arange(*encoded.starts[sentence : sentence + 2], PIECE) for sentence in long]
+        cuts = [np.arange(encoded.starts[sentence], encoded.starts[sentence + 1], PIECE) for sentence in long]
         sample = Batch(encoded._replace(starts=np.union1d(encoded.starts, np.concatenate(cuts))), gold)
         # A cut may fall inside a span, so any label may now come first or last.
         boundary, forbidden = self.parameters.shape.labels, aligned(*self.criterion.forbidden.shape, fill=0)
@@ -70,6 +69,6 @@ class Problem:
 
     def start(self) -> Floats:
         vector = self.parameters.zeros()
-        if len(self.begin):
-            vector[:] = self.begin
+        if len(self.centre):
+            vector[:] = self.centre
         return vector

@@ -13,7 +13,7 @@ import numpy as np
 
 from tagkit.features.index import Features
 from tagkit.lattice.lattice import Counts
-from tagkit.models import products
+from tagkit.models import sparse_matmul
 from tagkit.models.sparse import SparseRows
 from tagkit.models.weights import DENSE_LABELS, Weights, blank_rows, padded_rows, times
 from tagkit.runtime.arrays import LANES, SLACK, Floats, Ids, aligned, offsets_of, padded, split_runs
@@ -21,10 +21,10 @@ from tagkit.runtime.jit import kernel
 from tagkit.runtime.shards import Local, added_pairs
 from tagkit.runtime.simd import fma, load, splat, store, total
 from tagkit.runtime.threads import Workers
-from tagkit.training.batches import Batch
-from tagkit.training.occurrences import transposed
-from tagkit.training.parameters import Parameters
-from tagkit.training.problem import Criterion, Problem
+from tagkit.training.feature_matrix import transposed
+from tagkit.training.optimise.batches import Batch
+from tagkit.training.optimise.parameters import Parameters
+from tagkit.training.optimise.problem import Criterion, Problem
 
 SHARD_SCORES = 1 << 23  # residuals held at once
 STEP_SCORES = 1 << 17  # node scores made at once, few enough to stay in cache
@@ -161,18 +161,18 @@ class _Summer:
 
     def _gather(self, slopes: Weights, tokens: Features, features: Ids) -> None:
         if columns := slopes.columns:
-            products.add_rows(
+            sparse_matmul.add_rows(
                 tokens, self._dense.reshape(-1), self._dense.shape[1], columns, features, slopes.dense, columns
             )
         if len(slopes.pairs.values):
-            products.count_pairs(
+            sparse_matmul.count_pairs(
                 tokens,
                 features,
                 self._residuals.reshape(-1),
                 slopes.width,
                 slopes.labels,
                 slopes.pairs,
-                products.Room.empty(),
+                sparse_matmul.Room.empty(),
             )
 
 

@@ -9,48 +9,50 @@ from tagkit.corpus.corpus import Column
 from tagkit.corpus.schemes import neighbours
 from tagkit.errors import LimitError
 from tagkit.lattice.lattice import Transitions, bits_for, width_for
-from tagkit.models.guesser import INITIAL, LONGEST_SUFFIX, SuffixGuesser, suffix_keys, twin_key
+from tagkit.models.guesser import INITIAL, SuffixGuesser, suffix_keys, twin_key
 from tagkit.models.hmm import HiddenMarkovModel, class_entry, likeliest, marking
 from tagkit.models.sparse import JOINT_BITS, SparseRows, build_transitions
 from tagkit.models.tagger import Tagger
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import Array, Doubles, Floats, owners_of, pick_runs
-from tagkit.training.settings import Job
-from tagkit.training.tally import Tally
-from tagkit.training.targets import Targets, find_targets
+from tagkit.training.options import Hmm
+from tagkit.training.targets import Labelled, Targets, prepare_words
 from tagkit.training.text import Shard
+from tagkit.training.trainer import Monitor, Trainer
+from tagkit.training.word_counts import WordLabelCounts
 
-RARE = 10  # words seen at most this often teach the guesser, and may take labels that it suggests
+RARE = 10  # words seen at most this often may take labels that the guesser suggests
 GUESS_WEIGHT = 0.5  # how many occurrences the guesser's opinion of a rare word counts as
 CLASS_BELOW = 5  # with word classes, words seen less often than this are replaced by theirs
 NOVELTY_WEIGHT = 5.0  # Witten-Bell: how much each distinct word after a label pair argues for new ones
 WORDS_AT_ONCE = 1 << 22  # over the number of labels
 
 
-def train_hmm(job: Job) -> Tagger:
-    corpus, settings, targets = job.corpus, job.settings, find_targets(job.text)
-    labels, order, width = targets.labels.states, settings.order or 2, width_for(targets.labels.states)
+def fit_hmm(dataset: Labelled, options: Hmm, monitor: Monitor) -> Tagger:
+    corpus, text, targets = dataset.data.corpus, dataset.data.text, dataset.targets
+    labels, order, width = targets.labels.states, options.order or 2, width_for(targets.labels.states)
     if order * bits_for(labels) > JOINT_BITS:
         raise LimitError(f"an HMM of order {order} cannot have {labels:,} labels", "Pass a lower --order.")
-    tally = job.text.tally(partial(_emissions, targets))
-    (previous, path), words = np.divmod(tally.events, width), tally.words
+    word_counts = text.word_counts(partial(_emissions, targets))
+    (previous, path), words = np.divmod(word_counts.events, width), word_counts.words
     initials = marking(words, np.flatnonzero(previous == labels))
-    if classes := settings.unseen == "classes":
-        common = set(np.array(words.values, object)[tally.by_word() >= CLASS_BELOW])
+    if classes := options.unseen == "classes":
+        common = set(np.array(words.values, object)[word_counts.by_word() >= CLASS_BELOW])
         words = initials.mapped(
             lambda word: bare if (bare := word.removeprefix(INITIAL)) in common else class_entry(word)
         )
         words = words.take(np.arange(len(words)))
-    counts, forms = (Tally(column, path, tally.counts).rows(labels) for column in (words, initials))
-    rare = RARE if settings.rare is None else settings.rare
-    longest = LONGEST_SUFFIX if settings.suffix_length is None else settings.suffix_length
-    guesser = None if classes else learn_guesser(initials.values, forms, labels, rare, longest)
-    transitions = _transitions(job.text.tally(partial(_label_sequences, targets, order)), labels, order)
+    counts, forms = (WordLabelCounts(column, path, word_counts.counts).rows(labels) for column in (words, initials))
+    guesser = None if classes else learn_guesser(initials.values, forms, labels, options.rare, options.suffix_length)
+    transitions = _transitions(text.word_counts(partial(_label_sequences, targets, order)), labels, order)
     model = estimate(words.values, counts, transitions, guesser, labels, corpus.schema.word)
-    if (settings.emission_order or 2) == 2:
-        model = _seeing_previous(model, replace(tally, words=words).rows((labels + 1) * width))
-    chosen = {"order": order, "emission_order": settings.emission_order or 2, "unseen": settings.unseen or "suffix"}
+    if options.emission_order == 2:
+        model = _seeing_previous(model, replace(word_counts, words=words).rows((labels + 1) * width))
+    chosen = {"order": order, "emission_order": options.emission_order, "unseen": options.unseen}
     return Tagger(model, targets.labels, corpus.schema, chosen)
+
+
+HMM = Trainer(prepare_words, fit_hmm)
 
 
 def estimate(
@@ -80,7 +82,7 @@ def estimate(
 
 
 def learn_guesser(
-    forms: list[str], counts: SparseRows, labels: int, most: int = RARE, longest: int = LONGEST_SUFFIX
+    forms: list[str], counts: SparseRows, labels: int, most: int = Hmm.rare, longest: int = Hmm.suffix_length
 ) -> SuffixGuesser:
     """`forms` are words, marked if they open a sentence. Each rare one has one vote for each of its endings."""
     form = owners_of(counts.starts)
@@ -128,7 +130,7 @@ def _label_sequences(targets: Targets, order: int, shard: Shard) -> tuple[Column
     return Column(np.zeros(len(events), np.int32), [""]), events
 
 
-def _transitions(sequences: Tally, labels: int, order: int) -> Transitions:
+def _transitions(sequences: WordLabelCounts, labels: int, order: int) -> Transitions:
     """Interpolate the frequencies after 0 to `order` labels, with weights set by deleted interpolation."""
     size, bits, counts = labels + 1, bits_for(labels), sequences.counts
     history, label = np.divmod(sequences.events, 1 << bits)

@@ -15,15 +15,15 @@ from tagkit.runtime.shards import Shards
 BYTES_PER_ENTRY = 300  # allowed for merging, in which an entry is copied several times
 
 
-class Census(NamedTuple):
+class FeatureCounts(NamedTuple):
     """Features by their hashes, in order."""
 
     keys: Keys
     counts: Keys
-    signatures: Keys  # see `occurrences.signatures`
+    signatures: Keys  # see `feature_matrix.signatures`
 
     @classmethod
-    def of(cls, keys: Keys, counts: Array, signatures: Keys) -> "Census":
+    def of(cls, keys: Keys, counts: Array, signatures: Keys) -> "FeatureCounts":
         order = np.argsort(keys, kind="stable")
         keys = keys[order]
         firsts = np.flatnonzero(np.append(len(keys) > 0, keys[1:] != keys[:-1]))
@@ -31,13 +31,13 @@ class Census(NamedTuple):
             keys[firsts], *(np.add.reduceat(sums[order].astype(np.uint64), firsts) for sums in (counts, signatures))
         )
 
-    def merged(self, other: "Census") -> "Census":
-        return Census.of(*map(np.concatenate, zip(self, other, strict=True)))
+    def merged(self, other: "FeatureCounts") -> "FeatureCounts":
+        return FeatureCounts.of(*map(np.concatenate, zip(self, other, strict=True)))
 
-    def where(self, chosen: Array) -> "Census":
-        return Census(*(column[chosen] for column in self))
+    def where(self, chosen: Array) -> "FeatureCounts":
+        return FeatureCounts(*(column[chosen] for column in self))
 
-    def section(self, number: int, sections: int) -> "Census":
+    def section(self, number: int, sections: int) -> "FeatureCounts":
         """The entries in one of several equal ranges of keys."""
         low, high = ((1 << 64) * place // sections for place in (number, number + 1))
         first, stop = self.keys.searchsorted(np.uint64(low)), self.keys.searchsorted(np.uint64(high - 1), side="right")
@@ -63,15 +63,15 @@ def commonest(counts: Array, keys: Keys, least: int | None, most: int | None) ->
     return np.asarray(kept)
 
 
-def take_census(
-    censuses: Shards[Census], least: int | None, most: int | None, check: Callable[[Census, float], None]
-) -> Census:
+def count_features(
+    by_shard: Shards[FeatureCounts], least: int | None, most: int | None, check: Callable[[FeatureCounts, float], None]
+) -> FeatureCounts:
     """Count a range of keys at a time. `check` sees what is kept so far, and the share of all keys that that covers."""
-    entries = censuses.reduce(lambda census: len(census.keys), operator.add)
+    entries = by_shard.reduce(lambda counts: len(counts.keys), operator.add)
     sections = entries * BYTES_PER_ENTRY // max(memory.available(), 64 << 20) + 1
-    kept = Census(*np.empty((3, 0), np.uint64))
+    kept = FeatureCounts(*np.empty((3, 0), np.uint64))
     for number in range(sections):
-        found = censuses.reduce(operator.methodcaller("section", number, sections), Census.merged)
+        found = by_shard.reduce(operator.methodcaller("section", number, sections), FeatureCounts.merged)
         kept = kept.merged(found.where(found.counts >= (least or 0)))
         kept = kept.where(commonest(kept.counts, kept.keys, least, most))
         check(kept, (number + 1) / sections)

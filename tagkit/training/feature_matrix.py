@@ -9,7 +9,7 @@ from tagkit.runtime.jit import kernel
 
 def frequencies(features: Features, count: int) -> Offsets:
     totals = np.zeros(count, np.int64)
-    _tally(features, totals)
+    _count(features, totals)
     return totals
 
 
@@ -30,10 +30,10 @@ def signatures(features: Features, count: int, first_token: int = 0) -> Keys:
     return sums
 
 
-def twins(signatures: Keys) -> tuple[Ids, Ids]:
+def group_identical_features(signatures: Keys) -> tuple[Ids, Ids]:
     """Each feature's set, of those that occur at exactly the same tokens; then the same with -1 for all but the first.
 
-    Such twins always get equal weights, so one row can stand for their sum. Half of all features are twins.
+    They always get equal weights, so one row can stand for their sum. That halves the rows.
     """
     sets, leaders = np.empty((2, len(signatures)), np.int32)
     _group(signatures, np.full(1 << (2 * len(sets)).bit_length(), -1, np.int32), sets, leaders)
@@ -47,7 +47,7 @@ def renumbered(features: Features, new_ids: Ids) -> Features:
 
 
 @kernel
-def _tally(features: Features, totals: Offsets) -> None:
+def _count(features: Features, totals: Offsets) -> None:
     for entry in range(features.starts[0], features.starts[len(features.starts) - 1]):
         totals[features.ids[entry]] += 1
 
@@ -74,7 +74,7 @@ def _sign(features: Features, first_token: int, signatures: Keys) -> None:
         for entry in range(features.starts[token], features.starts[token + 1]):
             feature = features.ids[entry]
             signatures[feature] += code
-            if len(features.values) and features.values[entry] != 1:  # a real-valued feature has no twin
+            if len(features.values) and features.values[entry] != 1:  # a real-valued feature is identical to no other
                 signatures[feature] += code * np.uint64(2 * feature + 2)
 
 

@@ -3,21 +3,16 @@
 import numpy as np
 
 from tagkit.errors import TagkitError, quote
-from tagkit.features.index import FeatureIndex
 from tagkit.lattice import decode
 from tagkit.models.container import LARGEST_WEIGHT
 from tagkit.models.weights import Weights
-from tagkit.runtime.arrays import Floats, Ids
-from tagkit.training.batches import Batch
+from tagkit.runtime.arrays import Floats
+from tagkit.training.linear.examples import Examples
+from tagkit.training.loop import SCALE_REMEDY, diverged
 
 LARGE_VALUE = 100.0  # beside features whose value is 1, one this large can drown the rest
 JUDGED_TOKENS = 20_000
 LEAST_GAIN = 0.1  # of the tokens that the commonest label gets wrong
-SCALE_REMEDY = "Scale numeric features to about 1, or raise --l2. No model was saved."
-
-
-def diverged() -> TagkitError:
-    return TagkitError("training diverged", SCALE_REMEDY)
 
 
 def check_weights(vector: Floats) -> None:
@@ -25,9 +20,9 @@ def check_weights(vector: Floats) -> None:
         raise diverged()
 
 
-def check_learned(weights: Weights, sample: Batch, names: FeatureIndex, rows: Ids) -> None:
-    """Refuse a model that a feature with large values has kept from learning. `rows` gives each name's row."""
-    features = sample.encoded.unigrams
+def check_learned(weights: Weights, examples: Examples) -> None:
+    """Refuse a model that a feature with large values has kept from learning."""
+    sample, features = examples.sample, examples.sample.encoded.unigrams
     sizes = np.abs(features.values)
     if sizes.max(initial=0) < LARGE_VALUE:
         return
@@ -36,6 +31,6 @@ def check_learned(weights: Weights, sample: Batch, names: FeatureIndex, rows: Id
     wrong = np.count_nonzero(decode.best_path(weights.lattice(encoded))[0][known] != gold[known])
     wrong_by_commonest = np.count_nonzero(known) - np.bincount(gold[known], minlength=1).max()
     if wrong > (1 - LEAST_GAIN) * wrong_by_commonest:
-        name = names.subset(rows == features.ids[sizes.argmax()]).names()[0]
+        name = examples.vocabulary[0].subset(examples.sets == features.ids[sizes.argmax()]).names()[0]
         cause = "training failed: the model fits its own data little better than the commonest label does"
         raise TagkitError(f"{cause}, and the feature {quote(name)} has values up to {sizes.max():g}", SCALE_REMEDY)

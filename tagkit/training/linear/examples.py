@@ -13,10 +13,10 @@ from tagkit.features.index import Encoded, FeatureIndex
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import Array, Ids, pick_runs
 from tagkit.runtime.shards import Held, Shards
-from tagkit.training import occurrences
-from tagkit.training.batches import Batch
-from tagkit.training.census import Census, commonest, keys_of, take_census
-from tagkit.training.seen_labels import SeenLabels
+from tagkit.training import feature_matrix
+from tagkit.training.linear.feature_counts import FeatureCounts, commonest, count_features, keys_of
+from tagkit.training.linear.seen_labels import SeenLabels
+from tagkit.training.optimise.batches import Batch
 from tagkit.training.text import Shard, Text
 
 NO_VOCABULARY = FeatureIndex(), FeatureIndex()
@@ -24,7 +24,7 @@ NO_VOCABULARY = FeatureIndex(), FeatureIndex()
 
 class Examples(NamedTuple):
     vocabulary: Vocabulary
-    sets: Ids  # [features] the row of each; twins share one
+    sets: Ids  # [features] the row of each; identical features share one
     sample: Batch
     shards: Shards[Batch]
 
@@ -38,7 +38,7 @@ class Recipe:
     seed: int
     least: int | None  # occurrences, for a feature to be kept
     most: int | None  # features
-    merge: bool  # twins
+    merge: bool  # features that occur at the same tokens
 
     def listed(self, shard: Shard, known: Vocabulary | None = None) -> tuple[Batch, Vocabulary]:
         """Stochastic updates need sentences in no particular order; shuffling once keeps each batch contiguous."""
@@ -69,20 +69,22 @@ def _in_memory(whole: Shard, recipe: Recipe, known: Vocabulary | None) -> Exampl
         vocabulary = vocabulary[0].subset(sides[0]), vocabulary[1].subset(sides[1])
     sets = np.arange(len(vocabulary[0]), dtype=np.int32)
     if recipe.merge:
-        sets, leaders = occurrences.twins(occurrences.signatures(batch.encoded.unigrams, len(sets)))
+        sets, leaders = feature_matrix.group_identical_features(
+            feature_matrix.signatures(batch.encoded.unigrams, len(sets))
+        )
         batch = _renumbered(batch, [leaders, np.arange(len(vocabulary[1]))])
     return Examples(vocabulary, sets, batch, Held([batch]))
 
 
 def _in_shards(text: Text, recipe: Recipe, known: Vocabulary, row_bytes: tuple[int, int]) -> Examples:
-    """Each shard numbers its own features. Those that are kept are then found by a census, and numbered for all."""
+    """Each shard numbers its own features. Those that are kept are then found by counting, and numbered for all."""
     listed = text.shards.map(lambda shard: (int(shard.places[0]), *recipe.listed(shard)))
-    census = take_census(listed.map(_census), recipe.least, recipe.most, partial(_check_room, recipe, row_bytes))
-    found = listed.reduce(lambda shard: tuple(names.subset(census.places(names) >= 0) for names in shard[2]), _union)
+    kept = count_features(listed.map(_counts_in), recipe.least, recipe.most, partial(_check_room, recipe, row_bytes))
+    found = listed.reduce(lambda shard: tuple(names.subset(kept.places(names) >= 0) for names in shard[2]), _union)
     unigrams, edges = _union(known, found)
     sets = leaders = np.arange(len(unigrams), dtype=np.int32)
     if recipe.merge:
-        sets, leaders = occurrences.twins(census.signatures[census.places(unigrams)])
+        sets, leaders = feature_matrix.group_identical_features(kept.signatures[kept.places(unigrams)])
     row_of = np.append(leaders, -1)
 
     def numbered(batch: Batch, own: Vocabulary) -> Batch:
@@ -95,13 +97,15 @@ def _in_shards(text: Text, recipe: Recipe, known: Vocabulary, row_bytes: tuple[i
 def _frequencies(encoded: Encoded, vocabulary: Vocabulary) -> Array:
     """Of the features from U lines, then of those from B lines."""
     sides = zip((encoded.unigrams, encoded.edges), map(len, vocabulary), strict=True)
-    return np.concatenate([occurrences.frequencies(features, count) for features, count in sides if features])
+    return np.concatenate([feature_matrix.frequencies(features, count) for features, count in sides if features])
 
 
-def _census(shard: tuple[int, Batch, Vocabulary]) -> Census:
+def _counts_in(shard: tuple[int, Batch, Vocabulary]) -> FeatureCounts:
     first, (encoded, _), vocabulary = shard
-    signatures = occurrences.signatures(encoded.unigrams, sum(map(len, vocabulary)), first)
-    return Census.of(np.concatenate(list(map(keys_of, vocabulary))), _frequencies(encoded, vocabulary), signatures)
+    signatures = feature_matrix.signatures(encoded.unigrams, sum(map(len, vocabulary)), first)
+    return FeatureCounts.of(
+        np.concatenate(list(map(keys_of, vocabulary))), _frequencies(encoded, vocabulary), signatures
+    )
 
 
 def _union(first: tuple[FeatureIndex, ...], second: tuple[FeatureIndex, ...]) -> tuple[FeatureIndex, ...]:
@@ -111,16 +115,16 @@ def _union(first: tuple[FeatureIndex, ...], second: tuple[FeatureIndex, ...]) ->
 def _renumbered(batch: Batch, new_ids: list[Array]) -> Batch:
     """In place."""
     starts, unigrams, edges = batch.encoded
-    unigrams = occurrences.renumbered(unigrams, new_ids[0].astype(np.int32))
+    unigrams = feature_matrix.renumbered(unigrams, new_ids[0].astype(np.int32))
     return Batch(
-        Encoded(starts, unigrams, edges and occurrences.renumbered(edges, new_ids[1].astype(np.int32))), batch.gold
+        Encoded(starts, unigrams, edges and feature_matrix.renumbered(edges, new_ids[1].astype(np.int32))), batch.gold
     )
 
 
-def _check_room(recipe: Recipe, row_bytes: tuple[int, int], kept: Census, share: float) -> None:
+def _check_room(recipe: Recipe, row_bytes: tuple[int, int], kept: FeatureCounts, share: float) -> None:
     """Refuse as soon as the features counted so far show that all of them cannot fit."""
     features = int(min(len(kept.keys) / share, recipe.most or np.inf))
-    # A feature's twins may not have been counted yet, so until the end suppose that it has a few.
+    # The features identical to one may not have been counted yet, so until the end suppose a few.
     rows = (len(np.unique(kept.signatures)) if share == 1 else features // 8) if recipe.merge else features
     fitting = int(0.8 * memory.available() / sum(row_bytes))
     fitting = max(round(fitting, 2 - len(str(fitting))), 1)

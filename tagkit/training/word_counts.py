@@ -10,7 +10,7 @@ from tagkit.runtime.arrays import Array, Offsets
 
 
 @dataclass(frozen=True)
-class Tally:
+class WordLabelCounts:
     """One entry for each distinct word and event. An event is any number from 0, such as a label."""
 
     words: Column
@@ -18,14 +18,14 @@ class Tally:
     counts: Offsets
 
     @classmethod
-    def of(cls, words: Column, events: Array, counts: Array | None = None) -> "Tally":
+    def of(cls, words: Column, events: Array, counts: Array | None = None) -> "WordLabelCounts":
         span = int(events.max(initial=0)) + 1
         cells, totals = summed(words.ids.astype(np.int64) * span + events, counts)
         return cls(Column((cells // span).astype(np.int32), words.values), cells % span, totals)
 
-    def __add__(self, other: "Tally") -> "Tally":
+    def __add__(self, other: "WordLabelCounts") -> "WordLabelCounts":
         words = Column.concatenate([self.words, other.words])
-        return Tally.of(words, np.append(self.events, other.events), np.append(self.counts, other.counts))
+        return WordLabelCounts.of(words, np.append(self.events, other.events), np.append(self.counts, other.counts))
 
     def rows(self, width: int) -> SparseRows:
         return SparseRows.summing(self.words.ids, self.events, self.counts, len(self.words.values), width)

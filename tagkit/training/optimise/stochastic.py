@@ -15,9 +15,9 @@ from tagkit.runtime.arrays import LANES, SLACK, Array, Floats, aligned, padded
 from tagkit.runtime.jit import inline, kernel
 from tagkit.runtime.shards import Local
 from tagkit.runtime.simd import fma, load, only_first, prefetch, sqrt, store
-from tagkit.training.batches import Batch
-from tagkit.training.occurrences import frequencies
-from tagkit.training.problem import Problem
+from tagkit.training.feature_matrix import frequencies
+from tagkit.training.optimise.batches import Batch
+from tagkit.training.optimise.problem import Problem
 
 UPDATES = 1000  # aimed at in each epoch: a small corpus updates after every sentence
 BATCH_TOKENS = 256  # and a large one after this many tokens, which makes Python's share of the time small

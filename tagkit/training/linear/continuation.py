@@ -4,35 +4,35 @@ from dataclasses import replace
 
 import numpy as np
 
+from tagkit.corpus.corpus import Corpus
 from tagkit.errors import UsageError
 from tagkit.features.template import Template
 from tagkit.lattice.lattice import bits_for
 from tagkit.models.labels import LabelSet
-from tagkit.models.linear import LinearModel
 from tagkit.models.sparse import SparseRows, build_transitions, contexts_of
 from tagkit.models.tagger import Tagger
 from tagkit.models.weights import Weights, padded_rows
 from tagkit.runtime.arrays import Array, Floats, Offsets, owners_of
-from tagkit.training.parameters import Parameters
-from tagkit.training.settings import Job, flag
+from tagkit.training.optimise.parameters import Parameters
+from tagkit.training.options import Linear
 
 
 class Continuation:
     """Old features keep their numbers, and new ones follow them. Labels are sorted, so theirs may change."""
 
-    def __init__(self, tagger: Tagger, job: Job, local: bool) -> None:
-        if not isinstance(tagger.model, LinearModel) or tagger.model.weights.local != local:
+    def __init__(self, tagger: Tagger, corpus: Corpus, options: Linear, local: bool) -> None:
+        model = tagger.model.as_linear()
+        if model is None or model.weights.local != local:
             trained_with = tagger.training.get("algorithm", tagger.model.kind)
-            cause = f"-a {job.settings.algorithm} cannot continue from a model trained with -a {trained_with}"
+            cause = f"-a {options.algorithm} cannot continue from a model trained with -a {trained_with}"
             raise UsageError(cause, f"Pass -a {trained_with}, or drop --init.")
         for name in ("template", "pairs", "bioes", "l1"):
-            if name in job.settings.given():
-                raise UsageError(
-                    f"{flag(name)} cannot be used with --init", "The model keeps its template and its weights."
-                )
-        if len(job.corpus.schema.label) != len(tagger.schema.label):
+            if name in options.given:
+                cause = f"{options.flag(name)} cannot be used with --init"
+                raise UsageError(cause, "The model keeps its template and its weights.")
+        if len(corpus.schema.label) != len(tagger.schema.label):
             raise UsageError("--label must join as many columns as it did for the model given to --init")
-        self.tagger, self.model, self._old = tagger, tagger.model, tagger.model.fast_weights
+        self.tagger, self.model, self._old = tagger, model, model.fast_weights
 
     @property
     def is_sparse(self) -> bool:
@@ -40,7 +40,7 @@ class Continuation:
 
     def order(self, wanted: int | None) -> int:
         order = 0 if self.tagger.training.get("order") == 0 else self._old.transitions.order
-        if wanted not in (None, order):
+        if wanted and wanted != order:
             raise UsageError(f"the model given to --init has order {order}", "Drop --order.")
         return order
 

@@ -10,19 +10,20 @@ from tagkit.models.sparse import SparseRows, build_transitions
 from tagkit.models.tagger import Tagger
 from tagkit.models.weights import Weights, blank_rows
 from tagkit.runtime.arrays import owners_of
-from tagkit.training.settings import Job
-from tagkit.training.targets import find_targets
+from tagkit.training.options import Counting
+from tagkit.training.targets import Labelled, prepare_words
+from tagkit.training.trainer import Monitor, Trainer
 
 TEMPLATE = "Uany\nUword:%x[0,word]\n"
 
 
-def train_baseline(job: Job) -> Tagger:
-    corpus, targets = job.corpus, find_targets(job.text)
-    tally = job.text.tally(lambda shard: (shard.corpus.words.normalised(), targets.path_of(shard.corpus)))
-    words, labels = tally.words, targets.labels.states
-    counts = tally.rows(labels)
+def fit_baseline(dataset: Labelled, options: Counting, monitor: Monitor) -> Tagger:
+    corpus, targets, text = dataset.data.corpus, dataset.targets, dataset.data.text
+    word_counts = text.word_counts(lambda shard: (shard.corpus.words.normalised(), targets.path_of(shard.corpus)))
+    words, labels = word_counts.words, targets.labels.states
+    counts = word_counts.rows(labels)
     commonest = counts.columns[np.lexsort((-counts.values, owners_of(counts.starts)))[counts.starts[:-1]]]
-    choices = np.append(np.bincount(tally.events, tally.counts).argmax(), commonest)
+    choices = np.append(np.bincount(word_counts.events, word_counts.counts).argmax(), commonest)
     votes = np.append(1, np.full(len(commonest), 2))  # a word's own label outvotes the commonest of all
     pairs = SparseRows.of(np.arange(len(choices)), choices, votes, len(choices))
     transitions = build_transitions(labels, 1, np.empty((0, 2), np.int64))
@@ -31,3 +32,6 @@ def train_baseline(job: Job) -> Tagger:
     names = FeatureIndex.of(["Uany", *(f"Uword:{word}".replace("\0", "\ufffd") for word in words.values)])
     model = LinearModel(Extractor(template), (names, FeatureIndex()), weights, probabilistic=False)
     return Tagger(model, targets.labels, corpus.schema, {"order": 0})
+
+
+BASELINE = Trainer(prepare_words, fit_baseline)

@@ -15,7 +15,7 @@ from tagkit.models.sparse import SparseRows, build_transitions
 from tagkit.models.weights import Weights, padded_rows
 from tagkit.runtime.arrays import SLACK, Array, Floats, Offsets, aligned, offsets_of, owners_of, padded
 from tagkit.runtime.shards import Shards
-from tagkit.training.batches import Batch
+from tagkit.training.optimise.batches import Batch
 
 MOST_PARTS = 255
 FULL_ROW_USES = 0.5  # for each label; so a model has at most two weights for each use of a feature
@@ -26,7 +26,7 @@ class Parameters:
     """The vector holds dense rows, sparse pairs, transitions and edges, each starting on a whole vector."""
 
     shape: Weights  # only its structure counts
-    copies: Floats  # [features] how many twin features each row stands for
+    copies: Floats  # [features] how many identical features each row stands for
     free: Floats  # like the transitions: 1 where a weight may be learned, and 0 where it stays 0
 
     @cached_property

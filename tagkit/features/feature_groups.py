@@ -1,7 +1,7 @@
 """Finds the features that many tokens share, so that a long text scores them once.
 
 Lines that read the same few cells, such as all those about one word or about three neighbouring tags, form a group.
-A bundle is what a group's lines give on one combination of words in those cells.
+A group's features are listed once for each combination of words in those cells.
 """
 
 import math
@@ -23,13 +23,13 @@ MOST_GROUPS = 32
 Cells = frozenset[tuple[Source, int]]
 
 
-class Bundles(NamedTuple):
-    features: Features  # a row for each bundle
-    of_tokens: Features  # each token's bundles
+class SharedFeatureGroups(NamedTuple):
+    features: Features  # a row for each combination
+    of_tokens: Features  # each token's combinations
     encode_rest: Callable[[int, int], Encoded]  # the lines that are in no group
 
 
-def find_bundles(extractor: Extractor, corpus: Corpus, vocabulary: Vocabulary) -> Bundles | None:
+def find_shared_groups(extractor: Extractor, corpus: Corpus, vocabulary: Vocabulary) -> SharedFeatureGroups | None:
     if corpus.tokens < FEWEST_TOKENS or not extractor.template.unigrams:
         return None
     columns, pieces = extractor.prepared(corpus)
@@ -55,7 +55,7 @@ def find_bundles(extractor: Extractor, corpus: Corpus, vocabulary: Vocabulary) -
         found = np.flatnonzero(occurs)
         number[found] = np.arange(known, known + len(found))
         ids[:, group], known = number.take(combination), known + len(found)
-        # To the extractor, each bundle is a sentence of one token, with a column for each cell.
+        # To the extractor, each combination is a sentence of one token, with a column for each cell.
         located = [
             _pieces_of(word, columns, pieces, cell)
             for word, cell in zip(np.unravel_index(found, sizes), plan.cells, strict=True)
@@ -64,7 +64,9 @@ def find_bundles(extractor: Extractor, corpus: Corpus, vocabulary: Vocabulary) -
         plan = plan._replace(cells=np.outer(np.arange(len(cells)), [1, 0, 0, 0]))
         parts.append(extractor.find(plan, alone, vocabulary[0], 0, len(found)))
     of_tokens = Features(np.arange(0, ids.size + 1, len(groups)), ids.reshape(-1))
-    return Bundles(_stacked(parts), of_tokens, extractor.encoder_of(pieces, extractor.plan(rest), vocabulary))
+    return SharedFeatureGroups(
+        _stacked(parts), of_tokens, extractor.encoder_of(pieces, extractor.plan(rest), vocabulary)
+    )
 
 
 def _cells(line: Line) -> Cells:

@@ -6,8 +6,9 @@ from tagkit.corpus.schemes import neighbours
 from tagkit.models.tagger import Tagger
 from tagkit.runtime.arrays import Array, Bools, Doubles, Ids, Offsets
 from tagkit.runtime.jit import inline, kernel
-from tagkit.training.settings import Job
-from tagkit.training.unsupervised import Induction
+from tagkit.training.hmm.unsupervised import Induction, fit_with, prepare_induction
+from tagkit.training.options import Induced
+from tagkit.training.trainer import Monitor, Trainer
 
 SWEEPS = 500
 TRANSITION_PRIOR = 0.1
@@ -15,31 +16,35 @@ EMISSION_PRIOR = 0.1
 MEMORY = 0.9  # the model is a running mean of the samples' counts, which forgets at this rate
 
 
-def train_gibbs(job: Job) -> Tagger:
-    task = Induction(job)
-    return task.finish(Gibbs(task), SWEEPS)
+def fit_gibbs(dataset: Induction, options: Induced, monitor: Monitor) -> Tagger:
+    return fit_with(Gibbs(dataset, options), dataset, options, monitor, SWEEPS)
+
+
+GIBBS = Trainer(prepare_induction, fit_gibbs)
 
 
 class Gibbs:
-    def __init__(self, task: Induction) -> None:
-        self._task, corpus = task, task.job.corpus
+    def __init__(self, dataset: Induction, options: Induced) -> None:
+        corpus, allowed = dataset.data.corpus, dataset.allowed
+        self._dataset, self._seed = dataset, options.seed
         self._words, self._starts = corpus.words.normalised().ids, corpus.starts
-        start = task.supervised_start()
         # Every token of a word starts with the same label, which mixes far sooner than a label for each token.
-        random = (task.random.random(task.allowed.shape) * task.allowed).argmax(axis=1)[self._words]
-        fits = start is not None and task.allowed[self._words, start]
-        self._path: Ids = np.where(fits, random if start is None else start, random).astype(np.int32)
+        path = (np.random.default_rng(options.seed).random(allowed.shape) * allowed).argmax(axis=1)[self._words]
+        if options.init:
+            supervised = options.init.predict(corpus).ids
+            path = np.where(allowed[self._words, supervised], supervised, path)
+        self._path: Ids = path.astype(np.int32)
         self._mean = self._count()
 
     def step(self, iteration: int) -> tuple[float, str | None]:
-        task, size, counts = self._task, self._task.size, self._count()
-        chances = np.random.default_rng([task.job.settings.seed or 0, iteration]).random(len(self._path))
-        reserves = EMISSION_PRIOR * task.allowed.sum(axis=0).clip(1)
+        dataset, size, counts = self._dataset, self._dataset.size, self._count()
+        chances = np.random.default_rng([self._seed, iteration]).random(len(self._path))
+        reserves = EMISSION_PRIOR * dataset.allowed.sum(axis=0).clip(1)
         pairs, emitted, totals = counts[: size + 1], counts[size + 1 :], counts[:size].sum(axis=1)
         sweep(
             self._words,
             self._starts,
-            task.allowed,
+            dataset.allowed,
             reserves,
             chances,
             self._path,
@@ -58,17 +63,17 @@ class Gibbs:
         return {"path": self._path, "mean": self._mean}
 
     def _count(self) -> Doubles:
-        task, size = self._task, self._task.size + 1
-        path = self._path.astype(np.int64).clip(0, task.size - 1)
+        dataset, size = self._dataset, self._dataset.size + 1
+        path = self._path.astype(np.int64).clip(0, dataset.size - 1)
         self._path[:] = path  # it may come from a checkpoint, and the kernel checks no bounds
-        before, _ = neighbours(path, self._starts, task.size)
+        before, _ = neighbours(path, self._starts, dataset.size)
         cells = [
             before * size + path,
-            path[self._starts[1:] - 1] * size + task.size,
+            path[self._starts[1:] - 1] * size + dataset.size,
             (size + self._words.astype(np.int64)) * size + path,
         ]
         return (
-            np.bincount(np.concatenate(cells), minlength=(size + len(task.words)) * size)
+            np.bincount(np.concatenate(cells), minlength=(size + len(dataset.words)) * size)
             .reshape(-1, size)
             .astype(np.float64)
         )
@@ -81,7 +86,7 @@ def _surprise(counts: Doubles, axis: int) -> float:
 
 
 @inline
-def _tally(
+def _add_events(
     word: int, before: int, label: int, after: int, pairs: Doubles, emitted: Doubles, totals: Doubles, amount: int
 ) -> None:
     pairs[before, label] += amount
@@ -115,7 +120,7 @@ def sweep(
             word = words[token]
             before = path[token - 1] if token > starts[sentence] else end
             after = path[token + 1] if token + 1 < starts[sentence + 1] else end
-            _tally(word, before, path[token], after, pairs, emitted, totals, -1)
+            _add_events(word, before, path[token], after, pairs, emitted, totals, -1)
             whole = 0.0
             for c in range(end):
                 if allowed[word, c]:
@@ -128,4 +133,4 @@ def sweep(
             while label < end - 1 and odds[label] <= chances[token] * whole:
                 label += 1
             path[token] = label
-            _tally(word, before, label, after, pairs, emitted, totals, 1)
+            _add_events(word, before, label, after, pairs, emitted, totals, 1)

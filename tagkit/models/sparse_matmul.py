@@ -106,9 +106,9 @@ def add_pairs(features: Features, pairs: SparseRows, labels: int, scores: Floats
                 prefetch(pairs.columns, pairs.starts[np.uint32(ids[np.uint64(room.others[i])])])
             _add_full_rows(pairs.values, room.firsts, room.amounts, full, labels, scores, token * width)
             for i in range(partial):
-                entry = np.uint64(room.others[i])
-                feature = np.uint32(ids[entry])
-                value = features.values[entry] if len(features.values) else np.float32(1)
+                other = np.uint64(room.others[i])
+                feature = np.uint32(ids[other])
+                value = features.values[other] if len(features.values) else np.float32(1)
                 for pair in range(np.uint64(pairs.starts[feature]), np.uint64(pairs.starts[feature + 1])):
                     scores[row + np.uint32(pairs.columns[pair])] += value * pairs.values[pair]
 
@@ -124,9 +124,9 @@ def count_pairs(
             for low in range(tokens.starts[row], tokens.starts[row + 1], ROOM):
                 count = min(ROOM, tokens.starts[row + 1] - low)
                 for i in range(count):
-                    entry = np.uint64(low + i)
-                    room.firsts[i] = tokens.ids[entry] * width
-                    room.amounts[i] = tokens.values[entry] if len(tokens.values) else np.float32(1)
+                    place = np.uint64(low + i)
+                    room.firsts[i] = tokens.ids[place] * width
+                    room.amounts[i] = tokens.values[place] if len(tokens.values) else np.float32(1)
                 _add_full_rows(residuals, room.firsts, room.amounts, count, labels, pairs.values, first)
             continue
         for entry in range(np.uint64(tokens.starts[row]), np.uint64(tokens.starts[row + 1])):

@@ -10,10 +10,12 @@ from torch import Tensor, nn
 from tagkit.models.neural.devices import has_bfloat16
 from tagkit.models.neural.network import Network, batches_of
 from tagkit.runtime import memory
-from tagkit.runtime.arrays import Array, Floats, Ids, offsets_of, padded, pick_runs
-from tagkit.training.autograd import sequence_loss
+from tagkit.runtime.arrays import Array, Floats, offsets_of, padded, pick_runs
 from tagkit.training.loop import Partway
-from tagkit.training.settings import Job
+from tagkit.training.neural.autograd import sequence_loss
+from tagkit.training.options import Neural
+from tagkit.training.targets import Labelled
+from tagkit.training.trainer import Monitor
 
 WARM_UP = 0.06  # of the run
 WEIGHT_DECAY = 0.01
@@ -36,19 +38,22 @@ class Adam:
 
     def __init__(
         self,
-        job: Job,
+        dataset: Labelled,
+        options: Neural,
+        monitor: Monitor,
         network: Network,
         rates: dict[nn.Parameter, float],
         schedule: Schedule,
-        gold: Ids,
         forbidden: Floats | None,
     ) -> None:
         """`rates` has the weights to train, each with its multiple of the learning rate."""
-        self._job, self._network, self._schedule, self._gold, self._forbidden = job, network, schedule, gold, forbidden
-        self._reading, self._device = network.read(job.corpus), network.links.device
-        self._halved = has_bfloat16(self._device) and not job.settings.exact
+        self._corpus, self._seed, self._monitor = dataset.data.corpus, options.seed, monitor
+        self._network, self._schedule, self._forbidden = network, schedule, forbidden
+        self._gold = dataset.targets.path_of(self._corpus)
+        self._reading, self._device = network.read(self._corpus), network.links.device
+        self._halved = has_bfloat16(self._device) and not options.exact
         firsts = offsets_of([padded(weights.numel()) for weights in rates]).tolist()
-        self._check_memory(firsts[-1])
+        self._check_memory(firsts[-1], keeps_best=dataset.data.dev is not None)
 
         self._vectors = torch.zeros(3, firsts[-1], device=self._device)
         self._gradient = torch.zeros(firsts[-1], device=self._device)  # kept, as fresh pages cost more than zeroing
@@ -68,7 +73,7 @@ class Adam:
         self._epoch = np.zeros(2)  # the batches done in it, and their loss
 
     def step(self, iteration: int) -> tuple[float, Partway | None]:
-        seed, epoch = self._job.settings.seed or 0, self._epoch
+        seed, epoch = self._seed, self._epoch
         random = np.random.default_rng([seed, iteration])
         batches = batches_of(self._reading.lengths, self._schedule.batch_size, random)
         seeds, due = random.integers(1 << 62, size=len(batches)), time.monotonic() + REPORT_SECONDS
@@ -78,7 +83,7 @@ class Adam:
             torch.manual_seed(seeds[number])
             share = (iteration - 1 + (number + 0.5) / len(batches)) / self._schedule.iterations
             epoch += 1, self._update(batches[number], min(share / WARM_UP, (1 - share) / (1 - WARM_UP)))
-            if time.monotonic() > due or self._job.interrupted():
+            if time.monotonic() > due or self._monitor.interrupted():
                 break
         self._exchange(to_host=True)
         done, loss = epoch[0] / len(batches), float(epoch[1])
@@ -100,7 +105,7 @@ class Adam:
             weights.data, weights.grad = weights.detach().clone(), None
 
     def _update(self, sentences: Array, rate: float) -> float:
-        tokens, starts = pick_runs(self._job.corpus.starts, sentences)
+        tokens, starts = pick_runs(self._corpus.starts, sentences)
         with torch.autocast(self._device.type, torch.bfloat16, enabled=self._halved):
             scores = self._reading.scores(sentences)
         loss: Tensor = sequence_loss(
@@ -119,12 +124,12 @@ class Adam:
             for own, host in zip((self._vectors, self._steps), map(torch.from_numpy, self._host.values()), strict=True):
                 host.copy_(own) if to_host else own.copy_(host)
 
-    def _check_memory(self, weights: int) -> None:
+    def _check_memory(self, weights: int, keeps_best: bool) -> None:
         if self._device.type == "cpu":
-            needed, lengths = 4 * weights * (4 + bool(self._job.dev)), self._reading.lengths
+            needed, lengths = 4 * weights * (4 + keeps_best), self._reading.lengths
             memory.require(needed, f"training {weights:,} weights", "Use a smaller network, or --freeze.")
             needed += self._network.training_bytes(
                 max(int(lengths.max()), min(self._schedule.batch_size, int(lengths.sum())))
             )
-            where = self._job.corpus.where(int(self._job.corpus.starts[lengths.argmax()]))
+            where = self._corpus.where(int(self._corpus.starts[lengths.argmax()]))
             memory.require(needed, "a batch with this sentence", "Split it, or lower --batch-size.", where)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from tagkit.features.lexicons import Lexicon
 from tagkit.features.template import Source, Template
 from tagkit.models.sparse import SparseRows
 from tagkit.runtime.arrays import Array, owners_of
-from tagkit.training.tally import Tally
 from tagkit.training.text import Shard, Text
+from tagkit.training.word_counts import WordLabelCounts
 
 FOLDS = 10
 LEAST_SHARE = 0.05  # of a word's occurrences, for a label to be listed
@@ -51,24 +52,33 @@ def learn_seen_labels(
     for source in dict.fromkeys(macro.source for macro in template.macros):
         if not source.derived or source.derived.name != "labels":
             continue
-        tally = text.tally(partial(_events, source, labels_of, aligned, text.tokens))
+        word_counts = text.word_counts(partial(_events, source, labels_of, aligned, text.tokens))
         earlier = template.lexicons.get(labels_key(source))  # from a model that is being continued
         before = dict(zip(earlier.keys, earlier.values, strict=True)) if earlier else {}
-        lists = [_label_lists(tally, names, fold, before) for fold in (*range(FOLDS), -1)]
-        tables[source] = Lexicon(tally.words.values, []), Column.concatenate(lists[:-1])
-        entries = before | dict(zip(tally.words.values, lists[-1].strings(), strict=True))
+        lists = [_label_lists(word_counts, names, fold, before) for fold in (*range(FOLDS), -1)]
+        tables[source] = Lexicon(word_counts.words.values, []), Column.concatenate(lists[:-1])
+        entries = before | dict(zip(word_counts.words.values, lists[-1].strings(), strict=True))
         template.lexicons[labels_key(source)] = Lexicon(list(entries), list(entries.values()))
     return SeenLabels(text.tokens, tables)
 
 
-def span_rarity(text: Text, inside: Callable[[Corpus], Array]) -> tuple[float, float]:
-    """The share of tokens that are not inside; and of the others, the share whose word is inside in no other fold."""
+class SpanRarity(NamedTuple):
+    outside_share: float  # of all tokens
+    new_word_share: float  # of the tokens in spans, those whose word is in a span in no other fold
+
+
+def span_rarity(text: Text, inside: Callable[[Corpus], Array]) -> SpanRarity:
     tokens = text.tokens
-    tally = text.tally(
-        lambda shard: (shard.corpus.words.mapped(str.lower), (1 + _folds_of(shard, tokens)) * inside(shard.corpus))
-    )
-    words, counts = tally.words.ids[tally.events > 0], tally.counts[tally.events > 0]
-    return 1 - counts.sum() / tokens, counts[np.bincount(words)[words] == 1].sum() / max(counts.sum(), 1)
+
+    def folds_inside(shard: Shard) -> tuple[Column, Array]:
+        """0 for a token outside spans, and otherwise its fold from 1."""
+        return shard.corpus.words.mapped(str.lower), np.where(inside(shard.corpus), 1 + _folds_of(shard, tokens), 0)
+
+    found = text.word_counts(folds_inside)
+    words, counts = found.words.ids[found.events > 0], found.counts[found.events > 0]
+    in_spans = int(counts.sum())
+    in_one_fold_only = int(counts[np.bincount(words)[words] == 1].sum())
+    return SpanRarity(outside_share=1 - in_spans / tokens, new_word_share=in_one_fold_only / max(in_spans, 1))
 
 
 def _words(corpus: Corpus, source: Source) -> Column:
@@ -81,17 +91,16 @@ def _folds_of(shard: Shard, tokens: int) -> Array:
 
 
 def _events(source: Source, labels_of: LabelsOf, aligned: Aligner, tokens: int, shard: Shard) -> tuple[Column, Array]:
-    return _words(aligned(shard.corpus), source), (labels_of(shard.corpus).astype(np.int64) + 1) * FOLDS + _folds_of(
-        shard, tokens
-    )
+    labels = labels_of(shard.corpus).astype(np.int64) + 1
+    return _words(aligned(shard.corpus), source), labels * FOLDS + _folds_of(shard, tokens)
 
 
-def _label_lists(tally: Tally, names: list[str], left_out: int, before: dict[str, str]) -> Column:
+def _label_lists(word_counts: WordLabelCounts, names: list[str], left_out: int, before: dict[str, str]) -> Column:
     """For each distinct word, its usual labels outside one fold, as a string."""
-    words, label = tally.words, tally.events // FOLDS - 1
-    counted = (tally.events % FOLDS != left_out) & (label >= 0)
+    words, label = word_counts.words, word_counts.events // FOLDS - 1
+    counted = (word_counts.events % FOLDS != left_out) & (label >= 0)
     counts = SparseRows.summing(
-        words.ids[counted], label[counted], tally.counts[counted], len(words.values), len(names)
+        words.ids[counted], label[counted], word_counts.counts[counted], len(words.values), len(names)
     )
     word = owners_of(counts.starts)
     order = np.lexsort((-counts.values, word))

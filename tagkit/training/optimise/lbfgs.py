@@ -14,7 +14,7 @@ from tagkit.runtime.arrays import LANES, Array, Doubles, Floats, Ids, aligned
 from tagkit.runtime.jit import inline, kernel
 from tagkit.runtime.simd import Vector, fma, if_above, load, maximum, splat, store, total
 from tagkit.runtime.threads import Workers
-from tagkit.training.objective import spans_of
+from tagkit.training.optimise.objective import spans_of
 
 MEMORY = 6
 WINDOW = 5  # convergence is judged over this many iterations

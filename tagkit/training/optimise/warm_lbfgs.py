@@ -9,10 +9,10 @@ import numpy as np
 
 from tagkit.runtime.arrays import Array, Floats, Ids, Offsets, aligned
 from tagkit.runtime.threads import Workers
-from tagkit.training.lbfgs import Lbfgs
-from tagkit.training.objective import Objective, spans_of
-from tagkit.training.problem import Problem
-from tagkit.training.stochastic import Stochastic, safe_rate
+from tagkit.training.optimise.lbfgs import Lbfgs
+from tagkit.training.optimise.objective import Objective, spans_of
+from tagkit.training.optimise.problem import Problem
+from tagkit.training.optimise.stochastic import Stochastic, safe_rate
 
 WARM_EPOCHS = 2
 # Nearly one rate for all weights. Rates that differ push weights in directions that the data cannot see,
@@ -27,18 +27,13 @@ FAR_BETTER = 0.5  # as a share of the objective
 
 
 class WarmLbfgs:
-    def __init__(self, problem: Problem, seed: int, tolerance: float, workers: Workers, earlier: object = None) -> None:
-        """`earlier` is a finished run on the same data, which leaves nothing for the warm epochs to do."""
+    def __init__(self, problem: Problem, seed: int, tolerance: float, workers: Workers) -> None:
         self._problem, self._seed, self._workers = problem, seed, workers
         self._objective = Objective(problem, workers)
         self._scale = aligned(problem.parameters.size, fill=1)
         self._lbfgs = Lbfgs(self._objective, problem.start(), self._scale, problem.l1, tolerance, workers)
-        self._warm_at: int | None = 1  # the iteration that begins with the warm start
-        if isinstance(earlier, WarmLbfgs):
-            self._scale[:] = earlier._scale
-            self._warm_at = None
-        elif _typical_run(problem.sample.gold, problem.sample.encoded.starts) >= LONG_RUN:
-            self._warm_at = COLD_ITERATIONS + 1
+        has_long_runs = _typical_run(problem.sample.gold, problem.sample.encoded.starts) >= LONG_RUN
+        self._warm_at = COLD_ITERATIONS + 1 if has_long_runs else 1  # the iteration that begins with the warm start
 
     def step(self, iteration: int) -> tuple[float, str | None]:
         """The warm start is part of a step, so that every objective reported is the true one."""
@@ -79,5 +74,5 @@ class WarmLbfgs:
 def _typical_run(gold: Ids, starts: Offsets) -> float:
     """The length of the run of one label that a token is in, on average. Unknown labels make no run."""
     changes = np.flatnonzero((np.diff(gold) != 0) | (gold[1:] < 0)) + 1
-    lengths = np.diff(np.union1d(changes, starts))
+    lengths: Array = np.diff(np.union1d(changes, starts))
     return float(lengths @ lengths / len(gold))

@@ -11,7 +11,7 @@ from tagkit.features.index import Features
 from tagkit.features.lexicons import Lexicon
 from tagkit.lattice import decode
 from tagkit.lattice.lattice import Counts, Lattice, blank_scores, nothing_forbidden, width_for
-from tagkit.models import products
+from tagkit.models import sparse_matmul
 from tagkit.models.decoder import SLICE_SCORES
 from tagkit.models.model import Scorer
 from tagkit.models.sparse import build_transitions
@@ -19,10 +19,11 @@ from tagkit.models.tagger import Tagger
 from tagkit.runtime.arrays import SLACK, Array, Doubles, Ids, aligned, split_runs
 from tagkit.runtime.shards import Local, added_pairs
 from tagkit.runtime.threads import Workers
-from tagkit.training.occurrences import transposed
-from tagkit.training.settings import Job
+from tagkit.training import options as declared
+from tagkit.training.feature_matrix import transposed
+from tagkit.training.hmm.unsupervised import Induction, fit_with, prepare_induction
 from tagkit.training.text import Shard
-from tagkit.training.unsupervised import Induction
+from tagkit.training.trainer import Monitor, Trainer
 
 ITERATIONS = 100
 TOLERANCE = 1e-6
@@ -31,9 +32,11 @@ SETTLED_AFTER = 20  # a random start first lingers where all labels look alike, 
 AT_ONCE = 16  # slices whose counts are held together
 
 
-def train_baum_welch(job: Job) -> Tagger:
-    task = Induction(job)
-    return task.finish(BaumWelch(task), ITERATIONS)
+def fit_baum_welch(dataset: Induction, options: declared.BaumWelch, monitor: Monitor) -> Tagger:
+    return fit_with(BaumWelch(dataset, options), dataset, options, monitor, ITERATIONS)
+
+
+BAUM_WELCH = Trainer(prepare_induction, fit_baum_welch)
 
 
 class _Slices(NamedTuple):
@@ -49,24 +52,26 @@ Scoring = Callable[[_Slices], Scorer]
 
 
 class BaumWelch:
-    def __init__(self, task: Induction) -> None:
-        self._task, size = task, task.size
-        self._shards = task.job.text.shards.map(partial(_sliced, Lexicon(task.words, []), size))
-        self._counts = np.zeros((size + 1 + len(task.words), size + 1))
+    def __init__(self, dataset: Induction, options: declared.BaumWelch) -> None:
+        size = self._size = dataset.size
+        self._allowed, self._workers = dataset.allowed, Workers(options.threads)
+        self._tolerance = TOLERANCE if options.tolerance is None else options.tolerance
+        self._shards = dataset.data.text.shards.map(partial(_sliced, Lexicon(dataset.words, []), size))
+        self._counts = np.zeros((size + 1 + len(dataset.words), size + 1))
         self._last = np.full(WINDOW, np.inf)  # the latest objectives, newest last
-        if init := task.job.settings.init:
-            self._start_from(init)
+        if options.init:
+            self._start_from(options.init)
             return
-        noise = 1.0 if task.job.settings.dictionary else 0.2 + task.random.random(task.allowed.shape)
-        shares = task.allowed * noise
+        noise = 1.0 if options.dictionary else 0.2 + np.random.default_rng(options.seed).random(self._allowed.shape)
+        shares = self._allowed * noise
         self._counts[: size + 1] = 1
-        self._counts[size + 1 :, :size] = task.frequencies[:, None] * shares / shares.sum(axis=1, keepdims=True)
+        self._counts[size + 1 :, :size] = dataset.frequencies[:, None] * shares / shares.sum(axis=1, keepdims=True)
 
     def step(self, iteration: int) -> tuple[float, str | None]:
-        task, size, counts = self._task, self._task.size, self._counts
+        size, counts = self._size, self._counts
         pairs, emitted = counts[: size + 1], counts[size + 1 :, :size]
         table = blank_scores(len(emitted), size)
-        table[:, :size] = np.where(task.allowed, _log_shares(emitted, axis=0), -np.inf)
+        table[:, :size] = np.where(self._allowed, _log_shares(emitted, axis=0), -np.inf)
         transitions = build_transitions(size, 1, np.empty((0, 2), np.int64), _log_shares(pairs, axis=1))
         forbidden = nothing_forbidden(size)
 
@@ -74,8 +79,8 @@ class BaumWelch:
             starts = shard.corpus.starts[first : stop + 1]
             return Lattice(starts - starts[0], table[shard.words[starts[0] : starts[-1]]], size, transitions, forbidden)
 
-        loss, tolerance = -self._expect(lambda shard: partial(score, shard)), task.job.settings.tolerance
-        settled = self._last[0] - loss <= WINDOW * (TOLERANCE if tolerance is None else tolerance) * abs(loss)
+        loss = -self._expect(lambda shard: partial(score, shard))
+        settled = self._last[0] - loss <= WINDOW * self._tolerance * abs(loss)
         self._last[:] = [*self._last[1:], loss]
         return loss, "converged" if settled and iteration >= SETTLED_AFTER else None
 
@@ -92,19 +97,18 @@ class BaumWelch:
             scorer = init.model.scorer(init.aligned(shard.corpus))
             return lambda first, stop: scorer(first, stop)._replace(search=init.model.search)
 
-        task = self._task
         self._expect(scoring)
-        emitted = self._counts[task.size + 1 :, : task.size]
+        emitted = self._counts[self._size + 1 :, : self._size]
         # Left free, the labels drift from their meanings, so a word keeps to those that the start thought possible.
-        possible = task.allowed & (emitted > 0)
-        task.allowed = np.where(possible.any(axis=1, keepdims=True), possible, task.allowed)
-        emitted[:] = task.allowed * (emitted + 1e-6)
+        possible = self._allowed & (emitted > 0)
+        self._allowed = np.where(possible.any(axis=1, keepdims=True), possible, self._allowed)
+        emitted[:] = self._allowed * (emitted + 1e-6)
 
     def _expect(self, scoring: Scoring) -> float:
         """Replace the counts with their expectations, and return the log-likelihood."""
         work = partial(_expectations, scoring, self._counts.shape)
         if isinstance(self._shards, Local):
-            likelihood, self._counts[:] = work(self._shards, Workers(self._task.job.settings.threads))
+            likelihood, self._counts[:] = work(self._shards, self._workers)
         else:
             likelihood, self._counts[:] = self._shards.run(work, added_pairs)
         return likelihood
@@ -143,7 +147,7 @@ def _expect_slice(scorer: Scorer, job: tuple[tuple[int, int], tuple[Features, Id
     counts = Counts(np.zeros_like(lattice.transitions.rows), np.zeros_like(lattice.edges.weights))
     _, log_z = decode.marginals(lattice, shares[:length], counts)
     emitted = aligned(len(words) * size + SLACK, fill=0)
-    products.add_rows(tokens, shares.reshape(-1), width, size, words[:0], emitted, size)
+    sparse_matmul.add_rows(tokens, shares.reshape(-1), width, size, words[:0], emitted, size)
     return float(log_z.sum()), counts.rows[: size + 1, : size + 1], words, emitted[:-SLACK].reshape(-1, size)
 
 

@@ -1,0 +1,1 @@
+"""The trainers of linear models: features from a template, and a weight for each with each label."""

@@ -1,0 +1,121 @@
+"""The trainers that maximise a likelihood: the CRF, and the MEMM and maxent, which normalise each token."""
+
+import numpy as np
+
+from tagkit.errors import UsageError
+from tagkit.lattice.lattice import NO_ROWS, Search, nothing_forbidden
+from tagkit.models.tagger import Tagger
+from tagkit.models.weights import DENSE_LABELS
+from tagkit.runtime.arrays import Floats
+from tagkit.runtime.threads import Workers
+from tagkit.training import losses
+from tagkit.training.linear.dataset import LinearDataset, Needs, prepare_linear
+from tagkit.training.linear.fitting import EXACT, fit_with, problem_of
+from tagkit.training.linear.seen_labels import span_rarity
+from tagkit.training.optimise.problem import Problem
+from tagkit.training.optimise.stochastic import Stochastic, safe_rate
+from tagkit.training.optimise.warm_lbfgs import WarmLbfgs
+from tagkit.training.options import Crf, Likelihood
+from tagkit.training.trainer import BACKSTOP, Data, Monitor, Trainer
+
+PRUNING_MARGIN = 12.0  # states this far below the best are dropped from large lattices
+LARGE_CORPUS = 100_000  # tokens
+TOLERANCE = 5e-5  # on a large corpus; smaller ones can afford less
+LOOSE_TOLERANCE = 5e-4  # with the default features, whose held-out scores have settled by then
+LOOSER_TOLERANCE = 1e-3  # and with so many labels that each iteration is slow
+L2 = 1.0  # for a user's features, and for spans
+L2_FOR_TAGS = 0.3
+L2_FOR_FIELDS = 0.1
+FULL_SPAN_BONUS = 3.5
+SGD_EPOCHS = 15
+SGD_CALM = 10.0
+
+
+def prepare_crf(data: Data, options: Crf) -> LinearDataset:
+    return prepare_linear(data, options, _needs(options, local=False))
+
+
+def fit_crf(dataset: LinearDataset, options: Crf, monitor: Monitor) -> Tagger:
+    return _fit(crf_problem(dataset, options), dataset, options, monitor)
+
+
+def prepare_local(data: Data, options: Likelihood) -> LinearDataset:
+    return prepare_linear(data, options, _needs(options, local=True))
+
+
+def fit_local(dataset: LinearDataset, options: Likelihood, monitor: Monitor) -> Tagger:
+    return _fit(_problem(dataset, options, losses.local_log_loss, EXACT), dataset, options, monitor)
+
+
+CRF = Trainer(prepare_crf, fit_crf)
+LOCAL = Trainer(prepare_local, fit_local)
+
+
+def crf_problem(dataset: LinearDataset, options: Crf) -> Problem:
+    if dataset.design.targets.partial:
+        return _problem(dataset, options, losses.partial_log_loss, EXACT)
+    large = dataset.design.order > 1 or dataset.labels.states > DENSE_LABELS
+    search = Search(margin=PRUNING_MARGIN) if large and not options.exact else EXACT
+    return _problem(dataset, options, losses.sequence_log_loss, search)
+
+
+def _needs(options: Likelihood, local: bool) -> Needs:
+    return Needs(local, vectors=4 if options.optimiser == "sgd" else 12)
+
+
+def _problem(dataset: LinearDataset, options: Likelihood, loss: losses.Loss, search: Search) -> Problem:
+    l2 = _automatic_l2(dataset) if options.l2 is None else options.l2
+    return problem_of(dataset, loss, search, options.l1 or 0.0, l2, _recall_costs(dataset, options.recall_cost))
+
+
+def _fit(problem: Problem, dataset: LinearDataset, options: Likelihood, monitor: Monitor) -> Tagger:
+    bonus = _automatic_bonus(dataset, options) if options.span_bonus is None else options.span_bonus
+    if bonus and not dataset.labels.scheme:
+        raise UsageError("--span-bonus needs a label column that marks spans", "Drop it for plain tags.")
+    penalties = {"l1": problem.l1, "l2": problem.l2, "recall_cost": options.recall_cost or 0.0}
+    chosen = {**penalties, "span_bonus": bonus, "optimiser": options.optimiser}
+    if options.optimiser == "sgd":
+        sgd = Stochastic(problem, options.seed, 2 * safe_rate(problem), SGD_CALM, average_from=3)
+        return fit_with(sgd, dataset, options, monitor, SGD_EPOCHS, chosen)
+    tolerance = _automatic_tolerance(dataset, options) if options.tolerance is None else options.tolerance
+    lbfgs = WarmLbfgs(problem, options.seed, tolerance, Workers(options.threads))
+    return fit_with(lbfgs, dataset, options, monitor, BACKSTOP, chosen)
+
+
+def _automatic_l2(dataset: LinearDataset) -> float:
+    traits = dataset.design.traits
+    if traits is None:
+        return L2
+    if traits.fields:
+        return L2_FOR_FIELDS
+    return L2 if traits.spans else L2_FOR_TAGS
+
+
+def _automatic_tolerance(dataset: LinearDataset, options: Likelihood) -> float:
+    if dataset.design.traits is None or options.l1:
+        return TOLERANCE * min(dataset.data.text.tokens / LARGE_CORPUS, 1)
+    return LOOSER_TOLERANCE if dataset.labels.states > DENSE_LABELS else LOOSE_TOLERANCE
+
+
+def _automatic_bonus(dataset: LinearDataset, options: Likelihood) -> float:
+    """A model finds too few spans when they are rare and mostly made of new words, so the bonus grows with both."""
+    design, labels = dataset.design, dataset.labels
+    if design.traits is None or not labels.scheme or design.targets.partial:
+        return 0.0
+    if options.init or options.recall_cost is not None:
+        return 0.0
+    targets = design.targets
+    rarity = span_rarity(dataset.data.text, lambda corpus: labels.spans.kinds[targets.labels_of(corpus)] >= 0)
+    return round(FULL_SPAN_BONUS * rarity.outside_share * rarity.new_word_share, 1)
+
+
+def _recall_costs(dataset: LinearDataset, cost: float | None) -> Floats:
+    """Make a token inside a span beat the label O by this margin (Gimpel and Smith's softmax-margin loss)."""
+    if not cost:
+        return NO_ROWS
+    labels = dataset.labels
+    if not labels.scheme or dataset.design.targets.partial:
+        raise UsageError("--recall-cost needs fully labelled spans", "Drop it for plain tags or partial labels.")
+    inside, costs = labels.spans.kinds[labels.label_of] >= 0, nothing_forbidden(labels.states)
+    costs[: labels.states, : labels.states] = cost * np.outer(inside, ~inside)
+    return costs

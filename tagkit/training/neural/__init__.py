@@ -1,0 +1,1 @@
+"""The trainers of networks. They need PyTorch."""

@@ -1,0 +1,1 @@
+"""Optimisers, and the objectives over flat vectors of weights that they minimise."""
