@@ -20,7 +20,7 @@ TOO_MANY_LABELS = (common.FEATS,)  # for python-crfsuite's L-BFGS to finish in r
 def plain_columns(path: Path, task: Task) -> Path:
     """The word, any extra columns and the label, between tabs."""
     corpus = read(path, label=task.label)
-    columns = [corpus.words, *(corpus.columns[column] for column in corpus.schema.extras), corpus.labels]
+    columns = [corpus.words, *(corpus.columns[column] for column in corpus.schema.features), corpus.labels]
     sentences = zip(*map(corpus.by_sentence, columns), strict=True)
     return write_columns([list(zip(*cells, strict=True)) for cells in sentences], SCRATCH / f"plain-{path.name}")
 

@@ -4,11 +4,12 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.corpus import Column, Corpus, Schema
 from tagkit.corpus.layout import ReadOptions
 from tagkit.corpus.reader import read_files
 from tagkit.corpus.stream import Source
 from tagkit.errors import DataError, UsageError
+from tagkit.evaluation.inputs import report_problems
 from tagkit.evaluation.scores import Comparison, Report
 from tagkit.runtime.arrays import offsets_of
 from tagkit.runtime.files import FileName
@@ -31,11 +32,14 @@ def read(
     header: bool | None = None,
     sentence: str | int | None = None,
     characters: bool = False,
+    features: Sequence[str | int] | None = None,
+    label_names: Sequence[str] = (),
 ) -> Corpus:
     """Read files, or open streams, as one corpus. Each keyword is the command-line option of the same name."""
     if not sources:
         raise UsageError("read() needs at least one file")
-    return read_files(sources, ReadOptions(format, encoding, word, label, separator, header, sentence, characters))
+    options = ReadOptions(format, encoding, word, label, separator, header, sentence, characters, features, label_names)
+    return read_files(sources, options)
 
 
 def train(
@@ -101,7 +105,10 @@ def evaluate(gold: Labels, predicted: Labels, *, strict: bool = False) -> Report
         for side in (truth, guess)
     ]
     starts = offsets_of([len(sentence) for sentence in truth if len(sentence)])
-    return Comparison(columns[0], columns[1], starts, strict).report()
+    comparison = Comparison(columns[0], columns[1], starts, strict)
+    if len(columns[0]):
+        report_problems(Corpus(columns, starts, Schema(2, label=(0,))), comparison)
+    return comparison.report()
 
 
 def _corpus_or_files(data: Data) -> Corpus | list[FileName]:

@@ -14,6 +14,7 @@ from tagkit.cli.main import main
 ROOT = Path(__file__).parents[1]
 GOLDEN = ROOT / "tests" / "golden"
 TRAIN, TEST = (ROOT / "corpora" / "sample" / f"{part}.conll" for part in ("train", "test"))
+EARLIER_MODEL = (ROOT / "tests" / "released" / "1" / "hmm.model").read_bytes()
 COMMAND = [sys.executable, "-m", "tagkit"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=150)

@@ -39,7 +39,7 @@ def test_an_ill_formed_span_counts_unless_strict():
         ("B I O", "B I O", (1, 1, 1)),
         ("I-X / I-X", "I-X / I-X", (2, 2, 2)),
         ("O O", "B-X O", (0, 1, 0)),
-        ("B-creative-work O", "B-creative-work NEW", (1, 1, 1)),
+        ("B-creative-work O", "B-creative-work NEW", (1, 2, 1)),
     ],
 )
 def test_span_counts(gold, predicted, expected):

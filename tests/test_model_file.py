@@ -10,7 +10,7 @@ import pytest
 import tagkit as api
 from tagkit import limits
 from tagkit.models import container
-from tests.conftest import TEST, TRAIN, file, refusal, tagkit
+from tests.conftest import EARLIER_MODEL, TEST, TRAIN, file, refusal, tagkit
 
 
 def fields_of(path):
@@ -88,10 +88,10 @@ def test_a_full_disk_leaves_the_earlier_model(monkeypatch):
     def no_space(_):
         raise OSError(28, "No space left on device")
 
-    file("earlier", "model")
+    file(EARLIER_MODEL, "model")
     monkeypatch.setattr(os, "fsync", no_space)
     assert "model: cannot write the file: No space left" in refusal("train", "-m", "model", "-a", "hmm", TRAIN)
-    assert [(path.name, path.read_text()) for path in Path().iterdir()] == [("model", "earlier")]
+    assert [(path.name, path.read_bytes()) for path in Path().iterdir()] == [("model", EARLIER_MODEL)]
 
 
 def test_a_bad_place_for_the_model_is_refused_before_training():

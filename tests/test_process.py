@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import tagkit as api
-from tests.conftest import GOLDEN, TEST, TRAIN, file, finish, spawn, tagkit, tagkit_json
+from tests.conftest import EARLIER_MODEL, GOLDEN, TEST, TRAIN, file, finish, spawn, tagkit, tagkit_json
 from tests.test_reading import CONLLU
 
 ENDLESS = ["train", "-m", "model", "-a", "perceptron", "--iterations", "1000000", TRAIN]
@@ -81,20 +81,20 @@ def test_a_first_ctrl_c_saves_the_best_model_so_far():
 
 
 def test_a_killed_run_leaves_the_earlier_model_and_can_resume():
-    file("earlier", "model")
+    file(EARLIER_MODEL, "model")
     with spawn(*ENDLESS, "--checkpoint", "state", bufsize=0) as process:
         wait_for(process, b"iteration 3")
         process.kill()
-    assert Path("model").read_text() == "earlier"
+    assert Path("model").read_bytes() == EARLIER_MODEL
     assert "Resuming" in tagkit(*ENDLESS, "--checkpoint", "state", "--resume", "--iterations", "4").stderr
 
 
 def test_a_write_that_fails_halfway_leaves_the_earlier_model(models):
     models("-a", "hmm")  # so that no kernel needs saving
-    file("earlier", "model")
+    file(EARLIER_MODEL, "model")
     small_files = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))}
     assert "cannot write" in finish("train", "-m", "model", "-a", "hmm", TRAIN, status=1, **small_files)[1]
-    assert [(path.name, path.read_text()) for path in Path().iterdir()] == [("model", "earlier")]
+    assert [(path.name, path.read_bytes()) for path in Path().iterdir()] == [("model", EARLIER_MODEL)]
 
 
 @pytest.mark.parametrize("algorithm", ["crf", "hmm"])

@@ -9,13 +9,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tagkit as api
-from tagkit.corpus.convert import Writer
 from tagkit.corpus.corpus import Column, Corpus
-from tagkit.corpus.schemes import SpanLabels, convert_scheme
+from tagkit.corpus.schemes import Scheme, SpanLabels, convert_scheme
+from tagkit.corpus.spelling import MARKED_STYLES, Spelling
+from tagkit.corpus.writer import Writer
 from tagkit.runtime import lazy
 from tagkit.runtime.arrays import offsets_of
 from tests.test_reading import CONLLU, TWINS
 
+BIO = Scheme("bio")
 AWKWARD = [
     "#",
     '"',
@@ -59,19 +61,22 @@ def test_writing_then_reading_is_the_identity(form, original):
     )
 )
 def test_schemes_round_trip(tags):
-    def spans(column):
-        reading = SpanLabels(column.values)
+    def spans(column, scheme):
+        reading = SpanLabels(column.values, scheme)
         return [(first, end, reading.types[kind]) for first, end, kind in reading.spans(column.ids, starts).tolist()]
 
     starts, original = offsets_of(list(map(len, tags))), Column.of(tag for sentence in tags for tag in sentence)
-    bio = convert_scheme(original, starts, "bio")
-    for scheme in ("iob1", "bio", "bioes", "bilou", "bmes"):
-        converted = convert_scheme(original, starts, scheme)
-        reading = SpanLabels(converted.values)
-        assert spans(converted) == spans(original)
-        assert reading.well_formed(scheme, converted.ids, starts, reading.spans(converted.ids, starts)).all()
-        assert convert_scheme(converted, starts, "bio").strings() == bio.strings()
-    assert [tag[2:] for tag in convert_scheme(original, starts, "io").strings()] == [tag[2:] for tag in bio.strings()]
+    bio = convert_scheme(original, starts, BIO, BIO)
+    for name in ("iob1", "bio", "bioes", "bilou", "bmes", "ioe", "ioe1"):
+        for style in MARKED_STYLES:
+            scheme = Scheme(name, Spelling(style, "0"))
+            converted = convert_scheme(original, starts, BIO, scheme)
+            reading = SpanLabels(converted.values, scheme)
+            assert spans(converted, scheme) == spans(original, BIO)
+            assert reading.well_formed(converted.ids, starts, reading.spans(converted.ids, starts)).all()
+            assert convert_scheme(converted, starts, scheme, BIO).strings() == bio.strings()
+    merged = convert_scheme(original, starts, BIO, Scheme("io"))
+    assert [tag[2:] for tag in merged.strings()] == [tag[2:] for tag in bio.strings()]
 
 
 class Dribble(io.RawIOBase):

@@ -258,7 +258,7 @@ def test_spreadsheets_are_tagged_in_kind_and_stay_text(ner_model):
         (CONLLU.replace("2\tn't", "two\tn't"), "data:5: this row has no token id"),
         ("a X\nb\0 X\n", "data:2: there is a zero byte"),
         (b"PK\x03\x04....", "save the sheet as CSV"),
-        (gzip.compress(CLEAN.encode())[:-12], "damaged or cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "damaged or cut short"),
         ("just\nwords\n", "no label column"),
     ],
 )

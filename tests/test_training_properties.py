@@ -5,7 +5,7 @@ import pytest
 
 import tagkit as api
 from tagkit.corpus.corpus import Corpus
-from tagkit.corpus.schemes import convert_scheme
+from tagkit.corpus.schemes import Scheme, convert_scheme
 from tagkit.lattice.lattice import Search
 from tagkit.runtime.threads import Workers
 from tagkit.training import losses
@@ -31,7 +31,7 @@ def random_corpus(random, types, scheme):
     corpus = Corpus.of(sentences)
     if scheme is None:
         return corpus.with_labels(corpus.labels.mapped(lambda label: "tag" + label.replace("-", "|")))
-    return corpus.with_labels(convert_scheme(corpus.labels, corpus.starts, scheme))
+    return corpus.with_labels(convert_scheme(corpus.labels, corpus.starts, Scheme("bio"), Scheme(scheme)))
 
 
 def random_run(seed):

@@ -1,4 +1,5 @@
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -6,11 +7,12 @@ import click
 
 from tagkit.cli.console import print_json, printable
 from tagkit.cli.options import FILE, Command, json_option, option, reading_options
-from tagkit.corpus import lint
+from tagkit.corpus import lint, misreading
 from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.layout import SEPARATORS, ReadOptions
 from tagkit.corpus.reader import Reader
-from tagkit.corpus.schemes import SCHEMES, SpanLabels, detect_scheme
+from tagkit.corpus.scheme_detection import detect_scheme
+from tagkit.corpus.schemes import SCHEMES, Scheme, SpanLabels
 from tagkit.errors import DataError, LimitError, count
 
 SHOWN = 10  # problems of each kind
@@ -40,19 +42,19 @@ def command(files: tuple[str, ...], scheme: str | None, show_all: bool, as_json:
     for file in files:
         try:
             reader = Reader(file, reading)
-            corpus = reader.read()
+            corpus = misreading.with_useful_features(reader.read())
             if not corpus.tokens:
                 raise DataError("there are no tokens", where=reader.name)
+            found = detect_scheme(corpus.labels, corpus.starts, scheme) if corpus.schema.label else None
         except (DataError, LimitError) as error:
             problems.append(
                 lint.Problem("unreadable", error.where, f"{error.cause}. {error.remedy}".strip(), is_error=True)
             )
             continue
-        described.append(_describe(reader, corpus, scheme))
-        if corpus.schema.label:
-            problems += lint.label_problems(corpus) + lint.span_problems(corpus, scheme)
-            if corpora and corpora[0].schema.label:
-                problems += lint.unseen_labels(corpora[0], corpus)
+        described.append(_describe(reader, corpus, found))
+        problems += _problems_in(corpus, found)
+        if corpus.schema.label and corpora and corpora[0].schema.label:
+            problems += lint.unseen_labels(corpora[0], corpus)
         corpora.append(corpus)
     problems += lint.repeated_sentences(corpora) if corpora else []
     errors = sum(problem.is_error for problem in problems)
@@ -64,65 +66,76 @@ def command(files: tuple[str, ...], scheme: str | None, show_all: bool, as_json:
         raise click.exceptions.Exit(1)
 
 
-def _describe(reader: Reader, corpus: Corpus, scheme: str | None) -> dict[str, Any]:
-    schema = corpus.schema
-    scheme = scheme or detect_scheme(corpus.labels, corpus.starts) if schema.label else None
-    has_separator = schema.format in ("columns", "csv", "tsv")
+def _problems_in(corpus: Corpus, scheme: Scheme | None) -> Iterator[lint.Problem]:
+    yield from misreading.word_problems(corpus)
+    yield from lint.quoting_problems(corpus)
+    if corpus.schema.label:
+        yield from misreading.constant_label(corpus)
+        yield from misreading.answers_among(corpus, corpus.schema.features)
+        yield from lint.label_problems(corpus)
+    if scheme:
+        yield from lint.ill_formed_spans(corpus, scheme)
+        yield from misreading.stray_labels(corpus, corpus.labels, scheme, most=None)
 
-    def name_of(column: int) -> str:
-        after_numbers = reader.layout.sentence is not None and column >= reader.layout.sentence
-        return schema.name_of(column + (after_numbers and not schema.names))
 
+def _describe(reader: Reader, corpus: Corpus, scheme: Scheme | None) -> dict[str, Any]:
+    schema, name_of = corpus.schema, reader.layout.name_of
+    separator = next(name for name, sign in SEPARATORS.items() if sign == schema.separator)
+    spans = SpanLabels(corpus.labels.values, scheme).spans(corpus.labels.ids, corpus.starts) if scheme else None
     return {
         "file": reader.name,
         "encoding": reader.stream.encoding.replace("-sig", " with a byte-order mark"),
         "compression": reader.stream.compression or None,
         "format": schema.format,
-        "separator": next(name for name, sign in SEPARATORS.items() if sign == schema.separator)
-        if has_separator
-        else None,
+        "separator": separator if reader.parser.format.has_separator else None,
         "columns": schema.width,
         "sentence": reader.layout.sentence,
         "names": list(schema.names),
         "word": name_of(schema.word),
         "label": "+".join(map(name_of, schema.label)) or None,
-        "scheme": scheme,
+        "roles": [
+            {"column": name_of(column), "role": schema.role_of(column), "reason": reason}
+            for column, reason in enumerate(schema.reasons)
+        ],
+        "scheme": scheme.name if scheme else None,
+        "written_as": str(scheme) if scheme else None,
         "sentences": len(corpus),
         "tokens": corpus.tokens,
         "words": len(corpus.words.values),
         "labels": len(corpus.labels.values) if schema.label else 0,
-        "spans": len(SpanLabels(corpus.labels.values).spans(corpus.labels.ids, corpus.starts)) if scheme else None,
+        "spans": None if spans is None else len(spans),
         "skipped": dict(reader.skipped),
     }
 
 
 def _summary(file: dict[str, Any]) -> str:
-    spans = f"{count(file['spans'], 'span')} in {file['scheme'].upper()}" if file["scheme"] else "plain tags"
-    rows = {
-        "read as": ", ".join(
-            filter(
-                None,
-                [
-                    file["format"],
-                    file["separator"] and f"{file['separator']}-separated",
-                    file["encoding"],
-                    file["compression"],
-                ],
-            )
-        ),
-        "columns": f"{file['columns'] + (file['sentence'] is not None)}; the word is {file['word']}, and "
-        + (f"the label is {file['label']}" if file["label"] else "there is no label")
-        + f"; column {file['sentence']} numbers the sentences" * (file["sentence"] is not None),
-        "size": ", ".join(map(count, (file["sentences"], file["tokens"], file["words"]), _COUNTED)),
-        "labels": file["label"] and f"{file['labels']:,}; {spans}",
-        "not tokens": ", ".join(count(number, kind) for kind, number in file["skipped"].items()),
-    }
-    return "\n".join(
-        [
-            click.style(file["file"], bold=True),
-            *(f"  {name:11}{printable(text)}" for name, text in rows.items() if text),
-        ]
-    )
+    reading = [
+        file["format"],
+        file["separator"] and f"{file['separator']}-separated",
+        file["encoding"],
+        file["compression"],
+    ]
+    rows = [("read as", ", ".join(filter(None, reading)))]
+    if file["sentence"] is not None:
+        rows.append((f"column {file['sentence']}", "numbers the sentences"))
+    rows += _roles(file["roles"])
+    rows.append(("size", ", ".join(map(count, (file["sentences"], file["tokens"], file["words"]), _COUNTED))))
+    spans = f"{count(file['spans'], 'span')} in {file['written_as']}" if file["scheme"] else "plain tags"
+    rows.append(("labels", f"{file['labels']:,}; {spans}" if file["label"] else "none"))
+    rows.append(("not tokens", ", ".join(count(number, kind) for kind, number in file["skipped"].items())))
+    lines = [printable(f"  {name:10} {text}") for name, text in rows if text]
+    return "\n".join([click.style(file["file"], bold=True), *lines])
+
+
+def _roles(roles: list[dict[str, str]]) -> list[tuple[str, str]]:
+    """A row for each role and reason, with its columns."""
+    groups: dict[tuple[str, str], list[str]] = {}
+    for entry in roles:
+        groups.setdefault((entry["role"], entry["reason"]), []).append(entry["column"])
+    return [
+        (role, f"{'columns' if len(columns) > 1 else 'column'} {', '.join(columns)}: {reason}")
+        for (role, reason), columns in groups.items()
+    ]
 
 
 def _listing(problems: list[lint.Problem], errors: int, show_all: bool) -> str:

@@ -9,10 +9,10 @@ from typing import Any
 import click
 
 from tagkit import __version__
-from tagkit.cli.console import log, write, write_to
+from tagkit.cli.console import log, report, write, write_to
 from tagkit.cli.options import FILE, POSITIVE, Command, option, output_option
 from tagkit.errors import TagkitError
-from tagkit.runtime.files import check_writable
+from tagkit.runtime.files import check_model_target, check_writable
 
 NATURAL = click.IntRange(min=0)
 ABOVE_ZERO = click.FloatRange(1e-12, 1e12)
@@ -80,11 +80,14 @@ def _number(*names: str, default: float, help: str, type: Any = POSITIVE) -> Cal
 def crf_learn(files: tuple[str, ...], textmodel: bool, convert: bool, **values: Any) -> None:
     """Train as CRF++ does."""
     began = time.monotonic()
-    if len(files) != 3 - convert:
-        raise click.UsageError("give TEXTMODEL MODEL" if convert else "give TEMPLATE TRAIN MODEL")
+    if convert and len(files) != 2:
+        raise click.UsageError("give TEXTMODEL MODEL")
+    if not convert and len(files) != 3:
+        raise click.UsageError("give TEMPLATE TRAIN MODEL")
     *inputs, model = files
-    for output in (model, *[f"{model}.txt"] * textmodel):
-        check_writable(output, inputs)
+    check_model_target(model, inputs)
+    if textmodel:
+        check_model_target(f"{model}.txt", inputs)
     from tagkit.compat.crf_learn import Arguments, learn
     from tagkit.compat.export import crfpp_text
     from tagkit.compat.loading import load_any
@@ -92,11 +95,11 @@ def crf_learn(files: tuple[str, ...], textmodel: bool, convert: bool, **values: 
     if convert:
         load_any(inputs[0]).save(model)
         return
-    tagger = learn(inputs[0], inputs[1], Arguments(**values), click.echo)
+    tagger = learn(inputs[0], inputs[1], Arguments(**values), report)
     tagger.save(model)
     if textmodel:
         write_to(f"{model}.txt", crfpp_text(tagger))
-    click.echo(f"\nDone!{time.monotonic() - began:.2f} s\n")
+    report(f"\nDone!{time.monotonic() - began:.2f} s\n")
 
 
 @command.command("crf_test", cls=Peer, failure=255)
@@ -112,7 +115,7 @@ def crf_test(
 ) -> None:
     """Tag as CRF++ does."""
     if output != "-":
-        check_writable(output, [model, *files])
+        check_writable(output, [model, *(files or ["-"])])
     from tagkit.compat.crf_test import tag, with_cost_factor
     from tagkit.compat.loading import load_any
 
@@ -131,7 +134,7 @@ def hunpos_train(model: str, **values: Any) -> None:
 
     It reads lines of a word, a tab and a tag from stdin.
     """
-    check_writable(model)
+    check_model_target(model, ["-"])
     from tagkit.compat import hunpos
 
     hunpos.train("-", **values).save(model)

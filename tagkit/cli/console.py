@@ -36,6 +36,12 @@ class Messages(logging.Handler):
             click.echo(prefix + record.getMessage(), file=sys.stderr)
 
 
+def report(line: str) -> None:
+    """Progress on stdout, for the older tools that print it there."""
+    with suppress(OSError):  # a job is not lost because nobody reads its progress
+        click.echo(line)
+
+
 def write(data: bytes) -> None:
     """Send bytes to stdout at once, since a program may be waiting for them."""
     sys.stdout.flush()

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from tagkit.cli import eval_report
-from tagkit.cli.console import print_json
+from tagkit.cli.console import log, print_json
 from tagkit.cli.options import (
     FILE,
     Command,
@@ -19,7 +19,9 @@ from tagkit.cli.options import (
 )
 from tagkit.corpus.corpus import Column, Corpus
 from tagkit.corpus.layout import ReadOptions
+from tagkit.corpus.misreading import stray_labels
 from tagkit.corpus.reader import Reader, read_files
+from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import SCHEMES
 from tagkit.errors import DataError
 from tagkit.evaluation import errors, inputs, significance
@@ -77,17 +79,20 @@ def command(
     if len(files) > (1 if model else 2) or [*files, flags["against"], flags["train"]].count("-") > 1:
         raise click.UsageError("give one file, GOLD PREDICTED, or -m MODEL GOLD")
     if flags["html"]:
-        check_writable(flags["html"], filter(None, [*files, model, flags["against"], flags["train"]]))
+        check_writable(flags["html"], filter(None, [*(files or ["-"]), model, flags["against"], flags["train"]]))
     data = _read(files or ("-",), model, reading, decoding, flags["threads"], flags["device"])
     gold = data.gold
     if not gold.tokens:
         raise DataError("there are no tokens to score", "Check that the step before this one succeeded.", gold.name)
-    comparison = Comparison(gold.labels, data.predicted, gold.starts, flags["strict"], flags["scheme"])
+    scheme = detect_scheme(gold.labels, gold.starts, flags["scheme"]) if flags["scheme"] else None
+    comparison = Comparison(gold.labels, data.predicted, gold.starts, flags["strict"], scheme)
     result = comparison.report().to_dict()
     if comparison.scheme:
         result["spans"]["errors"] = errors.span_errors(comparison)
     if flags["induced"] or data.induced:
         result["induced"] = induced_scores(comparison)
+    else:
+        inputs.report_problems(gold, comparison)
     if flags["train"]:
         data.vocabulary = frozenset(read_files([flags["train"]], reading).words.normalised().values)
     if data.vocabulary:
@@ -99,6 +104,12 @@ def command(
     if flags["against"]:
         rival = inputs.read_predictions(flags["against"], gold, reading)
         other = Comparison(gold.labels, rival, gold.starts, flags["strict"], comparison.scheme)
+        for problem in (
+            stray_labels(gold, Column(other.predicted, other.names), other.scheme, "rival's label")
+            if other.scheme
+            else ()
+        ):
+            log.warning("%s", problem)
         result["against"] = significance.paired_test(comparison, other)
     if flags["html"]:
         from tagkit.evaluation.page import error_page

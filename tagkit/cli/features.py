@@ -15,6 +15,7 @@ from tagkit.cli.options import (
 )
 from tagkit.corpus.corpus import Column
 from tagkit.corpus.layout import ReadOptions
+from tagkit.corpus.misreading import with_useful_features
 from tagkit.corpus.reader import read_files
 from tagkit.errors import DataError, UsageError
 
@@ -47,7 +48,7 @@ def command(
     from tagkit.training.text import Text
 
     tagger = load(model) if model else None
-    corpus = tagger.open(file, reading).read() if tagger else read_files([file], reading)
+    corpus = tagger.open(file, reading).read() if tagger else with_useful_features(read_files([file], reading))
     if not corpus.tokens:
         raise DataError("there are no tokens", "Give a sentence to expand the template on.", corpus.name)
     shown, seen = corpus.select(np.arange(min(sentences, len(corpus)))), {}

@@ -3,7 +3,7 @@ import click
 from tagkit.cli.console import log
 from tagkit.cli.options import FILE, Command, model_argument, option
 from tagkit.errors import ModelError, count
-from tagkit.runtime.files import check_writable
+from tagkit.runtime.files import check_model_target
 
 
 @click.command("import", cls=Command)
@@ -19,7 +19,7 @@ def command(model: str, output: str, encoding: str | None) -> None:
       tagkit import crfpp.model -o model
       tagkit import --encoding euc-jp crfpp.model -o model
     """
-    check_writable(output, [model])
+    check_model_target(output, [model])
     from tagkit.compat.loading import encoding_of, load_any, recoded
 
     tagger = recoded(load_any(model), encoding) if encoding else load_any(model)

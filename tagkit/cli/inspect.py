@@ -39,7 +39,7 @@ def command(model: str, top: int, template_only: bool, as_json: bool) -> None:
         hmm = about["kind"] == "hmm"
         sections = {
             printable(model): _settings(about),
-            "Transitions" + " (log probabilities)" * hmm: _transitions(about["transitions"]),
+            "Transitions (log probabilities)" if hmm else "Transitions": _transitions(about["transitions"]),
             "Likeliest words (log probabilities)" if hmm else "Strongest features": _strongest(about["strongest"]),
             "Training curve": _curve(about["curve"]),
         }

@@ -3,12 +3,16 @@
 import logging
 from collections.abc import Callable
 from functools import wraps
+from pathlib import Path
 from typing import Any
 
 import click
 
 from tagkit.cli.console import log
-from tagkit.corpus.layout import FORMATS, SEPARATORS, ReadOptions
+from tagkit.corpus.formats import FORMATS
+from tagkit.corpus.layout import SEPARATORS, ReadOptions
+from tagkit.corpus.stream import read_text
+from tagkit.runtime.files import check_writable
 from tagkit.training import declaration, options
 
 Decorator = Callable[[Any], Any]
@@ -117,6 +121,10 @@ quiet_option = option(
 )
 
 
+def _label_names(context: click.Context, option: click.Parameter, text: str | None) -> str | list[str] | None:
+    return read_text(text).split() if text and Path(text[:255]).is_file() else text
+
+
 def reading_options(function: Callable[..., Any]) -> Any:
     """Passes them to the command as one `ReadOptions`, called `reading`."""
 
@@ -129,8 +137,15 @@ def reading_options(function: Callable[..., Any]) -> Any:
     add = section("Reading files (all detected by default)")
     return together(
         add("--word", metavar="COL", help="The word's column: a number from 0, or a name."),
-        add("--label", metavar="COL", help="The label's column; join several as upos+feats."),
-        add("--format", type=click.Choice(FORMATS), metavar="NAME", help=f"One of {', '.join(FORMATS)}."),
+        add("--label", metavar="COL", help="The label's column; join several as upos+feats, or take a key as misc.NE."),
+        add("--features", metavar="COL,...", help="The other columns that default features read, or none."),
+        add(
+            "--label-names",
+            callback=_label_names,
+            metavar="NAME,...",
+            help="What the labels 0, 1, 2 and so on stand for; or a file with a name on each line.",
+        ),
+        add("--format", type=click.Choice(list(FORMATS)), metavar="NAME", help=f"One of {', '.join(sorted(FORMATS))}."),
         add("--encoding", metavar="NAME", help="Such as latin-1 or euc-jp."),
         add("--separator", metavar="NAME", help=f"One of {', '.join(SEPARATORS)}."),
         add("--header/--no-header", default=None, help="Whether the first row names the columns."),
@@ -153,6 +168,9 @@ def decoding_options(function: Callable[..., Any]) -> Any:
         from tagkit.corpus.dictionary import read_dictionary
         from tagkit.models.decoder import Decoding
 
+        for output in (values.get("output"), values.get("html")):
+            if dictionary and output and output != "-":
+                check_writable(output, [dictionary])
         entries = read_dictionary(dictionary, values["encoding"]) if dictionary else None
         return function(decoding=Decoding(not no_constraints, posterior, beam, exact, entries), **values)
 

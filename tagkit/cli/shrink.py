@@ -4,7 +4,7 @@ import click
 
 from tagkit.cli.console import log
 from tagkit.cli.options import FILE, Command, model_argument, option
-from tagkit.runtime.files import check_writable
+from tagkit.runtime.files import check_model_target
 from tagkit.runtime.memory import readable
 
 THRESHOLD = 0.005
@@ -30,6 +30,6 @@ def command(model: str, output: str, prune: float, half: bool) -> None:
     from tagkit.api import load
     from tagkit.models.shrink import shrunk
 
-    check_writable(output, [model])
+    check_model_target(output, [model])
     shrunk(load(model), prune, half).save(output)
     log.info("Saved %s: %s, down from %s.", output, *(readable(Path(name).stat().st_size) for name in (output, model)))

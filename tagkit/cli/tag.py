@@ -20,7 +20,7 @@ from tagkit.cli.options import (
     reading_options,
     threads_option,
 )
-from tagkit.corpus.convert import OUTPUT_FORMATS
+from tagkit.corpus.formats import LABELLED
 from tagkit.corpus.layout import ReadOptions
 from tagkit.runtime.files import check_writable
 
@@ -32,10 +32,7 @@ if TYPE_CHECKING:
 @click.argument("files", nargs=-1, type=FILE, metavar="[FILE]...")
 @model_option()
 @option(
-    "--to",
-    type=click.Choice(OUTPUT_FORMATS[:-1]),
-    metavar="FORMAT",
-    help=f"One of {', '.join(OUTPUT_FORMATS[:-1])}. Default: the input's.",
+    "--to", type=click.Choice(LABELLED), metavar="FORMAT", help=f"One of {', '.join(LABELLED)}. Default: the input's."
 )
 @option("--marginals", is_flag=True, help="Add the probabilities of labels, spans and the sentence.")
 @option("--nbest", type=POSITIVE, metavar="N", help="Give the N best labellings of each sentence.")
@@ -69,7 +66,7 @@ def command(
       echo 'Ada moved to Oslo.' | tagkit tag -m model --format raw --to jsonl
     """
     if output != "-":
-        check_writable(output, [model, *files])
+        check_writable(output, [model, *(files or ["-"])])
     from tagkit.api import load
     from tagkit.runtime.threads import Workers
     from tagkit.tagging.stream import Request, tag_stream
@@ -78,4 +75,4 @@ def command(
     if cluster:
         from tagkit.runtime.cluster import connected
     with connected(cluster, threads) if cluster else nullcontext(Workers(threads)) as workers:
-        write_to(output, chain([BOM_UTF8] * bom, tag_stream(request, files or ["-"], reading, workers)))
+        write_to(output, chain([BOM_UTF8] if bom else [], tag_stream(request, files or ["-"], reading, workers)))

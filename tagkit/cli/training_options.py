@@ -7,7 +7,7 @@ import click
 
 from tagkit.cli.options import FILE, Decorator, flag_for, option, together
 from tagkit.corpus.layout import ReadOptions
-from tagkit.runtime.files import check_writable, is_model
+from tagkit.runtime.files import check_model_target, is_model
 from tagkit.training.algorithms import ALGORITHMS, all_options, options_for
 from tagkit.training.options import BASIC, HMM, LEARNING, LINEAR, LONG_RUNS, NEURAL
 
@@ -41,9 +41,9 @@ def check_outputs(model: str | None, data: list[str | None], values: dict[str, A
     template = template if template and Path(template).exists() and not is_model(template) else None  # else bundled
     inputs = [name for name in (*data, template, values["dictionary"], values["vectors"]) if name]
     if model:
-        check_writable(model, inputs)
+        check_model_target(model, inputs)
     if values.get("checkpoint"):
-        check_writable(values["checkpoint"], [*inputs, *filter(None, [model, values["init"]])])
+        check_model_target(values["checkpoint"], [*inputs, *filter(None, [model, values["init"]])])
 
 
 def options_from(values: dict[str, Any], reading: ReadOptions, has_dev: bool) -> "Options":

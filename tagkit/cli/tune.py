@@ -49,7 +49,8 @@ def command(files: tuple[str, ...], model: str | None, as_json: bool, reading: R
         raise UsageError("there is held-out data, so there are no folds", "Give either --dev or --folds.")
     check_outputs(model, [*files, dev], values)
     from tagkit.training import tuning
-    from tagkit.training.train import check, data_for, fit, prepare
+    from tagkit.training.checks import check, check_columns
+    from tagkit.training.train import data_for, fit, prepare
 
     strengths, penalty = values.pop("strengths"), _penalty(values)
     if strengths and not penalty:
@@ -58,6 +59,8 @@ def command(files: tuple[str, ...], model: str | None, as_json: bool, reading: R
     options, tagger = options_from(values, reading, has_dev=False), None
     with data_for(files, [dev] if dev else None, reading, options) as given:
         check(given, options)
+        if values["template"] is None:
+            check_columns(given.corpus, [given.corpus.schema.word, *given.corpus.schema.features], options)
     data = replace(given, dev=None)  # the held-out data judges finished models, and chooses no iteration
     if given.dev:
         trials, tagger = tuning.on_dev(data, options, given.dev, tried)

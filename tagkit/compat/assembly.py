@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from tagkit import limits
-from tagkit.corpus.corpus import Column, Schema
-from tagkit.corpus.schemes import detect_scheme
+from tagkit.corpus.corpus import Schema
+from tagkit.corpus.scheme_detection import scheme_of_names
 from tagkit.errors import DataError, LimitError, ModelError
 from tagkit.features.dialects import extractor_for, parse_template
 from tagkit.features.index import FeatureIndex
@@ -107,8 +107,7 @@ class PeerModel:
             weights = replace(weights, columns=size, dense=blank_rows(len(self.names), size))
             weights.dense[:-SLACK] = self.rows.ravel()
         names = list(map(decoded, self.labels))
-        scheme = detect_scheme(Column.of(names), np.arange(size + 1))
-        labels = LabelSet(names, "bio" if scheme == "iob1" else scheme)
+        labels = LabelSet(names, scheme_of_names(names))
         about |= {"imported_from": TOOLS[self.dialect], "features": sum(map(len, vocabulary))}
         return Tagger(LinearModel(extractor_for(template), vocabulary, weights, True), labels, self.schema, about)
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from tagkit.compat.lines import read_sentences
 from tagkit.corpus.corpus import Column
-from tagkit.corpus.schemes import OUTSIDE, split_label
+from tagkit.corpus.schemes import Scheme
+from tagkit.corpus.spelling import OUTSIDE, USUAL
 from tagkit.corpus.stream import Source
 from tagkit.errors import DataError, UsageError
 from tagkit.evaluation.scores import Comparison, Report, Score, percent
@@ -33,7 +34,8 @@ def score(source: Source, delimiter: str | None, raw: bool, outside: str) -> Rep
                 cause, "Lines need equally many fields, ending in two tags.", f"{sentences.source}:{number}"
             )
         if fields[0] != BOUNDARY:
-            starts += [len(gold)] * (number != last_line + 1)
+            if number != last_line + 1:
+                starts.append(len(gold))
             gold.append(fields[-2] or "")
             predicted.append(fields[-1])
             last_line = number
@@ -44,7 +46,7 @@ def score(source: Source, delimiter: str | None, raw: bool, outside: str) -> Rep
         ]
     same = Column.concatenate(columns).ids.reshape(2, -1)
     chunks = [column.mapped(_as_span_label) for column in columns]
-    report = Comparison(chunks[0], chunks[1], np.array([*starts, len(gold)]), scheme="bio").report()
+    report = Comparison(chunks[0], chunks[1], np.array([*starts, len(gold)]), scheme=Scheme("bio")).report()
     return replace(report, accuracy=percent(int((same[0] == same[1]).sum()), len(gold)))
 
 
@@ -53,7 +55,7 @@ def _as_span_label(tag: str) -> str:
     prefix, _, kind = tag.partition("-")
     if prefix in ("[", "]"):
         return f"S-{kind}" if kind else "S"
-    return tag if split_label(tag) else f"I-{kind}" if kind and prefix not in (OUTSIDE, ".") else OUTSIDE
+    return tag if USUAL.split(tag) else f"I-{kind}" if kind and prefix not in (OUTSIDE, ".") else OUTSIDE
 
 
 def plain_report(report: Report) -> str:

@@ -5,8 +5,7 @@ import struct
 import numpy as np
 
 from tagkit.compat.assembly import PeerModel, check, checked_labels, checked_weights, is_utf8
-from tagkit.corpus.attributes import LAYOUT
-from tagkit.corpus.layout import ReadOptions
+from tagkit.corpus.formats.crfsuite import SCHEMA
 from tagkit.models.sparse import SparseRows
 from tagkit.models.tagger import Tagger
 
@@ -29,8 +28,8 @@ def read(data: bytes, where: str) -> Tagger:
     rows = SparseRows.summing(states["source"], states["label"], checked_weights(states["weight"]), count, size)
     cells = links["source"] * size + links["label"]
     table = SparseRows.summing(np.zeros_like(cells), cells, checked_weights(links["weight"]), 1, size * size)
-    schema, utf8 = LAYOUT.schema(ReadOptions(), where), is_utf8(b" ".join([*labels, *names]))
-    return PeerModel("crfsuite", labels, [b"B"], schema, names, rows, [b"B"], table, utf8).tagger(where)
+    utf8 = is_utf8(b" ".join([*labels, *names]))
+    return PeerModel("crfsuite", labels, [b"B"], SCHEMA, names, rows, [b"B"], table, utf8).tagger(where)
 
 
 def _strings(data: bytes, at: int, count: int) -> list[bytes]:

@@ -8,23 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from tagkit.corpus.attributes import LAYOUT
 from tagkit.corpus.corpus import Attributes, Column, Corpus
-from tagkit.corpus.layout import ReadOptions
+from tagkit.corpus.formats.crfsuite import SCHEMA
 from tagkit.runtime.arrays import Array, offsets_of
-
-SCHEMA = LAYOUT.schema(ReadOptions(), "")
 
 
 def corpus_of(sentences: Sequence[Sequence[Any]], labels: Sequence[Sequence[Any]] | None = None) -> Corpus:
     """Empty sentences are left out."""
-    if any(isinstance(sentence, dict | str) for sentence in (*sentences, *(labels or ()))):
+    if any(isinstance(sentence, dict | str) for sentence in sentences):
         raise ValueError("features and labels come as a list for each sentence; wrap a single sentence in a list")
     lengths = list(map(len, sentences))
     if labels is not None and (given := list(map(len, labels))) != lengths:
         pairs = enumerate(zip(lengths, given, strict=False))
         where = next((f"sentence {number}" for number, (items, tags) in pairs if items != tags), "X and y")
-        raise ValueError(f"the numbers of items and labels differ in {where}")
+        raise ValueError(f"the numbers of items and labels differ in {where}; each needs a list for each sentence")
     tokens = list(chain.from_iterable(sentences))
     blank = Column(np.zeros(len(tokens), np.int32), ["_"])
     tags = blank if labels is None else Column.of(chain.from_iterable(labels)).mapped(_string)

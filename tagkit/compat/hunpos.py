@@ -63,7 +63,7 @@ class HunposTagger:
                 for place, (line, (word, label)) in enumerate(zip(sentence, tokens, strict=False)):
                     kind = self._token_type(word, first=not place)
                     tag = self._names[label] if kind == b"S" else self._foreign.get(word, self._names[label])
-                    out.append(b"%s\t%s\t%s\n" % (line, tag, kind * token_types))
+                    out.append(b"%s\t%s\t%s\n" % (line, tag, kind if token_types else b""))
                 out.append(b"\n")
             yield b"".join(out)
 

@@ -10,6 +10,7 @@ from typing import overload
 
 import numpy as np
 
+from tagkit.corpus.names import LABEL_NAMES
 from tagkit.errors import DataError
 from tagkit.runtime.arrays import Array, Floats, Ids, Offsets, offsets_of, pick_runs
 
@@ -145,17 +146,28 @@ class Schema:
     names: tuple[str, ...] = ()  # empty unless the format or a header gives them
     format: str = "columns"
     separator: str = "\t"
+    features: tuple[int, ...] = ()  # those that default features read beside the word
+    prediction: int | None = None  # a system's labels, beside the gold ones
+    label_names: tuple[str, ...] = ()  # what labels that are numbers stand for
+    numbered: bool | None = None  # whether the first column counts the tokens; None if that is not known
+    like_labels: tuple[int, ...] = ()  # other columns whose values are mostly labels too
+    reasons: tuple[str, ...] = field(default=(), compare=False)  # for each column's role
 
     def name_of(self, column: int) -> str:
         return self.names[column] if self.names else str(column)
 
+    def role_of(self, column: int) -> str:
+        if column == self.word:
+            return "word"
+        if column in self.label:
+            return "label"
+        if column == self.prediction:
+            return "prediction"
+        return "feature" if column in self.features else "ignored"
+
     @property
-    def extras(self) -> list[int]:
-        """The columns that default features read beside the word."""
-        if self.format == "conllu" or not self.label:
-            return []
-        low, high = sorted((self.word, self.label[0]))
-        return [column for column in range(low + 1, high) if column not in self.label]
+    def others(self) -> list[int]:
+        return [column for column in range(self.width) if column != self.word and column not in self.label]
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,7 +197,7 @@ class Corpus:
         except (TypeError, ValueError):
             raise DataError("every token must be a string, or a row of equally many strings") from None
         label = (len(columns) - 1,) if labelled and len(columns) > 1 else ()
-        return cls(columns, starts, Schema(len(columns), label=label))
+        return cls(columns, starts, Schema(len(columns), label=label, features=tuple(range(1, len(columns) - 1))))
 
     @classmethod
     def concatenate(cls, parts: Sequence["Corpus"]) -> "Corpus":
@@ -193,15 +205,7 @@ class Corpus:
         first = parts[0]
         if len(parts) == 1:
             return first
-        for part in parts:
-            if (part.schema.width, part.schema.word, part.schema.label) != (
-                (first.schema.width, first.schema.word, first.schema.label)
-            ):
-                raise DataError(
-                    f"its columns ({part.schema.width}) are not those of {first.name} ({first.schema.width})",
-                    "Files read together need the same columns; `tagkit convert --columns` can pick them.",
-                    part.where(0),
-                )
+        parts = [part._arranged_as(first) for part in parts]
         offsets = offsets_of([part.tokens for part in parts]).tolist()
         placed = list(zip(parts, offsets, strict=False))
         return cls(
@@ -214,6 +218,23 @@ class Corpus:
             if first.attributes
             else None,
         )
+
+    def _arranged_as(self, first: "Corpus") -> "Corpus":
+        """With its columns in the order of another file's. Those with names are matched by name."""
+        if self.schema is first.schema:
+            return self
+        by_name = bool(self.schema.names and first.schema.names)
+        own, wanted = (_keys_of(schema, by_name) for schema in (self.schema, first.schema))
+        labels = [[schema.name_of(column).lower() for column in schema.label] for schema in (self.schema, first.schema)]
+        other_task = by_name and labels[0] != labels[1] and set(LABEL_NAMES).isdisjoint(chain(*labels))
+        if sorted(own) != sorted(wanted) or (own != wanted and not by_name) or other_task:
+            shown = [", ".join(schema.names) if by_name else schema.width for schema in (self.schema, first.schema)]
+            raise DataError(
+                f"its columns ({shown[0]}) are not those of {first.name} ({shown[1]}), or have other roles",
+                "Files read together need the same columns; `tagkit convert --columns` can pick them.",
+                self.where(0),
+            )
+        return self if own == wanted else replace(self, columns=[self.columns[own.index(key)] for key in wanted])
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -243,7 +264,23 @@ class Corpus:
             remedy = "Each token needs a word and a label. `tagkit check` shows how a file is read."
             raise DataError("there is no label column", remedy, self.where(0))
         parts = [self.columns[column] for column in self.schema.label] or [self.words]
-        return Column.joined(parts, LABEL_JOINER).normalised()
+        return self._named(Column.joined(parts, LABEL_JOINER).normalised())
+
+    @property
+    def predicted(self) -> Column:
+        assert self.schema.prediction is not None
+        return self._named(self.columns[self.schema.prediction])
+
+    def _named(self, labels: Column) -> Column:
+        """With each number replaced by its name, if names were given."""
+        names = {str(number): name for number, name in enumerate(self.schema.label_names)}
+        if not names:
+            return labels
+        for value in labels.values:
+            if value.removeprefix("-").isdecimal() and value not in names and value not in names.values():
+                remedy = f"--label-names names the labels from 0 to {len(names) - 1}."
+                raise DataError(f"the label {value} has no name", remedy, self.where_first(labels, value))
+        return labels.mapped(lambda value: names.get(value, value))
 
     def by_sentence(self, column: Column) -> list[list[str]]:
         strings = column.strings()
@@ -256,6 +293,9 @@ class Corpus:
             return f"sentence {sentence}, token {token - self.starts[sentence - 1] + 1}"
         name = [name for name, first in self.sources if first <= token][-1]
         return f"{name}:{self.lines[token]}"
+
+    def where_first(self, column: Column, value: str) -> str:
+        return self.where(int(np.argmax(column.ids == column.values.index(value))))
 
     def select(self, sentences: Array) -> "Corpus":
         """Some of the sentences, in the order given."""
@@ -278,7 +318,17 @@ class Corpus:
         schema, columns = self.schema, list(self.columns)
         if len(schema.label) == 1:
             columns[schema.label[0]] = labels
-            return replace(self, columns=columns)
+            return replace(self, columns=columns, schema=replace(schema, label_names=()))
         names = (*schema.names, "label") if schema.names else ()
-        schema = replace(schema, width=schema.width + 1, label=(schema.width,), names=names)
+        schema = replace(schema, width=schema.width + 1, label=(schema.width,), names=names, label_names=())
         return replace(self, columns=[*columns, labels], schema=schema)
+
+
+def _keys_of(schema: Schema, by_name: bool) -> list[str]:
+    """For each column, what it must share with its twin in another file."""
+    keys = [schema.name_of(column).lower() if by_name else "" for column in range(schema.width)]
+    keys = [f"{key} {keys[:column].count(key)}" for column, key in enumerate(keys)]
+    keys[schema.word] = "word"
+    for part, column in enumerate(schema.label):
+        keys[column] = f"label, part {part}"
+    return keys

@@ -1,51 +1,14 @@
-"""How a file is to be read: what the user asked for, and what was found."""
+"""How a file is to be read: what the user asked for, what the command needs, and what was found."""
 
-import re
-from abc import ABC, abstractmethod
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any, Literal
 
 from tagkit import limits
-from tagkit.corpus.corpus import Column, Corpus, Schema
+from tagkit.corpus.corpus import Schema
 from tagkit.errors import DataError, LimitError, UsageError, choose_from, count
 
-FORMATS = ("columns", "conllu", "csv", "tsv", "jsonl", "slash", "text", "raw", "crfsuite")
 SEPARATORS = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-CONLLU_NAMES = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")
-
-# What headers and JSON keys call things, in lower case and in order of preference.
-WORD_NAMES: tuple[str, ...] = (
-    "form",
-    "word",
-    "token",
-    "words",
-    "tokens",
-    "text",
-    "char",
-    "character",
-    "wort",
-    "mot",
-    "palabra",
-)
-WORD_NAMES += ("palavra", "parola", "woord", "слово")
-LABEL_NAMES: tuple[str, ...] = (
-    "label",
-    "labels",
-    "tag",
-    "tags",
-    "ner_tags",
-    "ner_tag",
-    "ner",
-    "entity",
-    "bio",
-    "iob",
-    "gold",
-)
-LABEL_NAMES += ("étiquette", "etiqueta", "etichetta", "entität", "entité", "entidad", "метка", "тег")
-OTHER_NAMES = ("pos", "upos", "xpos", "pos_tag", "pos_tags", "chunk", "chunk_tags", "lemma", "class", "predicted")
-PREDICTED = "predicted"
-_NOT_CONTENT = {"id", "nr", "no", "number", "index", "start", "end", "offset", "count", "sentence", "satz"}
 
 Pieces = Iterator[tuple[int, bytes]]  # whole lines, and the number of the first
 
@@ -62,28 +25,55 @@ class ReadOptions:
     header: bool | None = None
     sentence: str | int | None = None  # a spreadsheet's sentence-number column
     characters: bool = False  # split raw text into characters, not words
+    features: Sequence[str | int] | None = None  # the columns that default features read beside the word
+    label_names: Sequence[str] = ()  # what the labels 0, 1, 2 and so on stand for
 
     def __post_init__(self) -> None:
-        if self.format is not None and self.format not in FORMATS:
-            raise UsageError(f"there is no format called {self.format!r}", choose_from(self.format, FORMATS))
         for name, sign in SEPARATORS.items():
             if self.separator == sign:
                 object.__setattr__(self, "separator", name)
         if self.separator is not None and self.separator not in SEPARATORS:
             raise UsageError(f"no separator is called {self.separator!r}", choose_from(self.separator, SEPARATORS))
+        if self.features is not None:
+            listed = _listed(self.features)
+            object.__setattr__(self, "features", () if listed == ("none",) else listed)
+        object.__setattr__(self, "label_names", tuple(map(str, _listed(self.label_names or ()))))
+
+    @property
+    def column_names(self) -> list[str]:
+        """Every column that is asked for, as it was written."""
+        specs = [self.word, *str(self.label).split("+"), *(self.features or ())]
+        return [str(spec).strip() for spec in specs if spec is not None]
+
+
+def _listed(value: Any) -> tuple[Any, ...]:
+    if isinstance(value, str):
+        return tuple(item.strip() for item in value.split(",") if item.strip())
+    return (value,) if isinstance(value, int) else tuple(value)
 
 
 @dataclass(frozen=True)
-class Expectation:
-    """What a model was trained on, when reading text for it to tag."""
+class Need:
+    """What a command wants from a file.
 
-    schema: Schema
-    labels: frozenset[str]
-    words_suffice: bool
+    That is its "labels"; "text" to tag, whose labels may be absent; a system's "predictions"; or "both" gold labels
+    and predictions.
+    """
+
+    wanted: Literal["labels", "text", "predictions", "both"] = "labels"
+    like: Schema | None = None  # the columns that a model was trained on, or those of a gold file
+    labels: frozenset[str] = frozenset()  # that model's or file's
+    words_suffice: bool = True
+
+    @property
+    def is_text(self) -> bool:
+        return self.wanted == "text"
 
 
 @dataclass(frozen=True)
 class Layout:
+    """The table that a format found in a file. Which column is for what is settled by `binding.bind`."""
+
     format: str
     separator: str = "\t"  # a space stands for any run of spaces and tabs
     width: int = 1  # without any sentence-number column
@@ -92,24 +82,13 @@ class Layout:
     sentence: int | None = None
     quoted: bool = True  # whether a table's cells may be in quotes
     characters: bool = False
-
-    def schema(self, options: ReadOptions, source: str) -> Schema:
-        """Settle which columns are the word and the label."""
-        names = [name.lower() for name in self.names]
-        word = (*_named(self.names, WORD_NAMES), 0)[0]
-        if options.word is not None:
-            word = self.column(options.word, "--word", source)
-        if options.label is not None:
-            spec = str(options.label)
-            label = [self.column(part, "--label", source) for part in ([spec] if spec in names else spec.split("+"))]
-        elif self.format == "conllu":
-            label = [names.index("upos")]
-        else:
-            named = _named(self.names, LABEL_NAMES)
-            label = [column for column in (*named, self.width - 1) if column != word][:1]
-        if word in label or len(set(label)) < len(label):
-            raise UsageError("the word and the label must be different columns", "Check --word and --label.", source)
-        return Schema(self.width, word, tuple(label), self.names, self.format, self.separator)
+    probabilities: int = 0  # how many last columns hold what `tag --marginals` adds
+    # The roles that the format itself gives to columns.
+    word: int | None = None
+    label: int | None = None
+    prediction: int | None = None
+    features: tuple[int, ...] | None = None
+    own: Mapping[str, Any] = field(default_factory=dict)  # whatever else the format must remember of the file
 
     def column(self, spec: str | int, flag: str, source: str) -> int:
         """A number counts the file's columns as a user sees them, with any column of sentence numbers."""
@@ -121,48 +100,17 @@ class Layout:
             raise DataError(f"{flag} {spec}: no column has that name", remedy, source)
         width = self.width + (self.sentence is not None)
         if not -width <= int(text) < width:
-            raise DataError(
-                f"{flag} {spec}: the file has only {count(width, 'column')}", "Columns count from 0.", source
-            )
+            cause = f"{flag} {spec}: the file has only {count(width, 'column')}"
+            raise DataError(cause, "Columns count from 0.", source)
         if (number := int(text) % width) == self.sentence:
             raise DataError(f"{flag} {spec}: that column numbers the sentences", "Columns count from 0.", source)
         return number - (self.sentence is not None and number > self.sentence)
 
-
-def meaning_of(name: str) -> str:
-    """A header's cell in lower case; or, for a phrase such as "NER Label", its first word that is a known name."""
-    words = re.findall(r"\w+", name.lower()) if " " in name else []
-    known = [word for word in words if word in (*WORD_NAMES, *LABEL_NAMES, *OTHER_NAMES)]
-    return known[0] if known and len(words) < 4 and not _NOT_CONTENT & set(words) else name.lower()
-
-
-def _named(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
-    """The columns with these names, best first."""
-    spellings = [name.lower() for name in names], list(map(meaning_of, names))
-    return [spelled.index(name) for spelled in spellings for name in wanted if name in spelled]
-
-
-@dataclass
-class Block(ABC):
-    """Some whole sentences of a file, and what it takes to write them back with labels."""
-
-    corpus: Corpus
-    skipped: Counter[str] = field(default_factory=Counter, kw_only=True)  # lines that are not tokens, by kind
-
-    def __post_init__(self) -> None:
-        starts = self.corpus.starts
-        if starts[-1] > limits.SENTENCE_TOKENS:
-            lengths = starts[1:] - starts[:-1]
-            if lengths.max() > limits.SENTENCE_TOKENS:
-                raise too_long(self.corpus.where(int(starts[lengths.argmax()])))
-
-    @abstractmethod
-    def tagged(self, labels: Sequence[Column]) -> bytes:
-        """The block in its own format with predicted labels, which come in several parts if they were joined."""
-
-    def relabelled(self, labels: Column) -> bytes | None:
-        """The block with its label column replaced and all else kept, where the format can do that."""
-        return None
+    def name_of(self, column: int) -> str:
+        """As a user would write it."""
+        if self.names:
+            return self.names[column]
+        return str(column + 1 if self.sentence is not None and column >= self.sentence else column)
 
 
 def too_long(where: str) -> LimitError:

@@ -7,7 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from tagkit.corpus.corpus import Column, Corpus
-from tagkit.corpus.schemes import OUTSIDE, SpanLabels, detect_scheme, split_label
+from tagkit.corpus.formats import FORMATS
+from tagkit.corpus.scheme_detection import detect_scheme
+from tagkit.corpus.schemes import Scheme, SpanLabels
+from tagkit.corpus.spelling import OUTSIDE, USUAL
 from tagkit.errors import count, quote
 
 LONG_SENTENCE = 300
@@ -31,15 +34,16 @@ def label_problems(corpus: Corpus, unlabelled: str | None = None) -> list[Proble
     if len(labels.values) > MOST_LABELS_COMPARED:
         return []
     counts = {label: n for label, n in zip(labels.values, labels.counts().tolist(), strict=True) if label != unlabelled}
-    spans = any(len(label) > 1 and split_label(label) for label in counts) and bool({OUTSIDE, "0"} & set(counts))
+    scheme = detect_scheme(labels, corpus.starts)
+    spans = scheme is not None and scheme.spelling == USUAL and OUTSIDE in counts
     problems = []
     for label, likely in _slips(counts, spans):
         used = count(counts[label], "time")
         message = f"the label {quote(label)} ({used}) is probably meant to be {quote(likely)}"
-        problems.append(Problem("label typo", _first(corpus, labels, label), message))
+        problems.append(Problem("label typo", corpus.where_first(labels, label), message))
     if "" in counts:
         message = f"{count(counts[''], 'token')} with no label. {blank_label_remedy(labels.values)}"
-        problems.append(Problem("no label", _first(corpus, labels, ""), message, is_error=True))
+        problems.append(Problem("no label", corpus.where_first(labels, ""), message, is_error=True))
     if len(corpus) == 1 and corpus.tokens > LONG_SENTENCE:
         message = f"all {corpus.tokens:,} tokens are one sentence; end each with a blank line, or pass --sentence COL"
         problems.append(Problem("one sentence", corpus.where(0), message))
@@ -47,14 +51,20 @@ def label_problems(corpus: Corpus, unlabelled: str | None = None) -> list[Proble
     if counts.get(first) == 1 and not corpus.schema.names and corpus.tokens > 50 * len(counts):
         message = f"no other token has the label {quote(first)}; if this line is a header, pass --header"
         problems.append(Problem("header", corpus.where(0), message))
-    if corpus.schema.format == "columns" and '""""' in corpus.words.values and '"' not in corpus.words.values:
-        message = 'the token """" looks like a spreadsheet\'s way to write "; if so, pass --format tsv'
-        problems.append(Problem("quoting", _first(corpus, corpus.words, '""""'), message))
     return problems
 
 
+def quoting_problems(corpus: Corpus) -> list[Problem]:
+    """Published corpora have these too, so only `check` lists them."""
+    words = corpus.words
+    if not FORMATS[corpus.schema.format].has_blank_lines or '""""' not in words.values or '"' in words.values:
+        return []
+    message = 'the token """" looks like a spreadsheet\'s way to write "; if so, pass --format tsv'
+    return [Problem("quoting", corpus.where_first(words, '""""'), message)]
+
+
 def blank_label_remedy(labels: list[str]) -> str:
-    if OUTSIDE not in labels and any(len(label) > 1 and split_label(label) for label in labels):
+    if OUTSIDE not in labels and any(len(label) > 1 and USUAL.split(label) for label in labels):
         return "Write O for a token that is outside every span."
     return "Fill it in, choose another column with --label, or pass --unlabelled '' to learn around it."
 
@@ -65,7 +75,7 @@ def _slips(counts: dict[str, int], spans: bool) -> Iterator[tuple[str, str]]:
         return plain.replace("_", "-").replace(" ", "-") if plain != "0" or not spans else OUTSIDE
 
     def standing(label: str) -> tuple[bool, int]:
-        return spans and split_label(label) is not None, counts[label]
+        return spans and USUAL.split(label) is not None, counts[label]
 
     best: dict[str, str] = {}
     for label in sorted(counts, key=standing, reverse=True):
@@ -74,13 +84,13 @@ def _slips(counts: dict[str, int], spans: bool) -> Iterator[tuple[str, str]]:
             yield label, likely
     if not spans:
         return
-    kinds = {label: parts[1] for label in best.values() if (parts := split_label(label))}
+    kinds = {label: parts[1] for label in best.values() if (parts := USUAL.split(label))}
     uses = {kind: sum(counts[label] for label in kinds if kinds[label] == kind) for kind in set(kinds.values())}
     for label in best.values():
         if label not in kinds:
             mended = loose(label)[:2] + label[2:]
             same = [kind for kind in sorted(uses) if kind.upper() == mended[2:].upper()]
-            if same and split_label(mended):
+            if same and USUAL.split(mended):
                 yield label, mended[:2] + same[0]
         elif kinds[label]:
             near = [
@@ -101,22 +111,15 @@ def _one_slip(right: str, typed: str) -> bool:
     return typed in swaps or any(longer[:i] + longer[i + 1 :] == shorter for i in range(len(longer)))
 
 
-def span_problems(corpus: Corpus, scheme: str | None = None) -> list[Problem]:
+def ill_formed_spans(corpus: Corpus, scheme: Scheme) -> list[Problem]:
     labels = corpus.labels
-    scheme = scheme or detect_scheme(labels, corpus.starts)
-    if scheme is None:
-        return []
-    reading = SpanLabels(labels.values)
+    reading = SpanLabels(labels.values, scheme)
     spans = reading.spans(labels.ids, corpus.starts)
     problems = []
-    for first, end, _ in spans[~reading.well_formed(scheme, labels.ids, corpus.starts, spans)].tolist():
+    for first, end, _ in spans[~reading.well_formed(labels.ids, corpus.starts, spans)].tolist():
         written = quote(" ".join(labels[token] for token in range(first, min(end, first + 9))))
-        message = f"the span {written} at {quote(corpus.words[first])} is not well formed in {scheme.upper()}"
+        message = f"the span {written} at {quote(corpus.words[first])} is not well formed in {scheme}"
         problems.append(Problem("ill-formed span", corpus.where(first), message, is_error=True))
-    for label in labels.values:
-        if not split_label(label):
-            message = f"the label {quote(label)} is not part of {scheme.upper()}, and counts as O"
-            problems.append(Problem("not a span label", _first(corpus, labels, label), message, is_error=True))
     return problems
 
 
@@ -125,7 +128,7 @@ def unseen_labels(training: Corpus, other: Corpus) -> list[Problem]:
     return [
         Problem(
             "label not in training",
-            _first(other, other.labels, label),
+            other.where_first(other.labels, label),
             f"the label {quote(label)} is not in {training.name}",
         )
         for label in missing
@@ -156,7 +159,3 @@ def repeated_sentences(corpora: Sequence[Corpus]) -> list[Problem]:
                 problems.append(Problem("conflicting duplicate", corpus.where(here), message))
         offset += corpus.tokens
     return problems
-
-
-def _first(corpus: Corpus, column: Column, value: str) -> str:
-    return corpus.where(int(np.argmax(column.ids == column.values.index(value))))

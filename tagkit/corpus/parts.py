@@ -46,7 +46,7 @@ def can_be_cut(reader: Reader) -> bool:
     """Whether a line feed's byte always ends a line, and a line is never inside a quoted cell."""
     stream = reader.stream
     plain = not stream.compression and extends_ascii(stream.encoding.removesuffix("-sig"))
-    return plain and reader.layout.format not in ("csv", "tsv") and stream.path is not None
+    return plain and reader.parser.format.can_be_cut and stream.path is not None
 
 
 def parts_of(reader: Reader, size: int) -> Iterator[Part]:
@@ -61,11 +61,17 @@ def parts_of(reader: Reader, size: int) -> Iterator[Part]:
     first, line, lines = 0, 1, 0
     with path.open("rb") as file:
         while block := file.read(size) + file.readline(limits.LINE_BYTES):
-            sentences = _UP_TO_A_BLANK_LINE.match(block) if reader.parser.has_blank_lines else None
-            cut = sentences.end() if sentences else 0 if reader.parser.has_blank_lines else block.rfind(b"\n") + 1
+            cut = _last_cut(block, reader.parser.format.has_blank_lines)
             if not (ended := file.tell() == about[2]) and cut:
                 block, _ = block[:cut], file.seek(cut - len(block), os.SEEK_CUR)
             lines += unix_lines(block).count(b"\n")
             if ended or cut:
                 yield Part(*about, (first, file.tell()), line)
                 first, line, lines = file.tell(), line + lines, 0
+
+
+def _last_cut(block: bytes, at_blank_line: bool) -> int:
+    if not at_blank_line:
+        return block.rfind(b"\n") + 1
+    sentences = _UP_TO_A_BLANK_LINE.match(block)
+    return sentences.end() if sentences else 0

@@ -1,27 +1,25 @@
 """The one reader behind every command."""
 
+import logging
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import islice
 
-from tagkit.corpus import attributes, columns, jsonl, sentences, table
+from tagkit.corpus.binding import COUNTS_TOKENS, IS_EMPTY, bind
 from tagkit.corpus.corpus import Corpus, Schema
-from tagkit.corpus.detect import detect
-from tagkit.corpus.layout import Block, Expectation, Layout, Pieces, ReadOptions
-from tagkit.corpus.stream import Source, TextStream
+from tagkit.corpus.formats import FORMATS, find_layout
+from tagkit.corpus.formats.base import Block, Format
+from tagkit.corpus.formats.details import LOWER_RANK
+from tagkit.corpus.formats.opening import Line, Opening
+from tagkit.corpus.layout import Layout, Need, Pieces, ReadOptions
+from tagkit.corpus.stream import BLOCK_BYTES, Source, TextStream
+from tagkit.errors import DataError
 
-_PARSERS = {
-    "columns": columns.parse,
-    "conllu": columns.parse,
-    "csv": table.parse,
-    "tsv": table.parse,
-    "jsonl": jsonl.parse,
-    "slash": sentences.parse,
-    "text": sentences.parse,
-    "raw": sentences.parse,
-    "crfsuite": attributes.parse,
-}
+log = logging.getLogger("tagkit")
+
+CONFIRMING_LINES = 100_000  # are read before a column is passed over for what it holds
+LABELS = Need()
 
 
 @dataclass(frozen=True)
@@ -31,43 +29,39 @@ class Parser:
     layout: Layout
     schema: Schema
     name: str
+    block_bytes: int = BLOCK_BYTES
 
     @property
-    def has_blank_lines(self) -> bool:
-        """Between its sentences."""
-        return self.layout.format in ("columns", "conllu", "crfsuite")
+    def format(self) -> Format:
+        return FORMATS[self.layout.format]
 
     def chunks(self, pieces: Pieces) -> Pieces:
-        if self.has_blank_lines:
-            return columns.whole_sentences(pieces, self.name)
-        if self.layout.format in ("csv", "tsv"):
-            return table.whole_sentences(pieces, self.layout, self.name)
-        return pieces
+        if self.block_bytes < BLOCK_BYTES:
+            pieces = _smaller(pieces, self.block_bytes)
+        return self.format.chunks(pieces, self.layout, self.name)
 
     def parse(self, chunk: tuple[int, bytes]) -> Block:
-        block: Block = _PARSERS[self.layout.format](*chunk, self.layout, self.schema, self.name)
-        return block
+        return self.format.parse(*chunk, self.layout, self.schema, self.name)
 
 
 class Reader:
     """One file or pipe. Making a reader reads just enough to settle the layout; it can then be read once."""
 
-    def __init__(self, source: Source, options: ReadOptions, expected: Expectation | None = None) -> None:
+    def __init__(self, source: Source, options: ReadOptions, need: Need = LABELS) -> None:
         self.stream = TextStream(source, options.encoding)
         self.name = self.stream.name
         self.skipped = Counter[str]()
-        rest = iter(self.stream)
-        seen: list[tuple[int, bytes]] = []
-        self.layout = detect(_lines(rest, seen), options, expected, self.name)
-        self._pieces = chain(seen, rest)
-        self.empty = not any(data.strip() for _, data in seen) and options.format in (None, "columns", "csv", "tsv")
-        if self.empty:  # there are no columns for --word and --label to miss
-            options = replace(options, word=None, label=None)
-        self.schema = self.layout.schema(options, self.name)
+        opening = Opening(iter(self.stream), options, need, self.name, self.stream.path)
+        self.layout = find_layout(opening)
+        self.empty = self.layout.word is None and opening.first is None
+        if self.empty:  # there are no columns for options to miss
+            options, need = replace(options, word=None, label=None, features=None), LABELS
+        self.parser = Parser(self.layout, self._bound(opening, options, need), self.name)
+        self._pieces = opening.pieces()
 
     @property
-    def parser(self) -> Parser:
-        return Parser(self.layout, self.schema, self.name)
+    def schema(self) -> Schema:
+        return self.parser.schema
 
     def chunks(self) -> Pieces:
         """Runs of whole sentences, each as soon as it has arrived."""
@@ -78,13 +72,15 @@ class Reader:
 
     def closed(self) -> "Reader":
         """Let go of the file, which others will read."""
-        self._pieces = chain()
+        self._pieces = iter(())
         return self
 
     def corpora(self) -> Iterator[Corpus]:
         """A block at a time, after an empty one that has the file's name and columns."""
         yield self.parse((1, b"")).corpus
         yield from (block.corpus.detached() for block in self.blocks())
+        if self.skipped[LOWER_RANK]:
+            log.info("%s: this is an n-best list, so only each sentence's first rank is read", self.name)
 
     def blocks(self) -> Iterator[Block]:
         for block in map(self.parse, self.chunks()):
@@ -94,17 +90,46 @@ class Reader:
     def read(self) -> Corpus:
         return Corpus.concatenate(list(self.corpora()))
 
+    def _bound(self, opening: Opening, options: ReadOptions, need: Need) -> Schema:
+        """Names and options decide what they can, and the file's first lines the rest."""
+        layout = self.layout
+        if layout.word is not None or layout.width < 2:
+            return bind(layout, None, options, need, self.name)
+        schema = bind(layout, self._sample(opening.head), options, need, self.name)
+        if not need.is_text and self._passed_over(schema):
+            schema = bind(
+                layout, self._sample(list(islice(opening.lines(), CONFIRMING_LINES))), options, need, self.name
+            )
+        for column in self._passed_over(schema) if options.word is None or options.label is None else ():
+            roles = [f"the word is column {layout.name_of(schema.word)}"]
+            roles += [f"the label is column {layout.name_of(label)}" for label in schema.label]
+            name, reason = layout.name_of(column), schema.reasons[column]
+            log.info("%s: passing over column %s, since %s; %s", self.name, name, reason, " and ".join(roles))
+        return schema
 
-def read_files(sources: Sequence[Source], options: ReadOptions) -> Corpus:
-    return Corpus.concatenate([Reader(source, options).read() for source in sources])
+    def _passed_over(self, schema: Schema) -> list[int]:
+        """The first and last columns, if what they hold kept them from being the word and the label."""
+        ends = {0: COUNTS_TOKENS, schema.width - 1: IS_EMPTY}
+        return [column for column, reason in ends.items() if schema.reasons[column] == reason and not schema.names]
+
+    def _sample(self, lines: list[Line]) -> Corpus | None:
+        """None if the lines cannot be read; the fault is reported when its turn comes."""
+        data = "".join(text + "\n" for _, text in lines).encode()
+        roleless = bind(self.layout, None, ReadOptions(), LABELS, self.name)
+        try:
+            return Parser(self.layout, roleless, self.name).parse((lines[0][0], data)).corpus
+        except DataError:
+            return None
 
 
-def _lines(pieces: Pieces, seen: list[tuple[int, bytes]]) -> Iterator[tuple[int, str]]:
-    """Numbered lines, keeping in `seen` the pieces that they came from."""
-    for number, data in pieces:
-        seen.append((number, data))
+def read_files(sources: Sequence[Source], options: ReadOptions, need: Need = LABELS) -> Corpus:
+    return Corpus.concatenate([Reader(source, options, need).read() for source in sources])
+
+
+def _smaller(pieces: Pieces, size: int) -> Pieces:
+    for line, data in pieces:
         start = 0
         while start < len(data):
-            end = data.index(b"\n", start)
-            yield number, data[start:end].decode()
-            number, start = number + 1, end + 1
+            end = data.index(b"\n", min(start + size, len(data) - 1)) + 1
+            yield line, data[start:end]
+            line, start = line + data.count(b"\n", start, end), end

@@ -10,23 +10,41 @@ from functools import cached_property
 import numpy as np
 
 from tagkit.corpus.corpus import Column
+from tagkit.corpus.spelling import BARE, NO_LABEL, OUTSIDE, USUAL, Spelling
 from tagkit.runtime.arrays import Array, Bools, Ids, Offsets
 
-OUTSIDE = "O"
 # A scheme's prefixes for the first, an inner, the last and the only token of a span.
-PREFIXES = {"io": "IIII", "iob1": "IIII", "bio": "BIIB", "bioes": "BIES", "bilou": "BILU", "bmes": "BMES"}
+PREFIXES = {
+    "io": "IIII",
+    "iob1": "IIII",
+    "bio": "BIIB",
+    "bioes": "BIES",
+    "bilou": "BILU",
+    "bmes": "BMES",
+    "ioe": "IIEE",
+    "ioe1": "IIII",
+}
 SCHEMES = tuple(PREFIXES)
 FIRST, INNER, LAST, ONLY = range(4)
-_ROLES = {"B": "B", "I": "I", "M": "I", "E": "E", "L": "E", "S": "S", "U": "S"}
+STRAY = "?"  # the role of a label that fits no scheme
 
 
-def split_label(label: str) -> tuple[str, str] | None:
-    """A label's role (B, I, E, S or O) and type, or None if it is not written as a span label."""
-    if label == OUTSIDE:
-        return OUTSIDE, ""
-    if label[:1] in _ROLES and (len(label) == 1 or (label[1] == "-" and len(label) > 2)):
-        return _ROLES[label[0]], label[2:]
-    return None
+@dataclass(frozen=True)
+class Scheme:
+    name: str
+    spelling: Spelling = USUAL
+
+    def __str__(self) -> str:
+        details = []
+        if self.spelling.style != USUAL.style:
+            details.append("bare types" if self.spelling.style == BARE else f"written as {self.spelling.style}")
+        if self.spelling.outside != OUTSIDE:
+            details.append(f"{self.spelling.outside!r} for outside")
+        return self.name.upper() + (f" ({', '.join(details)})" if details else "")
+
+    @property
+    def marks_both_ends(self) -> bool:
+        return len(set(PREFIXES[self.name])) == 4
 
 
 def neighbours(ids: Array, starts: Offsets, boundary: int) -> tuple[Array, Array]:
@@ -38,13 +56,22 @@ def neighbours(ids: Array, starts: Offsets, boundary: int) -> tuple[Array, Array
 
 @dataclass(frozen=True)
 class SpanLabels:
-    """A label set read as spans. A label that is not written as a span label counts as outside."""
+    """A label set read as spans. A stray label, which fits no scheme, is a span of one token and of its own type."""
 
     labels: Sequence[str]
+    scheme: Scheme = Scheme("bio")
 
     @cached_property
     def _parts(self) -> list[tuple[str, str]]:
-        return [split_label(label) or (OUTSIDE, "") for label in self.labels] + [(OUTSIDE, "")]
+        parts = []
+        for label in self.labels:
+            unfit = (OUTSIDE, "") if label in NO_LABEL else (STRAY, label)
+            parts.append(self.scheme.spelling.split(label) or unfit)
+        return [*parts, (OUTSIDE, "")]
+
+    @property
+    def strays(self) -> list[str]:
+        return [label for label in self.labels if self.scheme.spelling.split(label) is None]
 
     @cached_property
     def types(self) -> list[str]:
@@ -64,26 +91,34 @@ class SpanLabels:
         same = self.kinds[before] == self.kinds[label]
         return self.has_role("BI")[before] & self.has_role("IE")[label] & same  # type: ignore[no-any-return]
 
-    def may_open(self, scheme: str, before: Array, label: Array) -> Bools:
+    def may_open(self, before: Array, label: Array) -> Bools:
         """Whether the scheme lets a span open with each label."""
-        if scheme == "iob1":  # B only parts two spans of one type
-            adjacent = self.kinds[before] == self.kinds[label]
-            return self.has_role("I")[label] | (self.has_role("B")[label] & adjacent)  # type: ignore[no-any-return]
-        return self.has_role({"io": "I", "bio": "B"}.get(scheme, "BS"))[label]
+        if self.scheme.name == "iob1":
+            return self._plain_or_parting("B", label, before)
+        roles = {"io": "I", "bio": "B", "ioe": "IE", "ioe1": "IE"}.get(self.scheme.name, "BS")
+        return self.has_role(roles + STRAY)[label]
 
-    def may_close(self, scheme: str, label: Array) -> Bools:
-        return self.has_role("BI" if scheme in ("io", "iob1", "bio") else "ES")[label]
+    def may_close(self, label: Array, after: Array) -> Bools:
+        if self.scheme.name == "ioe1":
+            return self._plain_or_parting("E", label, after)
+        roles = {"io": "BI", "iob1": "BI", "bio": "BI", "ioe": "E"}.get(self.scheme.name, "ES")
+        return self.has_role(roles + STRAY)[label]
+
+    def _plain_or_parting(self, role: str, label: Array, neighbour: Array) -> Bools:
+        """In IOB1 and IOE1, B and E only part two spans of one type."""
+        adjacent = (self.kinds[neighbour] == self.kinds[label]) & ~self.has_role(STRAY)[neighbour]
+        return self.has_role("I" + STRAY)[label] | (self.has_role(role)[label] & adjacent)  # type: ignore[no-any-return]
 
     def pairs(self) -> tuple[Array, Array]:
         """Indices that broadcast to every pair of labels, [K + 1, K + 1]."""
         every = np.arange(len(self.labels) + 1)
         return every[:, None], every[None, :]
 
-    def allowed(self, scheme: str) -> Bools:
+    def allowed(self) -> Bools:
         """[K + 1, K + 1] whether the column's label may follow the row's."""
         before, label = self.pairs()
-        closes = (self.kinds[before] < 0) | self.may_close(scheme, before)
-        opens = (self.kinds[label] < 0) | self.may_open(scheme, before, label)
+        closes = (self.kinds[before] < 0) | self.may_close(before, label)
+        opens = (self.kinds[label] < 0) | self.may_open(before, label)
         return self.joined(before, label) | (closes & opens)
 
     def spans(self, ids: Array, starts: Offsets) -> Offsets:
@@ -94,34 +129,10 @@ class SpanLabels:
         lasts = np.flatnonzero(inside & ~self.joined(ids, after))
         return np.stack([firsts, lasts + 1, self.kinds[ids[firsts]]], axis=1)
 
-    def well_formed(self, scheme: str, ids: Array, starts: Offsets, spans: Offsets) -> Bools:
-        before, _ = neighbours(ids, starts, len(self.labels))
+    def well_formed(self, ids: Array, starts: Offsets, spans: Offsets) -> Bools:
+        before, after = neighbours(ids, starts, len(self.labels))
         firsts, lasts = spans[:, 0], spans[:, 1] - 1
-        return self.may_open(scheme, before[firsts], ids[firsts]) & self.may_close(scheme, ids[lasts])
-
-
-def detect_scheme(labels: Column, starts: Offsets) -> str | None:
-    """The scheme that most of the spans follow, or None if the labels are plain tags."""
-    counts = labels.counts()
-    used = {label: int(count) for label, count in zip(labels.values, counts, strict=True) if count}
-    spanned = {label: count for label, count in used.items() if label != OUTSIDE and split_label(label)}
-    strays = {label: count for label, count in used.items() if not split_label(label)}
-    if any(len(label) > 1 for label in spanned):
-        # A few mistyped labels do not stop these being spans, but a tag set with a stray "S-..." is not one.
-        if len(strays) > 2 * len(spanned) + 2 or (OUTSIDE not in used and sum(strays.values()) > len(labels) / 2):
-            return None
-    elif not {"B", "I"} & set(spanned) or sum(strays.values()) > len(labels) / 100:
-        return None
-    prefixes = {label[0] for label in spanned}
-    closed = sum(count for label, count in spanned.items() if label[0] in "ELSU")
-    if closed * 10 > sum(spanned.values()):
-        return "bilou" if prefixes & set("LU") else "bmes" if "M" in prefixes else "bioes"
-    if "B" not in prefixes:
-        return "io"
-    reading = SpanLabels(labels.values)
-    spans = reading.spans(labels.ids, starts)
-    fits = {scheme: reading.well_formed(scheme, labels.ids, starts, spans).sum() for scheme in ("bio", "iob1")}
-    return "iob1" if fits["iob1"] > fits["bio"] else "bio"
+        return self.may_open(before[firsts], ids[firsts]) & self.may_close(ids[lasts], after[lasts])
 
 
 def roles_in(spans: Offsets, tokens: int) -> Ids:
@@ -132,17 +143,36 @@ def roles_in(spans: Offsets, tokens: int) -> Ids:
     return table[continues[:-1].astype(np.intp), continues[1:].astype(np.intp)]
 
 
-def convert_scheme(labels: Column, starts: Offsets, scheme: str) -> Column:
-    """The same spans, read by conlleval's rules, written in `scheme`. Other labels stay as they are."""
-    reading = SpanLabels(labels.values)
+def convert_scheme(labels: Column, starts: Offsets, source: Scheme, target: Scheme) -> Column:
+    """The same spans, read by conlleval's rules, written in `target`. Stray labels stay as they are."""
+    reading = SpanLabels(labels.values, source)
     spans = reading.spans(labels.ids, starts)
+    stray = reading.has_role(STRAY)[labels.ids]
+    spans = spans[~stray[spans[:, 0]]]
     roles, kinds = roles_in(spans, len(labels)), reading.kinds[labels.ids]
-    prefixes = PREFIXES[scheme] + "B"
-    if scheme == "iob1":
-        roles[spans[touching(spans, starts), 0]] = len(prefixes) - 1
-    names = [f"{prefix}-{kind}" if kind else prefix for kind in reading.types for prefix in prefixes]
-    ids = np.where(kinds < 0, labels.ids + len(names), kinds * len(prefixes) + roles)
-    return Column(ids.astype(np.int32), [*names, *labels.values]).mapped(str).take(np.arange(len(labels)))
+    prefixes, follows = PREFIXES[target.name] + "BE", np.flatnonzero(touching(spans, starts))
+    if target.name == "iob1":
+        roles[spans[follows, 0]] = prefixes.rindex("B")
+    if target.name == "ioe1":
+        roles[spans[follows, 0] - 1] = prefixes.rindex("E")
+    names = [target.spelling.label(prefix, kind) for kind in reading.types for prefix in prefixes]
+    others = [target.spelling.outside if label == source.spelling.outside else label for label in labels.values]
+    ids = np.where((kinds < 0) | stray, labels.ids + len(names), kinds * len(prefixes) + roles)
+    return Column(ids.astype(np.int32), [*names, *others]).mapped(str).take(np.arange(len(labels)))
+
+
+def respelled(labels: Column, starts: Offsets, source: Scheme, target: Scheme) -> Column:
+    """In `target`'s spelling, with each label's role kept where that spelling can write it."""
+
+    def respell(label: str) -> str:
+        parts = source.spelling.split(label)
+        if parts is None:
+            return label
+        return target.spelling.outside if parts[0] == OUTSIDE else target.spelling.label(*parts)
+
+    if source.name == target.name and source.name not in ("bilou", "bmes"):
+        return labels.mapped(respell)
+    return convert_scheme(labels, starts, source, target)
 
 
 def touching(spans: Offsets, starts: Offsets) -> Bools:

@@ -26,7 +26,7 @@ def _pattern(characters: bool, ascii_only: bool) -> re.Pattern[str]:
         r"""(?:https?://|www\.)[^\s<>"]*[^\s<>".,;:!?)\]'’”]""",
         r"[\w.+-]{1,64}@[\w-]+(?:\.[\w-]+)+",
         rf"[#@]{letter}+",
-        r"(?:[^\W\d_]\.){2,}(?!\w)",
+        r"(?:[^\W\d_]\.){2,12}(?!\w)",
         r"(?:Mr|Mrs|Ms|Dr|Prof|St|Jr|Inc|Ltd|vs)\.",
         r"\d+(?:[.,:/]\d+)+",
         rf"(?<=\w){clitic}",

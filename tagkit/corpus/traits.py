@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tagkit.corpus.corpus import Column, Corpus
-from tagkit.corpus.schemes import SpanLabels, detect_scheme, neighbours
+from tagkit.corpus.scheme_detection import detect_scheme
+from tagkit.corpus.schemes import SpanLabels, neighbours
 
 NEARLY_ALL = 0.95
 ALPHABET = 100  # characters; these cover nearly all of a text in an alphabet, and half of one in Chinese
@@ -37,7 +38,9 @@ def traits_of(corpus: Corpus) -> Traits:
 
     labels = corpus.labels
     scheme = detect_scheme(labels, corpus.starts)
-    runs = SpanLabels(labels.values).spans(labels.ids, corpus.starts) if scheme else _runs(labels, corpus.starts)
+    runs = (
+        SpanLabels(labels.values, scheme).spans(labels.ids, corpus.starts) if scheme else _runs(labels, corpus.starts)
+    )
     lengths, types = runs[:, 1] - runs[:, 0], runs[:, 2]
     covered = lengths.sum() >= NEARLY_ALL * corpus.tokens
     fields = covered and not characters and _are_fields(lengths, types)

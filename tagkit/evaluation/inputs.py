@@ -5,62 +5,50 @@ from dataclasses import replace
 
 import numpy as np
 
-from tagkit.corpus.corpus import Attributes, Column, Corpus
-from tagkit.corpus.layout import PREDICTED, ReadOptions
+from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.layout import Need, ReadOptions
+from tagkit.corpus.misreading import constant_label, numbers_as_labels, stray_labels, word_problems
 from tagkit.corpus.reader import Reader
+from tagkit.corpus.spelling import USUAL
 from tagkit.corpus.stream import Source
 from tagkit.errors import DataError, count, quote
+from tagkit.evaluation.scores import Comparison
 
 log = logging.getLogger("tagkit")
 
 
 def read_combined(source: Source, options: ReadOptions) -> tuple[Corpus, Column]:
-    """A file whose last column is the prediction, and whose gold label is before it."""
-    corpus = Reader(source, options).read()
-    schema = corpus.schema
-    if not corpus.tokens:
-        return corpus, corpus.words
-    if corpus.attributes:
-        return corpus, _last_attributes(corpus.attributes)
-    if schema.width < 2 or schema.format in ("conllu", "slash") or (schema.width == 2 and schema.names):
-        remedy = "Give two files, GOLD PREDICTED, or a model: -m MODEL GOLD."
-        raise DataError("this file has one set of labels, and scoring needs two", remedy, corpus.name)
-    last = schema.width - 1
-    gold = schema.label if schema.label != (last,) else (last - 1,)
-    corpus, predicted = replace(corpus, schema=replace(schema, label=gold)), corpus.columns[last]
-    if options.label is None and not set(corpus.labels.values) & set(predicted.values):
-        log.warning("%s: the last two columns share no label; name the gold column with --label", corpus.name)
-    return corpus, predicted
+    """A file with both gold and predicted labels."""
+    corpus = Reader(source, options, Need("both")).read()
+    return corpus, corpus.predicted if corpus.tokens else corpus.words
 
 
 def read_predictions(source: Source, gold: Corpus, options: ReadOptions) -> Column:
     """The labels of a file with the same tokens as `gold`."""
-    reader = Reader(source, replace(options, word=None, label=None))
-    schema, like = reader.schema, gold.schema
-    alike = schema.format == like.format and schema.width in (like.width, like.width + 1)
-    if alike:
-        schema = replace(schema, word=like.word)
-    if alike and schema.width == like.width:
-        schema = replace(schema, label=like.label)
-    elif PREDICTED in schema.names or schema.width == 1:
-        schema = replace(schema, label=(schema.width - 1,))
-    reader.schema = schema
-    predicted = reader.read()
-    _check_aligned(gold, predicted, has_words=schema.width > 1)
-    if (
-        gold.attributes
-        and predicted.attributes
-        and len(predicted.attributes.names) == len(gold.attributes.names) + gold.tokens
-    ):
-        return _last_attributes(predicted.attributes)
+    need = Need("predictions", gold.schema, frozenset(gold.labels.values))
+    predicted = Reader(source, replace(options, word=None, label=None, features=None), need).read()
+    has_words = predicted.schema.word not in predicted.schema.label and gold.schema.word not in gold.schema.label
+    _check_aligned(gold, predicted, has_words)
     return predicted.labels
 
 
-def _last_attributes(attributes: Attributes) -> Column:
-    """Where `tag` puts its label in CRFsuite's format."""
-    if not np.diff(attributes.starts).all():
-        raise DataError("some lines have one label, and scoring needs two", "Give -m MODEL GOLD.")
-    return attributes.names.take(attributes.starts[1:] - 1)
+def report_problems(gold: Corpus, comparison: Comparison) -> None:
+    """Warn of whatever makes the scores mean less than they seem to."""
+    labels, predicted = (Column(ids, comparison.names) for ids in (comparison.gold, comparison.predicted))
+    problems = [*constant_label(gold)]
+    if gold.schema.word not in gold.schema.label:
+        problems += word_problems(gold)
+    if not np.isin(comparison.predicted, comparison.gold).any():
+        log.warning("%s: the gold and predicted columns share no label; name the gold one with --label", gold.name)
+    elif comparison.scheme:
+        problems += stray_labels(gold, labels, comparison.scheme, "gold label")
+        problems += stray_labels(gold, predicted, comparison.scheme, "predicted label")
+    for problem in problems:
+        log.warning("%s", problem)
+    if comparison.scheme and comparison.scheme.spelling != USUAL:
+        log.info("Reading the labels as spans in %s.", comparison.scheme)
+    if note := numbers_as_labels(gold.labels):
+        log.info("%s: %s", gold.name, note)
 
 
 def _check_aligned(gold: Corpus, predicted: Corpus, has_words: bool) -> None:

@@ -1,13 +1,15 @@
 """Scores from gold and predicted labels. All are percentages."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from tagkit.corpus.corpus import Column
-from tagkit.corpus.schemes import SpanLabels, detect_scheme
+from tagkit.corpus.scheme_detection import detect_scheme
+from tagkit.corpus.schemes import Scheme, SpanLabels, respelled
+from tagkit.corpus.spelling import BARE, OUTSIDE, USUAL_OUTSIDES
 from tagkit.runtime.arrays import Array, Bools, Offsets
 
 
@@ -83,18 +85,16 @@ class Comparison:
     """Gold and predicted labels, numbered alike."""
 
     def __init__(
-        self, gold: Column, predicted: Column, starts: Offsets, strict: bool = False, scheme: str | None = None
+        self, gold: Column, predicted: Column, starts: Offsets, strict: bool = False, scheme: Scheme | None = None
     ) -> None:
         gold, predicted = gold.normalised(), predicted.normalised()
         self.starts, self.strict = starts, strict
+        self.scheme = scheme or _shared_scheme(gold, predicted, starts)
+        if self.scheme:
+            predicted = _spelled_as(self.scheme, predicted, gold, starts)
         self.names = sorted({*gold.values, *predicted.values})
         self.gold, self.predicted = gold.numbered(self.names), predicted.numbered(self.names)
-        self.scheme = scheme or detect_scheme(gold, starts)
-        if self.scheme is None and set(gold.values) <= {"O"}:  # no gold span, but spurious ones still count
-            self.scheme = detect_scheme(predicted, starts)
-        elif self.scheme == "io" and not scheme and any(name.startswith("B") for name in predicted.values):
-            self.scheme = "iob1"  # the same thing, until two spans touch
-        self.reading = SpanLabels(self.names)
+        self.reading = SpanLabels(self.names, self.scheme) if self.scheme else SpanLabels(self.names)
         (self.gold_spans, bad_gold), (self.predicted_spans, bad_predicted) = map(
             self._spans, (self.gold, self.predicted)
         )
@@ -104,7 +104,7 @@ class Comparison:
         if self.scheme is None or not len(ids):
             return np.empty((0, 3), np.int64), 0
         spans = self.reading.spans(ids, self.starts)
-        sound = self.reading.well_formed(self.scheme, ids, self.starts, spans)
+        sound = self.reading.well_formed(ids, self.starts, spans)
         return spans[sound] if self.strict else spans, int((~sound).sum())
 
     @cached_property
@@ -126,7 +126,31 @@ class Comparison:
         gold, predicted = self.gold_spans[:, 2], self.predicted_spans[:, 2]
         spans = Score(len(gold), len(predicted), int(self.found.sum()))
         types = _tally(self.reading.types, gold, predicted, gold[self.found])
-        return Report(*basics, self.scheme, spans, types, self.ill_formed, self.strict)
+        return Report(*basics, self.scheme.name, spans, types, self.ill_formed, self.strict)
+
+
+def _shared_scheme(gold: Column, predicted: Column, starts: Offsets) -> Scheme | None:
+    scheme = detect_scheme(gold, starts)
+    if scheme is None and set(gold.values) <= {OUTSIDE}:  # no gold span, but spurious ones still count
+        return detect_scheme(predicted, starts)
+    if scheme and scheme.name == "io" and SpanLabels(predicted.values, scheme).has_role("B").any():
+        return replace(scheme, name="iob1")  # the same thing, until two spans touch
+    return scheme
+
+
+def _spelled_as(scheme: Scheme, predicted: Column, gold: Column, starts: Offsets) -> Column:
+    """Another system may write the same spans in its own way."""
+    new = sorted(set(predicted.values) - set(gold.values))
+    if not new or not (scheme.spelling.style == BARE or SpanLabels(new, scheme).strays):
+        return predicted
+    own = detect_scheme(predicted, starts)
+    if own is None or own.spelling == scheme.spelling:
+        return predicted
+    if own.spelling.style == scheme.spelling.style and own.spelling.outside not in (OUTSIDE, *USUAL_OUTSIDES):
+        return predicted  # a stray, however common
+    if own.spelling.style == BARE and any(map(scheme.spelling.split, set(predicted.values) - {OUTSIDE})):
+        return predicted  # these are strays among labels in the gold's own spelling
+    return respelled(predicted, starts, own, scheme)
 
 
 def matched(spans: Offsets, others: Offsets, fields: int = 3) -> Bools:

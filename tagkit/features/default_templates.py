@@ -108,7 +108,7 @@ def default_template(corpus: Corpus, traits: Traits | None = None) -> Template:
         return attribute_template()
     traits = traits or traits_of(corpus)
     text = _for_characters(traits) if traits.characters else _for_words(traits)
-    for column in corpus.schema.extras:
+    for column in corpus.schema.features:
         text += f"\n# Column {column}\n" + _EXTRA_COLUMN.replace("@", str(column))
     return parse_template(text, "the default template", corpus.schema)
 

@@ -1,10 +1,11 @@
 """The files that a template can consult: word lists, lookup tables and word vectors."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, islice, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +13,14 @@ import numpy as np
 from tagkit.corpus.corpus import Column, normalise
 from tagkit.corpus.layout import numbered_lines
 from tagkit.corpus.stream import TextStream
-from tagkit.errors import DataError, quote
+from tagkit.errors import DataError, count, quote
 from tagkit.runtime.arrays import Floats, Offsets
 
 NO_VECTORS: Floats = np.empty((0, 0), np.float32)
+SIZING_LINES = 200  # of a vector file, from which the vectors' size is taken
 _BLANKS = re.compile(r"[ \t]+")
+_HEADER = re.compile(r"[0-9]+[ \t]+([0-9]{1,9})")
+_WEIGHT = re.compile(r"-?[0-9]+\.[0-9]{3,}(e-?[0-9]+)?|-[0-9]+\.[0-9]+")  # not the last part of a name, as 2.0 may be
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,27 +107,54 @@ def _read_lookup(path: Path) -> Lexicon:
 
 
 def read_vectors(path: Path) -> Lexicon:
-    """word2vec's or GloVe's text format."""
-    keys: list[str] = []
-    rows: list[Floats] = []
+    """word2vec's or GloVe's text format. The numbers are counted from the right, since a word may hold spaces."""
     lines = _lines(path)
-    opening = [line for _, line in zip(range(2), lines, strict=False)]
-    for (_, first), (_, second) in pairwise(opening):
-        sizes = first.split()
-        if len(sizes) == 2 and all(map(str.isdecimal, sizes)) and sizes[1] == str(len(_BLANKS.split(second)) - 1):
-            opening = opening[1:]  # word2vec's line of sizes
-    for source in (opening, lines):
-        for where, text in source:
-            word, *numbers = _BLANKS.split(text)
-            try:
-                with np.errstate(over="ignore"):
-                    row = np.array(numbers, np.float32)
-            except ValueError:
-                row = np.empty(0, np.float32)
-            if not len(row) or not np.isfinite(row).all() or (rows and len(row) != len(rows[0])):
-                size = f"{len(rows[0])} " if rows else ""
-                remedy = "Vectors must be in word2vec's or GloVe's text format, with no spaces in words."
-                raise DataError(f"expected a word and {size}numbers: {quote(text)}", remedy, where)
-            keys.append(word)
-            rows.append(row)
-    return Lexicon(keys, [], np.stack(rows) if rows else NO_VECTORS)
+    opening = list(islice(lines, SIZING_LINES))
+    if not opening:
+        return Lexicon([], [])
+    size = _size_in_header([text for _, text in opening])
+    if size:
+        opening = opening[1:]
+    else:
+        size = _usual_size([text for _, text in opening])
+    keys, rows = zip(*(_entry(text, size, where) for where, text in chain(opening, lines)), strict=True)
+    return Lexicon(list(keys), [], np.stack(rows))
+
+
+def _size_in_header(lines: list[str]) -> int:
+    """word2vec's files open with the number of entries and their size. 0 if this one does not."""
+    header = _HEADER.fullmatch(lines[0])
+    if header is None or len(lines) < 2:
+        return 0
+    size = int(header[1])
+    return size if size <= _usual_size(lines[1:]) or size > 2 else 0  # else it is a word with one number
+
+
+def _usual_size(lines: list[str]) -> int:
+    """How many numbers most lines end with. A tie goes to fewer, since a word such as "Route 66" adds one."""
+    sizes = Counter(len(list(takewhile(_is_number, _BLANKS.split(text)[:0:-1]))) for text in lines)
+    return max(sizes, key=lambda size: (sizes[size], size > 0, -size))
+
+
+def _is_number(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
+
+
+def _entry(text: str, size: int, where: str) -> tuple[str, Floats]:
+    cells = _BLANKS.split(text)
+    words, numbers = cells[: max(len(cells) - size, 1)], cells[max(len(cells) - size, 1) :]
+    try:
+        with np.errstate(over="ignore"):
+            row = np.array(numbers, np.float32)
+    except ValueError:
+        row = np.empty(0, np.float32)
+    overlong = len(words) > 1 and bool(_WEIGHT.fullmatch(words[-1]))
+    if not size or len(row) != size or overlong or not np.isfinite(row).all():
+        expected = count(size, "number") if size else "numbers"
+        remedy = "Vectors must be in word2vec's or GloVe's text format, and all of one size."
+        raise DataError(f"expected a word and {expected}: {quote(text)}", remedy, where)
+    return " ".join(words), row

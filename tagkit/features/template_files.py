@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from tagkit.corpus.corpus import Schema
+from tagkit.corpus.formats import FORMATS
 from tagkit.corpus.stream import read_text
 from tagkit.errors import DataError, UsageError, choose_from
 from tagkit.features.dialects import parse_template
@@ -33,7 +34,7 @@ def template_path(name: FileName) -> Path:
 
 
 def load_template(name: FileName, schema: Schema, encoding: str | None = None) -> Template:
-    if schema.format == "crfsuite":
+    if FORMATS[schema.format].has_own_features:
         raise UsageError("CRFsuite's format holds its own features, so it takes no template", "Drop -t.")
     path = template_path(name)
     try:
@@ -46,6 +47,6 @@ def load_template(name: FileName, schema: Schema, encoding: str | None = None) -
     template = parse_template(
         text, os.fspath(name), schema, lambda kind, file: read_lexicon(kind, path.parent / file), dialect
     )
-    if schema.format == "conllu" and 0 in template.columns:
-        log.warning("%s: column 0 of CoNLL-U is the token's number; the word is column 1, or `word`", name)
+    if FORMATS[schema.format].has_standard_columns and schema.word and 0 in template.columns:
+        log.warning("%s: column 0 of this format is not the word, which is column %d, or `word`", name, schema.word)
     return template

@@ -17,7 +17,7 @@ from tagkit.runtime.jit import inline, kernel
 from tagkit.runtime.simd import first_lane, if_above, lanes_above, largest, load, maximum, splat, store
 
 FEW_SUCCESSORS = 4  # up to this many, following a label's arcs one by one is quicker than its row of vectors
-PEER_MARGIN = 4.0  # in a trellis, states this near the best of their peers are kept however low they all are
+PEER_MARGIN = 6.0  # in a trellis, states this near the best of their peers are kept however low they all are
 COMMON, UNLISTED = range(2)  # the rows of `Sources.masks`
 
 

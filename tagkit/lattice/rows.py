@@ -28,7 +28,7 @@ def table_peak(rows: Floats, count: int) -> float:
 
 
 @inline
-def list_above(rows: Floats, row: int, floor: float, live: Ids) -> int:
+def list_above(rows: Floats, row: int, floor: float | np.float32, live: Ids) -> int:
     """Write into `live` the columns where a row is above `floor`; return how many there are."""
     count = 0
     for lane in range(0, rows.shape[1], LANES):

@@ -20,7 +20,7 @@ from tagkit import limits
 from tagkit.errors import LimitError, ModelError
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import SLACK, Array, Floats, Ids, Offsets, as_bytes
-from tagkit.runtime.files import MODEL_MAGIC, FileName, saving
+from tagkit.runtime.files import MODEL_MAGIC, FileName, check_holds_no_data, saving
 
 Value = TypeVar("Value")
 Fields = dict[str, Any]  # JSON values and arrays, by name
@@ -35,6 +35,7 @@ LARGEST_WEIGHT = 1e12
 
 
 def write(path: FileName, fields: Mapping[str, Any]) -> None:
+    check_holds_no_data(path)
     pieces = serialised(fields, os.fspath(path))
     with saving(path) as file:
         file.writelines(pieces)
@@ -156,6 +157,13 @@ class Stored:
         if isinstance(value, str):
             self._check_text(value, name)
         return value  # type: ignore[return-value]
+
+    def optional(self, name: str, kind: type[Value], default: Value) -> Value:
+        """For a setting that files from earlier releases lack."""
+        return self.setting(name, kind) if self.has(name) else default
+
+    def has(self, name: str) -> bool:
+        return name in self._settings
 
     def number(self, name: str, low: int, high: int) -> int:
         value = self.setting(name, int)

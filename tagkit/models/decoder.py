@@ -154,7 +154,7 @@ class Decoder:
         scores[:, :count] = np.where(marginals > 0, marginals, -1e4)
         forbidden = free = nothing_forbidden(count)
         if labels.scheme and labels.enforced and (self.options.constrained or labels.refined):
-            forbidden = penalties(labels.spans.allowed(labels.scheme))
+            forbidden = penalties(labels.spans.allowed())
         return decode.best_path(Lattice(lattice.starts, scores, count, Transitions(free), forbidden))[0]
 
     @cached_property

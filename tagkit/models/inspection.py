@@ -21,7 +21,7 @@ def describe(tagger: Tagger, top: int) -> dict[str, Any]:
         "training": {name: value for name, value in tagger.training.items() if name != "curve"},
         "reads": [schema.name_of(column) for column in model.columns],
         "predicts": "+".join(map(schema.name_of, schema.label)) or None,
-        "scheme": tagger.label_set.scheme,
+        "scheme": tagger.label_set.scheme.name if tagger.label_set.scheme else None,
         "labels": tagger.labels,
         "states": states,
         "words": len(tagger.vocabulary),

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from tagkit import limits
-from tagkit.corpus.corpus import Column
-from tagkit.corpus.schemes import FIRST, INNER, LAST, ONLY, SCHEMES, SpanLabels, roles_in
+from tagkit.corpus.schemes import FIRST, INNER, LAST, ONLY, SCHEMES, Scheme, SpanLabels, roles_in
+from tagkit.corpus.spelling import STYLES, USUAL, Spelling
 from tagkit.lattice.lattice import nothing_forbidden
 from tagkit.models.container import Fields, Stored
 from tagkit.runtime.arrays import Array, Bools, Floats, Ids, Offsets
@@ -24,14 +24,14 @@ class LabelSet:
     """
 
     names: list[str]
-    scheme: str | None = None  # None for plain tags
+    scheme: Scheme | None = None  # None for plain tags
     enforced: bool = False  # whether the training data kept to its scheme, so that output should too
     refined: bool = False
     pieces: list[list[str]] = field(default_factory=list)  # for labels joined from columns, each column's strings
 
     @cached_property
     def spans(self) -> SpanLabels:
-        return SpanLabels(self.names)
+        return SpanLabels(self.names, self.scheme) if self.scheme else SpanLabels(self.names)
 
     @cached_property
     def _states(self) -> Ids:
@@ -40,7 +40,7 @@ class LabelSet:
         if not self.refined:
             return np.stack([every, np.full_like(every, ONLY)], axis=1)
         joined = self.spans.joined(*self.spans.pairs())
-        allowed = self.spans.allowed(self.scheme or "bio")
+        allowed = self.spans.allowed()
         arrives: dict[bool, Any] = {True: joined.any(axis=0), False: (allowed & ~joined).any(axis=0)}
         leaves: dict[bool, Any] = {True: joined.any(axis=1), False: (allowed & ~joined).any(axis=1)}
         return np.array(
@@ -101,19 +101,16 @@ class LabelSet:
         if self.refined:
             roles, joined = (np.append(self.roles, ONLY), self.over_states(self.spans.joined(*self.spans.pairs())))
             possible = (joined == np.isin(roles, (FIRST, INNER))[:, None]) & (joined == np.isin(roles, (INNER, LAST)))
-        return {
-            False: penalties(possible),
-            True: penalties(possible & self.over_states(self.spans.allowed(self.scheme or "bio"))),
-        }
-
-    def columns(self, labels: Ids) -> list[Column]:
-        """Labels as strings: one column, or the several that they were joined from."""
-        return [Column(labels, strings) for strings in self.pieces or [self.names]]
+        return {False: penalties(possible), True: penalties(possible & self.over_states(self.spans.allowed()))}
 
     def fields(self) -> Fields:
         pieces = [piece for strings in self.pieces for piece in strings]
         flags = {"enforced": self.enforced, "refined": self.refined}
-        return {"labels": self.names, "scheme": self.scheme or "", "label_pieces": pieces, **flags}
+        fields: Fields = {"labels": self.names, "scheme": "", "label_pieces": pieces, **flags}
+        if self.scheme:
+            spelling = self.scheme.spelling
+            fields |= {"scheme": self.scheme.name, "spelling_style": spelling.style, "outside": spelling.outside}
+        return fields
 
     @classmethod
     def stored(cls, file: Stored, label_columns: int) -> "LabelSet":
@@ -127,7 +124,11 @@ class LabelSet:
         file.check(len(pieces) == (len(names) * label_columns if label_columns > 1 else 0), "label_pieces")
         file.check(scheme in SCHEMES or not (scheme or enforced or refined), "scheme")
         columns = [pieces[first : first + len(names)] for first in range(0, len(pieces), len(names))]
-        labels = cls(names, scheme or None, enforced, refined, columns)
+        spelling = Spelling(
+            file.optional("spelling_style", str, USUAL.style), file.optional("outside", str, USUAL.outside)
+        )
+        file.check(spelling.style in STYLES, "spelling_style")
+        labels = cls(names, Scheme(scheme, spelling) if scheme else None, enforced, refined, columns)
         file.check(0 < labels.states <= limits.LABELS, "labels")
         return labels
 

@@ -8,18 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tagkit.corpus.alignment import as_trained
+from tagkit.corpus.binding import bind_rows
 from tagkit.corpus.corpus import Column, Corpus, Schema
-from tagkit.corpus.layout import Expectation, ReadOptions
+from tagkit.corpus.layout import Need, ReadOptions
 from tagkit.corpus.reader import Reader
 from tagkit.corpus.stream import Source
 from tagkit.errors import DataError, UsageError
 from tagkit.lattice import decode
 from tagkit.lattice.lattice import NO_IDS, Lattice, Search
 from tagkit.models import container
-from tagkit.models.alignment import as_trained, input_schema
 from tagkit.models.decoder import Analysis, Decoder, Decoding, no_probabilities
 from tagkit.models.labels import LabelSet
 from tagkit.models.model import Model
+from tagkit.models.schema_fields import schema_fields
 from tagkit.runtime.arrays import Array, Doubles
 from tagkit.runtime.files import FileName
 from tagkit.runtime.threads import Workers
@@ -126,25 +128,16 @@ class Tagger:
         return self if model is self.model else replace(self, model=model)
 
     def fields(self) -> container.Fields:
-        schema = {
-            f"schema.{name}": list(value) if isinstance(value, tuple) else value
-            for name, value in vars(self.schema).items()
-        }
         about = {"kind": self.model.kind, "training": self.training, "known_words": self.known_words}
-        return about | schema | self.label_set.fields() | self.model.fields()
+        return about | schema_fields(self.schema) | self.label_set.fields() | self.model.fields()
 
     def open(self, source: Source, options: ReadOptions, labelled: bool = False) -> Reader:
         """A reader for text to tag, which may lack gold labels unless it is `labelled`."""
+        return Reader(source, options, self._need(labelled))
+
+    def _need(self, labelled: bool) -> Need:
         words_suffice = set(self.model.columns) <= {self.schema.word}
-        if self.schema.format == "crfsuite":
-            options = replace(options, format=options.format or "crfsuite")
-        expected = None if labelled else Expectation(self.schema, frozenset(self.label_set.names), words_suffice)
-        reader = Reader(source, options, expected)
-        found, schema = reader.schema, input_schema(reader.schema, self.schema, options)
-        if labelled and not schema.label and words_suffice and schema.word not in found.label:
-            schema = replace(schema, label=found.label)
-        reader.schema = schema
-        return reader
+        return Need("labels" if labelled else "text", self.schema, frozenset(self.label_set.names), words_suffice)
 
     def aligned(self, corpus: Corpus) -> Corpus:
         return as_trained(corpus, self.schema, self.model.columns)
@@ -196,10 +189,9 @@ class Tagger:
         corpus = Corpus.of(sentences, labelled=False)
         if corpus.schema.width == 1:
             return corpus
-        whole_rows = corpus.schema.width == self.schema.width
-        return replace(
-            corpus, schema=self.schema if whole_rows else input_schema(corpus.schema, self.schema, ReadOptions())
-        )
+        if corpus.schema.width == self.schema.width:
+            return replace(corpus, schema=self.schema)
+        return bind_rows(corpus, self._need(labelled=False))
 
     def _tag_plainly(self, sentence: Sentence) -> list[str] | None:
         """The commonest call, with the least around it. None leaves anything unusual to the general way."""

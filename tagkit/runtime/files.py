@@ -1,6 +1,7 @@
-"""Writing files so that a crash never leaves half of one."""
+"""Writing files so that a crash never leaves half of one, and nothing of the user's is replaced by mistake."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,11 +11,19 @@ from tagkit.errors import TagkitError, UsageError
 
 FileName = str | os.PathLike[str]
 MODEL_MAGIC = b"\x89TAGKIT\n"
+# How the models of CRF++ (binary and text), Wapiti, CRFsuite and HunPos open.
+_PEER_MAGIC = (b"d\0\0\0", b"version: 100", b"#mdl#", b"lCRF", b"\x84\x95\xa6\xbe")
+_DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/([0-9]+)")
+_STANDARD_DESCRIPTORS = {"/dev/stdout": 1, "/dev/stderr": 2}
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Write a new file beside `path`, and move it into place only once it is whole and on disk."""
+    if (descriptor := _descriptor_of(path)) is not None:  # the shell has opened it, perhaps to append
+        with os.fdopen(os.dup(descriptor), "wb") as stream:
+            yield stream
+        return
     if path.exists() and not path.is_file():  # a device or pipe cannot be replaced
         with path.open("wb") as stream:
             yield stream
@@ -55,19 +64,54 @@ def check_writable(path: FileName, inputs: Iterable[FileName] = ()) -> None:
         raise UsageError("this is a folder", "Give the name of a file to write.", where)
     if not folder.is_dir():
         raise UsageError(f"the folder {target.parent} does not exist", "Create it, or choose another.", where)
-    if not os.access(target if target.exists() and not target.is_file() else folder, os.W_OK):
+    in_place = _descriptor_of(target) is not None or (target.exists() and not target.is_file())
+    if not os.access(target if in_place else folder, os.W_OK):
         raise UsageError("you may not write there", "Choose another folder.", where)
-    for source in map(Path, inputs):
-        if source.resolve() == target.resolve() or (source.exists() and target.exists() and target.samefile(source)):
-            raise UsageError("this file is also an input, and would be overwritten", "Choose another name.", where)
+    if any(_is_same_file(source, target) for source in inputs):
+        raise UsageError("this file is also an input, and would be overwritten", "Choose another name.", where)
+
+
+def check_model_target(path: FileName, inputs: Iterable[FileName] = ()) -> None:
+    """`check_writable` for a model or a checkpoint, which replaces only an empty file or another model."""
+    check_writable(path, inputs)
+    check_holds_no_data(path)
+
+
+def check_holds_no_data(path: FileName) -> None:
+    opening = _opening_of(path)
+    if opening and not opening.startswith((MODEL_MAGIC, *_PEER_MAGIC)):
+        cause = "this file looks like data, not a model, and would be overwritten"
+        raise UsageError(cause, "Check that no name is missing from the command, or delete the file.", os.fspath(path))
 
 
 def is_model(path: FileName) -> bool:
+    return _opening_of(path).startswith(MODEL_MAGIC)
+
+
+def _opening_of(path: FileName) -> bytes:
+    """The first bytes of a regular file; empty for anything else."""
     with suppress(OSError, ValueError):
         if Path(path).is_file():
             with Path(path).open("rb") as file:
-                return file.read(len(MODEL_MAGIC)) == MODEL_MAGIC
-    return False
+                return file.read(16)
+    return b""
+
+
+def _descriptor_of(path: Path) -> int | None:
+    numbered = _DESCRIPTOR.fullmatch(str(path))
+    return int(numbered[1]) if numbered else _STANDARD_DESCRIPTORS.get(str(path))
+
+
+def _is_same_file(source: FileName, target: Path) -> bool:
+    """The source - is stdin, which the shell may have opened on the target."""
+    if source != "-" and Path(source).resolve() == target.resolve():
+        return not target.is_char_device()  # a terminal is both read and written
+    try:
+        return target.is_file() and os.path.samestat(
+            os.fstat(0) if source == "-" else Path(source).stat(), target.stat()
+        )
+    except OSError:
+        return False
 
 
 def user_cache() -> Path:

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from tagkit.corpus.corpus import Corpus
-from tagkit.errors import ModelError
+from tagkit.errors import ModelError, UsageError
 from tagkit.models import container
 from tagkit.runtime.arrays import Array
-from tagkit.runtime.files import FileName
+from tagkit.runtime.files import FileName, check_model_target, is_model
 from tagkit.training.declaration import declared_in
 from tagkit.training.options import LONG_RUNS, Iterative
 from tagkit.training.trainer import Data
@@ -29,6 +29,7 @@ Curve = list[list[float]]  # each iteration's objective, then its held-out score
 
 class Checkpoint:
     def __init__(self, path: FileName, run: str) -> None:
+        check_place(path)
         self._path, self._run = path, run
         self._due = 0.0
 
@@ -56,6 +57,19 @@ class Checkpoint:
         file.check(all(len(point) >= 1 + ("best" in arrays) for point in curve), "curve")
         log.info("Resuming after iteration %d", len(curve))
         return curve, file.setting("stopped", str) or None
+
+
+def check_place(path: FileName) -> None:
+    """A checkpoint replaces only an empty file or another checkpoint."""
+    check_model_target(path)
+    if not Path(path).is_file() or not Path(path).stat().st_size:
+        return
+    try:
+        replaceable = container.read(path).setting("kind", str) == "checkpoint"
+    except ModelError:
+        replaceable = is_model(path)  # damaged, and so of no use to anyone
+    if not replaceable:
+        raise UsageError("this file is a model, not a checkpoint of this run", "Choose another name.", os.fspath(path))
 
 
 def fingerprint(data: Data, options: Iterative, contents: Iterable[bytes | Array]) -> str:

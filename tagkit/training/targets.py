@@ -1,7 +1,7 @@
 """Turns a corpus's label column into what a trainer aims at, refusing what cannot be labels."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -9,7 +9,9 @@ import numpy as np
 from tagkit import limits
 from tagkit.corpus.corpus import Column, Corpus
 from tagkit.corpus.lint import blank_label_remedy
-from tagkit.corpus.schemes import SpanLabels, convert_scheme, detect_scheme, neighbours
+from tagkit.corpus.scheme_detection import detect_scheme
+from tagkit.corpus.schemes import Scheme, SpanLabels, convert_scheme, neighbours
+from tagkit.corpus.spelling import BARE, OUTSIDE, USUAL
 from tagkit.errors import DataError, LimitError, UsageError, count, quote
 from tagkit.models.labels import LabelSet
 from tagkit.runtime.arrays import Ids
@@ -64,7 +66,7 @@ def find_targets(
     column, hides = corpus.labels, unlabelled in cells
     if unlabelled is not None and not hides:
         log.warning("--unlabelled has no effect: no token has the label %s", quote(unlabelled))
-    known = Column(column.ids, ["O" if value == unlabelled else value for value in column.values]).mapped(str)
+    known = Column(column.ids, [OUTSIDE if value == unlabelled else value for value in column.values]).mapped(str)
     hidden = np.array([value == unlabelled for value in column.values])[column.ids]
     names = sorted({*cells, *(base.names if base else ())} - {unlabelled})
     _check_plausible(corpus, names)
@@ -76,7 +78,7 @@ def find_targets(
     if refine and not (enforced and not hides):
         cause = "learning spans as BIOES needs fully labelled spans in a consistent scheme"
         raise UsageError(cause, "Drop --bioes, or see `tagkit check`; a model trained so cannot continue on this data.")
-    refined = refine is not False and enforced and not hides and scheme in ("io", "iob1", "bio")
+    refined = refine is not False and enforced and not hides and scheme is not None and not scheme.marks_both_ends
     if refined:
         respelled = text.shards.reduce(lambda shard: set(_spelled(shard.corpus, scheme).values), lambda a, b: a | b)
         names = sorted({*respelled, *(base.names if base else ())})
@@ -86,15 +88,15 @@ def find_targets(
     return Targets(labels, hides)
 
 
-def _spelled(corpus: Corpus, scheme: str | None) -> Column:
+def _spelled(corpus: Corpus, scheme: Scheme | None) -> Column:
     """With a scheme, spans are made well formed, since an ill-formed one has no path of states."""
-    return convert_scheme(corpus.labels, corpus.starts, scheme) if scheme else corpus.labels
+    return convert_scheme(corpus.labels, corpus.starts, scheme, scheme) if scheme else corpus.labels
 
 
 def _labels_in(unlabelled: str | None, shard: Shard) -> Cells:
     corpus, labels = shard.corpus, shard.corpus.labels
     if "" in labels.values and unlabelled != "":
-        where = corpus.where(int(np.argmax(labels.ids == labels.values.index(""))))
+        where = corpus.where_first(labels, "")
         raise DataError("this token has no label", blank_label_remedy(labels.values), where)
     if len(corpus.schema.label) < 2:
         return dict.fromkeys(labels.values, ())
@@ -117,36 +119,41 @@ def _check_plausible(corpus: Corpus, names: list[str]) -> None:
             f"If the columns are swapped, say which is which with --label and --word. The limit is {limits.LABELS:,}.",
             corpus.name,
         )
-    if not names or (corpus.schema.format == "conllu" and set("".join(names)) <= set("_+")):
+    if not names or set("".join(names)) <= set("_+"):
         raise DataError(f"column {column} holds no labels", "Choose another with --label.", corpus.name)
     if swappable and len(names) > max(50, 3 * words):
         log.warning("%s: there are more labels than words; if the columns are swapped, pass --label", corpus.name)
 
 
-def _scheme(known: Column, hidden: np.ndarray, corpus: Corpus) -> str | None:
+def _scheme(known: Column, hidden: np.ndarray, corpus: Corpus) -> Scheme | None:
     scheme = detect_scheme(known, corpus.starts)
-    if hidden.any() and scheme == "iob1":  # a hidden B makes the I after it look like an opening
-        opens = np.array([label.startswith("B") for label in known.values])[known.ids]
+    if scheme and scheme.spelling.style == BARE and hidden.any():  # hidden labels are no evidence for O
+        shown = known.take(np.flatnonzero(~hidden))
+        scheme = detect_scheme(shown, np.array([0, len(shown)]))
+    if scheme and scheme.spelling != USUAL:
+        log.info("Reading the labels as spans in %s.", scheme)
+    if scheme and scheme.name == "iob1" and hidden.any():  # a hidden B makes the I after it look like an opening
+        reading = SpanLabels(known.values, scheme)
         before, _ = neighbours(np.where(hidden, -1, known.ids), corpus.starts, len(known.values))
-        kinds = SpanLabels(known.values).kinds
-        return "bio" if (opens & (before >= 0) & (kinds[before] != kinds[known.ids])).any() else scheme
+        opens = reading.has_role("B")[known.ids] & (before >= 0) & (reading.kinds[before] != reading.kinds[known.ids])
+        return replace(scheme, name="bio") if opens.any() else scheme
     return scheme
 
 
-def _keeps_to(scheme: str, known: Column, hidden: np.ndarray, corpus: Corpus, names: list[str]) -> bool:
+def _keeps_to(scheme: Scheme, known: Column, hidden: np.ndarray, corpus: Corpus, names: list[str]) -> bool:
     """Whether output should be held to the scheme. Says so where the data breaks it."""
-    reading = SpanLabels(known.values)
+    reading = SpanLabels(known.values, scheme)
     spans = reading.spans(known.ids, corpus.starts)
     near_hidden = np.logical_or(*neighbours(hidden, corpus.starts, False))
     judged = ~(near_hidden[spans[:, 0]] | near_hidden[spans[:, 1] - 1])
-    broken = spans[judged & ~reading.well_formed(scheme, known.ids, corpus.starts, spans)]
-    allowed = SpanLabels(names).allowed(scheme)
+    broken = spans[judged & ~reading.well_formed(known.ids, corpus.starts, spans)]
+    allowed = SpanLabels(names, scheme).allowed()
     usable = (allowed[-1, :-1] & allowed[:-1, -1] & allowed.diagonal()[:-1]).any() or not len(broken)
     keeps = bool(usable and len(broken) <= max(TOLERATED_SHARE * len(spans), 1))
     if len(broken):
         outcome = "" if keeps else ", so output will not be held to it"
         where, found = corpus.where(int(broken[0, 0])), count(len(broken), "span")
-        log.warning("%s: %s not well formed in %s%s; `tagkit check` lists them", where, found, scheme.upper(), outcome)
+        log.warning("%s: %s not well formed in %s%s; `tagkit check` lists them", where, found, scheme, outcome)
     return keeps
 
 

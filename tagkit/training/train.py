@@ -1,6 +1,5 @@
 """Reads the training data, checks it, hands it to a trainer, and records what was done."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -8,21 +7,20 @@ from itertools import chain
 from typing import Any
 
 from tagkit.corpus.corpus import Corpus
-from tagkit.corpus.layout import ReadOptions
-from tagkit.corpus.lint import label_problems
+from tagkit.corpus.layout import Need, ReadOptions
+from tagkit.corpus.misreading import with_useful_features
 from tagkit.corpus.reader import Reader, read_files
 from tagkit.corpus.stream import Source
-from tagkit.errors import DataError, UsageError, count
+from tagkit.errors import UsageError
 from tagkit.evaluation.scores import Comparison
 from tagkit.models import container
 from tagkit.models.tagger import Tagger
 from tagkit.runtime import memory
 from tagkit.training.algorithms import ALGORITHMS
+from tagkit.training.checks import check, check_columns, require_tokens
 from tagkit.training.options import Options
 from tagkit.training.text import Text
 from tagkit.training.trainer import Data, Dataset, Monitor
-
-log = logging.getLogger("tagkit")
 
 Given = Corpus | Sequence[Source]
 
@@ -47,33 +45,25 @@ def data_for(given: Given, dev: Given | None, reading: ReadOptions, options: Opt
             text = Text.on_disk(_in_pieces(given, reading), storage.scratch)
         else:
             text = Text.in_memory(given if isinstance(given, Corpus) else read_files(given, reading))
+        corpus = with_useful_features(text.sample.corpus)
+        text = replace(text, sample=text.sample._replace(corpus=corpus))
         if dev is not None and not isinstance(dev, Corpus):
-            dev = read_files(dev, reading)
+            dev = read_files(dev, reading, _like(corpus))
         yield Data(text, dev, reading.encoding)
 
 
 def train(data: Data, options: Options, monitor: Monitor = UNWATCHED) -> Tagger:
-    if not monitor.quiet:
-        check(data, options)
-    return fit(prepare(data, options), options, monitor)
-
-
-def check(data: Data, options: Options) -> None:
-    """Describe the data, and warn of whatever looks wrong with it or with the options."""
-    _require_tokens(data)
-    log.info("%s, %s", count(data.text.sentences, "sentence"), count(data.text.tokens, "token"))
-    for name, reason in options.without_effect():
-        if name in options.given:
-            log.warning("%s has no effect: %s", options.flag(name), reason)
-    if ALGORITHMS[options.algorithm].labelled:
-        for problem in label_problems(data.corpus, options.unknown_label()):
-            if problem.kind != "no label":
-                log.warning("%s", problem)
+    if monitor.quiet:
+        return fit(prepare(data, options), options, monitor)
+    check(data, options)
+    dataset = prepare(data, options)
+    check_columns(data.corpus, dataset.columns, options)
+    return fit(dataset, options, monitor)
 
 
 def prepare(data: Data, options: Options) -> Any:
     """The `Dataset` of the algorithm's family."""
-    _require_tokens(data)
+    require_tokens(data)
     return ALGORITHMS[options.algorithm].load().prepare(data, options)
 
 
@@ -91,17 +81,15 @@ def fit(dataset: Dataset, options: Options, monitor: Monitor = UNWATCHED) -> Tag
     return replace(tagger, training=summary, known_words=container.packed(list(words)))
 
 
+def _like(corpus: Corpus) -> Need:
+    """Held-out data has its columns where the training data has them."""
+    if not corpus.tokens or not corpus.schema.label:
+        return Need()
+    return Need("labels", corpus.schema, frozenset(corpus.labels.values), not corpus.schema.features)
+
+
 def _in_pieces(given: Given, reading: ReadOptions) -> Iterator[Corpus]:
     if isinstance(given, Corpus):
         return iter([given])
-    return chain.from_iterable(Reader(source, reading).corpora() for source in given)
-
-
-def _require_tokens(data: Data) -> None:
-    for corpus in (data.corpus, data.dev):
-        if corpus is not None and not corpus.tokens:
-            raise DataError(
-                "there are no tokens", "Give a file with one token and its label on each line.", corpus.name
-            )
-    if data.dev:
-        _ = data.dev.labels  # so that a file with none is refused before training
+    first = Reader(given[0], reading)  # at once, so that a missing file is named before anything is set up
+    return chain(first.corpora(), chain.from_iterable(Reader(source, reading).corpora() for source in given[1:]))

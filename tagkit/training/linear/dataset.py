@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from tagkit.corpus.alignment import as_trained
 from tagkit.corpus.corpus import Schema
 from tagkit.corpus.traits import Traits, traits_of
 from tagkit.errors import UsageError, quote
@@ -15,7 +16,6 @@ from tagkit.features.extractor import Extractor
 from tagkit.features.template import Template
 from tagkit.features.template_files import load_template
 from tagkit.lattice.lattice import NO_FLOATS
-from tagkit.models.alignment import as_trained
 from tagkit.models.labels import LabelSet
 from tagkit.models.weights import DENSE_LABELS, Weights
 from tagkit.runtime import memory

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from tagkit.corpus.alignment import as_trained
 from tagkit.corpus.corpus import Column, Corpus
 from tagkit.errors import count
 from tagkit.evaluation.scores import Comparison
 from tagkit.features.default_templates import describe
 from tagkit.features.index import Features
 from tagkit.lattice.lattice import NO_ROWS, Search, nothing_forbidden
-from tagkit.models.alignment import as_trained
 from tagkit.models.decoder import Decoder, Decoding
 from tagkit.models.linear import LinearModel
 from tagkit.models.shrink import safely_shrunk

@@ -56,7 +56,7 @@ def prepare_network(data: Data, options: declared.Neural) -> Labelled:
     if corpus.attributes:
         raise UsageError("a network reads words, and CRFsuite's format holds only features", "Use -a crf.", corpus.name)
     targets = find_targets(data.text, options.bioes, options.unlabelled)
-    return Labelled(data, targets, [corpus.schema.word, *corpus.schema.extras])
+    return Labelled(data, targets, [corpus.schema.word, *corpus.schema.features])
 
 
 def fit_network(build: Callable[..., Built], dataset: Labelled, options: declared.Neural, monitor: Monitor) -> Tagger:

@@ -55,9 +55,10 @@ def scan(
                 # "#" and "#tbt" are tokens. A comment is one that cannot be a row, or reads "# key = value".
                 spaced = data[first + 1] == SPACE and content_end > first + 1
                 keyed = False
+                titled = data[first + 1] == SPACE and end > first + 1  # its first cell is more than the sign
                 for i in range(first + 2, content_end - 1):
                     spaced = spaced or (tabs and count == 1 and data[i] == SPACE)
-                    keyed = keyed or (data[i] == EQUALS and i > first + 2 and (count != width or not tabs))
+                    keyed = keyed or (data[i] == EQUALS and i > first + 2 and (count != width or titled or not tabs))
                 if conllu or ((spaced or keyed) and (count != width or (spaced and (keyed or width == 1)))):
                     skipped = COMMENTS
             elif data[first] == DASH and end - first >= len(mark):

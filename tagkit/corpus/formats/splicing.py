@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tagkit.corpus import kernels
 from tagkit.corpus.corpus import Column
+from tagkit.corpus.formats import kernels
 from tagkit.runtime.arrays import Ids, Offsets, as_bytes, offsets_of
 from tagkit.runtime.lazy import run_sized
 

@@ -1,0 +1,91 @@
+"""Changes a file's format or span scheme, and keeps count of what is lost on the way."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.formats import format_named
+from tagkit.corpus.formats.base import Block, Format
+from tagkit.corpus.lint import ill_formed_spans
+from tagkit.corpus.losses import Losses
+from tagkit.corpus.misreading import stray_labels
+from tagkit.corpus.reader import Reader
+from tagkit.corpus.scheme_detection import detect_scheme
+from tagkit.corpus.schemes import Scheme, SpanLabels, convert_scheme, touching
+from tagkit.corpus.spelling import OUTSIDE
+from tagkit.corpus.writer import Writer
+from tagkit.errors import DataError, count
+
+log = logging.getLogger("tagkit")
+
+
+@dataclass(frozen=True)
+class Conversion:
+    to: str | None = None
+    scheme: str | None = None
+    repair: bool = False
+    columns: list[str] | None = None
+
+
+def convert(reader: Reader, wanted: Conversion) -> tuple[bytes, Losses]:
+    blocks, source, losses = list(reader.blocks()), reader.parser.format, Losses()
+    if not blocks:
+        return b"", losses
+    corpus = Corpus.concatenate([block.corpus for block in blocks])
+    labels = None
+    if corpus.tokens and (wanted.scheme or wanted.repair):
+        labels = _rewritten(corpus, wanted)
+    elif corpus.schema.label_names:
+        labels = corpus.labels
+
+    in_kind = wanted.to in (None, source.name) and not wanted.columns
+    if in_kind and (data := _in_place(source, blocks, labels, losses)) is not None:
+        return data, losses
+    picked = [reader.layout.column(spec, "--columns", reader.name) for spec in wanted.columns or () if not reader.empty]
+    form = format_named(wanted.to or (source.name if source.is_writable else source.converted_to))
+    losses.items += reader.skipped
+    return Writer(form, picked, losses).write(corpus if labels is None else corpus.with_labels(labels)), losses
+
+
+def _in_place(form: Format, blocks: list[Block], labels: Column | None, losses: Losses) -> bytes | None:
+    """The file as it was but for its labels, if its format can do that."""
+    pieces, done = [], 0
+    for block in blocks:
+        own = None if labels is None else labels.take(np.arange(done, done + block.corpus.tokens))
+        done += block.corpus.tokens
+        if (piece := form.relabelled(block, own, losses)) is None:
+            return None
+        pieces.append(piece)
+    return b"".join(pieces)
+
+
+def _rewritten(corpus: Corpus, wanted: Conversion) -> Column:
+    """A scheme that is asked for is written in the usual way, as B-LOC."""
+    labels = corpus.labels
+    current = detect_scheme(labels, corpus.starts)
+    if current is None and labels.values == [OUTSIDE]:
+        return labels
+    if current is None or len(corpus.schema.label) > 1:
+        raise DataError(
+            "the labels are not spans, so they have no scheme", "Choose their column with --label.", corpus.name
+        )
+    broken = ill_formed_spans(corpus, current)
+    if broken and not wanted.repair:
+        remedy = f"Pass --repair to read it as conlleval does; `tagkit check` lists all {len(broken):,}."
+        raise DataError(broken[0].message, remedy, broken[0].where)
+    if wanted.repair:
+        log.info("Repaired %s.", count(len(broken), "span"))
+    for problem in stray_labels(corpus, labels, current):
+        log.warning("%s; it is left as it is", problem)
+
+    target = Scheme(wanted.scheme) if wanted.scheme else current
+    if target.name == "io":
+        spans = SpanLabels(labels.values, current).spans(labels.ids, corpus.starts)
+        if len(merged := spans[touching(spans, corpus.starts)]):
+            lost = "1 boundary" if len(merged) == 1 else f"{len(merged):,} boundaries"
+            log.warning(
+                "%s: IO cannot part spans of one type that touch; %s lost", corpus.where(int(merged[0, 0])), lost
+            )
+    return convert_scheme(labels, corpus.starts, current, target)

@@ -1,0 +1,191 @@
+"""CoNLL-U, the format of Universal Dependencies."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from tagkit.corpus.corpus import Column, LazyColumns, Schema
+from tagkit.corpus.formats import details, kernels
+from tagkit.corpus.formats.base import LABEL, WORD, Block, Export, Format, named_cells
+from tagkit.corpus.formats.conllu_keys import KEYED_COLUMNS, pairs_in, split_name, values_of, with_values
+from tagkit.corpus.formats.fitting import between_tabs
+from tagkit.corpus.formats.opening import Opening
+from tagkit.corpus.formats.scanning import ScannedBlock, Scanner, whole_sentences
+from tagkit.corpus.formats.splicing import column_text
+from tagkit.corpus.layout import Layout, Pieces
+from tagkit.corpus.losses import Losses
+from tagkit.corpus.prediction import Prediction
+from tagkit.corpus.scheme_detection import names_mark_spans
+from tagkit.errors import DataError, count, quote
+from tagkit.runtime.arrays import owners_of
+
+NAMES = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")
+OWN_LABEL = "misc.Label"  # the place for labels that CoNLL-U has no column for
+_OPEN_CLASSES = ("ADJ", "ADV", "INTJ", "NOUN", "PROPN", "VERB")
+_CLOSED_CLASSES = ("ADP", "AUX", "CCONJ", "CONJ", "DET", "NUM", "PART", "PRON", "SCONJ")
+_UPOS = frozenset((*_OPEN_CLASSES, *_CLOSED_CLASSES, "PUNCT", "SYM", "X", "_"))
+_ID = re.compile(r"[0-9]+([-.][0-9]+)?")
+
+
+class Conllu(Format):
+    name = "conllu"
+    has_blank_lines = has_standard_columns = is_writable = holds_details = True
+
+    def recognise(self, opening: Opening) -> Layout | None:
+        cells = opening.plain[0][1].strip().split("\t")
+        # The head column tells it from other ten-column files that number their tokens.
+        fits = len(cells) == len(NAMES) and _ID.fullmatch(cells[0]) and (cells[6] == "_" or cells[6].isdecimal())
+        return self.layout(opening) if fits else None
+
+    def layout(self, opening: Opening) -> Layout:
+        need, seen = opening.need, _values_in(opening, NAMES)
+        label = _default_label(opening, seen)
+        asked = [*opening.options.column_names, *(need.like.names if need.like else ()), label]
+        predicted = seen.get(OWN_LABEL, set())
+        scored = need.wanted == "both" or (need.wanted == "predictions" and not need.labels.isdisjoint(predicted))
+        names = _with_keys(NAMES, [*asked, OWN_LABEL] if scored and predicted else asked)
+        prediction = names.index(OWN_LABEL) if scored and predicted else None
+        column = [name.lower() for name in names].index(label.lower())
+        return Layout(self.name, "\t", len(names), names, word=1, label=column, prediction=prediction, features=())
+
+    def chunks(self, pieces: Pieces, layout: Layout, source: str) -> Pieces:
+        return whole_sentences(pieces, source)
+
+    def parse(self, line: int, data: bytes, layout: Layout, schema: Schema, source: str) -> ScannedBlock:
+        names = layout.names
+        width = sum(split_name(name) is None for name in names)
+        block = Scanner(width, True, True, partial(_misfit, width)).scan(line, data, schema, source)
+        cells = block.corpus.columns
+
+        def column(number: int) -> Column:
+            keyed = split_name(names[number])
+            return values_of(cells[names.index(keyed[0])], keyed[1]) if keyed else cells[number]
+
+        if width < len(names):
+            block.corpus = replace(block.corpus, columns=LazyColumns(len(names), column))
+        return block
+
+    def relabelled(self, block: Block, labels: Column | None, losses: Losses) -> bytes:
+        schema = block.corpus.schema
+        return _filled(block, {} if labels is None else {schema.names[schema.label[0]]: labels}, losses)
+
+    def kept_columns(self, schema: Schema, carried: Sequence[int]) -> list[int]:
+        standard = [column for column in schema.others if schema.name_of(column).lower() in NAMES[2:]]
+        return [schema.word, *standard, *schema.label]
+
+    def write(self, export: Export) -> bytes:
+        corpus, schema = export.corpus, export.corpus.schema
+        cells = {name.lower(): column for name, column in export.cells.items()}
+        labels = {}
+        if LABEL in cells:
+            own = [schema.name_of(column) for column in schema.label]
+            if all(name.lower() in NAMES[2:] or split_name(name) for name in own) and not schema.label_names:
+                labels = {name: corpus.columns[column] for name, column in zip(own, schema.label, strict=True)}
+            else:
+                labels = {_place_for(cells[LABEL].values, taken=cells): cells[LABEL]}
+        export.losses.columns |= set(cells) - {WORD, LABEL, *NAMES}
+
+        places = (np.arange(corpus.tokens) - corpus.starts[owners_of(corpus.starts)]).astype(np.int32)
+        cells["id"] = Column(places, [str(place + 1) for place in range(places.max() + 1)])
+        cells["form"] = cells.get(WORD, corpus.words)
+        blank = Column(np.zeros(corpus.tokens, np.int32), ["_"])
+        columns = [between_tabs(cells.get(name, blank), export.losses) for name in NAMES]
+        for number, column in _edits(NAMES, columns, labels, export.losses).items():
+            columns[number] = column
+        return column_text(columns, corpus.starts, "\t")
+
+    def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> bytes:
+        if block.corpus.schema.format != self.name:
+            if not block.corpus.tokens:
+                return b""
+            block = self._adopted(block, prediction, losses)
+        assert isinstance(block, ScannedBlock)
+        corpus, versions = block.corpus, []
+        targets = [corpus.schema.names[column] for column in corpus.schema.label]
+        for rank, added in enumerate(details.added_columns(prediction, corpus.starts)):
+            parts = prediction.parts(rank)
+            labels = dict(zip(targets, parts if len(parts) == len(targets) else [added[LABEL]], strict=False))
+            shares = {f"misc.{name}": column for name, column in added.items() if name != LABEL}
+            versions.append(_filled(block, labels | shares, losses))
+        return details.ranked(versions, prediction, corpus.starts, corpus.lines - block.first_line, whole=True)
+
+    def _adopted(self, block: Block, prediction: Prediction, losses: Losses) -> ScannedBlock:
+        """Another format's block as CoNLL-U, with an empty place for the prediction."""
+        corpus = replace(block.corpus, schema=replace(block.corpus.schema, label=()))
+        losses.items += block.skipped
+        cells = named_cells(corpus, self.kept_columns(corpus.schema, ()), losses)
+        targets = prediction.columns or (_place_for(prediction.names, taken=[name.lower() for name in cells]),)
+        names = _with_keys(NAMES, targets)
+        schema = Schema(len(names), 1, tuple(map(names.index, targets)), names, self.name)
+        data = self.write(Export(corpus, cells, losses))
+        return self.parse(1, data, Layout(self.name, "\t", len(names), names), schema, corpus.name)
+
+
+def _with_keys(names: Sequence[str], asked: Sequence[str]) -> tuple[str, ...]:
+    """The file's columns, and then one for each key that is asked for."""
+    keys = {name.lower(): name for name in asked if (keyed := split_name(name)) and keyed[0] in names}
+    return (*names, *keys.values())
+
+
+def _values_in(opening: Opening, names: Sequence[str]) -> dict[str, set[str]]:
+    """What each column and each key holds in the head of the file. Those that are empty are left out."""
+    seen = defaultdict[str, set[str]](set)
+    for _, text in opening.plain:
+        for name, cell in zip(names, text.strip().split("\t"), strict=False):
+            if cell != "_":
+                seen[name].add(cell)
+            for key, value in pairs_in(cell).items() if name in KEYED_COLUMNS else ():
+                seen[f"{name}.{key}"].add(value)
+    return dict(seen)
+
+
+def _default_label(opening: Opening, seen: dict[str, set[str]]) -> str:
+    """For a model, where labels like its own are or belong. Otherwise UPOS, unless only another place has labels."""
+    known = opening.need.labels
+    if not known:
+        return next((name for name in ("upos", OWN_LABEL, "xpos") if name in seen), "upos")
+    if known <= _UPOS:
+        return "upos"
+    places = ["upos", "xpos", "feats", "deprel", OWN_LABEL]
+    if not opening.need.is_text:  # a key of the user's own is scored against, but not written over unasked
+        places += [name for name in seen if split_name(name)]
+    holding = [name for name in places if 2 * len(seen.get(name, set()) & known) > len(seen.get(name, ()))]
+    best = max(holding, key=lambda name: len(seen[name] & known), default=None)
+    return best or _place_for(known, taken=seen)
+
+
+def _place_for(labels: Collection[str], taken: Collection[str]) -> str:
+    """Where labels from another format may stand in valid CoNLL-U."""
+    if "upos" not in taken and _UPOS.issuperset(labels):
+        return "upos"
+    return OWN_LABEL if "xpos" in taken or names_mark_spans(labels) else "xpos"
+
+
+def _edits(names: Sequence[str], cells: Sequence[Column], new: dict[str, Column], losses: Losses) -> dict[int, Column]:
+    """The columns that change when these columns and keys are set."""
+    lowered, edits = [name.lower() for name in names], dict[int, Column]()
+    for name in sorted(new, key=lambda name: split_name(name) is not None):
+        values = between_tabs(new[name], losses)
+        if (keyed := split_name(name)) is None:
+            edits[lowered.index(name.lower())] = values
+        else:
+            number = lowered.index(keyed[0])
+            edits[number] = with_values(edits.get(number, cells[number]), keyed[1], values, keyed[0] == "feats")
+    return edits
+
+
+def _filled(block: Block, new: dict[str, Column], losses: Losses) -> bytes:
+    assert isinstance(block, ScannedBlock)
+    return block.spliced(_edits(block.corpus.schema.names, block.corpus.columns, new, losses))
+
+
+def _misfit(width: int, text: str, found: int, where: str) -> DataError:
+    if found == kernels.BAD_ID:
+        remedy = "CoNLL-U rows open with an id such as 1, 1-2 or 2.1. For other files, pass --format columns."
+        return DataError(f"this row has no token id: {quote(text)}", remedy, where)
+    cause = f"expected {count(width, 'column')} but found {found}: {quote(text)}"
+    return DataError(cause, "CoNLL-U has tabs between its columns, and _ for an empty one.", where)

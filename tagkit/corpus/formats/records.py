@@ -1,0 +1,80 @@
+"""Adds a prediction to JSON objects, without losing any field that they have."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from tagkit.corpus.formats.base import Block
+from tagkit.corpus.losses import Losses
+from tagkit.corpus.names import free_name
+from tagkit.corpus.prediction import Prediction
+from tagkit.runtime.arrays import Offsets
+
+Record = dict[str, Any]
+
+DETAIL_KEYS = ("spans", "offsets", "nbest", "marginals", "probabilities")  # lists that are not columns
+_NEW_NAMES = {"spans": "gold_spans"}
+
+
+def set_field(record: Record, key: str, value: Any, losses: Losses) -> None:
+    """What the input had under that key moves to a new one."""
+    if key in record:
+        losses.moved[key] = free_name(_NEW_NAMES.get(key, f"input_{key}"), record)
+        record[losses.moved[key]] = record[key]
+    record[key] = value
+
+
+def add_details(
+    records: list[Record], lengths: list[int], block: Block, prediction: Prediction, losses: Losses
+) -> None:
+    """Spans, probabilities and n-best lists. Each record has `lengths` tokens, which are whole sentences."""
+    corpus, ends = block.corpus, np.cumsum(lengths, dtype=np.int64)
+    firsts = ends - lengths
+    sentences = np.searchsorted(corpus.starts, firsts).tolist()
+    spans = [list(_spans(block, prediction, rank, firsts, ends)) for rank in prediction.ranks]
+    for number, (record, first, end) in enumerate(zip(records, firsts.tolist(), ends.tolist(), strict=True)):
+        sentence, ranks = sentences[number], list[Record]()
+        for rank in prediction.ranks:
+            ranks.append({})
+            if prediction.probabilities is not None and end > first:
+                ranks[-1]["probability"] = float(prediction.probabilities[rank, sentence])
+            if prediction.reading:
+                ranks[-1]["spans"] = spans[rank][number]
+        fields = dict(ranks[0])
+        if prediction.marginals is not None and end > first:
+            rows = prediction.marginals[first:end].astype(np.float64).round(7).tolist()
+            fields["marginals"] = [dict(zip(prediction.names, row, strict=True)) for row in rows]
+        if prediction.scores is not None and end > first:
+            fields["nbest"] = [
+                {"tags": [prediction.names[label] for label in path[first:end].tolist()], "score": score, **detail}
+                for path, score, detail in zip(
+                    prediction.paths, prediction.scores[:, sentence].tolist(), ranks, strict=False
+                )
+                if score > -np.inf
+            ]
+        for key, value in fields.items():
+            set_field(record, key, value, losses)
+
+
+def _spans(block: Block, prediction: Prediction, rank: int, firsts: Offsets, ends: Offsets) -> Iterator[list[Record]]:
+    """Those of each record."""
+    corpus = block.corpus
+    spans = prediction.spans(corpus.starts, rank)
+    cuts, listed = np.searchsorted(spans[:, 0], ends).tolist(), spans.tolist()
+    types = prediction.reading.types if prediction.reading else []
+    for record, (base, low, high) in enumerate(zip(firsts.tolist(), [0, *cuts], cuts, strict=False)):
+        found = []
+        for number in range(low, high):
+            first, end, kind = listed[number]
+            span: Record = {"type": types[kind], "token_start": first - base, "token_end": end - base}
+            if block.passages is None:
+                span["text"] = " ".join(corpus.words[token] for token in range(first, end))
+            else:
+                text, offsets = block.passages[record]
+                span |= {"start": offsets[first - base][0], "end": offsets[end - base - 1][1]}
+                span["text"] = text[span["start"] : span["end"]]
+            if prediction.span_probabilities:
+                span["probability"] = round(float(prediction.span_probabilities[rank][number]), 7)
+            found.append(span)
+        yield found

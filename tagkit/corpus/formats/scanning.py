@@ -1,0 +1,111 @@
+"""Reads files with a token on each line and a blank line after each sentence, with no Python work for each token."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tagkit import limits
+from tagkit.corpus.corpus import Column, Corpus, LazyColumns, Schema
+from tagkit.corpus.formats import kernels
+from tagkit.corpus.formats.base import Block
+from tagkit.corpus.formats.details import LOWER_RANK, without_lower_ranks
+from tagkit.corpus.formats.splicing import spliced
+from tagkit.corpus.layout import Pieces, too_long
+from tagkit.errors import DataError
+from tagkit.runtime.arrays import Ids, as_bytes
+from tagkit.runtime.lazy import run_sized
+
+_BLANK_LINE = re.compile(rb"(?:\A|\n)[ \t]*\n")
+_MARK = as_bytes(kernels.DOCUMENT_MARK.encode())
+_SKIPPED = {
+    "comment": kernels.COMMENTS,
+    "document mark": kernels.DOCUMENTS,
+    "range or empty-node row": kernels.SUBTOKENS,
+}
+
+
+@dataclass
+class ScannedBlock(Block):
+    first_line: int
+    data: bytes
+    fields: Ids  # [tokens, columns + 1, 2]; see `kernels.scan`
+
+    def spliced(self, edits: dict[int, Column]) -> bytes:
+        """With some columns replaced. The one after the last is the end of the line."""
+        if not self.corpus.tokens or not edits:
+            return self.data
+        targets = sorted(edits)
+        return spliced(self.data, self.fields.take(targets, axis=1), [edits[target] for target in targets])
+
+
+@dataclass(frozen=True)
+class Scanner:
+    width: int
+    tabs: bool
+    has_ids: bool  # as in CoNLL-U, where ranges and empty nodes are not tokens
+    misfit: Callable[[str, int, str], DataError]  # from a line, its count of cells and its place
+
+    def scan(self, line: int, data: bytes, schema: Schema, source: str) -> ScannedBlock:
+        best, lower_ranks = without_lower_ranks(data)
+        raw = as_bytes(best)
+        # A token's line has at least two bytes for each column, which bounds the room that blank lines can claim.
+        room = min(int(np.count_nonzero(raw == kernels.NEWLINE)), len(data) // (2 * self.width)) + 1
+        fields, lines = np.empty((room, self.width + 1, 2), np.int32), np.empty(room, np.int32)
+        starts, tally = np.empty(room + 1, np.int64), np.zeros(kernels.TALLY_SLOTS, np.int64)
+        run_sized(kernels.scan, len(data), raw, self.tabs, self.has_ids, _MARK, fields, lines, starts, tally)
+        if bad := int(tally[kernels.BAD_LINE]):
+            text = data.split(b"\n", bad)[bad - 1].decode()
+            raise self.misfit(text, int(tally[kernels.BAD_COUNT]), f"{source}:{line + bad - 1}")
+
+        tokens, sentences = tally[kernels.TOKENS], tally[kernels.SENTENCES]
+        fields = fields[:tokens]
+        columns = LazyColumns(self.width, lambda column: _intern(data, fields, column))
+        corpus = Corpus(columns, starts[: sentences + 1].copy(), schema, lines[:tokens] + np.int64(line), [(source, 0)])
+        skipped = Counter({kind: int(tally[slot]) for kind, slot in _SKIPPED.items()} | {LOWER_RANK: lower_ranks})
+        return ScannedBlock(corpus, line, data, fields, skipped=+skipped)
+
+
+def whole_sentences(pieces: Pieces, source: str) -> Pieces:
+    """Cut pieces after their last blank line, carrying the rest over."""
+    held: list[bytes] = []
+    held_line = size = 0
+    for line, data in pieces:
+        cut = _after_last_blank(data)
+        if cut:
+            yield (held_line if held else line), b"".join([*held, memoryview(data)[:cut]])
+            held, size = [], 0
+        if cut < len(data):
+            if not held:
+                held_line = line + _lines_before(data, cut)
+            held.append(data[cut:])
+            size += len(data) - cut
+            if size > limits.SENTENCE_BYTES:
+                raise too_long(f"{source}:{held_line}")
+    if held:
+        yield held_line, b"".join(held)
+
+
+def _intern(data: bytes, fields: Ids, column: int) -> Column:
+    tokens = len(fields)
+    table = np.zeros(1 << (tokens + tokens // 4).bit_length(), np.int32)
+    firsts, ids, text = (np.empty(tokens + 1, np.int32), np.empty(tokens, np.int32), np.empty(len(data), np.uint8))
+    size = run_sized(kernels.intern, len(data), as_bytes(data), fields, column, table, firsts, ids, text)
+    return Column(ids, text[:size].tobytes().decode().split("\n")[:-1])
+
+
+def _after_last_blank(data: bytes) -> int:
+    end = len(data)
+    for _ in range(1000):  # the last blank line is nearly always close to the end
+        start = data.rfind(b"\n", 0, end - 1) + 1
+        if not data[start:end].strip(b" \t\n"):
+            return end
+        if not (end := start):
+            return 0
+    return max((blank.end() for blank in _BLANK_LINE.finditer(data, 0, end)), default=0)
+
+
+def _lines_before(data: bytes, cut: int) -> int:
+    return int(np.count_nonzero(as_bytes(data)[:cut] == kernels.NEWLINE))

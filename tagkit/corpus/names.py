@@ -1,0 +1,54 @@
+"""What headers and JSON keys call things."""
+
+import re
+from collections.abc import Container, Sequence
+
+# In lower case, and in order of preference.
+WORD_NAMES = (
+    *("form", "word", "token", "words", "tokens", "text", "char", "character"),
+    *("wort", "mot", "palabra", "palavra", "parola", "woord", "слово"),
+)
+LABEL_NAMES = (
+    *("label", "labels", "tag", "tags", "ner_tags", "ner_tag", "ner", "entity", "bio", "iob", "gold"),
+    *("étiquette", "etiqueta", "etichetta", "entität", "entité", "entidad", "метка", "тег"),
+)
+OTHER_NAMES = ("pos", "upos", "xpos", "pos_tag", "pos_tags", "chunk", "chunk_tags", "lemma", "class", "predicted")
+GOLD, PREDICTED = "gold", "predicted"
+
+_NOT_CONTENT = {"id", "nr", "no", "number", "index", "start", "end", "offset", "count", "sentence", "satz"}
+_PREDICTION_WORDS = {"pred", "preds", "predicted", "prediction", "predictions", "guess", "guessed"}
+_GOLD_WORDS = {"gold", "true", "truth"}
+
+
+def meaning_of(name: str) -> str:
+    """A header's cell in lower case; or, for a phrase such as "NER Label", its first word that is a known name."""
+    words = re.findall(r"\w+", name.lower()) if " " in name else []
+    known = [word for word in words if word in (*WORD_NAMES, *LABEL_NAMES, *OTHER_NAMES)]
+    return known[0] if known and len(words) < 4 and not _NOT_CONTENT & set(words) else name.lower()
+
+
+def columns_named(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
+    """The columns with these names, best first."""
+    spellings = [name.lower() for name in names], list(map(meaning_of, names))
+    return [spelled.index(name) for spelled in spellings for name in wanted if name in spelled]
+
+
+def names_a_prediction(name: str) -> bool:
+    return not _PREDICTION_WORDS.isdisjoint(_words_in(name))
+
+
+def names_gold(name: str) -> bool:
+    return not _GOLD_WORDS.isdisjoint(_words_in(name)) and "case" not in name.lower()
+
+
+def free_name(wanted: str, taken: Container[str]) -> str:
+    """`wanted`, with a number after it if that is needed to make it new."""
+    name, number = wanted, 1
+    while name in taken:
+        number += 1
+        name = f"{wanted}_{number}"
+    return name
+
+
+def _words_in(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", name.lower())

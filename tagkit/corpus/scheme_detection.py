@@ -1,0 +1,107 @@
+"""Works out whether labels mark spans, and if so in which scheme and spelling."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from tagkit.corpus.corpus import Column
+from tagkit.corpus.schemes import Scheme, SpanLabels
+from tagkit.corpus.spelling import BARE, OPENING_STYLES, OUTSIDE, USUAL, Spelling, marked_spelling, outside_among
+from tagkit.runtime.arrays import Offsets
+
+STRAY_SHARE = 0.02  # of the tokens, beside an unusual spelling
+WELL_FORMED_SHARE = 0.9  # of the spans, for a bare label to be taken as a span's continuation
+OUTSIDE_SHARE = 0.4  # of the tokens; O is then no part of speech, and the labels beside it are types
+
+Counts = dict[str, int]
+
+
+def detect_scheme(labels: Column, starts: Offsets, name: str | None = None) -> Scheme | None:
+    """The scheme that most of the spans follow, or None for plain tags. With a `name`, just its spelling."""
+    counts = {label: count for label, count in zip(labels.values, labels.counts().tolist(), strict=True) if count}
+    found = _opened(labels, starts, counts) or _marked(labels, starts, counts) or _bare(counts)
+    if name is None:
+        return found
+    if found:
+        return replace(found, name=name)
+    if name == "io" and set(counts) - {OUTSIDE}:
+        usual_outsides = {label: count for label, count in counts.items() if label in (OUTSIDE, *USUAL_OUTSIDES)}
+        return Scheme(name, Spelling(BARE, outside_among(usual_outsides, len(labels))))
+    return Scheme(name)
+
+
+def scheme_of_names(names: Collection[str]) -> Scheme | None:
+    """For a set of labels with no text. That cannot tell IOB1 from BIO, which is far commoner."""
+    scheme = detect_scheme(Column.of(names), np.arange(len(names) + 1))
+    return replace(scheme, name="bio") if scheme and scheme.name == "iob1" else scheme
+
+
+def names_mark_spans(names: Collection[str]) -> bool:
+    return OUTSIDE in names or scheme_of_names(names) is not None
+
+
+def _opened(labels: Column, starts: Offsets, counts: Counts) -> Scheme | None:
+    """Only a span's first token has a prefix, as in GROBID's I-<title> <title>."""
+    prefixed = {label for label in counts if len(label) > 2 and USUAL.split(label)}
+    style = next((style for style in OPENING_STYLES if {label[:2] for label in prefixed} == {style[:2]}), None)
+    if style is None:
+        return None
+    types = {label[2:] for label in prefixed}
+    others = {label: count for label, count in counts.items() if label not in prefixed and label not in types}
+    scheme = Scheme("bio", Spelling(style, outside_among(others, len(labels))))
+    if style == OPENING_STYLES[0] and all(kind.startswith("<") and kind.endswith(">") for kind in types):
+        return scheme
+    if types.isdisjoint(counts):
+        return None
+    sound, spans = _well_formed(labels, starts, scheme)
+    return scheme if sound >= WELL_FORMED_SHARE * spans else None
+
+
+def _marked(labels: Column, starts: Offsets, counts: Counts) -> Scheme | None:
+    spelling = marked_spelling(counts)
+    spanned = {label: count for label, count in counts.items() if spelling.marked_parts(label)[0]}
+    by_prefix: Counts = {}
+    for label, count in spanned.items():
+        prefix = spelling.marked_parts(label)[0]
+        by_prefix[prefix] = by_prefix.get(prefix, 0) + count
+    if not _are_spans(counts, spanned, set(by_prefix), spelling):
+        return None
+
+    if "E" in by_prefix and set(by_prefix) <= {"I", "E"}:
+        candidates = ["ioe", "ioe1"]
+    elif 10 * sum(by_prefix.get(prefix, 0) for prefix in "ELSU") > sum(spanned.values()):
+        candidates = ["bilou" if by_prefix.keys() & set("LU") else "bmes" if "M" in by_prefix else "bioes"]
+    else:
+        candidates = ["bio", "iob1"] if "B" in by_prefix else ["io"]
+    schemes = [Scheme(name, spelling) for name in candidates]
+    return schemes[0] if len(schemes) == 1 else max(schemes, key=lambda scheme: _well_formed(labels, starts, scheme))
+
+
+def _are_spans(counts: Counts, spanned: Counts, prefixes: set[str], spelling: Spelling) -> bool:
+    tokens = sum(counts.values())
+    typed = any(len(label) > 1 for label in spanned)
+    if typed and spelling.style == USUAL.style and (spelling.outside == OUTSIDE or not prefixes & set("BI")):
+        # A few mistyped labels do not stop these being spans, but a tag set with a stray "S-..." is not one.
+        strays = [count for label, count in counts.items() if not USUAL.split(label)]
+        return len(strays) <= 2 * len(spanned) + 2 and (OUTSIDE in counts or 2 * sum(strays) <= tokens)
+    stray_tokens = sum(count for label, count in counts.items() if not spelling.split(label))
+    if not typed:  # single letters are common as tags
+        known_outside = spelling.outside in (OUTSIDE, "0", "o") or {"B", "I"} <= prefixes
+        return bool(prefixes & set("BI")) and known_outside and stray_tokens <= tokens / 100
+    has_opening = "B" in prefixes or ("I" in prefixes and spelling.outside in counts)
+    return has_opening and stray_tokens <= max(STRAY_SHARE * tokens, 1 if len(spanned) > 1 else 0)
+
+
+def _bare(counts: Counts) -> Scheme | None:
+    outside = counts.get(OUTSIDE, 0)
+    if len(counts) > 1 and outside == max(counts.values()) and outside >= OUTSIDE_SHARE * sum(counts.values()):
+        return Scheme("io", Spelling(BARE))
+    return None
+
+
+def _well_formed(labels: Column, starts: Offsets, scheme: Scheme) -> tuple[int, int]:
+    """How many spans are, and how many there are."""
+    reading = SpanLabels(labels.values, scheme)
+    spans = reading.spans(labels.ids, starts)
+    return int(reading.well_formed(labels.ids, starts, spans).sum()), len(spans)

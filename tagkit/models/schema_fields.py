@@ -1,0 +1,40 @@
+"""How a model file records the columns that it was trained on."""
+
+from tagkit import limits
+from tagkit.corpus.corpus import Schema
+from tagkit.corpus.formats import FORMATS
+from tagkit.models.container import Fields, Stored
+
+
+def schema_fields(schema: Schema) -> Fields:
+    fields: Fields = {
+        "schema.width": schema.width,
+        "schema.word": schema.word,
+        "schema.label": list(schema.label),
+        "schema.names": list(schema.names),
+        "schema.format": schema.format,
+        "schema.separator": schema.separator,
+        "schema.label_names": list(schema.label_names),
+        "schema.like_labels": list(schema.like_labels),
+    }
+    if schema.numbered is not None:
+        fields["schema.numbered"] = schema.numbered
+    return fields
+
+
+def stored_schema(file: Stored) -> Schema:
+    width = file.number("schema.width", 1, limits.COLUMNS)
+    schema = Schema(
+        width,
+        file.number("schema.word", 0, width - 1),
+        tuple(file.listing("schema.label", int)),
+        tuple(file.listing("schema.names", str)),
+        file.setting("schema.format", str),
+        file.setting("schema.separator", str),
+        label_names=tuple(file.listing("schema.label_names", str)) if file.has("schema.label_names") else (),
+        like_labels=tuple(file.listing("schema.like_labels", int)) if file.has("schema.like_labels") else (),
+        numbered=file.setting("schema.numbered", bool) if file.has("schema.numbered") else None,
+    )
+    file.check(all(0 <= column < width for column in schema.label) and len(schema.names) in (0, width), "its columns")
+    file.check(schema.format in FORMATS and len(schema.separator) == 1, "its columns")
+    return schema
