@@ -33,9 +33,26 @@ def clone():
         Path(name).symlink_to(ROOT / name)
 
 
-def gist(text):
-    """Its words and layout. Scores differ a little between processors, so a number matches any other."""
-    return [re.sub(r"[-+]?\d[\d.,]*", "0", line).split() for line in text.strip().splitlines()]
+SCORE = re.compile(r"[-+]?\d[\d,]*\.\d+(?:e-?\d+)?")
+
+
+def assert_shows(printed, shown, command):
+    """Words and counts must be the same. Scores differ a little between processors."""
+    assert [SCORE.sub("0.0", line).split() for line in printed.strip().splitlines()] == [
+        SCORE.sub("0.0", line).split() for line in shown.strip().splitlines()
+    ], command
+    for found, expected in zip(SCORE.findall(printed), SCORE.findall(shown), strict=True):
+        last_place = 10.0 ** -len(expected.partition(".")[2])
+        assert float(found.replace(",", "")) == pytest.approx(
+            float(expected.replace(",", "")), rel=0.02, abs=3 * last_place
+        ), command
+
+
+def test_a_wrong_count_or_score_in_the_docs_would_be_caught():
+    assert_shows("12 spans, F1 90.10", "12 spans, F1 90.11", "")
+    for wrong in ("13 spans, F1 90.10", "12 spans, F1 80.10"):
+        with pytest.raises(AssertionError):
+            assert_shows("12 spans, F1 90.10", wrong, "")
 
 
 @having("console")
@@ -47,7 +64,7 @@ def test_a_session_prints_what_it_shows(page, clone):
             ["bash", "-o", "pipefail", "-c", command], env=env, capture_output=True, text=True, check=False
         )
         assert done.returncode == 0, done.stderr
-        assert gist(done.stdout) == gist(shown), command
+        assert_shows(done.stdout, shown, command)
 
 
 @having("pycon")

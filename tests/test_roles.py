@@ -94,7 +94,7 @@ def test_a_last_column_is_not_empty_for_starting_so():
 def test_a_counter_may_come_or_go_between_training_and_tagging(trained, given):
     tagkit("train", "-m", "model", file(text(trained)))
     result = tagkit("tag", "-m", "model", file(text(given)))
-    assert last_column(result.stdout) == LABELS and not result.stderr
+    assert last_column(result.stdout) == LABELS and "warning" not in result.stderr
 
 
 @pytest.mark.parametrize("row", ["{word} _ _ {label}", "{word} {label} {label}", "{word} x {label} {label}"])

@@ -51,7 +51,7 @@ def test_grobids_fields():
 
 
 def test_bare_types_without_much_outside_need_their_flag():
-    assert score("A A B O", "A A A O")["spans"] is None
+    assert score("AU AU TI O", "AU AU AU O")["spans"] is None
     assert counts(score("AU AU TI YR", "AU AU TI TI", "--scheme", "io")["spans"]) == (3, 2, 1)
 
 

@@ -15,7 +15,7 @@ from tagkit.corpus.spelling import NO_LABEL
 from tagkit.errors import count, quote
 
 COPY_AGREEMENT = 0.9  # with the labels, away from the commonest one; such a column is left out of the features
-NEAR_AGREEMENT = 0.5  # such a column is used, with a warning
+SHARED_NAMES = 0.8  # of the labels; a column that has so many of them is used, with a warning
 TOKENS_PER_VALUE = 20  # with fewer, a column may determine the label by chance
 SENTENCE_WORDS = 4  # a token with this many spaces between words is a sentence
 MOST_STRAYS = 5
@@ -102,9 +102,9 @@ def answers_among(corpus: Corpus, columns: Sequence[int]) -> Iterator[Problem]:
         if column == schema.word or schema.reasons[column:][:1] == (GIVEN.format("--features"),):
             continue
         cells = corpus.columns[column]
-        if _agreement(cells, corpus.labels) >= NEAR_AGREEMENT or _renames(cells, corpus.labels):
+        if _has_same_names(cells, corpus.labels) or _renames(cells, corpus.labels):
             message = (
-                f"column {schema.name_of(column)} is read as a feature, but mostly repeats the labels; "
+                f"column {schema.name_of(column)} is read as a feature, but repeats the labels, at least in part; "
                 "if it holds answers or old predictions, leave it out with --features"
             )
             yield Problem("answer as feature", corpus.where(0), message)
@@ -141,6 +141,12 @@ def _agreement(cells: Column, labels: Column) -> float:
     own, commonest = cells.numbered(labels.values), labels.counts().argmax()
     telling = (own != commonest) | (labels.ids != commonest)
     return float((own == labels.ids)[telling].mean()) if telling.any() else 0.0
+
+
+def _has_same_names(cells: Column, labels: Column) -> bool:
+    """Numbers are no evidence, and nor is one name, since many kinds of span share O."""
+    shared = {value for value in set(cells.values) & set(labels.values) if not value.isdecimal()}
+    return len(shared) >= max(SHARED_NAMES * min(len(cells.values), len(labels.values)), 2)
 
 
 def _renames(cells: Column, labels: Column) -> bool:

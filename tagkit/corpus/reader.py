@@ -100,7 +100,8 @@ class Reader:
             schema = bind(
                 layout, self._sample(list(islice(opening.lines(), CONFIRMING_LINES))), options, need, self.name
             )
-        for column in self._passed_over(schema) if options.word is None or options.label is None else ():
+        is_news = need.like is None or schema.numbered != need.like.numbered
+        for column in self._passed_over(schema) if is_news and None in (options.word, options.label) else ():
             roles = [f"the word is column {layout.name_of(schema.word)}"]
             roles += [f"the label is column {layout.name_of(label)}" for label in schema.label]
             name, reason = layout.name_of(column), schema.reasons[column]

@@ -7,7 +7,16 @@ import numpy as np
 
 from tagkit.corpus.corpus import Column
 from tagkit.corpus.schemes import Scheme, SpanLabels
-from tagkit.corpus.spelling import BARE, OPENING_STYLES, OUTSIDE, USUAL, Spelling, marked_spelling, outside_among
+from tagkit.corpus.spelling import (
+    BARE,
+    OPENING_STYLES,
+    OUTSIDE,
+    USUAL,
+    USUAL_OUTSIDES,
+    Spelling,
+    marked_spelling,
+    outside_among,
+)
 from tagkit.runtime.arrays import Offsets
 
 STRAY_SHARE = 0.02  # of the tokens, beside an unusual spelling

@@ -8,6 +8,7 @@ NO_LABEL = ("", "_")  # an empty cell marks no span
 _ROLES = {"B": "B", "I": "I", "M": "I", "E": "E", "L": "E", "S": "S", "U": "S"}
 USUAL_OUTSIDES = ("0", "o", "_", "-")
 BACKGROUND_SHARE = 0.3  # of the tokens; a label that fits no span and is this common stands for outside
+FEWEST_BACKGROUND_TOKENS = 3
 
 # A style is named by how it writes a span of type X: its first token, and then the others if they have no prefix.
 USUAL_STYLE, BARE = "B-X", "X"
@@ -75,5 +76,6 @@ def outside_among(counts: Mapping[str, int], tokens: int) -> str:
     commonest = max(counts, key=lambda label: (counts[label], label == OUTSIDE), default=OUTSIDE)
     if commonest in USUAL_OUTSIDES:
         return commonest
-    is_background = commonest and OUTSIDE not in counts and counts.get(commonest, 0) >= BACKGROUND_SHARE * tokens
+    least = max(BACKGROUND_SHARE * tokens, FEWEST_BACKGROUND_TOKENS)
+    is_background = commonest and OUTSIDE not in counts and counts.get(commonest, 0) >= least
     return commonest if is_background else OUTSIDE

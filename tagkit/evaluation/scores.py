@@ -9,7 +9,7 @@ import numpy as np
 from tagkit.corpus.corpus import Column
 from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import Scheme, SpanLabels, respelled
-from tagkit.corpus.spelling import BARE, OUTSIDE, USUAL_OUTSIDES
+from tagkit.corpus.spelling import BARE, MARKED_STYLES, OUTSIDE
 from tagkit.runtime.arrays import Array, Bools, Offsets
 
 
@@ -141,15 +141,14 @@ def _shared_scheme(gold: Column, predicted: Column, starts: Offsets) -> Scheme |
 def _spelled_as(scheme: Scheme, predicted: Column, gold: Column, starts: Offsets) -> Column:
     """Another system may write the same spans in its own way."""
     new = sorted(set(predicted.values) - set(gold.values))
-    if not new or not (scheme.spelling.style == BARE or SpanLabels(new, scheme).strays):
+    is_marked = scheme.spelling.style in MARKED_STYLES  # any label fits the other styles
+    if not new or (is_marked and not SpanLabels(new, scheme).strays):
         return predicted
     own = detect_scheme(predicted, starts)
-    if own is None or own.spelling == scheme.spelling:
+    if own is None or own.spelling == scheme.spelling or SpanLabels(predicted.values, own).strays:
         return predicted
-    if own.spelling.style == scheme.spelling.style and own.spelling.outside not in (OUTSIDE, *USUAL_OUTSIDES):
-        return predicted  # a stray, however common
-    if own.spelling.style == BARE and any(map(scheme.spelling.split, set(predicted.values) - {OUTSIDE})):
-        return predicted  # these are strays among labels in the gold's own spelling
+    if own.spelling.style == BARE and not set(predicted.values).isdisjoint(set(gold.values) - {OUTSIDE}):
+        return predicted  # the new labels are strays among labels in the gold's own spelling
     return respelled(predicted, starts, own, scheme)
 
 

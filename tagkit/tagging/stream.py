@@ -10,8 +10,9 @@ from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.formats import FORMATS, format_named
 from tagkit.corpus.formats.base import Format
 from tagkit.corpus.layout import ReadOptions
+from tagkit.corpus.lint import Problem
 from tagkit.corpus.losses import Losses
-from tagkit.corpus.misreading import tagging_problems
+from tagkit.corpus.misreading import tagging_problems, word_problems
 from tagkit.corpus.parts import Part, can_be_cut, parts_of
 from tagkit.corpus.prediction import Prediction
 from tagkit.corpus.reader import Parser
@@ -64,7 +65,7 @@ class Request:
 class _Job(NamedTuple):
     parser: Parser
     text: Part | tuple[int, bytes]  # for a worker to read, or already read
-    opens_file: bool
+    number: int  # within its file
 
 
 class _Result(NamedTuple):
@@ -72,7 +73,7 @@ class _Result(NamedTuple):
     opens_file: bool
     parts: list[bytes | Corpus]
     losses: Losses
-    warnings: list[str]
+    problems: list[Problem]
 
 
 def tag_stream(
@@ -81,11 +82,13 @@ def tag_stream(
     if request.to and request.detailed and not format_named(request.to).holds_details:
         raise UsageError(f"--to {request.to} has no place for --nbest or --marginals", "Use --to columns or jsonl.")
     _ = request.decoder  # so that options that the model cannot honour are refused before any input is read
-    writer, losses = None, Losses()
+    writer, losses, warned = None, Losses(), set[str]()
     jobs = _jobs(request, sources, reading, remote=not isinstance(workers, Workers))
     for result in workers.stream(partial(_do, request), jobs):
-        for warning in result.warnings:
-            log.warning("%s", warning)
+        for problem in result.problems:
+            if problem.kind not in warned:
+                warned.add(problem.kind)
+                log.warning("%s", problem)
         losses.add(result.losses)
         if writer and result.opens_file:
             yield writer.gap()
@@ -106,19 +109,19 @@ def _jobs(request: Request, sources: Sequence[Source], reading: ReadOptions, rem
         reader.parser = replace(reader.parser, block_bytes=request.block_bytes)
         texts = parts_of(reader.closed(), request.block_bytes) if remote and can_be_cut(reader) else reader.chunks()
         for number, text in enumerate(texts):
-            yield _Job(reader.parser, text, number == 0)  # type: ignore[arg-type]
+            yield _Job(reader.parser, text, number)  # type: ignore[arg-type]
 
 
 def _do(request: Request, job: _Job) -> _Result:
     tagger, form = request.tagger, request.format_for(job.parser.format)
-    result = _Result(form, job.opens_file, [], Losses(), [])
+    result = _Result(form, job.number == 0, [], Losses(), [])
     for chunk in job.text.chunks() if isinstance(job.text, Part) else [job.text]:
         block = job.parser.parse(chunk)
-        if job.opens_file and not result.parts:
+        if job.number == 0 and not result.parts:
             labels = {*tagger.labels, *(FREE if request.pin else ())}
-            result.warnings.extend(
-                map(str, tagging_problems(block.corpus, tagger.schema, tagger.model.columns, labels))
-            )
+            result.problems.extend(tagging_problems(block.corpus, tagger.schema, tagger.model.columns, labels))
+        elif job.number == 1:  # the first may have been only a title
+            result.problems.extend(word_problems(block.corpus))
         result.parts.append(form.tagged(block, _predict(request, block.corpus, form), result.losses))
     return result
 

@@ -1,5 +1,6 @@
 """Column files: one token a line, and a blank line after each sentence."""
 
+import re
 from collections import Counter
 from functools import partial
 
@@ -44,7 +45,8 @@ class Columns(Format):
         widths = Counter(by_tabs if tabs else by_blanks)
         width = max(widths, key=lambda width: (widths[width], width > 1, -width))
         probabilities = details.count_probability_cells(rows[0].split("\t") if tabs else rows[0].split())
-        return Layout(self.name, "\t" if tabs else " ", width, probabilities=min(probabilities, width - 1))
+        own = {} if tabs else {"comments": _wordy_comment(opening)}
+        return Layout(self.name, "\t" if tabs else " ", width, probabilities=min(probabilities, width - 1), own=own)
 
     def layout(self, opening: Opening) -> Layout:
         separators = "\t " if opening.options.header else ""
@@ -54,7 +56,9 @@ class Columns(Format):
         return whole_sentences(pieces, source)
 
     def parse(self, line: int, data: bytes, layout: Layout, schema: Schema, source: str) -> Block:
-        scanner = Scanner(layout.width, layout.separator == "\t", False, partial(_misfit, layout))
+        scanner = Scanner(
+            layout.width, layout.separator == "\t", False, partial(_misfit, layout), layout.own.get("comments", b"")
+        )
         return scanner.scan(line, data, schema, source)
 
     def relabelled(self, block: Block, labels: Column | None, losses: Losses) -> bytes:
@@ -89,6 +93,15 @@ def _appended(block: ScannedBlock, added: dict[str, Column], losses: Losses) -> 
     fit = between_spaces if schema.separator == " " else between_tabs
     cells = Column.joined([fit(column, losses) for column in added.values()], schema.separator)
     return block.spliced({schema.width: Column(cells.ids, [schema.separator + cell for cell in cells.values])})
+
+
+def _wordy_comment(opening: Opening) -> bytes:
+    """A first line such as "# word tag" may be as wide as the rows, and is known by its words being in none of them."""
+    text = opening.rows[0][1]
+    sign, *words = text.split() or [""]
+    cells = {cell for _, row in opening.plain for cell in row.split()[1:]}
+    is_comment = sign == "#" and len(words) > 1 and all(word.isalpha() and word.islower() for word in words)
+    return re.escape(text.encode()) if is_comment and cells.isdisjoint(words) else b""
 
 
 def _space_token(text: str) -> bool:

@@ -47,9 +47,13 @@ class Scanner:
     tabs: bool
     has_ids: bool  # as in CoNLL-U, where ranges and empty nodes are not tokens
     misfit: Callable[[str, int, str], DataError]  # from a line, its count of cells and its place
+    comments: bytes = b""  # a pattern for whole lines between sentences that could pass for tokens
 
     def scan(self, line: int, data: bytes, schema: Schema, source: str) -> ScannedBlock:
         best, lower_ranks = without_lower_ranks(data)
+        comments = 0
+        if self.comments:
+            best, comments = re.subn(b"(?m)^(?:%s)$" % self.comments, lambda line: b" " * len(line[0]), best)
         raw = as_bytes(best)
         # A token's line has at least two bytes for each column, which bounds the room that blank lines can claim.
         room = min(int(np.count_nonzero(raw == kernels.NEWLINE)), len(data) // (2 * self.width)) + 1
@@ -65,6 +69,7 @@ class Scanner:
         columns = LazyColumns(self.width, lambda column: _intern(data, fields, column))
         corpus = Corpus(columns, starts[: sentences + 1].copy(), schema, lines[:tokens] + np.int64(line), [(source, 0)])
         skipped = Counter({kind: int(tally[slot]) for kind, slot in _SKIPPED.items()} | {LOWER_RANK: lower_ranks})
+        skipped["comment"] += comments
         return ScannedBlock(corpus, line, data, fields, skipped=+skipped)
 
 
