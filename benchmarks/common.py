@@ -168,7 +168,7 @@ def varied(copies: int, share: float) -> Path:
 
 
 def judged(found: float, least: float) -> str:
-    return f"≥ {least:g}" + ": **missed**" * (found < least)
+    return f"≥ {least:g}: **missed**" if found < least else f"≥ {least:g}"
 
 
 def run_jobs(about: str | None, jobs: Mapping[str, Callable[[], Iterable[Any]]]) -> tuple[Iterator[Any], bool]:
@@ -193,10 +193,13 @@ def machine() -> str:
 def publish(page: str, section: str, header: Sequence[str], rows: Iterable[Sequence[str]], write: bool) -> None:
     """Print a table, each row as it is measured. `write` also puts the rows between the table's marks in a page.
 
-    They replace those with the same first cell, so that one job can be run again alone.
+    They replace those with the same first cell, so that one job can be run again alone. A last column
+    of targets is for developers, so it is only printed.
     """
     lines = list(map(_printed, chain([header, ["---"] * len(header)], rows)))
     print(f"\n{machine()}\n")
+    if header[-1] == "Target":
+        lines = [line.removesuffix("|").rpartition("|")[0] + "|" for line in lines]
     if write:
         path, mark = ROOT / "docs" / page, f"<!-- {section} -->"
         before, old, after = path.read_text().split(mark)

@@ -55,5 +55,5 @@ def rows() -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    header = ["Settings", "tagkit", "sklearn-crfsuite", "Ratio (target 5)", "Its model, opened by tagkit"]
+    header = ["Settings", "tagkit", "sklearn-crfsuite", "Ratio", "Its model, opened by tagkit"]
     publish("benchmarks.md", "estimator", header, rows(), "--write" in sys.argv)

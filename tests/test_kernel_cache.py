@@ -1,0 +1,47 @@
+"""Compiled kernels are kept only under the source that they were made from."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.conftest import ROOT, file
+
+CALLEE = "from tagkit.runtime.jit import inline\n\n@inline\ndef value():\n    return {}\n"
+CALLER = """
+from tagkit.lattice import callee
+from tagkit.runtime.jit import kernel
+
+@kernel
+def call():
+    return callee.value()
+"""
+
+
+@pytest.fixture
+def call():
+    """Runs a kernel of a copy of the package in a new process, after some code that follows the imports."""
+    shutil.copytree(ROOT / "tagkit", "tagkit", ignore=shutil.ignore_patterns("__pycache__"))
+    file(CALLEE.format(1), "tagkit/lattice/callee.py")
+    file(CALLER, "tagkit/lattice/caller.py")
+    env = os.environ | {"NUMBA_CACHE_DIR": "cache", "PYTHONDONTWRITEBYTECODE": "1"}
+
+    def run(between="pass"):
+        code = f"from tagkit.lattice.caller import call; {between}; print(call())"
+        return int(subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, check=True).stdout)
+
+    return run
+
+
+def test_an_edit_to_a_module_imported_whole_is_noticed(call):
+    assert call() == 1 and list(Path("cache").rglob("*.kernel"))
+    file(CALLEE.format(2), "tagkit/lattice/callee.py")
+    assert call() == 2
+
+
+def test_an_upgrade_after_importing_stores_no_old_code(call):
+    assert call(f"open('tagkit/lattice/callee.py', 'w').write({CALLEE.format(2)!r})") == 1
+    assert call() == 2
