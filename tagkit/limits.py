@@ -10,3 +10,5 @@ TEMPLATE_LINES = 10_000
 TEMPLATE_REACH = 100
 NBEST = 100_000
 ORDER = 5  # five labels of 12 bits fill one 64-bit history
+WHOLE_FILE_CHARACTERS = 1 << 30  # for the formats that cannot be read a part at a time
+XML_DEPTH = 100

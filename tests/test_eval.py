@@ -125,7 +125,7 @@ def test_a_label_that_the_model_never_saw_is_an_error_not_a_crash(pos_model):
     ("predicted", "expected"),
     [
         ("a X\nc X\n\nd X\n", "gold:2 has 'b', but predicted:2 has 'c'"),
-        ("\na X\nb X\nc X\nd X\n", "gold:5 opens a sentence with 'd', but predicted:5 has 'd'"),
+        ("\na X\nb X\nc X\ne X\n", "gold:5 opens a sentence with 'd', but predicted:5 has 'e'"),
         ("a X\nb X\nc X\n", "gold:5 opens a sentence with 'd', but predicted:3 is the last token"),
     ],
 )

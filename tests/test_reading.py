@@ -391,7 +391,7 @@ def test_blank_labels_and_missing_sentence_breaks_are_named():
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"), [('[\n  {\n    "tokens": []', "JSON array"), ('```\n{"tokens": ["a"]}', "not JSON")]
+    ("text", "cause"), [('[\n  {\n    "tokens": []}]', "JSON array"), ('```\n{"tokens": ["a"]}', "not JSON")]
 )
 def test_json_that_is_not_json_lines_is_named(text, cause):
     assert cause in refusal("convert", file(text))

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 import tagkit as api
 from tagkit.cli.main import main
 from tagkit.corpus.corpus import Corpus
-from tagkit.corpus.formats import LABELLED
+from tagkit.corpus.formats import LABELLED, OF_TOKENS
 from tagkit.corpus.schemes import SCHEMES, Scheme, convert_scheme
 from tagkit.corpus.spelling import Spelling
 from tagkit.corpus.writer import Writer
@@ -17,7 +17,8 @@ from tests.conftest import file, tagkit, tagkit_json
 from tests.test_properties import AWKWARD
 
 DETAILS = ([], ["--nbest", "3"], ["--marginals"], ["--nbest", "2", "--marginals"])
-INPUTS = (*LABELLED, "spaces", "crfsuite")
+TOKEN_FORMATS = [name for name in OF_TOKENS if name in LABELLED]
+INPUTS = (*TOKEN_FORMATS, "spaces", "crfsuite")
 
 
 def noisy_corpus(chance, scheme):
@@ -50,9 +51,11 @@ def written(corpus, form):
 @pytest.mark.parametrize("seed", range(160))
 def test_what_tag_writes_is_read_back(seed):
     chance = random.Random(seed)
-    form, to = INPUTS[seed % len(INPUTS)], chance.choice([None, None, *LABELLED])
+    form, to = INPUTS[seed % len(INPUTS)], chance.choice([None, None, *TOKEN_FORMATS])
     name = chance.choice([None, *SCHEMES])
-    scheme = name and Scheme(name, Spelling(chance.choice(["B-X", "B-X", "B_X", "X-B"])))
+    scheme = name and Scheme(
+        name, Spelling(chance.choice(["B-X", "X-B" if "underscore" in (form, to) else "B_X", "X-B"]))
+    )
     train, gold = (file(written(noisy_corpus(chance, scheme), form), part) for part in ("train", "gold"))
     tagkit("train", "-m", "model", "--iterations", 5, train)
     expected = tagkit_json("eval", "-m", "model", gold)
@@ -67,7 +70,7 @@ def test_what_tag_writes_is_read_back(seed):
     for files in ([gold, tagged], [gold, converted], [tagged]):
         scored = CliRunner().invoke(main, ["eval", "--json", *map(str, files)], catch_exceptions=False)
         if len(files) == 1 and scored.exit_code:
-            assert (to or form) in ("conllu", "slash") and "one set of labels" in scored.stderr
+            assert (to or form) in ("conllu", "slash", "underscore") and "one set of labels" in scored.stderr
             continue
         report = json.loads(scored.stdout)
         assert [report[key] for key in ("tokens", "accuracy", "spans")] == [

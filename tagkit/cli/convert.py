@@ -2,14 +2,14 @@ from codecs import BOM_UTF8
 
 import click
 
-from tagkit.cli.console import log, write_to
+from tagkit.cli.console import log
 from tagkit.cli.options import FILE, Command, bom_option, option, output_option, reading_options
+from tagkit.cli.output import Destination
 from tagkit.corpus.conversion import Conversion, convert
 from tagkit.corpus.formats import WRITABLE
 from tagkit.corpus.layout import ReadOptions
 from tagkit.corpus.reader import Reader
 from tagkit.corpus.schemes import SCHEMES
-from tagkit.runtime.files import check_writable
 
 
 @click.command("convert", cls=Command)
@@ -44,10 +44,9 @@ def command(
       tagkit convert --to jsonl train.conll > train.jsonl
       tagkit convert --scheme bioes --repair train.conll -o train.bioes
     """
-    if output != "-":
-        check_writable(output, [file])
+    destination = Destination(output, [file])
     wanted = Conversion(to, scheme, repair, None if columns is None else columns.split(","))
-    data, losses = convert(Reader(file, reading), wanted)
+    pieces, losses = convert(Reader(file, reading), wanted)
     for message in (*losses.omissions(), *losses.changes()):
         log.warning("%s", message)
-    write_to(output, [BOM_UTF8, data] if bom else [data])
+    destination.write([BOM_UTF8, *pieces] if bom else pieces)

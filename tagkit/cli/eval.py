@@ -1,4 +1,4 @@
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -18,7 +18,8 @@ from tagkit.cli.options import (
     threads_option,
 )
 from tagkit.corpus.corpus import Column, Corpus
-from tagkit.corpus.layout import ReadOptions
+from tagkit.corpus.formats import files_read
+from tagkit.corpus.layout import Need, ReadOptions
 from tagkit.corpus.misreading import stray_labels
 from tagkit.corpus.reader import Reader, read_files
 from tagkit.corpus.scheme_detection import detect_scheme
@@ -26,7 +27,7 @@ from tagkit.corpus.schemes import SCHEMES
 from tagkit.errors import DataError
 from tagkit.evaluation import errors, inputs, significance
 from tagkit.evaluation.induced import induced_scores
-from tagkit.evaluation.scores import Comparison
+from tagkit.evaluation.scores import Comparison, Score
 from tagkit.runtime.files import check_writable, saving
 
 if TYPE_CHECKING:
@@ -39,6 +40,8 @@ _detail = section("Looking closer")
 class _Labelled:
     gold: Corpus
     predicted: Column
+    file: inputs.LabelledFile
+    alignment: dict[str, Score] = field(default_factory=dict)  # if the two sides split the text differently
     vocabulary: frozenset[str] | None = None
     induced: bool = False
 
@@ -79,19 +82,23 @@ def command(
     if len(files) > (1 if model else 2) or [*files, flags["against"], flags["train"]].count("-") > 1:
         raise click.UsageError("give one file, GOLD PREDICTED, or -m MODEL GOLD")
     if flags["html"]:
-        check_writable(flags["html"], filter(None, [*(files or ["-"]), model, flags["against"], flags["train"]]))
+        check_writable(
+            flags["html"], filter(None, [*files_read(files or ["-"]), model, flags["against"], flags["train"]])
+        )
     data = _read(files or ("-",), model, reading, decoding, flags["threads"], flags["device"])
     gold = data.gold
     if not gold.tokens:
         raise DataError("there are no tokens to score", "Check that the step before this one succeeded.", gold.name)
     scheme = detect_scheme(gold.labels, gold.starts, flags["scheme"]) if flags["scheme"] else None
-    comparison = Comparison(gold.labels, data.predicted, gold.starts, flags["strict"], scheme)
+    comparison = Comparison(gold.labels, data.predicted, gold.starts, flags["strict"], scheme, gold.lost_spans)
     result = comparison.report().to_dict()
+    if data.alignment:
+        result["alignment"] = {name: score.to_dict() for name, score in data.alignment.items()}
     if comparison.scheme:
         result["spans"]["errors"] = errors.span_errors(comparison)
     if flags["induced"] or data.induced:
         result["induced"] = induced_scores(comparison)
-    else:
+    elif not data.alignment or data.alignment["labels"].correct:
         inputs.report_problems(gold, comparison)
     if flags["train"]:
         data.vocabulary = frozenset(read_files([flags["train"]], reading).words.normalised().values)
@@ -102,15 +109,7 @@ def command(
     if flags["bootstrap"]:
         result["interval"] = significance.confidence_interval(comparison)
     if flags["against"]:
-        rival = inputs.read_predictions(flags["against"], gold, reading)
-        other = Comparison(gold.labels, rival, gold.starts, flags["strict"], comparison.scheme)
-        for problem in (
-            stray_labels(gold, Column(other.predicted, other.names), other.scheme, "rival's label")
-            if other.scheme
-            else ()
-        ):
-            log.warning("%s", problem)
-        result["against"] = significance.paired_test(comparison, other)
+        result["against"] = _against(flags["against"], data, comparison, reading)
     if flags["html"]:
         from tagkit.evaluation.page import error_page
 
@@ -120,6 +119,18 @@ def command(
         print_json(result)
     else:
         click.echo(eval_report.render(result))
+
+
+def _against(source: str, data: _Labelled, ours: Comparison, reading: ReadOptions) -> dict[str, Any]:
+    gold, rival = data.gold, inputs.read_predictions(source, data.file, reading)
+    if rival.gold is not gold or rival.scores:
+        remedy = "Score each system alone; eval aligns two tokenisations, but not three."
+        raise DataError("--against needs both systems to have the gold file's tokens and sentences", remedy, source)
+    other = Comparison(gold.labels, rival.predicted, gold.starts, ours.strict, ours.scheme, gold.lost_spans)
+    if other.scheme:
+        for problem in stray_labels(gold, Column(other.predicted, other.names), other.scheme, "rival's label"):
+            log.warning("%s", problem)
+    return significance.paired_test(ours, other)
 
 
 def _read(
@@ -134,10 +145,12 @@ def _read(
         from tagkit.api import load
 
         tagger = load(model, device=device).placed(device, threads)
-        gold = tagger.open(files[0], reading, labelled=True).read()
-        predicted = tagger.predict(gold, decoding, threads)
-        return _Labelled(gold, predicted, tagger.vocabulary, tagger.training.get("induced") is True)
+        file = inputs.LabelledFile(tagger.open(files[0], reading, labelled=True))
+        predicted, induced = tagger.predict(file.corpus, decoding, threads), tagger.training.get("induced") is True
+        return _Labelled(file.corpus, predicted, file, {}, tagger.vocabulary, induced)
     if len(files) == 1:
-        return _Labelled(*inputs.read_combined(files[0], reading))
-    gold = Reader(files[0], reading).read()
-    return _Labelled(gold, inputs.read_predictions(files[1], gold, reading))
+        file = inputs.LabelledFile(Reader(files[0], reading, Need("both")))
+        return _Labelled(file.corpus, file.corpus.predicted if file.corpus.tokens else file.corpus.words, file)
+    file = inputs.LabelledFile(Reader(files[0], reading))
+    aligned = inputs.read_predictions(files[1], file, reading)
+    return _Labelled(aligned.gold, aligned.predicted, file, aligned.scores)

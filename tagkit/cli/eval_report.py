@@ -18,6 +18,9 @@ def render(result: dict[str, Any]) -> str:
         parts = [table(zip(names, induced.values(), strict=True)), size]
     else:
         parts = [_scores(result), "\n".join([f"accuracy {result['accuracy']:.2f} on {size}", *_notes(result)])]
+    if aligned := result.get("alignment"):
+        rows = ([name, *(score[field] for field in _FIELDS)] for name, score in aligned.items())
+        parts.append(table(rows, ["aligned by characters", *_TITLES]))
     if "confusion" in result:
         parts.append(_confusion(result["confusion"]))
     return "\n\n".join(parts)

@@ -61,7 +61,7 @@ def section(title: str) -> Callable[..., Decorator]:
 def flag_for(name: str, declared: declaration.Option, title: str = "Options") -> Decorator:
     flag, help = declared.flag(name), declared.help
     if declared.kind in ("switch", "off switch"):
-        return option(flag, name, is_flag=True, help=help, section=title)
+        return option(flag, *declared.aliases, name, is_flag=True, help=help, section=title)
     if declared.kind == "either":
         return option(f"{flag}/--no-{flag[2:]}", name, default=None, help=help, section=title)
     if declared.default is not None:
@@ -145,12 +145,17 @@ def reading_options(function: Callable[..., Any]) -> Any:
             metavar="NAME,...",
             help="What the labels 0, 1, 2 and so on stand for; or a file with a name on each line.",
         ),
-        add("--format", type=click.Choice(list(FORMATS)), metavar="NAME", help=f"One of {', '.join(sorted(FORMATS))}."),
+        add(
+            "--format",
+            type=click.Choice(list(FORMATS)),
+            metavar="NAME",
+            help=f"One of {', '.join(sorted(FORMATS))}. Running text needs document.",
+        ),
         add("--encoding", metavar="NAME", help="Such as latin-1 or euc-jp."),
         add("--separator", metavar="NAME", help=f"One of {', '.join(SEPARATORS)}."),
         add("--header/--no-header", default=None, help="Whether the first row names the columns."),
         add("--sentence", metavar="COL", help="A spreadsheet's column of sentence numbers."),
-        add("--characters", is_flag=True, help="Read raw text, one token a character."),
+        add("--characters", is_flag=True, help="Split text into characters, not words."),
     )(gather)
 
 
@@ -169,7 +174,7 @@ def decoding_options(function: Callable[..., Any]) -> Any:
         from tagkit.models.decoder import Decoding
 
         for output in (values.get("output"), values.get("html")):
-            if dictionary and output and output != "-":
+            if dictionary and output and Path(output).is_file():
                 check_writable(output, [dictionary])
         entries = read_dictionary(dictionary, values["encoding"]) if dictionary else None
         return function(decoding=Decoding(not no_constraints, posterior, beam, exact, entries), **values)

@@ -2,7 +2,7 @@ import click
 
 from tagkit.cli.console import write
 from tagkit.cli.options import POSITIVE, Command, model_option, option
-from tagkit.corpus.formats import WRITABLE
+from tagkit.corpus.formats import OF_TOKENS
 from tagkit.corpus.writer import Writer
 
 AT_ONCE = 5000
@@ -14,10 +14,10 @@ AT_ONCE = 5000
 @option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Another seed gives other text. Default: 0.")
 @option(
     "--to",
-    type=click.Choice(WRITABLE),
+    type=click.Choice(OF_TOKENS),
     default="columns",
     metavar="FORMAT",
-    help=f"One of {', '.join(WRITABLE)}. Default: columns.",
+    help=f"One of {', '.join(OF_TOKENS)}. Default: columns.",
 )
 def command(model: str, sentences: int, seed: int, to: str) -> None:
     """Generate labelled text from an HMM. <unseen> stands for a word that training never saw.

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import click
 
-from tagkit.cli.console import write_to
 from tagkit.cli.options import (
     FILE,
     POSITIVE,
@@ -20,9 +19,9 @@ from tagkit.cli.options import (
     reading_options,
     threads_option,
 )
+from tagkit.cli.output import Destination
 from tagkit.corpus.formats import LABELLED
 from tagkit.corpus.layout import ReadOptions
-from tagkit.runtime.files import check_writable
 
 if TYPE_CHECKING:
     from tagkit.models.decoder import Decoding
@@ -63,10 +62,10 @@ def command(
 
     \b
       tagkit tag -m model test.conll > tagged.conll
+      tagkit tag -m model --format document report.txt --to jsonl
       echo 'Ada moved to Oslo.' | tagkit tag -m model --format raw --to jsonl
     """
-    if output != "-":
-        check_writable(output, [model, *(files or ["-"])])
+    destination = Destination(output, files or ["-"], [model])
     from tagkit.api import load
     from tagkit.runtime.threads import Workers
     from tagkit.tagging.stream import Request, tag_stream
@@ -75,4 +74,4 @@ def command(
     if cluster:
         from tagkit.runtime.cluster import connected
     with connected(cluster, threads) if cluster else nullcontext(Workers(threads)) as workers:
-        write_to(output, chain([BOM_UTF8] if bom else [], tag_stream(request, files or ["-"], reading, workers)))
+        destination.write(chain([BOM_UTF8] if bom else [], tag_stream(request, files or ["-"], reading, workers)))

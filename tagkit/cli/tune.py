@@ -50,7 +50,7 @@ def command(files: tuple[str, ...], model: str | None, as_json: bool, reading: R
     check_outputs(model, [*files, dev], values)
     from tagkit.training import tuning
     from tagkit.training.checks import check, check_columns
-    from tagkit.training.train import data_for, fit, prepare
+    from tagkit.training.train import data_for, fit, prepare, with_tokeniser
 
     strengths, penalty = values.pop("strengths"), _penalty(values)
     if strengths and not penalty:
@@ -71,7 +71,7 @@ def command(files: tuple[str, ...], model: str | None, as_json: bool, reading: R
         log.warning("the best value is at an end of those tried; --values can look further")
     if model:  # before the report, whose reader may have gone
         chosen = options.changed(**best.settings)
-        tagger = tagger or fit(prepare(data, chosen), chosen)
+        tagger = with_tokeniser(tagger or fit(prepare(data, chosen), chosen), data, chosen)
         tagger.save(model)
         summarise(tagger, model, time.monotonic() - began)
     if as_json:

@@ -76,7 +76,7 @@ class _Binding:
         ):
             for column in columns:
                 reasons[column] = reason
-        label_names = tuple(options.label_names) or (like.label_names if like else ())
+        label_names = tuple(options.label_names) or (like.label_names if like and layout.label is None else ())
         return replace(
             self._table,
             word=word,
@@ -84,6 +84,7 @@ class _Binding:
             features=features,
             prediction=prediction[0] if prediction else None,
             label_names=label_names if len(label) == 1 else (),
+            splitting=layout.rules,
             reasons=tuple(reasons),
         )
 

@@ -2,12 +2,13 @@
 
 import logging
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from tagkit.corpus.corpus import Column, Corpus
 from tagkit.corpus.formats import format_named
-from tagkit.corpus.formats.base import Block, Format
+from tagkit.corpus.formats.base import Block, Draft, FilePart, Format
 from tagkit.corpus.lint import ill_formed_spans
 from tagkit.corpus.losses import Losses
 from tagkit.corpus.misreading import stray_labels
@@ -29,10 +30,11 @@ class Conversion:
     columns: list[str] | None = None
 
 
-def convert(reader: Reader, wanted: Conversion) -> tuple[bytes, Losses]:
+def convert(reader: Reader, wanted: Conversion) -> tuple[list[bytes | FilePart], Losses]:
     blocks, source, losses = list(reader.blocks()), reader.parser.format, Losses()
+    reader.report_notes()
     if not blocks:
-        return b"", losses
+        return [], losses
     corpus = Corpus.concatenate([block.corpus for block in blocks])
     labels = None
     if corpus.tokens and (wanted.scheme or wanted.repair):
@@ -41,15 +43,23 @@ def convert(reader: Reader, wanted: Conversion) -> tuple[bytes, Losses]:
         labels = corpus.labels
 
     in_kind = wanted.to in (None, source.name) and not wanted.columns
-    if in_kind and (data := _in_place(source, blocks, labels, losses)) is not None:
-        return data, losses
+    if in_kind and (parts := _in_place(source, blocks, labels, losses)) is not None:
+        writer = Writer(source, frame=source.frame(reader.layout))
+        return [*chain.from_iterable(map(writer.pieces, parts)), *writer.close()], losses
+
     picked = [reader.layout.column(spec, "--columns", reader.name) for spec in wanted.columns or () if not reader.empty]
     form = format_named(wanted.to or (source.name if source.is_writable else source.converted_to))
     losses.items += reader.skipped
-    return Writer(form, picked, losses).write(corpus if labels is None else corpus.with_labels(labels)), losses
+    draft, writer = Draft(corpus if labels is None else corpus.with_labels(labels)), Writer(form, picked, losses)
+    if form.writes_text:
+        texts = list(map(source.passages, blocks))
+        passages = None if None in texts else [passage for listed in texts for passage in listed or ()]
+        scheme = detect_scheme(draft.corpus.labels, corpus.starts) if corpus.schema.label and corpus.tokens else None
+        draft = Draft(draft.corpus, passages, scheme)
+    return [*writer.pieces(draft), *writer.close()], losses
 
 
-def _in_place(form: Format, blocks: list[Block], labels: Column | None, losses: Losses) -> bytes | None:
+def _in_place(form: Format, blocks: list[Block], labels: Column | None, losses: Losses) -> list[bytes] | None:
     """The file as it was but for its labels, if its format can do that."""
     pieces, done = [], 0
     for block in blocks:
@@ -58,7 +68,7 @@ def _in_place(form: Format, blocks: list[Block], labels: Column | None, losses: 
         if (piece := form.relabelled(block, own, losses)) is None:
             return None
         pieces.append(piece)
-    return b"".join(pieces)
+    return pieces
 
 
 def _rewritten(corpus: Corpus, wanted: Conversion) -> Column:

@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, count, pairwise
-from typing import overload
+from typing import NamedTuple, overload
 
 import numpy as np
 
 from tagkit.corpus.names import LABEL_NAMES
+from tagkit.corpus.text.splitting import Rules
 from tagkit.errors import DataError
 from tagkit.runtime.arrays import Array, Floats, Ids, Offsets, offsets_of, pick_runs
 
@@ -136,6 +137,16 @@ class Attributes:
         return Attributes(starts, self.names.take(entries), self.values[entries] if len(self.values) else self.values)
 
 
+class TokenSpan(NamedTuple):
+    first: int
+    end: int
+    type: str
+    exact: bool = True  # False if it only touches these tokens, so that no labelling of them can match it
+
+    def moved(self, tokens: int) -> "TokenSpan":
+        return self._replace(first=self.first + tokens, end=self.end + tokens)
+
+
 @dataclass(frozen=True)
 class Schema:
     """What a corpus's columns are."""
@@ -151,6 +162,7 @@ class Schema:
     label_names: tuple[str, ...] = ()  # what labels that are numbers stand for
     numbered: bool | None = None  # whether the first column counts the tokens; None if that is not known
     like_labels: tuple[int, ...] = ()  # other columns whose values are mostly labels too
+    splitting: Rules | None = None  # how its text was split, or seems to have been
     reasons: tuple[str, ...] = field(default=(), compare=False)  # for each column's role
 
     def name_of(self, column: int) -> str:
@@ -180,6 +192,7 @@ class Corpus:
     lines: Array = field(default_factory=lambda: np.empty(0, np.int64))  # each token's line, if read from a file
     sources: Sequence[tuple[str, int]] = ()  # each file's name and first token
     attributes: Attributes | None = None
+    lost_spans: Sequence[TokenSpan] = ()  # gold spans that the labels cannot hold, which count in scoring
 
     @classmethod
     def of(cls, sentences: Iterable[Sequence[str] | Sequence[Sequence[str]]], labelled: bool = True) -> "Corpus":
@@ -200,6 +213,10 @@ class Corpus:
         return cls(columns, starts, Schema(len(columns), label=label, features=tuple(range(1, len(columns) - 1))))
 
     @classmethod
+    def empty(cls, schema: Schema, source: str) -> "Corpus":
+        return cls([Column.of(())] * schema.width, offsets_of([]), schema, sources=[(source, 0)])
+
+    @classmethod
     def concatenate(cls, parts: Sequence["Corpus"]) -> "Corpus":
         parts = [part for part in parts if part.tokens] or parts[:1]
         first = parts[0]
@@ -217,6 +234,7 @@ class Corpus:
             Attributes.concatenate([part.attributes for part in parts if part.attributes])
             if first.attributes
             else None,
+            [span.moved(offset) for part, offset in placed for span in part.lost_spans],
         )
 
     def _arranged_as(self, first: "Corpus") -> "Corpus":

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal
 
 from tagkit import limits
 from tagkit.corpus.corpus import Schema
+from tagkit.corpus.text.splitting import Rules, Splitter
 from tagkit.errors import DataError, LimitError, UsageError, choose_from, count
 
 SEPARATORS = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 Pieces = Iterator[tuple[int, bytes]]  # whole lines, and the number of the first
+Chunk = tuple[int, Any]  # whole sentences as a format holds them before parsing, usually as lines; and the first line
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,9 @@ class Need:
     like: Schema | None = None  # the columns that a model was trained on, or those of a gold file
     labels: frozenset[str] = frozenset()  # that model's or file's
     words_suffice: bool = True
+    splitter: Splitter | None = None  # a model's. Running text is then split as if it had no gold spans
+    reads_text: bool = False  # whether that model learned from running text, and so knows how to split it
+    gold_file: Path | None = None  # for predictions that hold no text of their own
 
     @property
     def is_text(self) -> bool:
@@ -81,7 +87,8 @@ class Layout:
     preamble: int = 0  # lines before the data: a title, a header
     sentence: int | None = None
     quoted: bool = True  # whether a table's cells may be in quotes
-    characters: bool = False
+    rules: Rules | None = None  # in a format that holds running text
+    splitter: Splitter | None = None  # a model's, in place of the rules
     probabilities: int = 0  # how many last columns hold what `tag --marginals` adds
     # The roles that the format itself gives to columns.
     word: int | None = None

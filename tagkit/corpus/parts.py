@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tagkit import limits
-from tagkit.corpus.layout import Pieces
+from tagkit.corpus.layout import Chunk
 from tagkit.corpus.reader import Parser, Reader
 from tagkit.corpus.stream import TextStream, extends_ascii, unix_lines
 from tagkit.errors import DataError
@@ -29,7 +29,7 @@ class Part:
     def bytes(self) -> int:
         return self.span[1] - self.span[0] if self.span else self.size
 
-    def chunks(self) -> Pieces:
+    def chunks(self) -> Iterator[Chunk]:
         try:
             with self.path.open("rb") as file:
                 if os.fstat(file.fileno()).st_size != self.size:
@@ -52,6 +52,9 @@ def can_be_cut(reader: Reader) -> bool:
 def parts_of(reader: Reader, size: int) -> Iterator[Part]:
     """Runs of whole sentences, of about `size` bytes; or the whole file, if it cannot be cut."""
     path, encoding = reader.stream.path, reader.stream.encoding.removesuffix("-sig")
+    if not reader.parser.format.is_lines:
+        remedy = "Write it as columns with `tagkit convert`, and give them that."
+        raise DataError(f"workers cannot read the format {reader.layout.format} for themselves", remedy, reader.name)
     if path is None:
         raise DataError("workers cannot read a pipe", "Save it to a file that they can all see.", reader.name)
     about = reader.parser, path.resolve(), path.stat().st_size, encoding

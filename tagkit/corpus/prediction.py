@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tagkit.corpus.corpus import Column
-from tagkit.corpus.schemes import SpanLabels
+from tagkit.corpus.schemes import Scheme, SpanLabels
 from tagkit.runtime.arrays import Doubles, Floats, Ids, Offsets
 
 
@@ -22,6 +22,10 @@ class Prediction:
     probabilities: Doubles | None = None  # [N, S]
     marginals: Floats | None = None  # [T, K]
     span_probabilities: list[Doubles] = field(default_factory=list)  # for each path, in the order of its spans
+
+    @property
+    def scheme(self) -> Scheme | None:
+        return self.reading.scheme if self.reading else None
 
     @property
     def is_detailed(self) -> bool:

@@ -12,9 +12,11 @@ from tagkit.corpus.formats import FORMATS, find_layout
 from tagkit.corpus.formats.base import Block, Format
 from tagkit.corpus.formats.details import LOWER_RANK
 from tagkit.corpus.formats.opening import Line, Opening
-from tagkit.corpus.layout import Layout, Need, Pieces, ReadOptions
+from tagkit.corpus.formats.spans.documents import UNUSED_TASKS
+from tagkit.corpus.layout import Chunk, Layout, Need, Pieces, ReadOptions
 from tagkit.corpus.stream import BLOCK_BYTES, Source, TextStream
-from tagkit.errors import DataError
+from tagkit.corpus.text.marking import LOST_SPANS
+from tagkit.errors import DataError, count
 
 log = logging.getLogger("tagkit")
 
@@ -35,12 +37,12 @@ class Parser:
     def format(self) -> Format:
         return FORMATS[self.layout.format]
 
-    def chunks(self, pieces: Pieces) -> Pieces:
+    def chunks(self, pieces: Pieces) -> Iterator[Chunk]:
         if self.block_bytes < BLOCK_BYTES:
             pieces = _smaller(pieces, self.block_bytes)
         return self.format.chunks(pieces, self.layout, self.name)
 
-    def parse(self, chunk: tuple[int, bytes]) -> Block:
+    def parse(self, chunk: Chunk) -> Block:
         return self.format.parse(*chunk, self.layout, self.schema, self.name)
 
 
@@ -51,7 +53,9 @@ class Reader:
         self.stream = TextStream(source, options.encoding)
         self.name = self.stream.name
         self.skipped = Counter[str]()
-        opening = Opening(iter(self.stream), options, need, self.name, self.stream.path)
+        self.notes = Counter[str]()
+        self.stream.takes_tables = True
+        opening = Opening(self.stream, options, need)
         self.layout = find_layout(opening)
         self.empty = self.layout.word is None and opening.first is None
         if self.empty:  # there are no columns for options to miss
@@ -63,11 +67,11 @@ class Reader:
     def schema(self) -> Schema:
         return self.parser.schema
 
-    def chunks(self) -> Pieces:
+    def chunks(self) -> Iterator[Chunk]:
         """Runs of whole sentences, each as soon as it has arrived."""
         return self.parser.chunks(self._pieces)
 
-    def parse(self, chunk: tuple[int, bytes]) -> Block:
+    def parse(self, chunk: Chunk) -> Block:
         return self.parser.parse(chunk)
 
     def closed(self) -> "Reader":
@@ -77,14 +81,28 @@ class Reader:
 
     def corpora(self) -> Iterator[Corpus]:
         """A block at a time, after an empty one that has the file's name and columns."""
-        yield self.parse((1, b"")).corpus
+        yield Corpus.empty(self.schema, self.name)
         yield from (block.corpus.detached() for block in self.blocks())
+        self.report()
+
+    def report(self) -> None:
+        """Once it is read, say what of its annotation is not in the corpus, and what had to be adjusted."""
         if self.skipped[LOWER_RANK]:
             log.info("%s: this is an n-best list, so only each sentence's first rank is read", self.name)
+        if tasks := [count(self.skipped[kind], kind) for kind in UNUSED_TASKS if self.skipped[kind]]:
+            log.info("%s: passing over %s", self.name, ", ".join(tasks))
+        if spans := [count(self.skipped[kind], kind) for kind in LOST_SPANS if self.skipped[kind]]:
+            log.warning("%s: the labels leave out %s", self.name, ", ".join(spans))
+        self.report_notes()
+
+    def report_notes(self) -> None:
+        for note, times in self.notes.items():
+            log.info("%s: %s", self.name, note.format(f"{times:,}"))
 
     def blocks(self) -> Iterator[Block]:
         for block in map(self.parse, self.chunks()):
             self.skipped += block.skipped
+            self.notes += block.notes
             yield block
 
     def read(self) -> Corpus:

@@ -26,6 +26,7 @@ Source = FileName | IO[Any]
 BLOCK_BYTES = 2 << 20
 PAUSE_SECONDS = 0.001  # a pipe silent for this long has paused, and what came so far is passed on
 
+TABLE_MAGIC = (b"PAR1\x15", b"ARROW1\0\0", b"\xff\xff\xff\xff")
 _MAGIC = {
     b"\x1f\x8b": "gzip",
     b"\xfd7zXZ\x00": "xz",
@@ -33,6 +34,7 @@ _MAGIC = {
     b"PK\x03\x04": "a zip archive or a spreadsheet workbook",
     b"\xd0\xcf\x11\xe0": "a spreadsheet workbook",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
+    **dict.fromkeys(TABLE_MAGIC, "a Parquet or Arrow file"),
 }
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -57,17 +59,25 @@ class TextStream:
         self.compression = ""
         self._encoding_given = encoding is not None
         self._line = line
+        self.verbatim = False  # whether to leave line ends as they are, for offsets that count them
+        self.takes_tables = False  # whether a Parquet or Arrow file is no error
+        self.table: bytes | None = None  # all of such a file, which gives no lines
+        self.ends_unbroken = False  # whether the last line feed was added
+
+    @property
+    def location(self) -> Path | None:
+        """If it has a name, though it may be a folder or a pipe."""
+        return Path(self._source) if isinstance(self._source, str | os.PathLike) and self._source != "-" else None
 
     @property
     def path(self) -> Path | None:
         """If it is a file that can be read again."""
-        named = isinstance(self._source, str | os.PathLike) and self._source != "-"
-        return Path(self._source) if named and Path(self._source).is_file() else None  # type: ignore[arg-type]
+        return self.location if self.location and os.path.isfile(self.location) else None  # noqa: PTH113 (no error for a bad name)
 
     def __iter__(self) -> Iterator[tuple[int, bytes]]:
         pending: list[bytes] = []
         size = 0
-        for piece in self._unix_text():
+        for piece in self._utf8() if self.verbatim else self._unix_text():
             cut = piece.rfind(b"\n") + 1
             if size + (piece.find(b"\n") if cut else len(piece)) > limits.LINE_BYTES:
                 cause = f"this line is longer than the limit of {limits.LINE_BYTES >> 20} MB"
@@ -78,6 +88,7 @@ class TextStream:
             pending.append(piece[cut:])
             size += len(piece) - cut
         if size:
+            self.ends_unbroken = True
             yield self._checked(b"".join([*pending, b"\n"]))
 
     def _checked(self, lines: bytes) -> tuple[int, bytes]:
@@ -89,7 +100,7 @@ class TextStream:
                 lines.decode()
             except UnicodeDecodeError as error:
                 raise self._undecodable(error, lines[: error.start]) from None
-            if codecs.BOM_UTF8 in lines:
+            if codecs.BOM_UTF8 in lines and not self.verbatim:
                 lines = _JOINED_MARK.sub(b"", lines)
         first, self._line = self._line, self._line + int(np.count_nonzero(as_bytes(lines) == ord("\n")))
         return first, lines
@@ -139,6 +150,9 @@ class TextStream:
         raw.head = _read_past(raw.available, list(_MAGIC))
         kind = next((name for magic, name in _MAGIC.items() if raw.head.startswith(magic)), None)
         if kind is None:
+            return raw.available
+        if self.takes_tables and raw.head.startswith(TABLE_MAGIC):
+            self.table = b"".join(iter(raw.available, b""))
             return raw.available
         if kind not in ("gzip", "bzip2", "xz"):
             raise DataError(f"this is {kind}, not text", "Unpack it, or save the sheet as CSV UTF-8.", self.name)
@@ -218,6 +232,14 @@ class _Prefixed(io.RawIOBase):
 def read_text(source: Source, encoding: str | None = None) -> str:
     """All of a small file, such as a template."""
     return b"".join(lines for _, lines in TextStream(source, encoding)).decode()
+
+
+def read_verbatim(source: Source, encoding: str | None = None) -> str:
+    """All of a file, with its line ends as they are."""
+    stream = TextStream(source, encoding)
+    stream.verbatim = True
+    text = b"".join(lines for _, lines in stream).decode()
+    return text[:-1] if stream.ends_unbroken else text
 
 
 def arriving(source: Source) -> Iterator[bytes]:

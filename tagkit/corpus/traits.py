@@ -1,6 +1,5 @@
 """What kind of data a corpus is, as far as the choice of default features goes."""
 
-import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +7,8 @@ import numpy as np
 from tagkit.corpus.corpus import Column, Corpus
 from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import SpanLabels, neighbours
+from tagkit.corpus.text.splitting import NEARLY_ALL, is_one_character
 
-NEARLY_ALL = 0.95
 ALPHABET = 100  # characters; these cover nearly all of a text in an alphabet, and half of one in Chinese
 FEWEST_FIELD_TYPES = 4
 SHORTEST_MEAN_FIELD = 2  # tokens
@@ -29,7 +28,7 @@ class Traits:
 def traits_of(corpus: Corpus) -> Traits:
     words = corpus.words.normalised()
     counts = words.counts()
-    single = np.array(list(map(_is_one_character, words.values)), bool)
+    single = np.array(list(map(is_one_character, words.values)), bool)
     characters = counts[single].sum() >= NEARLY_ALL * corpus.tokens
     alphabet = characters and np.sort(counts)[-ALPHABET:].sum() >= NEARLY_ALL * corpus.tokens
     small = corpus.tokens < SMALL_TOKENS
@@ -47,11 +46,6 @@ def traits_of(corpus: Corpus) -> Traits:
     spans = scheme is not None and not (characters and covered)
     small = small and not fields and len(labels.values) <= FEW_LABELS
     return Traits(bool(characters), bool(alphabet), spans, bool(fields), small)
-
-
-def _is_one_character(word: str) -> bool:
-    """Accents and vowel signs belong to the character before them."""
-    return all(unicodedata.category(sign).startswith("M") for sign in word[1:])
 
 
 def _runs(labels: Column, starts: np.ndarray) -> np.ndarray:

@@ -31,9 +31,14 @@ def verdicts(spans: Offsets, others: Offsets) -> Array:
 
 def span_errors(comparison: Comparison) -> dict[str, int]:
     """Every gold span is correct or has one of the first three errors. Spurious spans overlap no gold span."""
-    gold, predicted = comparison.gold_spans, comparison.predicted_spans
-    kinds = np.bincount(verdicts(gold, predicted), minlength=4).tolist()
-    spurious = int((verdicts(predicted, gold) == UNMATCHED).sum())
+    gold, predicted = comparison.all_gold_spans, comparison.predicted_spans
+    judged = verdicts(gold, predicted)
+    judged[~comparison.attainable & (judged != UNMATCHED)] = BOUNDARY
+    kinds = np.bincount(judged, minlength=4).tolist()
+    overlapped = np.searchsorted(np.sort(gold[:, 0]), predicted[:, 1]) > np.searchsorted(
+        np.sort(gold[:, 1]), predicted[:, 0], side="right"
+    )
+    spurious = int((~overlapped).sum())
     return {"type": kinds[TYPE], "boundary": kinds[BOUNDARY], "missed": kinds[UNMATCHED], "spurious": spurious}
 
 

@@ -6,30 +6,56 @@ from dataclasses import replace
 import numpy as np
 
 from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.formats import FORMATS
 from tagkit.corpus.layout import Need, ReadOptions
 from tagkit.corpus.misreading import constant_label, numbers_as_labels, stray_labels, word_problems
 from tagkit.corpus.reader import Reader
 from tagkit.corpus.spelling import USUAL
 from tagkit.corpus.stream import Source
 from tagkit.errors import DataError, count, quote
+from tagkit.evaluation.alignment import Alignment, Tokenisation, align
 from tagkit.evaluation.scores import Comparison
+from tagkit.runtime.arrays import Array
 
 log = logging.getLogger("tagkit")
 
 
-def read_combined(source: Source, options: ReadOptions) -> tuple[Corpus, Column]:
-    """A file with both gold and predicted labels."""
-    corpus = Reader(source, options, Need("both")).read()
-    return corpus, corpus.predicted if corpus.tokens else corpus.words
+class LabelledFile:
+    """A file that is read whole, and can give its original text if that turns out to be needed."""
+
+    def __init__(self, reader: Reader) -> None:
+        self._reader, self._blocks = reader, list(reader.blocks())
+        reader.report()
+        self.location = reader.stream.location
+        self.corpus = Corpus.concatenate(
+            [Corpus.empty(reader.schema, reader.name), *(each.corpus for each in self._blocks)]
+        )
+
+    def tokenisation(self) -> Tokenisation:
+        texts = list(map(self._reader.parser.format.passages, self._blocks))
+        passages = None if None in texts else [passage for listed in texts for passage in listed or ()]
+        return Tokenisation.of(self.corpus, passages)
 
 
-def read_predictions(source: Source, gold: Corpus, options: ReadOptions) -> Column:
-    """The labels of a file with the same tokens as `gold`."""
-    need = Need("predictions", gold.schema, frozenset(gold.labels.values))
-    predicted = Reader(source, replace(options, word=None, label=None, features=None), need).read()
-    has_words = predicted.schema.word not in predicted.schema.label and gold.schema.word not in gold.schema.label
-    _check_aligned(gold, predicted, has_words)
-    return predicted.labels
+def read_predictions(source: Source, gold: LabelledFile, options: ReadOptions) -> Alignment:
+    """The labels of a file with the same tokens as `gold`, or at least with the same characters."""
+    truth = gold.corpus
+    need = Need("predictions", truth.schema, frozenset(truth.labels.values), gold_file=gold.location)
+    options = replace(
+        options, word=None, label=options.label if FORMATS[truth.schema.format].has_text else None, features=None
+    )
+    system = LabelledFile(Reader(source, options, need))
+    predicted = system.corpus
+    has_words = predicted.schema.word not in predicted.schema.label and truth.schema.word not in truth.schema.label
+    alike = np.array_equal(truth.starts, predicted.starts) and not len(_respelled(truth, predicted))
+    if has_words and not alike and truth.tokens and predicted.tokens:
+        sides = gold.tokenisation(), system.tokenisation()
+        if sides[0].text == sides[1].text:
+            alignment = align(*sides)
+            # Such a file's tokens are tagkit's own, cut at the edges of its spans, so they are not worth scoring.
+            return replace(alignment, scores={}) if FORMATS[truth.schema.format].has_text else alignment
+    _check_aligned(truth, predicted, has_words)
+    return Alignment(truth, predicted.labels, {})
 
 
 def report_problems(gold: Corpus, comparison: Comparison) -> None:
@@ -51,10 +77,15 @@ def report_problems(gold: Corpus, comparison: Comparison) -> None:
         log.info("%s: %s", gold.name, note)
 
 
-def _check_aligned(gold: Corpus, predicted: Corpus, has_words: bool) -> None:
+def _respelled(gold: Corpus, predicted: Corpus) -> Array:
     shared = min(gold.tokens, predicted.tokens)
     words = Column.concatenate([gold.words.normalised(), predicted.words.normalised()]).ids
-    respelled = np.flatnonzero((words[:shared] != words[gold.tokens :][:shared]) & has_words)
+    return np.flatnonzero(words[:shared] != words[gold.tokens :][:shared])
+
+
+def _check_aligned(gold: Corpus, predicted: Corpus, has_words: bool) -> None:
+    shared = min(gold.tokens, predicted.tokens)
+    respelled = _respelled(gold, predicted) if has_words else np.empty(0, np.int64)
     breaks = np.setxor1d(gold.starts, predicted.starts)
     if len(breaks):
         # A word that was dropped or added lies in the sentence where the breaks first disagree.
@@ -62,7 +93,7 @@ def _check_aligned(gold: Corpus, predicted: Corpus, has_words: bool) -> None:
         token = int(min([breaks[0], shared, *respelled[respelled >= sentence][:1]]))
         raise DataError(
             f"the files part here: {_describe(gold, token)}, but {_describe(predicted, token)}",
-            "Both files need the same tokens and the same sentence breaks.",
+            "Both files need the same text, though they may split it differently.",
         )
     if len(respelled):
         token = int(respelled[0])

@@ -1,12 +1,13 @@
 """Scores from gold and predicted labels. All are percentages."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column
+from tagkit.corpus.corpus import Column, TokenSpan
 from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import Scheme, SpanLabels, respelled
 from tagkit.corpus.spelling import BARE, MARKED_STYLES, OUTSIDE
@@ -85,11 +86,18 @@ class Comparison:
     """Gold and predicted labels, numbered alike."""
 
     def __init__(
-        self, gold: Column, predicted: Column, starts: Offsets, strict: bool = False, scheme: Scheme | None = None
+        self,
+        gold: Column,
+        predicted: Column,
+        starts: Offsets,
+        strict: bool = False,
+        scheme: Scheme | None = None,
+        lost: Sequence[TokenSpan] = (),
     ) -> None:
+        """`lost` are further gold spans, which the gold labels could not hold."""
         gold, predicted = gold.normalised(), predicted.normalised()
         self.starts, self.strict = starts, strict
-        self.scheme = scheme or _shared_scheme(gold, predicted, starts)
+        self.scheme = scheme or _shared_scheme(gold, predicted, starts) or (Scheme("bio") if lost else None)
         if self.scheme:
             predicted = _spelled_as(self.scheme, predicted, gold, starts)
         self.names = sorted({*gold.values, *predicted.values})
@@ -99,6 +107,12 @@ class Comparison:
             self._spans, (self.gold, self.predicted)
         )
         self.ill_formed = bad_gold, bad_predicted
+        self.types = [*self.reading.types, *sorted({span.type for span in lost} - set(self.reading.types))]
+        unheld = np.array([(span.first, span.end, self.types.index(span.type)) for span in lost], np.int64).reshape(
+            -1, 3
+        )
+        self.all_gold_spans = np.vstack([self.gold_spans, unheld])  # these may overlap, and are in no order
+        self.attainable = np.array([*[True] * len(self.gold_spans), *(span.exact for span in lost)], bool)
 
     def _spans(self, ids: Array) -> tuple[Offsets, int]:
         if self.scheme is None or not len(ids):
@@ -114,8 +128,8 @@ class Comparison:
 
     @cached_property
     def found(self) -> Bools:
-        """For each gold span, whether it was predicted exactly."""
-        return matched(self.gold_spans, self.predicted_spans)
+        """For each of all the gold spans, whether it was predicted exactly."""
+        return np.where(self.attainable, matched(self.all_gold_spans, self.predicted_spans), False)
 
     def report(self) -> Report:
         tokens = len(self.gold)
@@ -123,9 +137,9 @@ class Comparison:
         basics = tokens, len(self.starts) - 1, percent(int(self.right.sum()), tokens), labels
         if self.scheme is None:
             return Report(*basics)
-        gold, predicted = self.gold_spans[:, 2], self.predicted_spans[:, 2]
+        gold, predicted = self.all_gold_spans[:, 2], self.predicted_spans[:, 2]
         spans = Score(len(gold), len(predicted), int(self.found.sum()))
-        types = _tally(self.reading.types, gold, predicted, gold[self.found])
+        types = _tally(self.types, gold, predicted, gold[self.found])
         return Report(*basics, self.scheme.name, spans, types, self.ill_formed, self.strict)
 
 

@@ -160,10 +160,7 @@ class Stored:
 
     def optional(self, name: str, kind: type[Value], default: Value) -> Value:
         """For a setting that files from earlier releases lack."""
-        return self.setting(name, kind) if self.has(name) else default
-
-    def has(self, name: str) -> bool:
-        return name in self._settings
+        return self.setting(name, kind) if name in self else default
 
     def number(self, name: str, low: int, high: int) -> int:
         value = self.setting(name, int)

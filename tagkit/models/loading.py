@@ -1,8 +1,10 @@
 """Opens a model file, checking everything in it."""
 
+import io
 import re
 from typing import Any
 
+from tagkit.corpus.text import characters
 from tagkit.errors import ModelError
 from tagkit.models import container
 from tagkit.models.hmm import HiddenMarkovModel
@@ -35,4 +37,16 @@ def stored_tagger(file: container.Stored) -> Tagger:
             *file.listing("label_pieces", str),
         ]
         file.check(not re.search("[\ud800-\udfff]", "".join(names)), "labels")
-    return Tagger(model, labels, schema, file.setting("training", dict), file.array("known_words", "uint8", None))
+    known_words = file.array("known_words", "uint8", None)
+    return Tagger(model, labels, schema, file.setting("training", dict), known_words, _stored_tokeniser(file))
+
+
+def _stored_tokeniser(file: container.Stored) -> Tagger | None:
+    """It is a whole model file, held as bytes."""
+    if "splitting.model" not in file:
+        return None
+    inner = container.read_from(io.BytesIO(file.array("splitting.model", "uint8", None).tobytes()), file.where)
+    file.check("splitting.model" not in inner and inner.setting("kind", str) == LinearModel.kind, "its tokeniser")
+    tokeniser = stored_tagger(inner)
+    file.check(all(column < characters.WIDTH for column in tokeniser.model.columns), "its tokeniser")
+    return tokeniser

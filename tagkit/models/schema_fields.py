@@ -1,8 +1,11 @@
 """How a model file records the columns that it was trained on."""
 
+from dataclasses import asdict
+
 from tagkit import limits
 from tagkit.corpus.corpus import Schema
 from tagkit.corpus.formats import FORMATS
+from tagkit.corpus.text.splitting import SENTENCE_RULES, TOKEN_RULES, Rules
 from tagkit.models.container import Fields, Stored
 
 
@@ -19,6 +22,8 @@ def schema_fields(schema: Schema) -> Fields:
     }
     if schema.numbered is not None:
         fields["schema.numbered"] = schema.numbered
+    if schema.splitting:
+        fields |= {f"splitting.{name}": value for name, value in asdict(schema.splitting).items()}
     return fields
 
 
@@ -31,10 +36,17 @@ def stored_schema(file: Stored) -> Schema:
         tuple(file.listing("schema.names", str)),
         file.setting("schema.format", str),
         file.setting("schema.separator", str),
-        label_names=tuple(file.listing("schema.label_names", str)) if file.has("schema.label_names") else (),
-        like_labels=tuple(file.listing("schema.like_labels", int)) if file.has("schema.like_labels") else (),
-        numbered=file.setting("schema.numbered", bool) if file.has("schema.numbered") else None,
+        label_names=tuple(file.listing("schema.label_names", str)) if "schema.label_names" in file else (),
+        like_labels=tuple(file.listing("schema.like_labels", int)) if "schema.like_labels" in file else (),
+        numbered=file.setting("schema.numbered", bool) if "schema.numbered" in file else None,
+        splitting=_stored_rules(file) if "splitting.tokens" in file else None,
     )
     file.check(all(0 <= column < width for column in schema.label) and len(schema.names) in (0, width), "its columns")
     file.check(schema.format in FORMATS and len(schema.separator) == 1, "its columns")
     return schema
+
+
+def _stored_rules(file: Stored) -> Rules:
+    tokens, sentences = (file.setting(f"splitting.{name}", str) for name in ("tokens", "sentences"))
+    file.check(tokens in TOKEN_RULES and sentences in SENTENCE_RULES, "its way to split text")
+    return Rules(tokens, sentences, file.setting("splitting.hyphens", bool), file.setting("splitting.clitics", bool))

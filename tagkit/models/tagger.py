@@ -4,16 +4,21 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import repeat
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from tagkit.corpus.alignment import as_trained
 from tagkit.corpus.binding import bind_rows
 from tagkit.corpus.corpus import Column, Corpus, Schema
+from tagkit.corpus.formats import FORMATS
+from tagkit.corpus.formats.spans.documents import marks_in
+from tagkit.corpus.formats.spans.running import read_running_text
 from tagkit.corpus.layout import Need, ReadOptions
 from tagkit.corpus.reader import Reader
 from tagkit.corpus.stream import Source
+from tagkit.corpus.text.passages import by_sentence
+from tagkit.corpus.text.splitting import Rules, Splitter
 from tagkit.errors import DataError, UsageError
 from tagkit.lattice import decode
 from tagkit.lattice.lattice import NO_IDS, Lattice, Search
@@ -21,8 +26,10 @@ from tagkit.models import container
 from tagkit.models.decoder import Analysis, Decoder, Decoding, no_probabilities
 from tagkit.models.labels import LabelSet
 from tagkit.models.model import Model
+from tagkit.models.results import Labelling, Span, TaggedSentence
 from tagkit.models.schema_fields import schema_fields
-from tagkit.runtime.arrays import Array, Doubles
+from tagkit.models.tokeniser import SentenceFinder, Tokeniser
+from tagkit.runtime.arrays import Array, Doubles, as_bytes
 from tagkit.runtime.files import FileName
 from tagkit.runtime.threads import Workers
 
@@ -30,19 +37,6 @@ Sentence = Sequence[str] | Sequence[Sequence[str]]  # words, or rows with the co
 Pins = Sequence[str | None]
 
 DEFAULT = Decoding()
-
-
-class Labelling(NamedTuple):
-    labels: list[str]
-    score: float
-    probability: float | None  # None if the model's scores are not probabilities
-
-
-class Span(NamedTuple):
-    start: int
-    end: int  # one past the last token
-    type: str
-    probability: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +48,7 @@ class Tagger:
     schema: Schema
     training: dict[str, Any] = field(default_factory=dict)  # settings, sizes, why it stopped, and the curve
     known_words: Array = field(default_factory=lambda: container.packed([]))
+    tokeniser: "Tagger | None" = None  # which labels characters with their places in words and sentences
 
     def __repr__(self) -> str:
         return f"<Tagger: {self.training.get('algorithm', self.model.kind)}, {len(self.labels)} labels>"
@@ -78,6 +73,17 @@ class Tagger:
         corpus = self._corpus(listed)
         tagged = iter(corpus.by_sentence(self.predict(corpus, decoding, threads)))
         return [next(tagged) if len(sentence) else [] for sentence in listed]
+
+    def tag_text(self, text: str, decoding: Decoding = DEFAULT) -> list[TaggedSentence]:
+        """Split running text into sentences and tokens, and label them. Offsets are into `text`."""
+        if not isinstance(text, str):
+            raise DataError("the text must be one string", "For tokens that are already split, use tag().")
+        block = read_running_text(text, self._need(labelled=False))
+        corpus, labels = block.corpus, self.label_set
+        predicted = self.predict(corpus, decoding)
+        passages = by_sentence(block.passages or [], corpus.starts.tolist())
+        marks = marks_in(passages, predicted, corpus, labels.scheme) if labels.scheme else [[] for _ in passages]
+        return list(map(TaggedSentence.of, passages, corpus.by_sentence(predicted), marks))
 
     def nbest(
         self, sentence: Sentence, n: int, decoding: Decoding = DEFAULT, *, pins: Pins | None = None
@@ -128,7 +134,10 @@ class Tagger:
         return self if model is self.model else replace(self, model=model)
 
     def fields(self) -> container.Fields:
-        about = {"kind": self.model.kind, "training": self.training, "known_words": self.known_words}
+        about: container.Fields = {"kind": self.model.kind, "training": self.training, "known_words": self.known_words}
+        if self.tokeniser:
+            pieces = container.serialised(self.tokeniser.fields(), "the tokeniser")
+            about["splitting.model"] = as_bytes(b"".join(pieces))
         return about | schema_fields(self.schema) | self.label_set.fields() | self.model.fields()
 
     def open(self, source: Source, options: ReadOptions, labelled: bool = False) -> Reader:
@@ -137,7 +146,16 @@ class Tagger:
 
     def _need(self, labelled: bool) -> Need:
         words_suffice = set(self.model.columns) <= {self.schema.word}
-        return Need("labels" if labelled else "text", self.schema, frozenset(self.label_set.names), words_suffice)
+        rules, form = self.schema.splitting, FORMATS[self.schema.format]
+        reads_text = bool(self.tokeniser or form.has_text or form.labels_mark_words)
+        labels, splitter = frozenset(self.label_set.names), self._splitter(rules or Rules())
+        return Need("labels" if labelled else "text", self.schema, labels, words_suffice, splitter, reads_text)
+
+    def _splitter(self, rules: Rules) -> Splitter:
+        if self.tokeniser is None:
+            return rules
+        learned = Tokeniser(Decoder(self.tokeniser.model, self.tokeniser.label_set))
+        return SentenceFinder(learned, rules) if rules.has_characters else learned
 
     def aligned(self, corpus: Corpus) -> Corpus:
         return as_trained(corpus, self.schema, self.model.columns)

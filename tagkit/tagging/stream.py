@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.formats import FORMATS, format_named
-from tagkit.corpus.formats.base import Format
-from tagkit.corpus.layout import ReadOptions
+from tagkit.corpus.formats.base import Format, Frame, Tagged
+from tagkit.corpus.formats.segmented import as_words
+from tagkit.corpus.layout import Chunk, ReadOptions
 from tagkit.corpus.lint import Problem
 from tagkit.corpus.losses import Losses
 from tagkit.corpus.misreading import tagging_problems, word_problems
@@ -17,7 +18,7 @@ from tagkit.corpus.parts import Part, can_be_cut, parts_of
 from tagkit.corpus.prediction import Prediction
 from tagkit.corpus.reader import Parser
 from tagkit.corpus.stream import BLOCK_BYTES, Source
-from tagkit.corpus.writer import Writer
+from tagkit.corpus.writer import Output, Writer
 from tagkit.errors import DataError, UsageError
 from tagkit.models.decoder import FREE, Decoder, Decoding
 from tagkit.models.tagger import Tagger
@@ -64,25 +65,27 @@ class Request:
 
 class _Job(NamedTuple):
     parser: Parser
-    text: Part | tuple[int, bytes]  # for a worker to read, or already read
+    text: Part | Chunk  # for a worker to read, or already read
     number: int  # within its file
 
 
 class _Result(NamedTuple):
     format: Format
+    frame: Frame
     opens_file: bool
-    parts: list[bytes | Corpus]
+    parts: list[Tagged]
     losses: Losses
     problems: list[Problem]
 
 
 def tag_stream(
     request: Request, sources: Sequence[Source], reading: ReadOptions, workers: "Workers | Cluster"
-) -> Iterator[bytes]:
+) -> Output:
     if request.to and request.detailed and not format_named(request.to).holds_details:
         raise UsageError(f"--to {request.to} has no place for --nbest or --marginals", "Use --to columns or jsonl.")
     _ = request.decoder  # so that options that the model cannot honour are refused before any input is read
-    writer, losses, warned = None, Losses(), set[str]()
+    writer: Writer | None = None
+    frame, losses, warned = Frame(), Losses(), set[str]()
     jobs = _jobs(request, sources, reading, remote=not isinstance(workers, Workers))
     for result in workers.stream(partial(_do, request), jobs):
         for problem in result.problems:
@@ -91,10 +94,14 @@ def tag_stream(
                 log.warning("%s", problem)
         losses.add(result.losses)
         if writer and result.opens_file:
-            yield writer.gap()
-        if writer is None or writer.format is not result.format:
-            writer = Writer(result.format, losses=losses)
-        yield from map(writer.write, result.parts)
+            yield from writer.gap()
+        if writer is None or (writer.format, frame) != (result.format, result.frame):
+            yield from writer.close() if writer else ()
+            writer, frame = Writer(result.format, losses=losses, frame=result.frame), result.frame
+        for part in result.parts:
+            yield from writer.pieces(part)
+    if writer or request.to:
+        yield from (writer or Writer(request.to or "")).close()
     for omission in losses.omissions():
         log.info("Note: %s.", omission)
     for change in losses.changes():
@@ -114,7 +121,8 @@ def _jobs(request: Request, sources: Sequence[Source], reading: ReadOptions, rem
 
 def _do(request: Request, job: _Job) -> _Result:
     tagger, form = request.tagger, request.format_for(job.parser.format)
-    result = _Result(form, job.number == 0, [], Losses(), [])
+    frame = form.frame(job.parser.layout if form is job.parser.format else None)
+    result = _Result(form, frame, job.number == 0, [], Losses(), [])
     for chunk in job.text.chunks() if isinstance(job.text, Part) else [job.text]:
         block = job.parser.parse(chunk)
         if job.number == 0 and not result.parts:
@@ -122,7 +130,11 @@ def _do(request: Request, job: _Job) -> _Result:
             result.problems.extend(tagging_problems(block.corpus, tagger.schema, tagger.model.columns, labels))
         elif job.number == 1:  # the first may have been only a title
             result.problems.extend(word_problems(block.corpus))
-        result.parts.append(form.tagged(block, _predict(request, block.corpus, form), result.losses))
+        prediction = _predict(request, block.corpus, form)
+        if FORMATS[tagger.schema.format].labels_mark_words and form.needs_words and form is not job.parser.format:
+            result.parts.append(as_words(block, prediction))
+        else:
+            result.parts.append(form.tagged(block, prediction, result.losses))
     return result
 
 

@@ -21,7 +21,7 @@ from tagkit.training.trainer import Data
 log = logging.getLogger("tagkit")
 
 SECONDS_APART = 60
-_MAY_CHANGE_ON_RESUME = ("iterations", "tolerance", "threads", "device", "shrink")
+_MAY_CHANGE_ON_RESUME = ("iterations", "tolerance", "threads", "device", "shrink", "tokeniser")
 _KNOWN_BY_CONTENT = ("template", "vectors", "init")  # a file may change under its name, or keep still under another
 
 Curve = list[list[float]]  # each iteration's objective, then its held-out score if any

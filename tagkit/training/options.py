@@ -59,6 +59,13 @@ class Options:
     algorithm: str
     given: frozenset[str] = frozenset()  # the options that the user set
     threads: int | None = THREADS.field()
+    tokeniser: bool = Option(
+        BASIC,
+        "switch",
+        "Also learn to split running text, from CoNLL-U or segmented text.",
+        False,
+        aliases=("--tokenizer",),
+    ).field()
     seed: int = Option(LEARNING, "whole", "For the order of sentences, and random starts.", 0).field()
 
     def __post_init__(self) -> None:

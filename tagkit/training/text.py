@@ -59,7 +59,7 @@ class Text:
         groups = split_runs(offsets_of([part.bytes for part in parts]), len(cluster.threads))
         corpora = cluster.spread(_read_parts, [(group, parts[slice(*span)]) for group, span in enumerate(groups)])
         if not corpora:
-            return cls.in_memory(readers[0].parse((1, b"")).corpus)
+            return cls.in_memory(Corpus.empty(readers[0].schema, readers[0].name))
         sizes = corpora.reduce(lambda shard: {shard[0]: shard[1].tokens}, operator.or_)
         places = dict(zip(sizes, starmap(range, pairwise(offsets_of(list(sizes.values())).tolist())), strict=True))
         return cls._sampled(corpora.map(lambda shard: Shard(shard[1], places[shard[0]])))

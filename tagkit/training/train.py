@@ -1,5 +1,6 @@
 """Reads the training data, checks it, hands it to a trainer, and records what was done."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -11,16 +12,21 @@ from tagkit.corpus.layout import Need, ReadOptions
 from tagkit.corpus.misreading import with_useful_features
 from tagkit.corpus.reader import Reader, read_files
 from tagkit.corpus.stream import Source
-from tagkit.errors import UsageError
+from tagkit.corpus.text.passages import Passage
+from tagkit.corpus.text.splitting import rules_like
+from tagkit.errors import UsageError, count
 from tagkit.evaluation.scores import Comparison
 from tagkit.models import container
 from tagkit.models.tagger import Tagger
 from tagkit.runtime import memory
-from tagkit.training.algorithms import ALGORITHMS
+from tagkit.training.algorithms import ALGORITHMS, options_for
 from tagkit.training.checks import check, check_columns, require_tokens
-from tagkit.training.options import Options
+from tagkit.training.options import Options, Storage
 from tagkit.training.text import Text
+from tagkit.training.tokeniser import SETTINGS, boundary_corpus, read_with_text
 from tagkit.training.trainer import Data, Dataset, Monitor
+
+log = logging.getLogger("tagkit")
 
 Given = Corpus | Sequence[Source]
 
@@ -31,7 +37,13 @@ UNWATCHED = Monitor()
 @contextmanager
 def data_for(given: Given, dev: Given | None, reading: ReadOptions, options: Options) -> Iterator[Data]:
     """Read the text to where the options want it: into memory, onto disk, or on a cluster's workers."""
-    storage = options.storage()
+    storage, sentences = options.storage(), list[Passage]()
+    if options.tokeniser:
+        if isinstance(given, Corpus) or storage != Storage():
+            raise UsageError(
+                "--tokeniser reads its files whole", "Give the files' names, with no --memory or --cluster."
+            )
+        given, sentences = read_with_text(given, reading)
     with ExitStack() as stack:
         if storage.memory is not None:
             stack.enter_context(memory.budget(storage.memory))
@@ -45,11 +57,11 @@ def data_for(given: Given, dev: Given | None, reading: ReadOptions, options: Opt
             text = Text.on_disk(_in_pieces(given, reading), storage.scratch)
         else:
             text = Text.in_memory(given if isinstance(given, Corpus) else read_files(given, reading))
-        corpus = with_useful_features(text.sample.corpus)
+        corpus = _with_splitting(with_useful_features(text.sample.corpus))
         text = replace(text, sample=text.sample._replace(corpus=corpus))
         if dev is not None and not isinstance(dev, Corpus):
             dev = read_files(dev, reading, _like(corpus))
-        yield Data(text, dev, reading.encoding)
+        yield Data(text, dev, reading.encoding, sentences)
 
 
 def train(data: Data, options: Options, monitor: Monitor = UNWATCHED) -> Tagger:
@@ -58,7 +70,21 @@ def train(data: Data, options: Options, monitor: Monitor = UNWATCHED) -> Tagger:
     check(data, options)
     dataset = prepare(data, options)
     check_columns(data.corpus, dataset.columns, options)
-    return fit(dataset, options, monitor)
+    return with_tokeniser(fit(dataset, options, monitor), data, options, monitor)
+
+
+def with_tokeniser(tagger: Tagger, data: Data, options: Options, monitor: Monitor = UNWATCHED) -> Tagger:
+    """With the one that was asked for, or else that of the model being continued."""
+    if not data.sentences:
+        earlier = options.starting_model()
+        return replace(tagger, tokeniser=earlier.tokeniser) if earlier else tagger
+    corpus = boundary_corpus(data.sentences)
+    log.info("Learning to split text, from %s.", count(corpus.tokens, "character"))
+    own = options_for("crf", {**SETTINGS, "threads": options.threads, "seed": options.seed})
+    learned = train(Data.of(corpus), own, Monitor(interrupted=monitor.interrupted, quiet=True))
+    if learned.training["stopped"] == "interrupted":
+        log.warning("the tokeniser was interrupted too, and will split text poorly")
+    return replace(tagger, tokeniser=replace(learned, known_words=container.packed([])))
 
 
 def prepare(data: Data, options: Options) -> Any:
@@ -79,6 +105,14 @@ def fit(dataset: Dataset, options: Options, monitor: Monitor = UNWATCHED) -> Tag
     earlier = options.starting_model()
     words = dict.fromkeys([*sorted(earlier.vocabulary if earlier else ()), *text.words()])
     return replace(tagger, training=summary, known_words=container.packed(list(words)))
+
+
+def _with_splitting(corpus: Corpus) -> Corpus:
+    """Tokens that came already split show how new text should be."""
+    if corpus.schema.splitting or corpus.attributes or not corpus.tokens:
+        return corpus
+    rules = rules_like(corpus.words.values, corpus.words.counts().tolist())
+    return replace(corpus, schema=replace(corpus.schema, splitting=rules))
 
 
 def _like(corpus: Corpus) -> Need:

@@ -1,10 +1,11 @@
 """What a trainer is: a function that prepares a dataset, and one that fits a model to it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.text.passages import Passage
 from tagkit.models.tagger import Tagger
 from tagkit.training.text import Text
 
@@ -16,6 +17,7 @@ class Data:
     text: Text
     dev: Corpus | None = None
     encoding: str | None = None  # of the files, which an old template may share
+    sentences: Sequence[Passage] = ()  # as they were written, if a tokeniser is to be learned
 
     @classmethod
     def of(cls, corpus: Corpus, dev: Corpus | None = None, encoding: str | None = None) -> "Data":

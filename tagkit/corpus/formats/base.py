@@ -2,30 +2,43 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tagkit import limits
 from tagkit.corpus.corpus import Column, Corpus, Schema
 from tagkit.corpus.formats.opening import Opening
-from tagkit.corpus.layout import Layout, Pieces, too_long
+from tagkit.corpus.layout import Chunk, Layout, Pieces, too_long
 from tagkit.corpus.losses import Losses
 from tagkit.corpus.names import GOLD, PREDICTED, free_name
 from tagkit.corpus.prediction import Prediction
+from tagkit.corpus.schemes import Scheme
+from tagkit.corpus.text.passages import Passage
 from tagkit.errors import DataError, UsageError, quote
 
 WORD, LABEL = "word", "label"  # what those two columns are called on their way out
 _RESERVED = (WORD, LABEL, "tokens", "tags", "")
 
 
-class Passage(NamedTuple):
-    """Some text as the user wrote it, and where in it each token starts and ends."""
+class FilePart(NamedTuple):
+    """Output for a format that keeps each document in a pair of files."""
 
-    text: str
-    offsets: list[tuple[int, int]]
+    stem: str  # empty if the input gave the document no name
+    suffix: str
+    data: bytes
+    is_companion: bool = False  # the text, which is the input again
+
+
+class Frame(NamedTuple):
+    """What goes before, between and after the parts of one output, such as a JSON array's brackets and commas."""
+
+    opening: bytes = b""
+    between: bytes = b""
+    closing: bytes = b""
 
 
 @dataclass
@@ -35,6 +48,7 @@ class Block:
     corpus: Corpus
     skipped: Counter[str] = field(default_factory=Counter, kw_only=True)  # what is in the file but not the corpus
     passages: list[Passage] | None = field(default=None, kw_only=True)  # in formats that hold running text
+    notes: Counter[str] = field(default_factory=Counter, kw_only=True)  # what reading had to adjust, in words
 
     def __post_init__(self) -> None:
         starts = self.corpus.starts
@@ -44,6 +58,17 @@ class Block:
                 raise too_long(self.corpus.where(int(starts[lengths.argmax()])))
 
 
+class Draft(NamedTuple):
+    """A corpus to be written, with what is known of it beyond its columns."""
+
+    corpus: Corpus
+    passages: list[Passage] | None = None
+    scheme: Scheme | None = None
+
+
+Tagged = bytes | list[FilePart] | Draft  # finished output, or what `write` is still to finish
+
+
 @dataclass
 class Export:
     """A corpus on its way into a format."""
@@ -51,7 +76,10 @@ class Export:
     corpus: Corpus
     cells: dict[str, Column]  # the columns to write, by name
     losses: Losses
-    sentences_before: int = 0
+    passages: list[Passage] | None = None
+    scheme: Scheme | None = None
+    written: Counter[str] = field(default_factory=Counter)  # how much of each kind the output already has
+    files: list[FilePart] = field(default_factory=list)  # for a format to add to
 
     def refuse(self, column: Column, unfit: Callable[[str], bool], why: str) -> None:
         if (wrong := np.array(list(map(unfit, column.values)), bool)[column.ids]).any():
@@ -64,10 +92,16 @@ class Format(ABC):
     name: str
     has_separator = False  # whether the user's choice of one is part of the layout
     has_blank_lines = False  # between sentences
+    is_lines = True  # whether its chunks come from the lines of the one file alone
     can_be_cut = True  # whether a part of a file can be read alone, from a line's end or a blank line
     has_positions = False  # whether columns without names are in an order of the user's choosing
     has_standard_columns = False  # which are the same in every file, and are not features
     has_own_features = False  # so that it takes no template
+    has_text = False  # the user's own characters, which tagkit splits
+    is_one_piece = False  # so that two cannot be joined
+    labels_mark_words = False  # as in segmented text
+    needs_words = False  # for its tokens, so that the characters of segmented text must be joined
+    writes_text = False  # so that `write` wants passages
     is_writable = False  # from any corpus
     holds_labels = True
     holds_details = False  # n-best lists and probabilities
@@ -79,6 +113,14 @@ class Format(ABC):
         from tagkit.corpus.formats import format_named
 
         return format_named, (self.name,)
+
+    def recognise_source(self, opening: Opening) -> Layout | None:
+        """The layout, for the formats that go by a file's name, or that are not text."""
+        return None
+
+    def related_files(self, path: Path) -> list[Path]:
+        """Those that reading this file or folder would read too, if it were in this format."""
+        return []
 
     def recognise_line(self, opening: Opening, text: str) -> Layout | None:
         """The layout, if the first line alone shows that the file is in this format."""
@@ -92,12 +134,21 @@ class Format(ABC):
     def layout(self, opening: Opening) -> Layout:
         """Of a file that is known to be in this format."""
 
-    def chunks(self, pieces: Pieces, layout: Layout, source: str) -> Pieces:
-        """The same lines, cut only where a sentence ends."""
+    def chunks(self, pieces: Pieces, layout: Layout, source: str) -> Iterator[Chunk]:
+        """The file, cut only where a sentence ends."""
         return pieces
 
     @abstractmethod
-    def parse(self, line: int, data: bytes, layout: Layout, schema: Schema, source: str) -> Block: ...
+    def parse(self, line: int, data: Any, layout: Layout, schema: Schema, source: str) -> Block:
+        """One of its `chunks`."""
+
+    def passages(self, block: Block) -> list[Passage] | None:
+        """The original text of one of its own blocks, if the file has that."""
+        return block.passages
+
+    def frame(self, layout: Layout | None) -> Frame:
+        """`layout` is the input's, if that is in this format."""
+        return Frame()
 
     def relabelled(self, block: Block, labels: Column | None, losses: Losses) -> bytes | None:
         """One of its own blocks as it was, but for any new labels. None if the format cannot do that."""
@@ -110,16 +161,25 @@ class Format(ABC):
     def write(self, export: Export) -> bytes:
         raise UsageError(f"the format {self.name} cannot be written from another", "Choose another with --to.")
 
-    def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> bytes | Corpus:
-        """Any format's block with its prediction: as finished output, or as a corpus for `write`."""
-        return with_prediction(block, prediction.labels(), losses)
+    def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> Tagged:
+        """Any format's block with its prediction."""
+        corpus = with_prediction(block, prediction.labels(), losses)
+        return Draft(corpus, passages_of(block) if self.writes_text else None, prediction.scheme)
+
+
+def passages_of(block: Block) -> list[Passage] | None:
+    return format_of(block.corpus.schema).passages(block)
+
+
+def format_of(schema: Schema) -> Format:
+    from tagkit.corpus.formats import format_named  # the table is made of subclasses of `Format`
+
+    return format_named(schema.format)
 
 
 def carried_columns(schema: Schema) -> list[int]:
     """Those beside the word and the label that go along into another format."""
-    from tagkit.corpus.formats import format_named
-
-    return [] if format_named(schema.format).has_standard_columns else schema.others
+    return [] if format_of(schema).has_standard_columns else schema.others
 
 
 def named_cells(corpus: Corpus, kept: Sequence[int], losses: Losses) -> dict[str, Column]:
@@ -157,4 +217,5 @@ def with_prediction(block: Block, predicted: Column, losses: Losses) -> Corpus:
         columns=list(cells.values()),
         schema=Schema(len(cells), 0, (len(cells) - 1,), tuple(cells)),
         attributes=None,
+        lost_spans=(),
     )

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column, Corpus, Schema
+from tagkit.corpus.corpus import Column, Schema
 from tagkit.corpus.formats import details
-from tagkit.corpus.formats.base import Block, Export, Format, with_prediction
+from tagkit.corpus.formats.base import Block, Export, Format, Tagged, with_prediction
 from tagkit.corpus.formats.fitting import between_spaces, between_tabs
 from tagkit.corpus.formats.kernels import DOCUMENT_MARK
 from tagkit.corpus.formats.opening import FIELD, Opening
@@ -70,14 +70,14 @@ class Columns(Format):
         export.refuse(columns[0], lambda cell: cell == DOCUMENT_MARK, "would not be a token")
         return column_text(columns, export.corpus.starts, "\t")
 
-    def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> bytes | Corpus:
+    def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> Tagged:
         corpus = block.corpus
         if corpus.schema.format == self.name:
             assert isinstance(block, ScannedBlock)
             versions = [_appended(block, cells, losses) for cells in details.added_columns(prediction, corpus.starts)]
             return details.ranked(versions, prediction, corpus.starts, corpus.lines - block.first_line)
         if not prediction.is_detailed or not corpus.tokens:
-            return with_prediction(block, prediction.labels(), losses)
+            return super().tagged(block, prediction, losses)
 
         whole = with_prediction(block, prediction.labels(), losses)
         given = {str(number): column for number, column in enumerate(whole.columns[:-1])}

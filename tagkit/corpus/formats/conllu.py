@@ -10,9 +10,11 @@ import numpy as np
 
 from tagkit.corpus.corpus import Column, LazyColumns, Schema
 from tagkit.corpus.formats import details, kernels
-from tagkit.corpus.formats.base import LABEL, WORD, Block, Export, Format, named_cells
+from tagkit.corpus.formats.base import LABEL, WORD, Block, Draft, Export, Format, Tagged, named_cells, passages_of
 from tagkit.corpus.formats.conllu_keys import KEYED_COLUMNS, pairs_in, split_name, values_of, with_values
+from tagkit.corpus.formats.conllu_text import passages_in, spaces_after, with_text
 from tagkit.corpus.formats.fitting import between_tabs
+from tagkit.corpus.formats.notations import Parseme
 from tagkit.corpus.formats.opening import Opening
 from tagkit.corpus.formats.scanning import ScannedBlock, Scanner, whole_sentences
 from tagkit.corpus.formats.splicing import column_text
@@ -20,7 +22,8 @@ from tagkit.corpus.layout import Layout, Pieces
 from tagkit.corpus.losses import Losses
 from tagkit.corpus.prediction import Prediction
 from tagkit.corpus.scheme_detection import names_mark_spans
-from tagkit.errors import DataError, count, quote
+from tagkit.corpus.text.passages import Passage, by_sentence
+from tagkit.errors import DataError, UsageError, count, quote
 from tagkit.runtime.arrays import owners_of
 
 NAMES = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")
@@ -28,12 +31,15 @@ OWN_LABEL = "misc.Label"  # the place for labels that CoNLL-U has no column for
 _OPEN_CLASSES = ("ADJ", "ADV", "INTJ", "NOUN", "PROPN", "VERB")
 _CLOSED_CLASSES = ("ADP", "AUX", "CCONJ", "CONJ", "DET", "NUM", "PART", "PRON", "SCONJ")
 _UPOS = frozenset((*_OPEN_CLASSES, *_CLOSED_CLASSES, "PUNCT", "SYM", "X", "_"))
+_HEADER = re.compile(r"#\s*global\.columns\s*=(.*)")
+_NOTATIONS = {"PARSEME:MWE": Parseme()}
 _ID = re.compile(r"[0-9]+([-.][0-9]+)?")
 
 
 class Conllu(Format):
     name = "conllu"
     has_blank_lines = has_standard_columns = is_writable = holds_details = True
+    needs_words = writes_text = True
 
     def recognise(self, opening: Opening) -> Layout | None:
         cells = opening.plain[0][1].strip().split("\t")
@@ -41,16 +47,21 @@ class Conllu(Format):
         fits = len(cells) == len(NAMES) and _ID.fullmatch(cells[0]) and (cells[6] == "_" or cells[6].isdecimal())
         return self.layout(opening) if fits else None
 
+    def names_in(self, opening: Opening) -> tuple[str, ...]:
+        return NAMES
+
     def layout(self, opening: Opening) -> Layout:
-        need, seen = opening.need, _values_in(opening, NAMES)
-        label = _default_label(opening, seen)
+        own = self.names_in(opening)
+        need, seen = opening.need, _values_in(opening, own)
+        label = _default_label(opening, seen, own)
         asked = [*opening.options.column_names, *(need.like.names if need.like else ()), label]
         predicted = seen.get(OWN_LABEL, set())
         scored = need.wanted == "both" or (need.wanted == "predictions" and not need.labels.isdisjoint(predicted))
-        names = _with_keys(NAMES, [*asked, OWN_LABEL] if scored and predicted else asked)
+        names = _with_keys(own, [*asked, OWN_LABEL] if scored and predicted else asked)
         prediction = names.index(OWN_LABEL) if scored and predicted else None
-        column = [name.lower() for name in names].index(label.lower())
-        return Layout(self.name, "\t", len(names), names, word=1, label=column, prediction=prediction, features=())
+        column = next((number for number, name in enumerate(names) if name.lower() == label.lower()), None)
+        word = names.index("form")
+        return Layout(self.name, "\t", len(names), names, word=word, label=column, prediction=prediction, features=())
 
     def chunks(self, pieces: Pieces, layout: Layout, source: str) -> Pieces:
         return whole_sentences(pieces, source)
@@ -58,7 +69,9 @@ class Conllu(Format):
     def parse(self, line: int, data: bytes, layout: Layout, schema: Schema, source: str) -> ScannedBlock:
         names = layout.names
         width = sum(split_name(name) is None for name in names)
-        block = Scanner(width, True, True, partial(_misfit, width)).scan(line, data, schema, source)
+        block = Scanner(
+            width, True, names[0] == "id", partial(_misfit, width), b"" if names[0] == "id" else rb"# [^\t\n]*"
+        ).scan(line, data, schema, source)
         cells = block.corpus.columns
 
         def column(number: int) -> Column:
@@ -67,10 +80,21 @@ class Conllu(Format):
 
         if width < len(names):
             block.corpus = replace(block.corpus, columns=LazyColumns(len(names), column))
+        for number in schema.label:
+            if notation := _NOTATIONS.get(names[number]):
+                columns = list(block.corpus.columns)
+                columns[number], lost = notation.read(columns[number], block.corpus, block.skipped)
+                block.corpus = replace(block.corpus, columns=columns, lost_spans=lost)
         return block
 
-    def relabelled(self, block: Block, labels: Column | None, losses: Losses) -> bytes:
+    def passages(self, block: Block) -> list[Passage] | None:
+        assert isinstance(block, ScannedBlock)
+        return passages_in(block)
+
+    def relabelled(self, block: Block, labels: Column | None, losses: Losses) -> bytes | None:
         schema = block.corpus.schema
+        if labels is not None and schema.names[schema.label[0]] in _NOTATIONS:
+            return None
         return _filled(block, {} if labels is None else {schema.names[schema.label[0]]: labels}, losses)
 
     def kept_columns(self, schema: Schema, carried: Sequence[int]) -> list[int]:
@@ -92,37 +116,86 @@ class Conllu(Format):
         places = (np.arange(corpus.tokens) - corpus.starts[owners_of(corpus.starts)]).astype(np.int32)
         cells["id"] = Column(places, [str(place + 1) for place in range(places.max() + 1)])
         cells["form"] = cells.get(WORD, corpus.words)
+        if export.passages:
+            cells["form"] = cells["form"].mapped(lambda form: " ".join(form.split()))
         blank = Column(np.zeros(corpus.tokens, np.int32), ["_"])
         columns = [between_tabs(cells.get(name, blank), export.losses) for name in NAMES]
+        sentences = by_sentence(export.passages, corpus.starts.tolist()) if export.passages else None
+        if sentences:
+            labels["misc.SpaceAfter"] = spaces_after(sentences)
         for number, column in _edits(NAMES, columns, labels, export.losses).items():
             columns[number] = column
-        return column_text(columns, corpus.starts, "\t")
+        rows = column_text(columns, corpus.starts, "\t")
+        return with_text(rows, sentences, export.written["sentence"]) if sentences else rows
 
-    def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> bytes:
+    def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> Tagged:
         if block.corpus.schema.format != self.name:
-            if not block.corpus.tokens:
-                return b""
-            block = self._adopted(block, prediction, losses)
+            draft = self._draft(block, prediction, losses)
+            if not (prediction.is_detailed and draft.corpus.tokens):
+                return draft
+            block = self._adopted(draft, losses)
         assert isinstance(block, ScannedBlock)
         corpus, versions = block.corpus, []
         targets = [corpus.schema.names[column] for column in corpus.schema.label]
+        if not targets or (prediction.marginals is not None and "misc" not in corpus.schema.names):
+            raise UsageError(
+                "this file has no column for what the model gives", "Write another format with --to.", corpus.name
+            )
         for rank, added in enumerate(details.added_columns(prediction, corpus.starts)):
-            parts = prediction.parts(rank)
-            labels = dict(zip(targets, parts if len(parts) == len(targets) else [added[LABEL]], strict=False))
+            labels = _by_target(targets, prediction, rank)
+            labels |= {
+                name: _NOTATIONS[name].written(prediction, corpus, rank) for name in targets if name in _NOTATIONS
+            }
             shares = {f"misc.{name}": column for name, column in added.items() if name != LABEL}
             versions.append(_filled(block, labels | shares, losses))
         return details.ranked(versions, prediction, corpus.starts, corpus.lines - block.first_line, whole=True)
 
-    def _adopted(self, block: Block, prediction: Prediction, losses: Losses) -> ScannedBlock:
-        """Another format's block as CoNLL-U, with an empty place for the prediction."""
+    def _draft(self, block: Block, prediction: Prediction, losses: Losses) -> Draft:
+        """Another format's block, with the prediction's columns named for their places in CoNLL-U."""
         corpus = replace(block.corpus, schema=replace(block.corpus.schema, label=()))
         losses.items += block.skipped
-        cells = named_cells(corpus, self.kept_columns(corpus.schema, ()), losses)
+        cells = named_cells(corpus, self.kept_columns(corpus.schema, ()), losses) if corpus.tokens else {}
         targets = prediction.columns or (_place_for(prediction.names, taken=[name.lower() for name in cells]),)
+        labels = _by_target(targets, prediction, 0)
+        cells = {name: column for name, column in cells.items() if name.lower() not in labels} | labels
+        schema = Schema(len(cells), 0, tuple(range(len(cells) - len(labels), len(cells))), tuple(cells))
+        return Draft(replace(corpus, columns=list(cells.values()), schema=schema, attributes=None), passages_of(block))
+
+    def _adopted(self, draft: Draft, losses: Losses) -> ScannedBlock:
+        """Written and read again, so that ranks and probabilities can be put in as for any CoNLL-U."""
+        corpus, old = draft.corpus, draft.corpus.schema
+        data = self.write(Export(corpus, named_cells(corpus, range(old.width), losses), losses, draft.passages))
+        targets = [old.names[column] for column in old.label]
         names = _with_keys(NAMES, targets)
         schema = Schema(len(names), 1, tuple(map(names.index, targets)), names, self.name)
-        data = self.write(Export(corpus, cells, losses))
-        return self.parse(1, data, Layout(self.name, "\t", len(names), names), schema, corpus.name)
+        unnumbered = re.sub(rb"(?m)^# sent_id = .*\n", b"", data)  # a sentence's ranks would share its id
+        return self.parse(1, unnumbered, Layout(self.name, "\t", len(names), names), schema, corpus.name)
+
+
+class ConlluPlus(Conllu):
+    """Its first line names its columns, which may be any of CoNLL-U's and others."""
+
+    name = "conllu-plus"
+    is_writable = False
+
+    def recognise_line(self, opening: Opening, text: str) -> Layout | None:
+        return self.layout(opening) if _HEADER.match(text) and self.names_in(opening) != NAMES else None
+
+    def recognise(self, opening: Opening) -> None:
+        return None
+
+    def names_in(self, opening: Opening) -> tuple[str, ...]:
+        header = _HEADER.match(opening.first[1]) if opening.first else None
+        names = tuple(name.lower() if name.lower() in NAMES else name for name in (header[1].split() if header else ()))
+        if "form" not in names or len({name.lower() for name in names}) < len(names) or any(map(split_name, names)):
+            remedy = "Open it with a line such as '# global.columns = ID FORM UPOS', which has FORM and no name twice."
+            raise DataError("its columns are not named as CoNLL-U Plus names them", remedy, f"{opening.source}:1")
+        return names
+
+
+def _by_target(targets: Sequence[str], prediction: Prediction, rank: int) -> dict[str, Column]:
+    parts = prediction.parts(rank)
+    return dict(zip(targets, parts if len(parts) == len(targets) else [prediction.labels(rank)], strict=False))
 
 
 def _with_keys(names: Sequence[str], asked: Sequence[str]) -> tuple[str, ...]:
@@ -143,14 +216,15 @@ def _values_in(opening: Opening, names: Sequence[str]) -> dict[str, set[str]]:
     return dict(seen)
 
 
-def _default_label(opening: Opening, seen: dict[str, set[str]]) -> str:
+def _default_label(opening: Opening, seen: dict[str, set[str]], names: Sequence[str]) -> str:
     """For a model, where labels like its own are or belong. Otherwise UPOS, unless only another place has labels."""
     known = opening.need.labels
+    added = [name for name in names if name not in NAMES]
     if not known:
-        return next((name for name in ("upos", OWN_LABEL, "xpos") if name in seen), "upos")
+        return next((name for name in (*added, "upos", OWN_LABEL, "xpos") if name in seen), "upos")
     if known <= _UPOS:
         return "upos"
-    places = ["upos", "xpos", "feats", "deprel", OWN_LABEL]
+    places = ["upos", "xpos", "feats", "deprel", OWN_LABEL, *added]
     if not opening.need.is_text:  # a key of the user's own is scored against, but not written over unasked
         places += [name for name in seen if split_name(name)]
     holding = [name for name in places if 2 * len(seen.get(name, set()) & known) > len(seen.get(name, ()))]

@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,7 @@ from tagkit.corpus.layout import Layout, numbered_lines
 from tagkit.corpus.losses import Losses
 from tagkit.corpus.names import GOLD, LABEL_NAMES, PREDICTED, WORD_NAMES, free_name, names_a_prediction, names_gold
 from tagkit.corpus.prediction import Prediction
+from tagkit.corpus.text.passages import by_sentence, with_firsts
 from tagkit.errors import DataError, quote
 
 _OBJECT = re.compile(r'\s*\{\s*"[^"]+"\s*:')
@@ -91,9 +92,10 @@ class JsonLines(Format):
     def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> bytes:
         schema = block.corpus.schema
         if isinstance(block, JsonBlock):
-            records = [with_labels(*pair, schema, prediction) for pair in block.sentences(prediction.labels())]
+            records = [_with_labels(*pair, schema, prediction) for pair in block.sentences(prediction.labels())]
             lengths = [len(record[schema.names[schema.word]]) for record in records]
         else:
+            block = _by_record(block, prediction)
             records = _new_records(block, prediction, losses)
             lengths = [len(record["tokens"]) for record in records]
         if prediction.in_full or prediction.is_detailed:
@@ -105,16 +107,30 @@ def is_object(text: str) -> bool:
     return bool(_OBJECT.match(text)) and "\t" not in text.strip()
 
 
-def with_labels(record: Record, labels: list[Any], schema: Schema, prediction: Prediction) -> Record:
-    """The prediction takes the key of the input's labels, which move to "gold"; or else it takes a new key."""
+def output_keys(taken: Collection[str], schema: Schema, prediction: Prediction) -> tuple[str, bool]:
+    """The prediction's key, and whether the input's labels give it up and move to "gold"."""
     usual = prediction.columns[0] if len(prediction.columns) == 1 and not names_gold(prediction.columns[0]) else "tags"
     key = schema.names[schema.label[0]] if len(schema.label) == 1 else usual
-    if key not in record:
-        return record | {key: labels}
-    has_sides = GOLD in record or any(names_gold(name) or names_a_prediction(name) for name in schema.names)
-    if len(schema.label) == 1 and not has_sides:
-        return record | {GOLD: record[key], key: labels}
-    return record | {free_name(PREDICTED, record): labels}
+    if key not in taken:
+        return key, False
+    has_sides = GOLD in taken or any(names_gold(name) or names_a_prediction(name) for name in schema.names)
+    return (key, True) if len(schema.label) == 1 and not has_sides else (free_name(PREDICTED, taken), False)
+
+
+def _with_labels(record: Record, labels: list[Any], schema: Schema, prediction: Prediction) -> Record:
+    key, moved = output_keys(record, schema, prediction)
+    return record | ({GOLD: record[key], key: labels} if moved else {key: labels})
+
+
+def _by_record(block: Block, prediction: Prediction) -> Block:
+    """A record is a whole text; but a sentence if the text is part of a longer one, or if sentences are ranked."""
+    passages = block.passages
+    if passages is None:
+        return block
+    is_finer = len(block.corpus) > sum(bool(passage.offsets) for passage in passages)
+    if any(passage.start is not None for passage in passages) or (is_finer and prediction.scores is not None):
+        return Block(block.corpus, skipped=block.skipped, passages=by_sentence(passages, block.corpus.starts.tolist()))
+    return block
 
 
 def _new_records(block: Block, prediction: Prediction, losses: Losses) -> list[Record]:
@@ -123,11 +139,14 @@ def _new_records(block: Block, prediction: Prediction, losses: Losses) -> list[R
     if block.passages is None:
         return _records(whole, cells)
     lists = {_KEYS.get(name, name): column.strings() for name, column in cells.items()} or {"tokens": [], "tags": []}
-    records, first = [], 0
-    for text, offsets in block.passages:
-        own = {key: strings[first : first + len(offsets)] for key, strings in lists.items()}
-        records.append({"text": text, **own, "offsets": offsets})
-        first += len(offsets)
+    records = []
+    for passage, first in with_firsts(block.passages):
+        record: Record = {"document": passage.name} if passage.name else {}
+        record["text"], base = passage.text, passage.start or 0
+        if passage.start is not None:
+            record |= {"start": base, "end": base + len(passage.text)}
+        record |= {key: strings[first : first + len(passage.offsets)] for key, strings in lists.items()}
+        records.append(record | {"offsets": [(base + start, base + end) for start, end in passage.offsets]})
     return records
 
 
@@ -167,7 +186,8 @@ def list_layout(form: str, record: Record, opening: Opening, where: str) -> Layo
     if tokens is None:
         remedy = f"Its keys are {', '.join(map(quote, record))}; name the one with the tokens with --word."
         raise DataError('there is no list called "tokens"', remedy, where)
-    labels = next(([lists[name]] for name in LABEL_NAMES if name in lists and lists[name] != tokens), [])
+    named = [lists[name] for name in LABEL_NAMES if name in lists and lists[name] != tokens]
+    labels = ([key for key in named if len(record[key]) == len(record[tokens])] or named)[:1]
     others = [
         key
         for key in sorted(lists.values(), key=lambda key: (key == GOLD, key))

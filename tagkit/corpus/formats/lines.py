@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tagkit.corpus.corpus import Column, Corpus, Schema
-from tagkit.corpus.formats.base import LABEL, WORD, Block, Export, Format, Passage
+from tagkit.corpus.corpus import Column, Schema
+from tagkit.corpus.formats.base import LABEL, WORD, Block, Export, Format, Tagged
 from tagkit.corpus.formats.fitting import between_spaces
 from tagkit.corpus.formats.opening import FIELD, Line, Opening
 from tagkit.corpus.formats.rows import Rows
@@ -14,7 +14,9 @@ from tagkit.corpus.formats.splicing import column_text
 from tagkit.corpus.layout import Layout, numbered_lines
 from tagkit.corpus.losses import Losses
 from tagkit.corpus.prediction import Prediction
-from tagkit.corpus.tokenise import token_spans
+from tagkit.corpus.text.passages import Passage
+from tagkit.corpus.text.splitting import Rules
+from tagkit.corpus.text.words import Offsets
 from tagkit.errors import DataError, quote
 
 log = logging.getLogger("tagkit")
@@ -82,7 +84,7 @@ class TaggedWords(Format):
         export.refuse(labels, lambda cell: self._sign in cell, f"cannot be the tag in word{self._sign}TAG")
         return column_text([words, labels], export.corpus.starts, self._sign, _LINE_ENDINGS)
 
-    def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> bytes | Corpus:
+    def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> Tagged:
         if block.corpus.schema.format != self.name:
             return super().tagged(block, prediction, losses)
         losses.items["old tag"] += block.corpus.tokens
@@ -113,24 +115,25 @@ class Text(Format):
         if not (opening.is_free and opening.need.is_text and opening.need.words_suffice):
             return None
         rows = opening.plain
-        if len(rows) == 1 and opening.path:  # it may be a title; a pipe cannot be asked for more without waiting
+        if opening.need.reads_text and _is_unspaced_text(rows, opening):
+            return self._announced(opening)
+        if len(rows) == 1 and opening.stream.path:  # it may be a title; a pipe cannot be asked for more without waiting
             below = opening.filled_lines(20)[1:]
             if below and all(opening.is_prose(text, least=3) for _, text in below[:1]):
                 rows = below
         return self._announced(opening) if _is_running_text(rows, opening) else None
 
     def layout(self, opening: Opening) -> Layout:
-        return Layout(self.name, word=0, characters=opening.options.characters)
+        return Layout(self.name, word=0)
 
-    def token_spans(self, text: str, layout: Layout) -> list[tuple[int, int]]:
-        return [item.span() for item in FIELD.finditer(text)]
+    def tokens_in(self, texts: list[str], layout: Layout) -> list[list[Offsets]]:
+        return [[item.span() for item in FIELD.finditer(text)] for text in texts]
 
     def parse(self, line: int, data: bytes, layout: Layout, schema: Schema, source: str) -> Block:
-        rows, passages = Rows(schema, source), []
-        for number, text in numbered_lines(line, data):
-            spans = self.token_spans(text, layout)
-            rows.add_sentence([[text[first:end] for first, end in spans]], number)
-            passages.append(Passage(text, spans))
+        rows, texts = Rows(schema, source), data.decode().split("\n")[:-1]
+        passages = list(map(Passage, texts, self.tokens_in(texts, layout)))
+        for number, passage in enumerate(passages, line):
+            rows.add_sentence([[passage.text[start:end] for start, end in passage.offsets]], number)
         return Block(rows.corpus(), passages=passages)
 
     def kept_columns(self, schema: Schema, carried: Sequence[int]) -> list[int]:
@@ -143,6 +146,9 @@ class Text(Format):
         )
 
     def _announced(self, opening: Opening) -> Layout:
+        if opening.need.reads_text:
+            log.info("%s: reading one sentence a line (--format document reads paragraphs)", opening.source)
+            return Raw().layout(opening)
         log.info(
             "%s: reading one sentence a line, split on spaces (--format raw also splits punctuation)", opening.source
         )
@@ -162,8 +168,23 @@ class Raw(Text):
     def recognise(self, opening: Opening) -> None:
         return None
 
-    def token_spans(self, text: str, layout: Layout) -> list[tuple[int, int]]:
-        return token_spans(text, layout.characters)
+    def layout(self, opening: Opening) -> Layout:
+        return opening.text_layout(self.name, Rules())
+
+    def tokens_in(self, texts: list[str], layout: Layout) -> list[list[Offsets]]:
+        splitter = layout.splitter or layout.rules
+        assert splitter is not None
+        if isinstance(splitter, Rules):
+            return list(map(splitter.tokens_in, texts))
+        return [split.tokens for split in splitter.split(texts)]
+
+
+def _is_unspaced_text(rows: list[Line], opening: Opening) -> bool:
+    """In a script without spaces, a whole sentence looks like one token."""
+    like = opening.need.like
+    longest = 3 if like and like.splitting and like.splitting.has_characters else 30
+    firsts = [FIELD.findall(text)[0] for _, text in rows if "\t" not in text]
+    return len(firsts) == len(rows) and any(len(word) > longest and not word.isascii() for word in firsts)
 
 
 def _is_running_text(rows: list[Line], opening: Opening) -> bool:

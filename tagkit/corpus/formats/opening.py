@@ -2,12 +2,16 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from itertools import chain, count, islice
-from pathlib import Path
+from typing import Any
 
 from tagkit.corpus.formats.kernels import DOCUMENT_MARK
-from tagkit.corpus.layout import Need, Pieces, ReadOptions
+from tagkit.corpus.layout import Layout, Need, Pieces, ReadOptions
+from tagkit.corpus.names import PREDICTED
+from tagkit.corpus.stream import TextStream
+from tagkit.corpus.text.splitting import Rules
 
 Line = tuple[int, str]
 
@@ -18,11 +22,11 @@ _SURE_COMMENT = re.compile(r"# ?[\w.:-]+ ?=.+")
 
 
 class Opening:
-    def __init__(self, pieces: Pieces, options: ReadOptions, need: Need, source: str, path: Path | None) -> None:
-        self.options, self.need = options, need
-        self.source = source  # its name
-        self.path = path  # if it is a file, and so can be read ahead without waiting
-        self._rest = pieces
+    def __init__(self, stream: TextStream, options: ReadOptions, need: Need) -> None:
+        self.stream, self.options, self.need = stream, options, need
+        self.source = stream.name
+        self.items: list[Any] | None = None  # the first values of a JSON file, once a format has parsed them
+        self._rest = iter(stream)
         self._seen: list[tuple[int, bytes]] = []
 
     def pieces(self) -> Pieces:
@@ -88,6 +92,19 @@ class Opening:
         """The rows that are not comments."""
         plain = [line for line in self.rows if not is_comment(line[1])]
         return plain or [line for line in self.rows if not _SURE_COMMENT.fullmatch(line[1].strip())]  # such as "# NN"
+
+    def text_layout(self, form: str, usual: Rules, labelled: bool = False, **others: Any) -> Layout:
+        """For running text, which is split by the model's way, or else by the `usual` rules for its format."""
+        need = self.need
+        rules = (need.like.splitting if need.like else None) or usual
+        splitter = need.splitter
+        if self.options.characters:
+            rules, splitter = replace(rules, tokens="characters"), None
+        if labelled:
+            names = ("word", "label", PREDICTED) if need.wanted == "both" else ("word", "label")
+            others = {"width": len(names), "names": names, "label": 1, "features": ()} | others
+        own = {"bare": need.splitter is not None, **others.pop("own", {})}
+        return Layout(form, word=0, rules=rules, splitter=splitter, own=own, **others)
 
     def is_prose(self, text: str, least: int) -> bool:
         """Whether a line to tag is at least so many words, mostly in lower case, and not a row that holds a label."""

@@ -14,13 +14,12 @@ from tagkit.runtime.arrays import Offsets
 Record = dict[str, Any]
 
 DETAIL_KEYS = ("spans", "offsets", "nbest", "marginals", "probabilities")  # lists that are not columns
-_NEW_NAMES = {"spans": "gold_spans"}
 
 
-def set_field(record: Record, key: str, value: Any, losses: Losses) -> None:
-    """What the input had under that key moves to a new one."""
+def move_field(record: Record, key: str, new_key: str, value: Any, losses: Losses) -> None:
+    """Set a field. What the input had there moves to `new_key`, or to one like it that is free."""
     if key in record:
-        losses.moved[key] = free_name(_NEW_NAMES.get(key, f"input_{key}"), record)
+        losses.moved[key] = free_name(new_key, record)
         record[losses.moved[key]] = record[key]
     record[key] = value
 
@@ -31,14 +30,14 @@ def add_details(
     """Spans, probabilities and n-best lists. Each record has `lengths` tokens, which are whole sentences."""
     corpus, ends = block.corpus, np.cumsum(lengths, dtype=np.int64)
     firsts = ends - lengths
-    sentences = np.searchsorted(corpus.starts, firsts).tolist()
+    sentences, stops = (np.searchsorted(corpus.starts, edges).tolist() for edges in (firsts, ends))
     spans = [list(_spans(block, prediction, rank, firsts, ends)) for rank in prediction.ranks]
     for number, (record, first, end) in enumerate(zip(records, firsts.tolist(), ends.tolist(), strict=True)):
         sentence, ranks = sentences[number], list[Record]()
         for rank in prediction.ranks:
             ranks.append({})
             if prediction.probabilities is not None and end > first:
-                ranks[-1]["probability"] = float(prediction.probabilities[rank, sentence])
+                ranks[-1]["probability"] = float(prediction.probabilities[rank, sentence : stops[number]].prod())
             if prediction.reading:
                 ranks[-1]["spans"] = spans[rank][number]
         fields = dict(ranks[0])
@@ -54,7 +53,7 @@ def add_details(
                 if score > -np.inf
             ]
         for key, value in fields.items():
-            set_field(record, key, value, losses)
+            move_field(record, key, "gold_spans" if key == "spans" else f"input_{key}", value, losses)
 
 
 def _spans(block: Block, prediction: Prediction, rank: int, firsts: Offsets, ends: Offsets) -> Iterator[list[Record]]:
@@ -71,9 +70,10 @@ def _spans(block: Block, prediction: Prediction, rank: int, firsts: Offsets, end
             if block.passages is None:
                 span["text"] = " ".join(corpus.words[token] for token in range(first, end))
             else:
-                text, offsets = block.passages[record]
-                span |= {"start": offsets[first - base][0], "end": offsets[end - base - 1][1]}
-                span["text"] = text[span["start"] : span["end"]]
+                passage = block.passages[record]
+                start, stop = passage.offsets[first - base][0], passage.offsets[end - base - 1][1]
+                shift = passage.start or 0
+                span |= {"start": shift + start, "end": shift + stop, "text": passage.text[start:stop]}
             if prediction.span_probabilities:
                 span["probability"] = round(float(prediction.span_probabilities[rank][number]), 7)
             found.append(span)

@@ -73,12 +73,12 @@ class Scanner:
         return ScannedBlock(corpus, line, data, fields, skipped=+skipped)
 
 
-def whole_sentences(pieces: Pieces, source: str) -> Pieces:
-    """Cut pieces after their last blank line, carrying the rest over."""
+def whole_sentences(pieces: Pieces, source: str, last_end: Callable[[bytes], int] | None = None) -> Pieces:
+    """Cut pieces after their last blank line, or at their `last_end` of a sentence, carrying the rest over."""
     held: list[bytes] = []
     held_line = size = 0
     for line, data in pieces:
-        cut = _after_last_blank(data)
+        cut = (last_end or _after_last_blank)(data)
         if cut:
             yield (held_line if held else line), b"".join([*held, memoryview(data)[:cut]])
             held, size = [], 0

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import chain
 
 from tagkit import limits
-from tagkit.corpus.corpus import Corpus, Schema
-from tagkit.corpus.formats.base import WORD, Block, Export, Format
+from tagkit.corpus.corpus import Schema
+from tagkit.corpus.formats.base import WORD, Block, Export, Format, Tagged
 from tagkit.corpus.formats.fitting import between_tabs
 from tagkit.corpus.formats.kernels import DOCUMENT_MARK
 from tagkit.corpus.formats.list_sheet import list_layout
@@ -57,12 +57,12 @@ class Sheet(Format):
         cells, losses = dict(export.cells), export.losses
         if WORD in cells:
             cells[WORD] = between_tabs(cells[WORD].mapped(lambda cell: cell.strip(" ")), losses)
-        numbers = map(str, (owners_of(export.corpus.starts) + export.sentences_before + 1).tolist())
+        numbers = map(str, (owners_of(export.corpus.starts) + export.written["sentence"] + 1).tolist())
         columns = [between_tabs(column, losses, keep_empty=True).strings() for column in cells.values()]
-        header = [] if export.sentences_before else [["sentence", *cells]]
+        header = [] if export.written["sentence"] else [["sentence", *cells]]
         return write_rows([*header, *zip(numbers, *columns, strict=True)], self._separators[0])
 
-    def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> bytes | Corpus:
+    def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> Tagged:
         if block.corpus.schema.format != self.name:
             return super().tagged(block, prediction, losses)
         assert isinstance(block, SheetBlock)

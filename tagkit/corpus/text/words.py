@@ -4,24 +4,27 @@ import re
 import unicodedata
 from functools import cache
 
+Offsets = tuple[int, int]  # the first character, and one past the last
+
 # Scripts written without spaces give one token a character: kana and the Chinese characters.
 _UNSPACED = "\u3040-\u30ff\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\U00020000-\U000323af"
 
 
-def token_spans(text: str, characters: bool = False) -> list[tuple[int, int]]:
-    """Where each token starts and ends, in characters."""
-    return [match.span() for match in _pattern(characters, text.isascii()).finditer(text)]
+def token_spans(text: str, characters: bool = False, hyphens: bool = False, clitics: bool = True) -> list[Offsets]:
+    """Where each token starts and ends. `hyphens` keeps those inside words, and `clitics` splits those off."""
+    return [match.span() for match in _pattern(characters, hyphens, clitics, text.isascii()).finditer(text)]
 
 
 @cache
-def _pattern(characters: bool, ascii_only: bool) -> re.Pattern[str]:
+def _pattern(characters: bool, hyphens: bool, clitics: bool, ascii_only: bool) -> re.Pattern[str]:
     marks = "\u0301" if ascii_only else _combining_marks()
     # A visible character with its accents, skin tone or joined emoji; two regional letters are one flag.
     character = rf"(?:[\U0001f1e6-\U0001f1ff]{{2}}|\S)(?:[{marks}\U0001f3fb-\U0001f3ff]|\u200d\S?)*"
     if characters:
         return re.compile(character)
     letter = rf"(?:[^\W{_UNSPACED}][{marks}\u200c\u200d]*)"
-    clitic = r"(?i:n['’]t|['’](?:s|m|d|ll|re|ve))\b"
+    clitic = r"(?i:n['’]t|['’](?:s|m|d|ll|re|ve))\b" if clitics else "(?!)"
+    joiners = "'’-" if hyphens else "'’"
     alternatives = [
         r"""(?:https?://|www\.)[^\s<>"]*[^\s<>".,;:!?)\]'’”]""",
         r"[\w.+-]{1,64}@[\w-]+(?:\.[\w-]+)+",
@@ -30,7 +33,7 @@ def _pattern(characters: bool, ascii_only: bool) -> re.Pattern[str]:
         r"(?:Mr|Mrs|Ms|Dr|Prof|St|Jr|Inc|Ltd|vs)\.",
         r"\d+(?:[.,:/]\d+)+",
         rf"(?<=\w){clitic}",
-        rf"{letter}(?:(?!{clitic})(?:{letter}|['’](?={letter})))*",
+        rf"{letter}(?:(?!{clitic})(?:{letter}|[{joiners}](?={letter})))*",
         r"\.{2,}|-{2,}|[!?]{2,}",
         character,
     ]

@@ -1,0 +1,69 @@
+"""Learns where words and sentences end, from a corpus that has its original text."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.formats.segmented import words_marked
+from tagkit.corpus.layout import ReadOptions
+from tagkit.corpus.reader import Reader
+from tagkit.corpus.stream import Source
+from tagkit.corpus.text.characters import characters_of
+from tagkit.corpus.text.passages import Passage
+from tagkit.corpus.text.splitting import Split
+from tagkit.errors import DataError
+from tagkit.models.tokeniser import FIRST, INNER, LAST, ONLY, STOP
+
+TEMPLATE = Path(__file__).with_suffix(".template")
+SETTINGS = {"template": TEMPLATE, "l2": 0.3, "tolerance": 1e-3, "shrink": True}
+PARAGRAPH_SENTENCES = 12  # where a corpus marks no paragraphs
+
+
+def read_with_text(sources: Sequence[Source], reading: ReadOptions) -> tuple[Corpus, list[Passage]]:
+    """The corpus, and each of its sentences as it was written, with the places of its words."""
+    corpora, sentences = [], []
+    for source in sources:
+        reader = Reader(source, reading)
+        form, blocks = reader.parser.format, list(reader.blocks())
+        reader.report()
+        for block in blocks:
+            passages = None if form.has_text else form.passages(block)
+            if passages is None:
+                remedy = "Give CoNLL-U with '# text' or SpaceAfter=No, or pass --format segmented."
+                raise DataError("--tokeniser needs both the original text and its words", remedy, reader.name)
+            if form.labels_mark_words:
+                passages = words_marked(block).passages or []
+            sentences += [passage for passage in passages if passage.offsets]
+        corpora += [Corpus.empty(reader.schema, reader.name), *(block.corpus.detached() for block in blocks)]
+    return Corpus.concatenate(corpora), sentences
+
+
+def boundary_corpus(sentences: Sequence[Passage]) -> Corpus:
+    """A sequence for each paragraph, whose characters are labelled with their places in words and sentences."""
+    texts, splits = zip(*_paragraphs(sentences), strict=True)
+    characters = characters_of(texts)
+    opens, closes, stops = (np.zeros(characters.corpus.tokens, bool) for _ in range(3))
+    for split, first, stop in zip(splits, characters.firsts, characters.firsts[1:], strict=False):
+        edges = first + np.searchsorted(characters.places[first:stop], np.array(split.tokens))
+        edges = edges.clip(first, [stop - 1, stop]) if stop > first else edges[:0]
+        opens[edges[:, 0]] = closes[edges[:, 1] - 1] = True
+        stops[edges[np.array(split.starts) - 1, 1] - 1 if len(edges) else []] = True
+    names = [INNER, FIRST, LAST, ONLY, INNER, FIRST, LAST + STOP, ONLY + STOP]
+    labels = Column((opens + 2 * closes + 4 * stops).astype(np.int32), names).mapped(str)
+    return characters.corpus.with_labels(labels.take(np.arange(len(labels))))
+
+
+def _paragraphs(sentences: Sequence[Passage]) -> Iterator[tuple[str, Split]]:
+    is_marked = sum(bool(sentence.opens_paragraph) for sentence in sentences) > 1
+    pieces, size, split = list[str](), 0, Split([], [])
+    for sentence in sentences:
+        if pieces and (sentence.opens_paragraph if is_marked else len(pieces) == PARAGRAPH_SENTENCES):
+            yield "".join(pieces), split
+            pieces, size, split = [], 0, Split([], [])
+        split.starts.append(len(split.tokens))
+        split.tokens.extend((size + start, size + end) for start, end in sentence.offsets)
+        pieces.append(sentence.text + " " if sentence.space_after else sentence.text)
+        size += len(pieces[-1])
+    yield "".join(pieces), split
