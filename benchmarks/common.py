@@ -17,7 +17,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from benchmarks.rewriting import Sentences, characters, references, requests, write_columns
+from benchmarks.rewriting import Sentences, characters, references, write_columns
 
 ROOT = Path(__file__).parents[1]
 CORPORA = Path(os.environ.get("TAGKIT_CORPORA", ROOT / "corpora")).resolve()
@@ -79,7 +79,7 @@ NCBI = Task("NCBI diseases", "ncbi-disease", ("conll/train.tsv", "conll/test.tsv
 SWAHILI = Task("Swahili entities", "masakhaner-swa", ("train.txt", "test.txt"))
 TWEETS = Task("Tweets POS", "ark-twpos", ("oct27.train", "oct27.test"))
 THAI = Task("Thai words", "ud-th-tud", ("th_tud-ud-train.conllu", "th_tud-ud-test.conllu"), rewrite=characters)
-SNIPS = Task("SNIPS slots", "snips", ("train/seq.in", "test/seq.in"), rewrite=requests)
+SNIPS = Task("SNIPS slots", "snips", ("train/seq.in", "test/seq.in"))
 CITATIONS = Task("Citation fields", "anystyle", ("core.xml", "gold.xml"), rewrite=references)
 
 

@@ -1,7 +1,6 @@
-"""Turns the corpora that are not in columns into sentences of words and labels."""
+"""Makes the two tasks that differ from their corpora as published."""
 
 from pathlib import Path
-from xml.etree import ElementTree
 
 import tagkit
 
@@ -28,28 +27,12 @@ def characters(treebank: Path) -> Sentences:
     return sentences
 
 
-def requests(words: Path) -> Sentences:
-    """SNIPS keeps each line's labels on the same line of another file."""
-    texts, slots = (path.read_text("utf-8").splitlines() for path in (words, words.with_suffix(".out")))
-    return [list(zip(text.split(), labels.split(), strict=True)) for text, labels in zip(texts, slots, strict=True)]
-
-
 def references(path: Path) -> Sentences:
     """AnyStyle's references. Those of the test file that are also in the training file are left out."""
     if path.name == "core.xml":
-        return _fields(path)
-    trained = {_words(sentence) for sentence in _fields(path.with_name("core.xml"))}
-    return [sentence for sentence in _fields(path) if _words(sentence) not in trained]
-
-
-def _fields(path: Path) -> Sentences:
-    sentences = Sentences()
-    for reference in ElementTree.parse(path).getroot():
-        sentences.append([])
-        for field in reference:
-            for number, word in enumerate((field.text or "").split()):
-                sentences[-1].append((word, f"{'I' if number else 'B'}-{field.tag}"))
-    return sentences
+        return list(tagkit.read(path))
+    trained = {_words(sentence) for sentence in tagkit.read(path.with_name("core.xml"))}
+    return [sentence for sentence in tagkit.read(path) if _words(sentence) not in trained]
 
 
 def _words(sentence: list[tuple[str, ...]]) -> tuple[str, ...]:

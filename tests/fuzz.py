@@ -23,6 +23,7 @@ import numpy as np
 from click.testing import CliRunner
 
 from tagkit.cli.main import main
+from tagkit.corpus.formats import FORMATS, LABELLED
 from tagkit.models import container
 from tests.conftest import GOLDEN, ROOT, tagkit
 from tests.test_model_file import fields_of
@@ -113,6 +114,36 @@ def corpus_cases():
             ]
         )
         yield [*command, *flags, "input"]
+
+
+def annotation_cases():
+    """One file of a sample is damaged. Brat and parallel files are read with their neighbours."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    shutil.copytree(ROOT / "tests" / "formats", "samples")
+    Path("samples/tables").mkdir()
+    table = pa.table({"tokens": [["to", "Oslo"]], "ner_tags": [["O", "B-LOC"]]})
+    pq.write_table(table, "samples/tables/parquet")
+    with pa.ipc.new_stream("samples/tables/arrow", table.schema) as writer:
+        writer.write_table(table)
+    Path("samples/tables/conllu").write_text(CONLLU)
+    Path("samples/tables/lists").write_text("tokens,tags\n\"['to', 'Oslo']\",\"['O', 'B-LOC']\"\n")
+    seeds = {path: path.read_bytes() for path in Path("samples").glob("*/**/*") if path.is_file()}
+    tagkit("train", "-m", "spans", "--features", "none", DATA)
+    tagkit("train", "-m", "splitter", "--tokeniser", "samples/tables/conllu")
+    while True:
+        path, data = random.choice(list(seeds.items()))
+        Path("input").write_bytes(data)
+        path.write_bytes(mutated(data))
+        model, to = ["-m", random.choice(["spans", "splitter"])], ["--to", random.choice(LABELLED)]
+        commands = [["check"], ["eval"], ["eval", *model], ["eval", "input"], ["convert"], ["convert", *to]]
+        commands += [["tag", *model], ["tag", *model], ["tag", *model, *to], ["tag", *model, "--nbest", "2"]]
+        commands += [["convert", "--scheme", "bioes"], ["train", "-m", "out", "--iterations", "1"]]
+        commands += [["train", "-m", "out", "--iterations", "1", "--tokeniser"]]
+        flags = random.choice([[]] * 8 + [["--format", "document"], ["--format", random.choice(list(FORMATS))]])
+        yield [*random.choice(commands), *flags, path]
+        path.write_bytes(data)
 
 
 def template_cases():
@@ -224,6 +255,7 @@ def peer_cases(models, text):
 
 PARSERS = {
     "corpus": corpus_cases,
+    "annotations": annotation_cases,
     "template": template_cases,
     "model": model_cases,
     "crfpp": lambda: peer_cases(["crfpp/model", "crfpp/model.txt"], TEXT),
@@ -250,7 +282,9 @@ def fuzz(parser, minutes):
             frames = [frame for frame in traceback.extract_tb(result.exc_info[2]) if "tagkit" in frame.filename]
             if (place := f"{Path(frames[-1].filename).stem}-{frames[-1].lineno}") not in findings:
                 findings.add(place)
-                kept = shutil.copy("input", ROOT / "build" / "fuzz" / f"{parser}-{place}")
+                kept = shutil.copy(
+                    command[-1] if parser == "annotations" else "input", ROOT / "build" / "fuzz" / f"{parser}-{place}"
+                )
                 print(f"{kept}: {' '.join(map(str, command))}: {result.exception!r:.200}", flush=True)
     print(parser, json.dumps(outcomes), flush=True)
     return len(findings)

@@ -66,7 +66,7 @@ CORPORA = {
         },
     ),
     "ncbi-disease": PublicCorpus(
-        "Diseases in English biomedical abstracts",
+        "Diseases in English biomedical abstracts, in PubTator's format and in columns",
         "Doğan, Leaman and Lu (2014), at the NCBI",
         "public domain",
         "spyysalo/ncbi-disease/5a266c6fc76fb2b5184cfa397ff0a5ecdb133aec",
@@ -74,6 +74,15 @@ CORPORA = {
             "conll/devel.tsv": "b4e1e7efcc2a35047bf2f3d281648357470e674f555d4a26a0049ac37d59cc61",
             "conll/test.tsv": "8f088ce45dc4746592188f9e69de3d89d87f3bb8f0ed8c4a287d018123fa148d",
             "conll/train.tsv": "5f87b0de649eccff21e6d6e49e304aace808056ecae55225ea31602192517be9",
+            "original-data/devel/NCBIdevelopset_corpus.txt": (
+                "02db559974624ae9cbe6cd95d64d953e6926bb63afb6b25b63e53bd8b41a4b55"
+            ),
+            "original-data/test/NCBItestset_corpus.txt": (
+                "61c8050bf6979ef7b943ec1158dfc03b651ea3367d4c37356f9de4841e85c9a3"
+            ),
+            "original-data/train/NCBItrainset_corpus.txt": (
+                "f311381b28a6d0f641f57f4a963bb83619c2bdec5cd9caabb1381f894d5db817"
+            ),
         },
     ),
     "masakhaner-swa": PublicCorpus(

@@ -1,5 +1,6 @@
 """Learns where words and sentences end, from a corpus that has its original text."""
 
+import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -58,12 +59,15 @@ def boundary_corpus(sentences: Sequence[Passage]) -> Corpus:
 def _paragraphs(sentences: Sequence[Passage]) -> Iterator[tuple[str, Split]]:
     is_marked = sum(bool(sentence.opens_paragraph) for sentence in sentences) > 1
     pieces, size, split = list[str](), 0, Split([], [])
-    for sentence in sentences:
+    is_unspaced = 2 * sum(sentence.space_after for sentence in sentences) < len(sentences)
+    for number, sentence in enumerate(sentences):
         if pieces and (sentence.opens_paragraph if is_marked else len(pieces) == PARAGRAPH_SENTENCES):
             yield "".join(pieces), split
             pieces, size, split = [], 0, Split([], [])
         split.starts.append(len(split.tokens))
         split.tokens.extend((size + start, size + end) for start, end in sentence.offsets)
-        pieces.append(sentence.text + " " if sentence.space_after else sentence.text)
+        # A corpus of loose sentences records no space after them, but a document may have one, and needs it in Thai.
+        needs_space = is_unspaced and (number % 2 or not unicodedata.category(sentence.text[-1]).startswith("P"))
+        pieces.append(sentence.text + " " if sentence.space_after or needs_space else sentence.text)
         size += len(pieces[-1])
     yield "".join(pieces), split
