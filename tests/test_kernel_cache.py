@@ -45,3 +45,27 @@ def test_an_edit_to_a_module_imported_whole_is_noticed(call):
 def test_an_upgrade_after_importing_stores_no_old_code(call):
     assert call(f"open('tagkit/lattice/callee.py', 'w').write({CALLEE.format(2)!r})") == 1
     assert call() == 2
+
+
+WITHOUT_NUMBA = "call(); import sys; call = lambda: int('numba' not in sys.modules)"
+
+
+def test_kept_code_runs_without_numba(call):
+    assert [call(WITHOUT_NUMBA), call(WITHOUT_NUMBA), call()] == [0, 1, 1]
+
+
+@pytest.mark.parametrize(
+    "difference",
+    [
+        "import llvmlite.binding as llvm; llvm.get_host_cpu_name = lambda: 'generic'",
+        "import llvmlite; llvmlite.__version__ += '.1'",
+        "import sys; sys.version += ' again'",
+        "import os; os.environ['NUMBA_BOUNDSCHECK'] = '0'",
+        "open('tagkit/runtime/compiler.py', 'a').write('# another release')",
+        "from tagkit.runtime import machine_code; machine_code._C_MODULES = ('numba._gone', 'numba._moved')",
+        "import pathlib; [path.write_bytes(path.read_bytes()[:-9]) for path in pathlib.Path().rglob('*.kernel')]",
+    ],
+)
+def test_code_kept_under_other_conditions_is_compiled_again(call, difference):
+    assert call() == 1
+    assert call(f"{difference}; assert call() == 1; {WITHOUT_NUMBA}") == 0

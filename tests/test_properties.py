@@ -105,7 +105,7 @@ def test_a_stream_cut_anywhere_reads_the_same(content, sizes):
 def test_compiled_and_interpreted_scanning_agree(pieces):
     def outcome(threshold):
         with pytest.MonkeyPatch.context() as patch:
-            for name in ("WORTH_NUMBA", "WORTH_A_KERNEL"):
+            for name in ("WORTH_LINKING", "WORTH_A_KERNEL"):
                 patch.setattr(lazy, name, threshold)
             try:
                 return list(api.read(io.StringIO("".join(pieces))))

@@ -13,7 +13,7 @@ from tagkit.corpus.formats import FORMATS
 from tagkit.corpus.layout import SEPARATORS, ReadOptions
 from tagkit.corpus.stream import read_text
 from tagkit.runtime.files import check_writable
-from tagkit.training import declaration, options
+from tagkit.training import declaration, shared_options
 
 Decorator = Callable[[Any], Any]
 
@@ -101,10 +101,10 @@ def model_argument(function: Callable[..., Any]) -> Any:
 bom_option = option("--bom", is_flag=True, help="Begin with a byte-order mark, which Excel needs to see UTF-8.")
 json_option = option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 output_option = option("-o", "--output", type=FILE, default="-", metavar="FILE", help="Write here, not to stdout.")
-threads_option = flag_for("threads", options.THREADS)
-device_option = flag_for("device", options.DEVICE)
-cluster_option = flag_for("cluster", options.CLUSTER)
-template_option = flag_for("template", options.TEMPLATE)
+threads_option = flag_for("threads", shared_options.THREADS)
+device_option = flag_for("device", shared_options.DEVICE)
+cluster_option = flag_for("cluster", shared_options.CLUSTER)
+template_option = flag_for("template", shared_options.TEMPLATE)
 
 
 def top_option(help: str) -> Decorator:
@@ -182,7 +182,7 @@ def decoding_options(function: Callable[..., Any]) -> Any:
     add = section("Decoding")
     return together(
         add("--no-constraints", is_flag=True, help="Allow ill-formed spans."),
-        flag_for("dictionary", options.DICTIONARY, "Decoding"),
+        flag_for("dictionary", shared_options.DICTIONARY, "Decoding"),
         add("--posterior", is_flag=True, help="Choose each token's likeliest label."),
         add("--beam", type=POSITIVE, metavar="K", help="Keep only K states at each token; 1 is greedy."),
         add("--exact", is_flag=True, help="Never prune, even where the model does by default."),

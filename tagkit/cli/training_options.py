@@ -9,7 +9,7 @@ from tagkit.cli.options import FILE, Decorator, flag_for, option, together
 from tagkit.corpus.layout import ReadOptions
 from tagkit.runtime.files import check_model_target, is_model
 from tagkit.training.algorithms import ALGORITHMS, all_options, options_for
-from tagkit.training.options import BASIC, HMM, LEARNING, LINEAR, LONG_RUNS, NEURAL
+from tagkit.training.shared_options import BASIC, HMM, LEARNING, LINEAR, LONG_RUNS, NEURAL
 
 if TYPE_CHECKING:
     from tagkit.training.options import Options

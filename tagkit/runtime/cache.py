@@ -1,75 +1,69 @@
-"""Keeps compiled kernels on disk.
+"""Keeps compiled kernels on disk: one self-checking file for each kernel, source version, signature and processor.
 
 This stands in for numba's own cache, which misses changes to a helper in another file, shares one index
-between processes that may be writing at once, and loads the whole compiler (half a second) even on a hit.
+between processes that may be writing at once, and loads the whole compiler even on a hit.
 """
 
 import hashlib
+import json
 import logging
 import os
-import pickle
 import re
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import numba
-from numba.core import serialize
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-
-from tagkit.runtime import IMPORTED_AT
+from tagkit.runtime import IMPORTED_AT, machine_code
 from tagkit.runtime.files import replacing, user_cache
+from tagkit.runtime.machine_code import MachineCode
 
 PACKAGE = Path(__file__).parents[1]
 DIGEST_BYTES = 32
-_IMPORT = re.compile(rb"^(?:from|import) (tagkit\.[\w.]+)", re.MULTILINE)
+_IMPORT = re.compile(rb"\n(?:from|import) (tagkit\.[\w.]+)")
+_COMPILER = ("runtime/compiler.py", "runtime/vector_code.py")  # every kernel's code depends on these
 
 
-class KernelCache(NullCache):  # type: ignore[misc]
-    """One self-checking file for each kernel, source version, signature and processor."""
+def load(function: Callable[..., Any], signature: str) -> Callable[..., Any] | None:
+    name = _file_name(function, signature)
+    for folder in _folders() if name else ():
+        with suppress(OSError):
+            stored = (folder / str(name)).read_bytes()
+            digest, content = stored[:DIGEST_BYTES], stored[DIGEST_BYTES:]
+            if hashlib.sha256(content).digest() == digest:
+                symbols, _, object_file = content.partition(b"\n")
+                if entry := machine_code.linked(MachineCode(object_file, *json.loads(symbols)), function.__name__):
+                    return entry
+    _say_once(logging.INFO, "Compiling kernels for this processor. This happens once for each kind of job.")
+    return None
 
-    def __init__(self, function: Any) -> None:
-        self.module = function.__module__
-        self.name = f"{function.__module__}.{function.__name__}"
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        if _source_stamp(self.module) is None:
-            return None
-        name = self._file_name(signature, context.codegen())
-        for folder in _folders():
-            with suppress(OSError):
-                stored = (folder / name).read_bytes()
-                digest, code = stored[:DIGEST_BYTES], stored[DIGEST_BYTES:]
-                if hashlib.sha256(code).digest() == digest:
-                    return CompileResult._rebuild(context, *pickle.loads(code))
-        _say_once(logging.INFO, "Compiling kernels for this processor. This happens once for each kind of job.")
-        return None
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        stamp = _source_stamp(self.module)
-        if stamp is None:
+def save(function: Callable[..., Any], signature: str, code: MachineCode) -> None:
+    name, stamp = _file_name(function, signature), _source_stamp(function.__module__)
+    if name is None or stamp is None or not _is_unchanged(_compiler_files()):
+        return
+    content = json.dumps(code[1:]).encode() + b"\n" + code.object_file
+    for folder in _folders():
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            with replacing(folder / name) as file:
+                file.write(hashlib.sha256(content).digest() + content)
+            for other in folder.glob(f"{name.partition('-')[0]}-*.kernel"):
+                if stamp not in other.name:
+                    other.unlink(missing_ok=True)
             return
-        name = self._file_name(signature, result.codegen)
-        code = serialize.dumps(result._reduce())
-        for folder in _folders():
-            with suppress(OSError):
-                folder.mkdir(parents=True, exist_ok=True)
-                with replacing(folder / name) as file:
-                    file.write(hashlib.sha256(code).digest() + code)
-                for other in folder.glob(f"{self.name}-*.kernel"):
-                    if stamp not in other.name:
-                        other.unlink(missing_ok=True)
-                return
-        _say_once(logging.WARNING, "compiled kernels cannot be kept; set NUMBA_CACHE_DIR to a writable folder")
+    _say_once(logging.WARNING, "compiled kernels cannot be kept; set NUMBA_CACHE_DIR to a writable folder")
 
-    def _file_name(self, signature: Any, codegen: Any) -> str:
-        build = (signature, codegen.magic_tuple(), sys.version, numba.__version__, numba.config.BOUNDSCHECK)
-        return f"{self.name}-{_source_stamp(self.module)}-{_short_hash(str(build).encode())}.kernel"
+
+def _file_name(function: Callable[..., Any], signature: str) -> str | None:
+    if (stamp := _source_stamp(function.__module__)) is None:
+        return None
+    build = _short_hash((signature + machine_code.build()).encode(errors="replace"))
+    return f"{function.__module__}.{function.__name__}-{stamp}-{build}.kernel"
 
 
 @cache
@@ -82,14 +76,18 @@ def _folders() -> list[Path]:
 @cache
 def _source_stamp(module: str) -> str | None:
     """A hash of the source that a module's kernels come from. None if that is no longer what this process runs."""
-    sources = []
-    for name in sorted(_with_imports(module)):
-        path, source = _source_of(name)
-        status = path.stat()
-        if IMPORTED_AT <= max(status.st_mtime_ns, status.st_ctime_ns) <= time.time_ns():
-            return None
-        sources.append(source)
-    return _short_hash(b"".join(sources))
+    paths = [*(_path_of(name) for name in sorted(_with_imports(module))), *_compiler_files()]
+    sources = list(map(_read, paths))
+    return _short_hash(b"".join(sources)) if _is_unchanged(paths) else None
+
+
+def _is_unchanged(paths: list[Path]) -> bool:
+    changes = (max(status.st_mtime_ns, status.st_ctime_ns) for status in map(os.stat, paths))
+    return not any(IMPORTED_AT <= change <= time.time_ns() for change in changes)
+
+
+def _compiler_files() -> list[Path]:
+    return [PACKAGE / name for name in _COMPILER]
 
 
 def _with_imports(module: str) -> set[str]:
@@ -101,18 +99,21 @@ def _with_imports(module: str) -> set[str]:
             continue
         found.add(name)
         if name == "tagkit.runtime.jit":
-            continue  # it sets the compiler's options; what it imports never reaches machine code
-        waiting += [match.decode() for match in _IMPORT.findall(_source_of(name)[1])]
+            continue  # what it imports never reaches machine code
+        waiting += [match.decode() for match in _IMPORT.findall(_read(_path_of(name)))]
         modules = [value for value in vars(sys.modules[name]).values() if isinstance(value, ModuleType)]
         if not hasattr(sys.modules[name], "__path__"):  # a package holds whichever of its modules are loaded
             waiting += [each.__name__ for each in modules if each.__name__.startswith("tagkit.")]
     return found
 
 
+def _path_of(module: str) -> Path:
+    return Path(str(sys.modules[module].__file__))
+
+
 @cache
-def _source_of(module: str) -> tuple[Path, bytes]:
-    path = Path(str(sys.modules[module].__file__))
-    return path, path.read_bytes()
+def _read(path: Path) -> bytes:
+    return path.read_bytes()
 
 
 def _short_hash(data: bytes) -> str:

@@ -1,28 +1,97 @@
 """The decorators that compile tagkit's loops.
 
 Kernels release the GIL, so plain threads run them in parallel. They allocate nothing: callers pass in every
-output and scratch array, which spares numba's reference counting in inner loops and most of its start-up.
+output and scratch array, which spares numba's reference counting in inner loops.
+
+Importing numba takes a quarter of a second, so it happens only when a kernel has no machine code on disk.
 """
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import partial, update_wrapper
 from typing import Any, TypeVar, cast
 
-import numba
+import numpy as np
 
-from tagkit.runtime.cache import KernelCache
+from tagkit.runtime import cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_LOCK = threading.RLock()
+_LAYOUT_FLAGS = 0x403  # of an array: contiguous as in C, contiguous as in Fortran, and writeable
+
+
+@dataclass(frozen=True)
+class Operation:
+    """Stands for the function of this name in `vector_code`."""
+
+    name: str
+
+
+class Inline:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        update_wrapper(self, function)  # type: ignore[arg-type]
+
+    def __reduce__(self) -> str:
+        return self.function.__qualname__
+
+
+class Kernel(Inline):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._entries: dict[Hashable, Callable[..., Any]] = {}
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.entry_for(arguments)(*arguments)
+
+    def entry_for(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        """The machine code for arguments of these types. It checks nothing, so give it no others."""
+        kinds = _kinds_of(arguments)
+        if (entry := self._entries.get(kinds)) is None:
+            with _LOCK:
+                entry = self._entries[kinds] = self._entries.get(kinds) or self._obtained(kinds, arguments)
+        return entry
+
+    def _obtained(self, kinds: Hashable, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        if entry := cache.load(self.function, repr(kinds)):
+            return entry
+        from tagkit.runtime.compiler import compiled
+
+        entry, code = compiled(self, arguments)
+        cache.save(self.function, repr(kinds), code)
+        return entry
 
 
 def kernel(function: Function) -> Function:
     """Compile, on first use, a function that Python calls, and keep the result on disk."""
-    compiled = numba.njit(**_OPTIONS)(function)
-    compiled._cache = KernelCache(function)
-    return cast(Function, compiled)
+    return cast(Function, Kernel(function))
 
 
 def inline(function: Function) -> Function:
     """Compile a function into the kernels that call it. Python cannot call it."""
-    return cast(Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function))
+    return cast(Function, Inline(function))
+
+
+def bound(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+    """A kernel with its arguments, to be called many times at the least cost."""
+    assert isinstance(function, Kernel)
+    return partial(function.entry_for(arguments), *arguments)
+
+
+def _kinds_of(values: tuple[Any, ...]) -> Hashable:
+    """All that numba's types for these values depend on."""
+    kinds: list[Any] = [getattr(values, "_fields", None)]
+    for value in values:
+        kind = type(value)
+        if kind is np.ndarray:
+            flags = value.flags.num & _LAYOUT_FLAGS
+            kinds += value.dtype, value.ndim, flags & ~2 if flags & 1 else flags
+        elif isinstance(value, tuple):
+            kinds.append(_kinds_of(value))
+        elif isinstance(value, np.ndarray):
+            kinds.append(_kinds_of((value.view(np.ndarray),)))
+        else:
+            kinds.append(kind)
+    return tuple(kinds)

@@ -1,4 +1,4 @@
-"""Runs a kernel as plain Python when its input is too small to repay loading numba."""
+"""Runs a kernel as plain Python when its input is too small to repay loading machine code."""
 
 import sys
 from collections import Counter
@@ -10,8 +10,8 @@ import numpy as np
 
 Result = TypeVar("Result")
 
-# Bytes of input that Python gets through in the time it takes to load numba, or just one more kernel.
-WORTH_NUMBA = 900_000
+# Bytes of input that Python gets through in the time it takes to load the linker, or just one more kernel.
+WORTH_LINKING = 200_000
 WORTH_A_KERNEL = 2_000
 SMALL_CALLS = 5  # many small inputs add up to a large one
 
@@ -20,7 +20,7 @@ _bytes_seen = Counter[str]()
 
 def run_sized(function: Callable[..., Result], size: int, *arguments: Any) -> Result:
     """Call a self-contained kernel whose work is proportional to `size`."""
-    worth = WORTH_A_KERNEL if "numba" in sys.modules else WORTH_NUMBA
+    worth = WORTH_A_KERNEL if "llvmlite" in sys.modules else WORTH_LINKING
     _bytes_seen[function.__name__] += size
     if size > worth or _bytes_seen[function.__name__] > SMALL_CALLS * worth:
         result: Result = _compiled(function)(*arguments)

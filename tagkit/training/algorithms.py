@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from tagkit.errors import UsageError, choose_from
 from tagkit.training import options
 from tagkit.training.declaration import Option, declared_in
+from tagkit.training.shared_options import SECTIONS
 
 if TYPE_CHECKING:
     from tagkit.training.trainer import Trainer
@@ -49,7 +50,7 @@ def all_options() -> dict[str, Option]:
     found: dict[str, Option] = {}
     for algorithm in ALGORITHMS.values():
         found |= declared_in(algorithm.options)
-    return dict(sorted(found.items(), key=lambda item: (options.SECTIONS.index(item[1].section), item[1].place)))
+    return dict(sorted(found.items(), key=lambda item: (SECTIONS.index(item[1].section), item[1].place)))
 
 
 def options_for(algorithm: str, values: Mapping[str, Any], has_dev: bool = False) -> Any:

@@ -15,7 +15,8 @@ from tagkit.models import container
 from tagkit.runtime.arrays import Array
 from tagkit.runtime.files import FileName, check_model_target, is_model
 from tagkit.training.declaration import declared_in
-from tagkit.training.options import LONG_RUNS, Iterative
+from tagkit.training.options import Iterative
+from tagkit.training.shared_options import LONG_RUNS
 from tagkit.training.trainer import Data
 
 log = logging.getLogger("tagkit")

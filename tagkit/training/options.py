@@ -9,38 +9,35 @@ from tagkit.errors import UsageError
 from tagkit.runtime.files import FileName
 from tagkit.runtime.memory import parse_size, readable
 from tagkit.training.declaration import Option, declared_in
+from tagkit.training.shared_options import (
+    BASIC,
+    BIOES,
+    CLUSTER,
+    DEVICE,
+    DICTIONARY,
+    EXACT,
+    HMM,
+    INIT,
+    ITERATIONS,
+    L1,
+    L2,
+    LEARNING,
+    LINEAR,
+    LONG_RUNS,
+    MIN_COUNT,
+    NEURAL,
+    ORDER,
+    TEMPLATE,
+    THREADS,
+    TOLERANCE,
+    UNLABELLED,
+)
 
 if TYPE_CHECKING:  # these load numba, which listing the options does without
     from tagkit.features.template import Template
     from tagkit.models.tagger import Tagger
 
-BASIC, LEARNING, LINEAR = "Options", "Learning", "Linear models"
-HMM, NEURAL, LONG_RUNS = "Hidden Markov models", "Neural networks", "Long runs and large corpora"
-SECTIONS = (BASIC, LEARNING, LINEAR, HMM, NEURAL, LONG_RUNS)
 LEAST_MEMORY = 400_000_000  # Python, numba and one shard
-
-# The options that several families, or other commands too, have.
-THREADS = Option(BASIC, "whole", "Cores to use. Default: all.", low=1)
-TEMPLATE = Option(
-    BASIC, "file", "A file of features, or pos, chunk, ner or segment.", metavar="TEMPLATE", aliases=("-t",)
-)
-ITERATIONS = Option(LEARNING, "whole", "The most passes over the data.", low=1, aliases=("--epochs",))
-ORDER = Option(LEARNING, "whole", "How many earlier labels a label sees.")
-L2 = Option(LEARNING, "number", "Strength of the penalty on squared weights.", high=1e12)
-L1 = Option(LEARNING, "number", "Strength of the penalty that makes weights 0.", high=1e12)
-TOLERANCE = Option(LEARNING, "number", "Stop once an iteration gains less than this share.", high=1)
-INIT = Option(LEARNING, "file", "Continue from this model, with new data.", metavar="MODEL")
-MIN_COUNT = Option(LEARNING, "whole", "Drop features or words seen fewer than N times.", low=1)
-BIOES = Option(LEARNING, "either", "Learn where spans end too. Default: yes, unless -t.")
-UNLABELLED = Option(LEARNING, "text", "This label, such as ?, means not known.", metavar="LABEL")
-EXACT = Option(LEARNING, "switch", "No pruning, and no half precision, while training.", False)
-DICTIONARY = Option(HMM, "file", "Lines of a word and the only labels that it may have.")
-DEVICE = Option(
-    NEURAL, "text", "Where a network runs, such as cpu or cuda. Default: a GPU if there is one.", metavar="NAME"
-)
-CLUSTER = Option(
-    LONG_RUNS, "text", "Work on a Dask scheduler at this address, or on local:N new workers.", metavar="ADDRESS"
-)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,50 @@
+"""Has numba compile a kernel. Nothing else imports numba, apart from `vector_code`."""
+
+from collections.abc import Callable
+from functools import cache
+from types import FunctionType, ModuleType
+from typing import Any
+
+import numba
+
+from tagkit.runtime import vector_code
+from tagkit.runtime.jit import Inline, Kernel, Operation
+from tagkit.runtime.machine_code import MachineCode
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def compiled(kernel: Kernel, arguments: tuple[Any, ...]) -> tuple[Callable[..., Any], MachineCode]:
+    """A function that takes arguments of these types, and what another process needs to run it."""
+    dispatcher, signature = dispatcher_of(kernel), tuple(map(numba.typeof, arguments))
+    dispatcher.compile(signature)
+    result = dispatcher.overloads[signature]
+    module, names = result.library._final_module, result.fndesc
+    needs = [value.name for value in (*module.functions, *module.global_variables) if value.is_declaration]
+    needs = [name for name in needs if not name.startswith("llvm.")]
+    code = MachineCode(result.library._get_compiled_object(), names.llvm_cpython_wrapper_name, names.env_name, needs)
+    return result.entry_point, code
+
+
+@cache
+def dispatcher_of(declared: Inline) -> Any:
+    """numba sees a copy of the function, in which the names of other kernels and of operations are its own objects."""
+    function = declared.function
+    names, known = function.__code__.co_names, function.__globals__
+    scope = known | {name: _for_numba(known[name], names) for name in names if name in known}
+    copy = FunctionType(function.__code__, scope, function.__name__, function.__defaults__)
+    if isinstance(declared, Kernel):
+        return numba.njit(**_OPTIONS)(copy)
+    return numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(copy)
+
+
+def _for_numba(value: Any, names: tuple[str, ...]) -> Any:
+    if isinstance(value, Inline):
+        return dispatcher_of(value)
+    if isinstance(value, Operation):
+        return getattr(vector_code, value.name)
+    if isinstance(value, ModuleType) and value.__name__.startswith("tagkit."):
+        module = ModuleType(value.__name__)
+        vars(module).update({name: _for_numba(vars(value)[name], ()) for name in names if name in vars(value)})
+        return module
+    return value
