@@ -9,12 +9,11 @@ from tagkit.corpus.layout import ReadOptions
 from tagkit.corpus.reader import read_files
 from tagkit.corpus.stream import Source
 from tagkit.errors import DataError, UsageError
-from tagkit.evaluation.inputs import report_problems
-from tagkit.evaluation.scores import Comparison, Report
 from tagkit.runtime.arrays import offsets_of
 from tagkit.runtime.files import FileName
 
-if TYPE_CHECKING:  # these load numba, which reading and scoring do without
+if TYPE_CHECKING:  # each call imports only what it needs, so that a short job starts quickly
+    from tagkit.evaluation.scores import Report
     from tagkit.models.tagger import Tagger
     from tagkit.training.trainer import Progress
 
@@ -84,8 +83,11 @@ def load(path: FileName, *, device: str | None = None) -> "Tagger":
     return load_for_text(path).placed(device)
 
 
-def evaluate(gold: Labels, predicted: Labels, *, strict: bool = False) -> Report:
+def evaluate(gold: Labels, predicted: Labels, *, strict: bool = False) -> "Report":
     """Score predicted labels, a list for each sentence, against gold ones. Of a row, the last cell is the label."""
+    from tagkit.evaluation.inputs import report_problems
+    from tagkit.evaluation.scores import Comparison
+
     truth, guess = (
         side.by_sentence(side.labels) if isinstance(side, Corpus) else list(side) for side in (gold, predicted)
     )

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tagkit.compat.feature_dicts import corpus_of
+from tagkit.compat.feature_dicts import AttributeMemo, corpus_of
 from tagkit.corpus.corpus import Column
 from tagkit.models.decoder import Decoder
 from tagkit.models.tagger import Tagger
@@ -24,7 +24,23 @@ class DictionaryTagger:
         self.set([])
 
     def labels_of(self, sentences: list[Sentence]) -> list[list[str]]:
+        if len(sentences) == 1 and (labels := self._labels_of_one(sentences[0])):
+            return [labels]
         return _by_sentence(self.tagger.predict(corpus_of(sentences)).strings(), sentences)
+
+    def _labels_of_one(self, sentence: Sentence) -> list[str] | None:
+        if self._memo is None or not isinstance(sentence, (list, tuple)):
+            return None
+        decoder, attributes = self.tagger.sentence_decoder(), self._memo.sentence(sentence)
+        return decoder.labels(attributes, len(sentence)) if decoder and attributes else None
+
+    @cached_property
+    def _memo(self) -> AttributeMemo | None:
+        model = self.tagger.model.as_linear()
+        return AttributeMemo(model) if model and model.template.dialect == "crfsuite" else None
+
+    def __reduce__(self) -> tuple[type["DictionaryTagger"], tuple[Tagger]]:
+        return DictionaryTagger, (self.tagger,)
 
     def marginals_of(self, sentences: list[Sentence]) -> list[list[dict[str, float]]]:
         decoder, names = Decoder(self.tagger.model, self.tagger.label_set, marginals=True), self.tagger.labels

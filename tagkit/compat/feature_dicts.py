@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import chain, count, repeat
+from itertools import accumulate, chain, count, repeat
 from numbers import Real
 from typing import Any
 
@@ -10,7 +10,13 @@ import numpy as np
 
 from tagkit.corpus.corpus import Attributes, Column, Corpus
 from tagkit.corpus.formats.crfsuite import SCHEMA
+from tagkit.features.attributes import packed
+from tagkit.models.linear import LinearModel
 from tagkit.runtime.arrays import Array, offsets_of
+
+MOST_ITEMS = 300_000
+LONGEST_NAME = 200
+LARGEST_VALUE = 3e38  # of a float32
 
 
 def corpus_of(sentences: Sequence[Sequence[Any]], labels: Sequence[Sequence[Any]] | None = None) -> Corpus:
@@ -29,6 +35,33 @@ def corpus_of(sentences: Sequence[Sequence[Any]], labels: Sequence[Sequence[Any]
     return Corpus([tags, blank], starts, SCHEMA, attributes=_attributes(tokens))
 
 
+class AttributeMemo(dict[Any, bytes]):
+    """Each item of a token's dictionary or list, as a model's packed attribute. It forgets all when it is full."""
+
+    def __init__(self, model: LinearModel) -> None:
+        self._encoded = model.template.encoded
+        self._ids = dict(zip(model.vocabulary[0].text.split(b"\0")[:-1], count()))
+
+    def __missing__(self, item: Any) -> bytes:
+        name, value = _attribute(item)
+        if not abs(value) < LARGEST_VALUE or "\0" in name:
+            raise ValueError(name)
+        entry = packed(self._ids.get(self._encoded(name)), value)
+        if len(self) >= MOST_ITEMS:
+            self.clear()
+        if len(name) <= LONGEST_NAME:
+            self[item] = entry
+        return entry
+
+    def sentence(self, tokens: Sequence[Any]) -> tuple[bytes, list[int]] | None:
+        """What `SentenceAttributes` loads. None leaves nested values, and any error, to `corpus_of`."""
+        items = [token.items() if isinstance(token, dict) else token for token in tokens]
+        try:
+            return b"".join(map(self.__getitem__, chain.from_iterable(items))), list(accumulate(map(len, items)))
+        except (TypeError, ValueError):
+            return None
+
+
 def _attributes(tokens: list[Any]) -> Attributes:
     """Each distinct item is numbered without a line of Python running, and only then spelled out."""
     try:
@@ -36,7 +69,7 @@ def _attributes(tokens: list[Any]) -> Attributes:
     except TypeError:  # a value that is a dictionary, list or set
         tokens = [[item for entry in _items(token) for item in _flattened(*entry)] for token in tokens]
         ids, items = _numbered(tokens)
-    named = [(f"{item[0]}:{item[1]}", 1.0) if _is_pair_of_strings(item) else _named(item) for item in items]
+    named = list(map(_attribute, items))
     names, values = Column.of(name for name, _ in named), np.array([value for _, value in named], np.float32)
     if not np.isfinite(values).all():
         raise ValueError(f"the feature {named[int(np.isfinite(values).argmin())][0]!r} is not a finite number")
@@ -51,8 +84,12 @@ def _numbered(tokens: list[Any]) -> tuple[Array, list[Any]]:
     return np.fromiter(map(seen.__getitem__, entries), np.int32), list(seen)
 
 
-def _is_pair_of_strings(item: Any) -> bool:
-    return type(item) is tuple and type(item[0]) is type(item[1]) is str
+def _attribute(item: Any) -> tuple[str, float]:
+    if type(item) is str:
+        return item, 1.0
+    if type(item) is tuple and type(item[0]) is type(item[1]) is str:
+        return f"{item[0]}:{item[1]}", 1.0
+    return _named(item)
 
 
 def _items(token: Any) -> Iterator[tuple[Any, Any]]:

@@ -3,10 +3,11 @@
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from itertools import chain, count, pairwise
-from typing import NamedTuple, overload
+from functools import cached_property, partial
+from itertools import chain, count, filterfalse, pairwise, repeat
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
@@ -55,7 +56,10 @@ class Column:
         return self.values[int(self.ids[token])]
 
     def strings(self) -> list[str]:
-        return list(map(self.values.__getitem__, self.ids.tolist()))
+        if len(self.ids) < len(self.values):
+            return list(map(self.values.__getitem__, self.ids.tolist()))
+        strings: list[str] = np.array(self.values, object).take(self.ids).tolist()
+        return strings
 
     def counts(self) -> Offsets:
         return np.bincount(self.ids, minlength=len(self.values))
@@ -67,9 +71,12 @@ class Column:
 
     def normalised(self) -> "Column":
         """With accents composed (NFC), so that one word has one spelling."""
-        if unicodedata.is_normalized("NFC", "\n".join(self.values)):
-            return self
-        return self.mapped(normalise)
+        return self._composed or self
+
+    @cached_property
+    def _composed(self) -> "Column | None":
+        others = filterfalse(str.isascii, self.values)
+        return None if unicodedata.is_normalized("NFC", "\n".join(others)) else self.mapped(normalise)
 
     def take(self, tokens: Array) -> "Column":
         """Some of the tokens, without the strings that none of them has."""
@@ -84,8 +91,7 @@ class Column:
         return np.array([position.get(value, -1) for value in self.values], np.int32)[self.ids]
 
 
-def normalise(text: str) -> str:
-    return unicodedata.normalize("NFC", text)
+normalise: Callable[[str], str] = partial(unicodedata.normalize, "NFC")
 
 
 class LazyColumns(Sequence[Column]):
@@ -198,15 +204,11 @@ class Corpus:
     def of(cls, sentences: Iterable[Sequence[str] | Sequence[Sequence[str]]], labelled: bool = True) -> "Corpus":
         """From sentences whose tokens are strings, or rows of strings with the word first and any label last."""
         listed = list(sentences)
-        if any(isinstance(sentence, str) for sentence in listed):
+        if any(map(isinstance, listed, repeat(str))):
             raise DataError("a sentence is a list of tokens, not one string", "Split it first, as in text.split().")
-        tokens = list(chain.from_iterable(listed))
-        starts = offsets_of([len(sentence) for sentence in listed if len(sentence)])
-        rows = [(token,) if isinstance(token, str) else token for token in tokens]
+        starts = offsets_of(list(filter(None, map(len, listed))))
         try:
-            columns = [Column.of(cells) for cells in zip(*rows, strict=True)] or [Column.of(())]
-            for column in columns:
-                "".join(column.values)
+            columns = _columns_of(listed)
         except (TypeError, ValueError):
             raise DataError("every token must be a string, or a row of equally many strings") from None
         label = (len(columns) - 1,) if labelled and len(columns) > 1 else ()
@@ -340,6 +342,20 @@ class Corpus:
         names = (*schema.names, "label") if schema.names else ()
         schema = replace(schema, width=schema.width + 1, label=(schema.width,), names=names, label_names=())
         return replace(self, columns=[*columns, labels], schema=schema)
+
+
+def _columns_of(sentences: list[Any]) -> list[Column]:
+    """Raises TypeError or ValueError unless tokens are strings, or rows of equally many."""
+    if isinstance(next(chain.from_iterable(sentences), ""), str):
+        with suppress(TypeError):  # a row among the strings
+            words = Column.of(chain.from_iterable(sentences))
+            "".join(words.values)
+            return [words]
+    rows = [(token,) if isinstance(token, str) else token for token in chain.from_iterable(sentences)]
+    columns = [Column.of(cells) for cells in zip(*rows, strict=True)] or [Column.of(())]
+    for column in columns:
+        "".join(column.values)
+    return columns
 
 
 def _keys_of(schema: Schema, by_name: bool) -> list[str]:

@@ -1,5 +1,6 @@
 """Features that come ready-made with the data, as in CRFsuite, in place of a template's."""
 
+import struct
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -8,8 +9,13 @@ from tagkit.corpus.corpus import Attributes, Column, Corpus
 from tagkit.errors import DataError
 from tagkit.features.extractor import Extractor, Vocabulary
 from tagkit.features.index import Encoded, FeatureIndex, Features
+from tagkit.features.sentence import MOST_TOKENS
 from tagkit.features.template import Source
-from tagkit.runtime.arrays import Ids, offsets_of
+from tagkit.runtime.arrays import Floats, Ids, offsets_of
+from tagkit.runtime.jit import Step, bound, kernel
+
+MOST_ATTRIBUTES = 1 << 15  # in a sentence that takes the quick way
+ENTRY = np.dtype([("id", np.int32), ("value", np.float32)])
 
 
 class AttributeExtractor(Extractor):
@@ -31,6 +37,40 @@ class AttributeExtractor(Extractor):
         if "\0" in "".join(names):
             names = [name.replace("\0", "\ufffd") for name in names]
         return FeatureIndex(self.template.encoded("\0".join([*names, ""])))
+
+
+class SentenceAttributes:
+    """For one thread: the features of one short sentence, from attributes that `packed` has already looked up."""
+
+    def __init__(self) -> None:
+        self._entries = np.empty(MOST_ATTRIBUTES, ENTRY)
+        self._written = self._entries.view(np.uint8).data
+        starts, ids = np.zeros(MOST_TOKENS + 1, np.int64), np.empty(MOST_ATTRIBUTES, np.int32)
+        self.features = Features(starts, ids, np.empty(MOST_ATTRIBUTES, np.float32))
+
+    def load(self, sentence: tuple[bytes, list[int]]) -> bool:
+        """The packed attributes of all the tokens, and where each token's end."""
+        entries, ends = sentence
+        if len(entries) != ends[-1] * ENTRY.itemsize or ends[-1] > MOST_ATTRIBUTES:
+            return False
+        self._written[: len(entries)] = entries
+        self.features.starts[1 : len(ends) + 1] = ends
+        return True
+
+    def steps(self, tokens: int) -> list[Step]:
+        ids, values = self._entries["id"], self._entries["value"]
+        return [bound(_unpack, ids, values, self.features.rows(0, tokens))]
+
+
+@kernel
+def _unpack(ids: Ids, values: Floats, features: Features) -> None:
+    for entry in range(features.starts[len(features.starts) - 1]):
+        features.ids[entry], features.values[entry] = ids[entry], values[entry]
+
+
+def packed(feature: int | None, value: float) -> bytes:
+    """One ENTRY. An unknown feature counts for nothing."""
+    return struct.pack("if", feature or 0, 0 if feature is None else value)
 
 
 def _attributes(corpus: Corpus) -> Attributes:

@@ -1,8 +1,10 @@
 """The kinds of template: tagkit's own, and those that give another tool's features exactly."""
 
 from tagkit.corpus.corpus import Schema
-from tagkit.features.attributes import AttributeExtractor
+from tagkit.features.attributes import AttributeExtractor, SentenceAttributes
 from tagkit.features.extractor import Extractor
+from tagkit.features.index import FeatureIndex
+from tagkit.features.sentence import FeatureFinder, SentenceExtractor, suits
 from tagkit.features.template import LexiconSource, Template, beside_cwd, parse_lines
 from tagkit.features.wapiti import parse_patterns
 
@@ -32,3 +34,9 @@ def attribute_template(encoding: str = "utf-8") -> Template:
 
 def extractor_for(template: Template) -> Extractor:
     return (AttributeExtractor if template.dialect == "crfsuite" else Extractor)(template)
+
+
+def sentence_finder(extractor: Extractor, index: FeatureIndex) -> FeatureFinder | None:
+    if extractor.template.dialect == "crfsuite":
+        return SentenceAttributes() if len(index) else None
+    return SentenceExtractor(extractor, index) if suits(extractor) else None

@@ -2,19 +2,19 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from itertools import chain
 
 import numpy as np
 
 from tagkit.corpus.corpus import Column, Corpus
 from tagkit.errors import DataError, quote
 from tagkit.features import context, hashing
-from tagkit.features.hashing import LITERAL, TILE, Pieces, Plan, Scratch
-from tagkit.features.index import NO_VALUES, Encoded, FeatureIndex, Features, hashes_of, table_of
-from tagkit.features.macros import ABSENT, NUMERIC, View
+from tagkit.features.hashing import LITERAL, Pieces, Plan, Scratch
+from tagkit.features.index import NO_VALUES, Encoded, FeatureIndex, Features, table_of
+from tagkit.features.macros import ABSENT, MADE_AT_ONCE, NUMERIC, View
+from tagkit.features.slicing import Slicer, Spelled, concatenated, whole_pieces
 from tagkit.features.template import Line, Source, Template
 from tagkit.runtime import memory
-from tagkit.runtime.arrays import Array, Floats, Offsets, as_bytes, offsets_of
+from tagkit.runtime.arrays import Array, Floats, Offsets, offsets_of
 from tagkit.runtime.memo import WordMemo
 
 NOT_LEARNING: Offsets = np.empty(0, np.int64)
@@ -28,28 +28,28 @@ class Extractor:
 
     def __init__(self, template: Template) -> None:
         self.template = template
-        self._views: dict[Source, list[View]] = {}
+        self.views: dict[Source, list[View]] = {}
         for source, view in dict.fromkeys((macro.source, macro.view) for macro in template.macros):
-            self._views.setdefault(source, []).append(view)
-        self.sources = list(self._views)
-        self._numeric = any(macro.view.name in NUMERIC for macro in template.macros)
+            self.views.setdefault(source, []).append(view)
+        self.sources = list(self.views)
+        self.numeric = any(macro.view.name in NUMERIC for macro in template.macros)
         self.reach = max((abs(macro.row) for macro in template.macros), default=0)
         lines = template.unigrams + template.edges
         fixed = list(dict.fromkeys(part for line in lines for part in line.parts if isinstance(part, str)))
         self._literal = {text: piece for piece, text in enumerate(fixed)}
         self._padding: dict[Source, int] = {}
-        texts, size = [template.encoded("\0".join([*fixed, ""]))], len(fixed)
+        self.slicers = {source: Slicer(template, [(0, view) for view in own]) for source, own in self.views.items()}
+        parts, size = [whole_pieces(template.encoded("\0".join([*fixed, ""])))], len(fixed)
         offsets = [side * (distance + 1) for side in (-1, 1) for distance in range(self.reach)]
-        for source, views in self._views.items():
+        for source, views in self.views.items():
             self._padding[source] = size
-            texts.append(self._spell_padding(source, offsets))
+            parts.append(self._spell_padding(source, offsets))
             size += len(views) * len(offsets)
-        self._fixed_text = b"".join(texts)
-        self._fixed_hashes = hashes_of(self._fixed_text, size)
+        self.fixed = concatenated(parts)  # the pieces that are the same for every corpus
         self._plans = self.plan(template.unigrams), self.plan(template.edges, True)
-        self._hashes = [WordMemo(partial(self._hash_words, source)) for source in self.sources]
-        self._view_counts = list(map(len, self._views.values()))
-        self._numbers = {source: WordMemo(partial(self._number_words, source)) for source in self._views}
+        self._hashes = list(map(self._hasher, self.sources))
+        self._view_counts = list(map(len, self.views.values()))
+        self._numbers = {source: WordMemo(partial(self._number_words, source)) for source in self.views}
 
     def __reduce__(self) -> tuple[type["Extractor"], tuple[Template]]:
         return type(self), (self.template,)
@@ -75,8 +75,8 @@ class Extractor:
     def find(self, plan: Plan, pieces: Pieces, index: FeatureIndex, first: int, stop: int) -> Features:
         """The known features of a range of sentences."""
         tokens = pieces.starts.item(first), pieces.starts.item(stop)
-        found = self._room(plan, tokens[1] - tokens[0])
-        hashing.extract(plan, pieces, _scratch(plan), first, tokens, index.table, NOT_LEARNING, 0, *found)
+        found = self.room(plan, tokens[1] - tokens[0])
+        hashing.extract(plan, pieces, Scratch.sized_for(plan), first, tokens, index.table, NOT_LEARNING, 0, *found)
         return found
 
     def learn(
@@ -89,18 +89,19 @@ class Extractor:
         known = known or (FeatureIndex(), FeatureIndex())
         lines = len(self.template.unigrams) + len(self.template.edges)
         remedy = "Use a template with fewer lines, or less data."
-        memory.require(corpus.tokens * lines * (8 if self._numeric else 4), "listing the features", remedy)
+        memory.require(corpus.tokens * lines * (8 if self.numeric else 4), "listing the features", remedy)
         columns = self._columns(corpus, replaced or {})
-        texts = [self._spell_words(source, column.values) for source, column in zip(self.sources, columns, strict=True)]
-        sizes = [len(column.values) * views for column, views in zip(columns, self._view_counts, strict=True)]
-        pieces = self._pieces(corpus, columns, list(map(hashes_of, texts, sizes)))
-        text = as_bytes(b"".join([self._fixed_text, *texts]))
-        firsts = np.concatenate([[0], np.flatnonzero(text == 0) + 1])
+        spelled = [
+            slicer.spelled(column.values, with_bounds=True)
+            for slicer, column in zip(self.slicers.values(), columns, strict=True)
+        ]
+        pieces = self._pieces(corpus, columns, [part.hashes for part in spelled])
+        _, text, bounds = concatenated([self.fixed, *spelled])
         results = []
         for plan, index in zip(self._plans, known, strict=True):
             found, origins = self._learn(plan, pieces, index)
             names = np.empty(32 * len(origins), np.uint8)
-            while (size := hashing.spell(plan, pieces, origins, text, firsts, names)) > len(names):
+            while (size := hashing.spell(plan, pieces, origins, text, bounds, names)) > len(names):
                 names = np.empty(size, np.uint8)
             results.append((found, FeatureIndex(index.text + names[:size].tobytes())))
         (unigrams, unigram_names), (edges, edge_names) = results
@@ -120,8 +121,8 @@ class Extractor:
         return listed
 
     def _learn(self, plan: Plan, pieces: Pieces, index: FeatureIndex) -> tuple[Features, Offsets]:
-        tokens, lines, scratch = int(pieces.starts[-1]), len(plan.line_starts) - 1, _scratch(plan)
-        (starts, ids, values), known = self._room(plan, tokens), len(index)
+        tokens, lines, scratch = int(pieces.starts[-1]), len(plan.line_starts) - 1, Scratch.sized_for(plan)
+        (starts, ids, values), known = self.room(plan, tokens), len(index)
         step = max(KEYS_PER_STEP // max(lines, 1), 1) if lines else max(tokens, 1)
         table, origins = index.table, np.empty(0, np.int64)
         for first in range(0, tokens, step):
@@ -135,14 +136,14 @@ class Extractor:
             known = hashing.extract(plan, pieces, scratch, *place, table, origins, known, starts[first:], ids, values)
         return Features(starts, ids[: starts[-1]], values[: starts[-1]]), origins[len(index) : known]
 
-    def _room(self, plan: Plan, tokens: int) -> Features:
+    def room(self, plan: Plan, tokens: int) -> Features:
         size = tokens * (len(plan.line_starts) - 1) + 1
-        values = np.empty(size, np.float32) if self._numeric and not plan.skip_first else NO_VALUES
+        values = np.empty(size, np.float32) if self.numeric and not plan.skip_first else NO_VALUES
         return Features(np.zeros(tokens + 1, np.int64), np.empty(size, np.int32), values)
 
     def plan(self, lines: list[Line], skip_first: bool = False) -> Plan:
-        sources = {source: number for number, source in enumerate(self._views)}
-        views = {(source, view): n for source, listed in self._views.items() for n, view in enumerate(listed)}
+        sources = {source: number for number, source in enumerate(self.views)}
+        views = {(source, view): n for source, listed in self.views.items() for n, view in enumerate(listed)}
         cells: dict[tuple[Source, int], int] = {}
         steps = [
             (LITERAL, self._literal[part])
@@ -151,7 +152,7 @@ class Extractor:
             for line in lines
             for part in line.parts
         ]
-        table = [(sources[source], row, self._padding[source], len(self._views[source])) for source, row in cells]
+        table = [(sources[source], row, self._padding[source], len(self.views[source])) for source, row in cells]
         return Plan(
             offsets_of([len(line.parts) for line in lines]),
             np.array(steps, np.int64).reshape(-1, 2),
@@ -179,22 +180,19 @@ class Extractor:
             return context.at_position(column, corpus.starts, derived.size)
         if derived.name == "list":
             return self.template.lexicons[derived.lexicon_key].mark_phrases(column, corpus.starts, derived.lower)
-        lexicon = self.template.lexicons[labels_key(source)]
-        words = [word.lower() for word in column.values] if derived.lower else column.values
-        entries = lexicon.positions(words, lower=False)
-        seen = Column.of("" if entry < 0 else lexicon.values[entry] for entry in entries)
+        seen = Column.of(self.template.lexicons[labels_key(source)].values_of(column.values, derived.lower))
         return Column(seen.ids[column.ids], seen.values)
 
     def _pieces(self, corpus: Corpus, columns: list[Column], hashes: list[Array]) -> Pieces:
-        words, first = np.empty((len(columns), corpus.tokens), np.int32), len(self._fixed_hashes)
-        numbers = [np.ones(first, np.float32)] if self._numeric else []
+        words, first = np.empty((len(columns), corpus.tokens), np.int32), len(self.fixed.hashes)
+        numbers = [np.ones(first, np.float32)] if self.numeric else []
         for row, column in enumerate(columns):
             views = self._view_counts[row]
             np.add(column.ids * views if views > 1 else column.ids, first, out=words[row])
             first += views * len(column.values)
-            if self._numeric:
+            if self.numeric:
                 numbers.append(self._checked_numbers(corpus, self.sources[row], column).ravel())
-        merged = np.concatenate([self._fixed_hashes, *(part.reshape(-1, 2) for part in hashes)])
+        merged = np.concatenate([self.fixed.hashes, *(part.reshape(-1, 2) for part in hashes)])
         return Pieces(merged, np.concatenate(numbers) if numbers else NO_VALUES, words, corpus.starts)
 
     def _checked_numbers(self, corpus: Corpus, source: Source, column: Column) -> Floats:
@@ -205,39 +203,29 @@ class Extractor:
             raise DataError(cause, "Write numbers as 0.25 or 1e-3, and a missing one as _.", corpus.where(token))
         return numbers
 
-    def _spell_padding(self, source: Source, offsets: list[int]) -> bytes:
+    def _spell_padding(self, source: Source, offsets: list[int]) -> Spelled:
         """What each view gives at these distances past a sentence's ends."""
         if self.template.dialect == "wapiti":
-            return self._spell_words(source, list(map(context.wapiti_padding, offsets)))
-        silent = [view.name in (*NUMERIC, "ngrams") for view in self._views[source]]
-        return FeatureIndex.of(ABSENT if absent else f"_B{offset:+}" for offset in offsets for absent in silent).text
+            return self.slicers[source].spelled(list(map(context.wapiti_padding, offsets)), with_bounds=True)
+        silent = [view.name in (*NUMERIC, "ngrams") for view in self.views[source]]
+        names = (ABSENT if absent else f"_B{offset:+}" for offset in offsets for absent in silent)
+        return whole_pieces(FeatureIndex.of(names).text)
 
-    def _spell_words(self, source: Source, words: list[str]) -> bytes:
-        """Every view of every word, each ending in a zero byte."""
-        if "\0" in "".join(words):
-            words = [word.replace("\0", "\ufffd") for word in words]
-        if bytewise := self.template.dialect == "wapiti":
-            words = [self.template.encoded(word).decode("latin-1") for word in words]
-        cased = {False: words, True: [word.lower() for word in words]}
-        strings = [view.strings(cased[view.lower], self.template.lexicons) for view in self._views[source]]
-        text = "\0".join([*chain.from_iterable(zip(*strings, strict=True)), ""])
-        return text.encode("latin-1") if bytewise else self.template.encoded(text)
+    def _hasher(self, source: Source) -> Callable[[list[str]], Array]:
+        """Remembering a word's hashes pays only if Python would otherwise look at that word by itself."""
+        slicer = self.slicers[source]
 
-    def _hash_words(self, source: Source, words: list[str]) -> Array:
-        views = len(self._views[source])
-        return hashes_of(self._spell_words(source, words), len(words) * views).reshape(-1, views, 2)
+        def hash_words(words: list[str]) -> Array:
+            return slicer.spelled(words).hashes.reshape(len(words), slicer.count, 2)
+
+        return hash_words if all(base.name in MADE_AT_ONCE for _, base in slicer.bases) else WordMemo(hash_words)
 
     def _number_words(self, source: Source, words: list[str]) -> Array:
         cased = {False: words, True: [word.lower() for word in words]}
-        rows = [view.numbers(cased[view.lower], self.template.lexicons) for view in self._views[source]]
+        rows = [view.numbers(cased[view.lower], self.template.lexicons) for view in self.views[source]]
         return np.array(rows, np.float32).T
 
 
 def labels_key(source: Source) -> str:
     """Where a template keeps the labels that training saw for the words of a %labels source."""
     return f"labels:{source.column}" + (":lower" if source.derived and source.derived.lower else "")
-
-
-def _scratch(plan: Plan) -> Scratch:
-    located = np.empty((len(plan.cells), TILE), np.int32)
-    return Scratch(located, np.empty((len(plan.line_starts) - 1, TILE), np.uint64), np.empty((TILE, 2), np.int64))

@@ -46,6 +46,11 @@ class Scratch(NamedTuple):
     keys: Keys  # [lines, TILE]
     bounds: Offsets  # [TILE, 2]: where each token's sentence begins and ends
 
+    @classmethod
+    def sized_for(cls, plan: Plan) -> "Scratch":
+        located = np.empty((len(plan.cells), TILE), np.int32)
+        return cls(located, np.empty((len(plan.line_starts) - 1, TILE), np.uint64), np.empty((TILE, 2), np.int64))
+
 
 @kernel
 def hash_strings(text: Bytes, hashes: Keys) -> None:
@@ -93,13 +98,18 @@ def look_up(hashes: Keys, table: Keys, ids: Ids) -> None:
 
 
 @inline
+def _padding(plan: Plan, position: int, first: int, stop: int) -> int:
+    """Which padding word stands at a position outside a sentence."""
+    return first - position - 1 if position < first else plan.reach + position - stop
+
+
+@inline
 def _locate(plan: Plan, pieces: Pieces, cell: int, token: int, first: int, stop: int) -> int:
     """The first piece of the word that a cell points at, or of the padding past the sentence's ends."""
     position = token + plan.cells[cell, 1]
     if first <= position < stop:
         return int(pieces.words[plan.cells[cell, 0], np.uint64(position)])
-    padding = first - position - 1 if position < first else plan.reach + position - stop
-    return int(plan.cells[cell, 2] + padding * plan.cells[cell, 3])
+    return int(plan.cells[cell, 2] + _padding(plan, position, first, stop) * plan.cells[cell, 3])
 
 
 @inline
@@ -182,10 +192,41 @@ def extract(
 
 
 @kernel
-def spell(plan: Plan, pieces: Pieces, origins: Offsets, text: Bytes, firsts: Offsets, out: Bytes) -> int:
+def number_combinations(
+    plan: Plan, pieces: Pieces, words: Ids, sizes: Offsets, known: int, numbers: Ids, out: Ids, located: Ids
+) -> int:
+    """Number, from `known`, the combinations of words that the plan's cells hold. Returns how many there are.
+
+    `words` [sources, T] are below `sizes`, with the paddings last. `numbers` is zeroed, with a slot for each possible
+    combination. `out` [T] gets each token's number, and `located` [cells, combinations] the cells' first pieces.
+    """
+    found = 0
+    for sentence in range(len(pieces.starts) - 1):
+        first, stop = pieces.starts[sentence], pieces.starts[sentence + 1]
+        for token in range(first, stop):
+            combination = 0
+            for cell in range(len(plan.cells)):
+                source, position = plan.cells[cell, 0], token + plan.cells[cell, 1]
+                if first <= position < stop:
+                    word = words[source, np.uint64(position)]
+                else:
+                    word = sizes[source] - 1 - _padding(plan, position, first, stop)
+                combination = combination * sizes[source] + word
+            slot = np.uint64(combination)
+            if not numbers[slot]:
+                for cell in range(len(plan.cells)):
+                    located[cell, found] = _locate(plan, pieces, cell, token, first, stop)
+                found += 1
+                numbers[slot] = found
+            out[np.uint64(token)] = known + numbers[slot] - 1
+    return found
+
+
+@kernel
+def spell(plan: Plan, pieces: Pieces, origins: Offsets, text: Bytes, bounds: Offsets, out: Bytes) -> int:
     """Write the names of the features first seen at the ascending `origins`, each ending in a zero byte.
 
-    Piece p is text[firsts[p] : firsts[p + 1] - 1]. Returns the size of the names, whether or not they fit.
+    Piece p is text[bounds[p, 0] : bounds[p, 1]]. Returns the size of the names, whether or not they fit.
     """
     lines, size, sentence = len(plan.line_starts) - 1, 0, 0
     for origin in origins:
@@ -196,10 +237,10 @@ def spell(plan: Plan, pieces: Pieces, origins: Offsets, text: Bytes, firsts: Off
             cell, piece = plan.steps[step, 0], plan.steps[step, 1]
             if cell != LITERAL:
                 piece += _locate(plan, pieces, cell, token, pieces.starts[sentence], pieces.starts[sentence + 1])
-            length = firsts[piece + 1] - firsts[piece] - 1
+            length = bounds[piece, 1] - bounds[piece, 0]
             if size + length <= len(out):
                 for at in range(length):
-                    out[np.uint64(size + at)] = text[np.uint64(firsts[piece] + at)]
+                    out[np.uint64(size + at)] = text[np.uint64(bounds[piece, 0] + at)]
             size += length
         if size < len(out):
             out[size] = 0

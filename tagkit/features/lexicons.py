@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, islice, takewhile
@@ -43,6 +43,15 @@ class Lexicon:
         """Each word's entry, or -1. With `lower`, the words are in lower case and match keys in any case."""
         find = (self._lowered if lower else self._exact).get
         return [find(word, -1) for word in words]
+
+    def values_of(self, words: Sequence[str], lowered: bool) -> list[str]:
+        """Each word's value, or an empty string. With `lowered`, the key is the word in lower case."""
+        find = self._value_of.get
+        return [find(word.lower(), "") for word in words] if lowered else [find(word, "") for word in words]
+
+    @cached_property
+    def _value_of(self) -> dict[str, str]:
+        return dict(zip(self.keys[::-1], self.values[::-1], strict=True))
 
     @cached_property
     def _openings(self) -> dict[bool, set[str]]:

@@ -3,16 +3,26 @@
 import math
 import re
 import string
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from itertools import groupby
+from typing import NamedTuple
 
 from tagkit.features.lexicons import Lexicon
 
 ABSENT = "\1"  # in place of a string: the feature does not fire
 NGRAM_SLOTS = 12
 _ASCII_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
+
+
+class Slice(NamedTuple):
+    """Characters of a string, counted as in Python."""
+
+    start: int = 0
+    stop: int = 1 << 62
+    shortest: int = 0  # a shorter string has no such slice, so the feature does not fire
+
+
+WHOLE = Slice()
 
 
 @dataclass(frozen=True)
@@ -30,16 +40,46 @@ class View:
     def lexicon_key(self) -> str:
         return f"{self.name}:{self.text}"
 
+    @property
+    def base(self) -> "View":
+        """The view whose string this one is a `slice` of."""
+        return self if self.slice == WHOLE else View("x", self.lower)
+
+    @property
+    def slice(self) -> Slice:
+        if self.name == "prefix":
+            return Slice(stop=self.size)
+        if self.name == "suffix":
+            return Slice(start=-self.size)
+        if self.name == "ngrams":
+            return Slice(self.part, self.part + self.size, shortest=self.part + self.size)
+        return WHOLE
+
+    @property
+    def collapses(self) -> bool:
+        """Whether each run of one character in its string is then cut to one."""
+        return self.name == "shape"
+
+    def joined(self, words: Sequence[str], lexicons: Mapping[str, Lexicon]) -> str:
+        """A base's string for each word, with a zero character between them."""
+        text = "\0".join(words)
+        if self.lower:
+            text = text.lower()
+        if self.name in ("shape", "pattern"):
+            return _kinds_of(text)
+        if self.name != "x":
+            text = "\0".join(self.strings(text.split("\0"), lexicons))
+        return text.translate(_ASCII_LOWER) if self.folded else text
+
     def strings(self, words: list[str], lexicons: Mapping[str, Lexicon]) -> list[str]:
-        """`words` are already in lower case if the view asks for that."""
+        """For the views that look at each word by itself. `words` are in lower case if the view asks for that."""
         if self.name in ("lookup", "vector"):
             lexicon = lexicons[self.lexicon_key]
             found = lexicon.positions(words, self.lower)
             if self.name == "vector":
                 return [ABSENT if entry < 0 else str(self.part) for entry in found]
             return ["" if entry < 0 else lexicon.values[entry][: self.size or None] for entry in found]
-        results = _STRINGS[self.name](words, self)
-        return [result.translate(_ASCII_LOWER) for result in results] if self.folded else results
+        return _STRINGS[self.name](words, self)
 
     def numbers(self, words: list[str], lexicons: Mapping[str, Lexicon]) -> list[float]:
         if self.name == "vector":
@@ -72,6 +112,7 @@ ARGUMENTS = {
 }
 NUMERIC = ("value", "position", "vector")
 DERIVED = ("position", "place", "before", "after", "list", "labels")  # worked out for each token, not each word
+MADE_AT_ONCE = ("x", "shape", "pattern")  # for all the words, joined
 MANY_VALUED = ("ngrams", "vector")
 
 
@@ -108,11 +149,11 @@ def _script(character: str) -> str:
 
 
 _KINDS = _CharacterKinds()
+_ASCII_KINDS = "".join(map(chr, range(128))).translate(_KINDS).encode().ljust(256)
 
 
-@lru_cache(1 << 14)
-def _collapsed(pattern: str) -> str:
-    return "".join(kind for kind, _ in groupby(pattern))
+def _kinds_of(text: str) -> str:
+    return text.encode().translate(_ASCII_KINDS).decode() if text.isascii() else text.translate(_KINDS)
 
 
 def _tests(words: list[str], view: View) -> list[str]:
@@ -124,20 +165,9 @@ def _matches(words: list[str], view: View) -> list[str]:
     return [found[min(pattern.groups, 1)] or "" if found else "" for found in map(pattern.search, words)]
 
 
-def _ngrams(words: list[str], view: View) -> list[str]:
-    first, end = view.part, view.part + view.size
-    return [word[first:end] if end <= len(word) else ABSENT for word in words]
-
-
 _STRINGS: dict[str, Callable[[list[str], View], list[str]]] = {
-    "x": lambda words, _: words,
-    "prefix": lambda words, view: [word[: view.size] for word in words],
-    "suffix": lambda words, view: [word[-view.size :] for word in words],
-    "shape": lambda words, _: [_collapsed(word.translate(_KINDS)) for word in words],
-    "pattern": lambda words, _: [word.translate(_KINDS) for word in words],
     "length": lambda words, _: [str(len(word)) for word in words],
     "test": _tests,
     "match": _matches,
-    "ngrams": _ngrams,
     "value": lambda words, _: [""] * len(words),
 }

@@ -65,7 +65,7 @@ def best_paths(lattice: Lattice, count: int) -> tuple[Ids, Doubles]:
     return found, totals
 
 
-def sampled_paths(lattice: Lattice, count: int, random: np.random.Generator) -> tuple[Ids, Doubles]:
+def sampled_paths(lattice: Lattice, count: int, random: "np.random.Generator") -> tuple[Ids, Doubles]:
     """Labellings [N, T] drawn with their probabilities, and log Z [S]."""
     found, log_z = np.zeros((count, len(lattice.scores)), np.int32), np.empty(len(lattice.starts) - 1)
     _over_trellis(paths.sample, lattice, random.random(found.shape), found, log_z)

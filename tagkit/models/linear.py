@@ -10,7 +10,7 @@ import numpy as np
 from tagkit.corpus.corpus import Corpus, Schema
 from tagkit.corpus.stream import extends_ascii
 from tagkit.errors import TagkitError
-from tagkit.features.dialects import DIALECTS, extractor_for, parse_template
+from tagkit.features.dialects import DIALECTS, extractor_for, parse_template, sentence_finder
 from tagkit.features.extractor import Extractor, Vocabulary, labels_key
 from tagkit.features.feature_groups import find_shared_groups
 from tagkit.features.index import FeatureIndex
@@ -19,9 +19,10 @@ from tagkit.features.template import Template
 from tagkit.lattice.lattice import NO_IDS, Lattice, Search, Transitions
 from tagkit.models.container import Fields, Stored, packed
 from tagkit.models.model import Abilities, Contributions, Listing, Scorer
+from tagkit.models.sentence_decoder import SentenceDecoder
 from tagkit.models.sparse_matmul import add_rows
 from tagkit.models.weights import DENSE_LABELS, Weights
-from tagkit.runtime.arrays import Array, Floats, Ids, as_bytes
+from tagkit.runtime.arrays import SLACK, Array, Floats, Ids, aligned, as_bytes, offsets_of
 
 EXACT_ARCS = 20_000  # second-order search is exact up to this many arcs a token, which is 27 labels
 SECOND_ORDER_BEAM = 64
@@ -65,15 +66,26 @@ class LinearModel(Abilities):
         if shared is None:
             encode = self.extractor.encoder(corpus, self.vocabulary)
             return lambda first, stop: weights.lattice(encode(first, stop))
-        table = weights.scores(shared.features).reshape(-1)
+        firsts = offsets_of([len(group.starts) - 1 for group in shared.features]) * width
+        table = aligned(int(firsts[-1]) + SLACK, fill=0)
+        for group, first in zip(shared.features, firsts, strict=False):
+            for step in weights.adding(group, table[first:]):
+                step()
 
         def score(first: int, stop: int) -> Lattice:
             lattice = weights.lattice(shared.encode_rest(first, stop))
-            used = shared.of_tokens.rows(corpus.starts[first], corpus.starts[stop])
+            used = shared.of_tokens(corpus.starts[first], corpus.starts[stop])
             add_rows(used, table, width, width, NO_IDS, lattice.scores.reshape(-1), width)
             return lattice
 
         return score
+
+    def sentence_decoder(self, forbidden: Floats, names: list[str]) -> SentenceDecoder | None:
+        weights = self.fast_weights
+        if weights.transitions.order > 1 or weights.local or len(weights.parts):
+            return None
+        finder = sentence_finder(self.extractor, self.vocabulary[0])
+        return SentenceDecoder(finder, weights, forbidden, names) if finder else None
 
     @property
     def template(self) -> Template:

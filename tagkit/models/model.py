@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from tagkit.features.template import Template
     from tagkit.models.hmm import HiddenMarkovModel
     from tagkit.models.linear import LinearModel
+    from tagkit.models.sentence_decoder import SentenceDecoder
 
 Scorer = Callable[[int, int], Lattice]  # from a range of sentences
 Contributions = Callable[[int, int, Ids, Ids], dict[str, float]]  # from a sentence, a token in it, and two paths
@@ -63,6 +64,10 @@ class Abilities(Protocol):
 
     def contributions(self, corpus: Corpus) -> Contributions | None:
         """How much each feature of a token favours one path over another."""
+        return None
+
+    def sentence_decoder(self, forbidden: Floats, names: list[str]) -> "SentenceDecoder | None":
+        """A quicker way to label one sentence, for the calling thread alone. `names` has each state's label."""
         return None
 
     def as_linear(self) -> "LinearModel | None":

@@ -128,6 +128,6 @@ def stored_transitions(file: Stored, labels: int, lowest: float = -LARGEST_WEIGH
     file.check(
         (keys <= np.array([mask for _, mask in _windows(bits, order, joint)], np.int64)[windows]).all(), "contexts"
     )
-    file.check(len(np.unique(windows << 32 | keys)) == len(keys), "contexts")
+    file.check(np.diff(np.sort(windows << 32 | keys)).all(), "contexts")
     rows = file.weights("transitions", labels + 1 + len(contexts), labels + 1, lowest=lowest)
     return build_transitions(labels, order, contexts, rows, joint)

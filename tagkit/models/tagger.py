@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import repeat
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -31,7 +31,10 @@ from tagkit.models.schema_fields import schema_fields
 from tagkit.models.tokeniser import SentenceFinder, Tokeniser
 from tagkit.runtime.arrays import Array, Doubles, as_bytes
 from tagkit.runtime.files import FileName
-from tagkit.runtime.threads import Workers
+from tagkit.runtime.threads import ThreadState, Workers
+
+if TYPE_CHECKING:
+    from tagkit.models.sentence_decoder import SentenceDecoder
 
 Sentence = Sequence[str] | Sequence[Sequence[str]]  # words, or rows with the columns that training had
 Pins = Sequence[str | None]
@@ -71,8 +74,11 @@ class Tagger:
             return sentences.by_sentence(self.predict(sentences, decoding, threads))
         listed = list(sentences)
         corpus = self._corpus(listed)
-        tagged = iter(corpus.by_sentence(self.predict(corpus, decoding, threads)))
-        return [next(tagged) if len(sentence) else [] for sentence in listed]
+        tagged = corpus.by_sentence(self.predict(corpus, decoding, threads))
+        if len(tagged) == len(listed):
+            return tagged
+        rest = iter(tagged)
+        return [next(rest) if len(sentence) else [] for sentence in listed]
 
     def tag_text(self, text: str, decoding: Decoding = DEFAULT) -> list[TaggedSentence]:
         """Split running text into sentences and tokens, and label them. Offsets are into `text`."""
@@ -145,11 +151,14 @@ class Tagger:
         return Reader(source, options, self._need(labelled))
 
     def _need(self, labelled: bool) -> Need:
-        words_suffice = set(self.model.columns) <= {self.schema.word}
         rules, form = self.schema.splitting, FORMATS[self.schema.format]
         reads_text = bool(self.tokeniser or form.has_text or form.labels_mark_words)
         labels, splitter = frozenset(self.label_set.names), self._splitter(rules or Rules())
-        return Need("labels" if labelled else "text", self.schema, labels, words_suffice, splitter, reads_text)
+        return Need("labels" if labelled else "text", self.schema, labels, self._words_suffice, splitter, reads_text)
+
+    @cached_property
+    def _words_suffice(self) -> bool:
+        return set(self.model.columns) <= {self.schema.word}
 
     def _splitter(self, rules: Rules) -> Splitter:
         if self.tokeniser is None:
@@ -213,15 +222,17 @@ class Tagger:
 
     def _tag_plainly(self, sentence: Sentence) -> list[str] | None:
         """The commonest call, with the least around it. None leaves anything unusual to the general way."""
-        try:
-            cells: list[Any] = (
-                [sentence] if any(map(isinstance, sentence, repeat(str))) else list(zip(*sentence, strict=True))
-            )
-            "".join(map("".join, cells))
-        except (TypeError, ValueError):
+        cells = _cells_of(sentence)
+        if len(cells) == 1 and self._words_suffice:
+            cells *= self.schema.word + 1  # so that the word is in its column
+        elif len(cells) not in self._plain_widths:
             return None
-        if isinstance(sentence, str) or len(cells) not in self._plain_widths:
-            return None
+        if (
+            self.model.columns
+            and (decoder := self.sentence_decoder())
+            and (found := decoder.labels(cells, len(sentence)))
+        ):
+            return found
         ids = np.arange(len(sentence), dtype=np.int32)
         corpus = Corpus([Column(ids, list(strings)) for strings in cells], np.array([0, len(ids)]), self.schema, NO_IDS)
         starts, scores, labels, transitions, _, edges, local, bans, _ = self.model.scorer(corpus)(0, 1)
@@ -230,6 +241,18 @@ class Tagger:
             Lattice(starts, scores, labels, transitions, forbidden, edges, local, bans, self.model.search)
         )
         return list(map(self._state_labels.__getitem__, path.tolist())) if totals[0] > -np.inf else None
+
+    def sentence_decoder(self) -> "SentenceDecoder | None":
+        """This thread's own."""
+        own = self._by_thread
+        if not hasattr(own, "decoder"):
+            own.decoder = self.model.sentence_decoder(self.label_set.forbidden(True), self._state_labels)
+        decoder: SentenceDecoder | None = own.decoder
+        return decoder
+
+    @cached_property
+    def _by_thread(self) -> ThreadState:
+        return ThreadState()
 
     @cached_property
     def _plain_widths(self) -> range:
@@ -253,6 +276,21 @@ class Tagger:
 
     def _names(self, path: Array) -> list[str]:
         return list(map(self.label_set.names.__getitem__, path.tolist()))
+
+
+def _cells_of(sentence: Any) -> list[Any]:
+    """By column; none unless the sentence is a list or tuple of strings, or of equally long rows of them."""
+    if not isinstance(sentence, (list, tuple)) or not sentence:
+        return []
+    try:
+        if isinstance(sentence[0], str):
+            "".join(sentence)
+            return [sentence]
+        cells = [] if any(map(isinstance, sentence, repeat(str))) else list(zip(*sentence, strict=True))
+        "".join(map("".join, cells))
+    except (TypeError, ValueError):
+        return []
+    return cells
 
 
 def _check_lengths(sentence: Sentence, labels: Sequence[object]) -> None:

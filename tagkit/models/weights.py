@@ -1,7 +1,7 @@
 """The weights of a linear model, and the lattice that they give a batch of features."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from tagkit.models.container import Fields, Stored
 from tagkit.models.sparse import SparseRows, stored_transitions, transition_fields
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import SLACK, Array, Floats, aligned, owners_of, padded
+from tagkit.runtime.jit import Step, bound
 
 NO_EDGES = Edges()
 DENSE_LABELS = 64  # up to this many labels, a full row for each feature is the fastest layout
@@ -57,18 +58,30 @@ class Weights:
     def scores(self, features: Features) -> Floats:
         """[rows, W]"""
         tokens = len(features.starts) - 1
-        stride = padded(self.columns) if len(self.parts) else self.width
-        flat = aligned(tokens * stride + SLACK, fill=0)
-        if self.columns:
-            sparse_matmul.add_rows(features, self.dense, self.columns, self.columns, NO_IDS, flat, stride)
-        scores = flat[: tokens * stride].reshape(tokens, stride)
+        flat = aligned(tokens * self.width + SLACK, fill=0)
+        for step in self.adding(features, flat):
+            step()
+        return flat[: tokens * self.width].reshape(tokens, self.width)
+
+    def adding(self, features: Features, scores: Floats) -> list[Step]:
+        """The calls that add the features' weights to blank `scores`, which are flat with rows W apart."""
+        steps: list[Step] = []
         if len(self.parts):
-            scores = times(scores, self.parts)
+            steps.append(partial(self._score_parts, features, scores))
+        elif self.columns:
+            rows = self.dense, self.columns, self.columns
+            steps.append(bound(sparse_matmul.add_rows, features, *rows, NO_IDS, scores, self.width))
         if len(self.pairs.values):
-            sparse_matmul.add_pairs(
-                features, self.pairs, self.labels, scores.reshape(-1), self.width, sparse_matmul.Room.empty()
-            )
-        return scores
+            room = sparse_matmul.Room.empty()
+            steps.append(bound(sparse_matmul.add_pairs, features, self.pairs, self.labels, scores, self.width, room))
+        return steps
+
+    def _score_parts(self, features: Features, scores: Floats) -> None:
+        tokens, stride = len(features.starts) - 1, padded(self.columns)
+        sums = aligned(tokens * stride + SLACK, fill=0)
+        sparse_matmul.add_rows(features, self.dense, self.columns, self.columns, NO_IDS, sums, stride)
+        out = scores[: tokens * self.width].reshape(tokens, self.width)
+        times(sums[: tokens * stride].reshape(tokens, stride), self.parts, out)
 
     def by_label(self, features: Array) -> Floats:
         """[features, K]: what each of some features adds to each label's score."""

@@ -17,6 +17,7 @@ import numpy as np
 from tagkit.runtime import cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Step = Callable[[], Any]
 
 _LOCK = threading.RLock()
 _LAYOUT_FLAGS = 0x403  # of an array: contiguous as in C, contiguous as in Fortran, and writeable
@@ -74,7 +75,7 @@ def inline(function: Function) -> Function:
     return cast(Function, Inline(function))
 
 
-def bound(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+def bound(function: Callable[..., Any], *arguments: Any) -> Step:
     """A kernel with its arguments, to be called many times at the least cost."""
     assert isinstance(function, Kernel)
     return partial(function.entry_for(arguments), *arguments)

@@ -23,6 +23,13 @@ def _pool(size: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(size, thread_name_prefix="tagkit")
 
 
+class ThreadState(threading.local):
+    """Scratch that each thread keeps for itself. A copy or a pickle starts empty."""
+
+    def __reduce__(self) -> tuple[type["ThreadState"], tuple[()]]:
+        return ThreadState, ()
+
+
 class Workers:
     def __init__(self, threads: int | None = None) -> None:
         self.count = min(threads or all_cores(), 256)
