@@ -12,7 +12,7 @@ from tagkit.corpus.formats import FORMATS, find_layout
 from tagkit.corpus.formats.base import Block, Format
 from tagkit.corpus.formats.details import LOWER_RANK
 from tagkit.corpus.formats.opening import Line, Opening
-from tagkit.corpus.formats.spans.documents import UNUSED_TASKS
+from tagkit.corpus.formats.spans.documents import PASSED_OVER, UNREAD_CONTROL
 from tagkit.corpus.layout import Chunk, Layout, Need, Pieces, ReadOptions
 from tagkit.corpus.stream import BLOCK_BYTES, Source, TextStream
 from tagkit.corpus.text.marking import LOST_SPANS
@@ -89,11 +89,15 @@ class Reader:
         """Once it is read, say what of its annotation is not in the corpus, and what had to be adjusted."""
         if self.skipped[LOWER_RANK]:
             log.info("%s: this is an n-best list, so only each sentence's first rank is read", self.name)
-        if tasks := [count(self.skipped[kind], kind) for kind in UNUSED_TASKS if self.skipped[kind]]:
-            log.info("%s: passing over %s", self.name, ", ".join(tasks))
-        if spans := [count(self.skipped[kind], kind) for kind in LOST_SPANS if self.skipped[kind]]:
-            log.warning("%s: the labels leave out %s", self.name, ", ".join(spans))
+        if unused := self._counted(PASSED_OVER):
+            log.info("%s: passing over %s", self.name, unused)
+        if spans := self._counted((*LOST_SPANS, UNREAD_CONTROL)):
+            log.warning("%s: the labels leave out %s", self.name, spans)
         self.report_notes()
+
+    def _counted(self, endings: Sequence[str]) -> str:
+        kinds = [kind for ending in endings for kind in self.skipped if kind.endswith(ending)]
+        return ", ".join(count(self.skipped[kind], kind) for kind in kinds)
 
     def report_notes(self) -> None:
         for note, times in self.notes.items():

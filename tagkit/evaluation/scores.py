@@ -100,6 +100,7 @@ class Comparison:
         self.scheme = scheme or _shared_scheme(gold, predicted, starts) or (Scheme("bio") if lost else None)
         if self.scheme:
             predicted = _spelled_as(self.scheme, predicted, gold, starts)
+            gold, predicted = _with_one_outside(gold, self.scheme), _with_one_outside(predicted, self.scheme)
         self.names = sorted({*gold.values, *predicted.values})
         self.gold, self.predicted = gold.numbered(self.names), predicted.numbered(self.names)
         self.reading = SpanLabels(self.names, self.scheme) if self.scheme else SpanLabels(self.names)
@@ -164,6 +165,14 @@ def _spelled_as(scheme: Scheme, predicted: Column, gold: Column, starts: Offsets
     if own.spelling.style == BARE and not set(predicted.values).isdisjoint(set(gold.values) - {OUTSIDE}):
         return predicted  # the new labels are strays among labels in the gold's own spelling
     return respelled(predicted, starts, own, scheme)
+
+
+def _with_one_outside(labels: Column, scheme: Scheme) -> Column:
+    """O is outside in every spelling, so it is no error beside the scheme's own label for that."""
+    outside = scheme.spelling.outside
+    if outside == OUTSIDE:
+        return labels
+    return labels.mapped(lambda label: outside if label == OUTSIDE else label)
 
 
 def matched(spans: Offsets, others: Offsets, fields: int = 3) -> Bools:

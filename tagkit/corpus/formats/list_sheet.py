@@ -103,6 +103,8 @@ def _layout_of(rows: list[list[str]], layout: Layout, opening: Opening) -> Layou
     asked = [str(options.word).lower()] if options.word is not None else []
     named = columns_named(rows[0], [*asked, *_TEXT_NAMES])
     has_header = options.header
+    if not has_header and _is_comment(rows[0]):
+        named = []
     if has_header is None:
         has_header = bool(named) or (len(rows) > 1 and all(len(cell.split()) < 2 for cell in rows[0]))
     header = rows[0] if has_header else None
@@ -129,6 +131,11 @@ def _layout_of(rows: list[list[str]], layout: Layout, opening: Opening) -> Layou
     names = tuple(header[place] for place in places) if header else ()
     own = {"places": places, "size": size, "header": header, "bracketed": bracketed}
     return replace(layout, width=len(places), names=names, word=0, own=own)
+
+
+def _is_comment(row: list[str]) -> bool:
+    """Such as "# text = Hi" above a column file. A header may open with # too, but then it only lists names."""
+    return row[0].startswith("#") and (len(row) == 1 or "=" in row[0] or ":" in row[0])
 
 
 def _mostly(holds: Iterable[bool]) -> bool:

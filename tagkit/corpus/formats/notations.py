@@ -10,6 +10,7 @@ import numpy as np
 
 from tagkit.corpus.corpus import Column, Corpus, TokenSpan
 from tagkit.corpus.prediction import Prediction
+from tagkit.corpus.spelling import OUTSIDE
 from tagkit.corpus.text import marking
 from tagkit.corpus.text.units import Mark
 from tagkit.errors import DataError, UsageError, quote
@@ -21,6 +22,7 @@ class CellError(Exception):
 
 class Notation(ABC):
     outside: str
+    unlabelled: str | None = None  # a cell that nobody has annotated, which is not the same as one outside every span
 
     @abstractmethod
     def marks(self, cells: Sequence[str]) -> Iterator[Mark]:
@@ -45,6 +47,9 @@ class Notation(ABC):
             own, unheld = marking.labelled(stop - first, spans, kept)
             labels += own
             lost += [span.moved(first) for span in unheld]
+        for token, cell in enumerate(cells):
+            if cell == self.unlabelled and labels[token] == OUTSIDE:
+                labels[token] = cell
         return Column.of(labels), lost
 
     def written(self, prediction: Prediction, corpus: Corpus, rank: int = 0) -> Column:
@@ -63,12 +68,12 @@ class Notation(ABC):
 class Brackets(Notation):
     """CoNLL-2012's: (PERSON* opens a span, *) closes it, and (GPE) does both."""
 
-    outside = "*"
+    outside, unlabelled = "*", "_"
 
     def marks(self, cells: Sequence[str]) -> Iterator[Mark]:
         opened = list[tuple[int, str]]()
         for place, cell in enumerate(cells):
-            if cell not in ("*", "-") and not re.fullmatch(r"(\([^()*]+)*\*?\)*", cell):
+            if cell not in ("*", "-", self.unlabelled) and not re.fullmatch(r"(\([^()*]+)*\*?\)*", cell):
                 raise CellError(place, "is not written as (TYPE*, *, *) or (TYPE)")
             opened += [(place, kind) for kind in re.findall(r"\(([^()*]+)", cell)]
             for _ in range(cell.count(")")):
@@ -122,9 +127,13 @@ class Webanno(Notation):
         for (value, _), places in members.items():
             yield _over(places, "span" if value == "*" else webanno_unescaped(value))
 
+    def stacked(self, cell: str) -> list[str]:
+        """Each annotation as it is written."""
+        return self._PART.findall(cell) if cell != "_" else []
+
     def parts(self, cell: str) -> Iterator[tuple[str, str]]:
         """Each annotation's value, and its number if it has one."""
-        for part in self._PART.findall(cell) if cell != "_" else ():
+        for part in self.stacked(cell):
             numbered = self._NUMBERED.fullmatch(part)
             yield (numbered[1], numbered[2]) if numbered else (part, "")
 

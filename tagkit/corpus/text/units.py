@@ -31,7 +31,7 @@ class Unit:
         """From a place in code points to one in this unit."""
         wide = [match.start() for match in _ASTRAL.finditer(text)] if self.utf16 and not text.isascii() else []
         pairs = [match.start() for match in _CRLF.finditer(text)] if self.crlf_is_one else []
-        return lambda place: place + bisect_left(wide, place) - bisect_left(pairs, place - 1) + self.counts_bom
+        return lambda place: place + bisect_left(wide, place) - bisect_left(pairs, place) + self.counts_bom
 
     def in_code_points(self, text: str, marks: Sequence[Mark]) -> list[Mark]:
         """A place past the text stays past it."""

@@ -35,6 +35,7 @@ class Dialect(Format):
     has_blank_lines = has_standard_columns = True
     has_tabs = True
     may_be_wider = False  # whether some sentences have more columns, which are passed over
+    takes_new_columns = False  # for a model's labels, even if its columns have names
 
     @abstractmethod
     def is_comment(self, text: str, layout: Layout) -> bool:
@@ -70,9 +71,11 @@ class Dialect(Format):
         rows = [self.cells_of(text) for _, text in opening.rows if not self.is_comment(text, layout)]
         values = [{row[column] for row in rows if column < len(row)} - EMPTY for column in range(layout.width)]
         known, like = opening.need.labels, opening.need.like
-        if like and like.format == self.name and len(like.label) == 1 and not names:
-            label = like.label[0] if like.label[0] < layout.width and like.width <= layout.width else None
-        elif known and not (like and like.format == self.name):
+        twin = like if like and like.format == self.name else None
+        has_its_label = twin and twin.names and set(map(twin.name_of, twin.label)) <= set(names)
+        if twin and len(twin.label) == 1 and not (names or twin.names):
+            label = twin.label[0] if twin.label[0] < layout.width and twin.width <= layout.width else None
+        elif known and not has_its_label:
             holding = [n for n, held in enumerate(values) if n != word and 2 * len(held & known) > len(held)]
             if holding and label not in holding:
                 label = holding[0]
@@ -119,7 +122,7 @@ class Dialect(Format):
         corpus, layout = block.corpus, block.layout
         targets = corpus.schema.label
         if layout.own.get("holds_others") or not targets:
-            if layout.names:
+            if layout.names and not self.takes_new_columns:
                 remedy = "Name the one to replace with --label, or write another format with --to."
                 raise UsageError("no column here holds labels like the model's", remedy, corpus.name)
             targets = (layout.width,)
@@ -162,6 +165,7 @@ class Dialect(Format):
                     parts[column : column + 1] = [cell]
                 else:
                     parts = re.findall(r"\s*\S+|\s+$", lines[place])
-                    parts[column] = f" {cell}".rjust(len(parts[column]))
+                    old = parts[column]
+                    parts[column] = f"\t{cell}" if old.startswith("\t") else f" {cell}".rjust(len(old))
                 lines[place] = ("\t" if self.has_tabs else "").join(parts)
         return "".join(line + "\n" for line in lines).encode()

@@ -49,22 +49,34 @@ class UniversalNer(Dialect):
 
 class Hipe(Dialect):
     name = "hipe"
+    _DECLARATION = re.compile(r"#\s*global\.columns\s*=")
+    _SENTENCE_END = re.compile("EndOfSentence|PySBDSegment")
 
     def recognise_line(self, opening: Opening, text: str) -> Layout | None:
-        return self.layout(opening) if opening.is_free and text.startswith("TOKEN\tNE-COARSE-LIT\t") else None
+        fits = self._names_in(text)[:2] == ["TOKEN", "NE-COARSE-LIT"]
+        return self.layout(opening) if opening.is_free and fits else None
 
     def layout(self, opening: Opening) -> Layout:
-        names = self.cells_of(opening.first[1]) if opening.first else []
+        names = self._names_in(opening.first[1]) if opening.first else []
         if len(names) < 2 or names[0] != "TOKEN":
             raise DataError("there is no header that opens with TOKEN", "Drop --format.", opening.source)
         return self.named_layout(opening, names, word=0, label=1)
+
+    def _names_in(self, header: str) -> list[str]:
+        declared = self._DECLARATION.match(header)
+        return header[declared.end() :].split() if declared else self.cells_of(header)
 
     def is_comment(self, text: str, layout: Layout) -> bool:
         return (text.startswith("#") and "\t" not in text.strip()) or text.startswith(("# ", "TOKEN\tNE-"))
 
     def sentences_in(self, rows: list[Row], layout: Layout, schema: Schema) -> list[int]:
         """Blank lines divide documents. A flag ends a sentence, unless it is inside a span."""
-        ends = (place for place in range(1, len(rows)) if "EndOfSentence" in rows[place - 1][-1])
+        flags = [column for column, name in enumerate(layout.names) if name in ("SEG", "MISC")] or [-1]
+        ends = (
+            place
+            for place in range(1, len(rows))
+            if any(self._SENTENCE_END.search(rows[place - 1][column]) for column in flags)
+        )
         return [
             0,
             *(place for place in ends if not any(rows[place][column].startswith("I-") for column in schema.label)),

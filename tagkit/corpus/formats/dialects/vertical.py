@@ -5,20 +5,25 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
-from tagkit.corpus.formats.dialects.dialect import Dialect
+from tagkit.corpus.corpus import Column
+from tagkit.corpus.formats.dialects.dialect import Dialect, DialectBlock
 from tagkit.corpus.formats.opening import Opening
 from tagkit.corpus.formats.scanning import whole_sentences
 from tagkit.corpus.formats.spans.markup import escaped, unescaped
 from tagkit.corpus.layout import Chunk, Layout, Pieces
+from tagkit.corpus.names import LABEL_NAMES, PREDICTED, WORD_NAMES, columns_named, free_name
 
 _TAG_LINE = re.compile(r"<(/?[A-Za-z_][^<\t]*|[?!][^\t]*)>\s*")
 _SENTENCE_EDGE = re.compile(r"</?(s|sentence|p|paragraph|doc|text)[\s>]")
 _LAST_EDGE = re.compile(rb"(?s:.*)^</(?:s|sentence|p|doc|text)>[ \t]*\n", re.MULTILINE)
+_DECLARATION = re.compile(r"<!--\s*#vrt\s+positional-attributes:(.*\S)(?=\s*-->)")
+_TAG_NAMES = (*LABEL_NAMES, "pos", "upos", "xpos")
 
 
 class Vertical(Dialect):
     name = "vertical"
     has_blank_lines = can_be_cut = has_standard_columns = False
+    takes_new_columns = True
 
     def recognise_line(self, opening: Opening, text: str) -> Layout | None:
         if not (opening.is_free and _TAG_LINE.fullmatch(text)):
@@ -33,9 +38,14 @@ class Vertical(Dialect):
     def layout(self, opening: Opening) -> Layout:
         rows = [self.cells_of(text) for _, text in opening.filled_lines() if not _TAG_LINE.fullmatch(text)]
         width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 1
-        label = _column_of_tags([row for row in rows if len(row) == width], width)
-        layout = self.named_layout(opening, (), word=0, label=label, width=width)
-        if opening.need.wanted == "predictions" and opening.need.like and width > opening.need.like.width:
+        names = _declared_names(opening, width)
+        width = len(names) or width
+        word = next(iter(columns_named(names, WORD_NAMES)), 0)
+        by_cells = _column_of_tags([row for row in rows if len(row) == width], width, word)
+        label = next(iter(columns_named(names, _TAG_NAMES)), by_cells)
+        layout = self.named_layout(opening, names, word=word, label=label, width=width)
+        like = opening.need.like
+        if opening.need.wanted == "predictions" and like and width > like.width:
             return replace(layout, prediction=width - 1)
         return layout
 
@@ -54,17 +64,34 @@ class Vertical(Dialect):
     def encoded(self, label: str) -> str:
         return escaped(label)
 
+    def _with_cells(self, block: DialectBlock, new: dict[int, Column]) -> bytes:
+        """A column that is added is declared too."""
+        if block.layout.width in new:
+            name = free_name(PREDICTED, block.layout.names)
+            lines = [_DECLARATION.sub(rf"\g<0> {name}", text) for text in block.lines]
+            block = replace(block, lines=lines)
+        return super()._with_cells(block, new)
+
+
+def _declared_names(opening: Opening, width: int) -> list[str]:
+    """Empty if the file declares none. A slash after a name only says that its values are sets."""
+    declared = next(filter(None, (_DECLARATION.match(text) for _, text in opening.filled_lines())), None)
+    if declared is None:
+        return []
+    names = [name.removesuffix("/") for name in declared[1].split()]
+    return [*names, *(f"column{column}" for column in range(len(names), width))]
+
 
 def _after_last_edge(data: bytes) -> int:
     edge = _LAST_EDGE.match(data)
     return edge.end() if edge else 0
 
 
-def _column_of_tags(rows: list[list[str]], width: int) -> int | None:
+def _column_of_tags(rows: list[list[str]], width: int, word: int) -> int | None:
     """The first that is not the lemmas, which mostly open as their words do, nor numbers, nor the same throughout."""
 
     def is_unlike_tags(column: int) -> bool:
-        alike = sum(row[column][:1].lower() == row[0][:1].lower() or row[column].isdecimal() for row in rows)
+        alike = sum(row[column][:1].lower() == row[word][:1].lower() or row[column].isdecimal() for row in rows)
         return 2 * alike > len(rows) or len({row[column] for row in rows}) == 1
 
-    return min(range(1, width), key=is_unlike_tags, default=None)
+    return min((column for column in range(width) if column != word), key=is_unlike_tags, default=None)

@@ -5,9 +5,10 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
-from tagkit.corpus.corpus import Column, Schema
-from tagkit.corpus.formats.base import Block
+from tagkit.corpus.corpus import Schema
+from tagkit.corpus.formats.base import Block, Tagged
 from tagkit.corpus.formats.dialects.dialect import Dialect, DialectBlock, Row
+from tagkit.corpus.formats.dialects.webanno_links import Layer, carry_over
 from tagkit.corpus.formats.notations import Notation, Webanno, webanno_unescaped
 from tagkit.corpus.formats.opening import Opening
 from tagkit.corpus.formats.spans.markup import whole_file
@@ -33,17 +34,19 @@ class WebannoTsv(Dialect):
         return self.layout(opening) if opening.is_free and text.startswith("#FORMAT=WebAnno TSV 3") else None
 
     def layout(self, opening: Opening) -> Layout:
-        names, layers = list(_FIXED), [""] * len(_FIXED)
+        names, layers, declared = list(_FIXED), [""] * len(_FIXED), list[Layer]()
         for _, text in opening.filled_lines():
             if header := _LAYER.fullmatch(text.strip()):
                 layer, *features = header[2].split("|")
                 layer = layer.rpartition(".")[2]
-                for feature in list(filter(None, features)) or [layer]:
+                features = list(filter(None, features)) or [layer]
+                declared.append(Layer(header[1], header[2].partition("|")[0], dict(enumerate(features, len(names)))))
+                for feature in features:
                     names.append(free_name(feature if feature not in names else f"{layer}.{feature}", names))
                     layers.append(layer if header[1] == "SP" else "")
         label = _usual_label(names, layers, [self.cells_of(text) for _, text in opening.filled_lines(5000)])
         layout = Layout(self.name, width=len(names), names=tuple(names), word=2, label=label, features=())
-        return replace(layout, own={"layers": layers})
+        return replace(layout, own={"layers": layers, "declared": declared})
 
     def is_comment(self, text: str, layout: Layout) -> bool:
         return text.startswith("#") or bool(_PART_OF_TOKEN.match(text))
@@ -80,19 +83,20 @@ class WebannoTsv(Dialect):
     def encoded(self, label: str) -> str:
         return label if label == "_" else _NOTATION.cells(label, 1, 0, 0)[0]
 
-    def predicted_cells(self, block: DialectBlock, prediction: Prediction, losses: Losses) -> dict[int, Column]:
-        """A layer's other features must list the same annotations, so they are left without values."""
-        cells, layers = super().predicted_cells(block, prediction, losses), block.layout.own["layers"]
-        for column in [column for column in cells if self.notation_of(column, block.layout)]:
-            for other in (n for n, layer in enumerate(layers) if layer == layers[column] and n != column):
-                cells[other] = cells[column].mapped(lambda cell: "".join(_valueless(cell)) or "_")
-                if any(value[0] not in "_*" for value in block.corpus.columns[other].values if value):
-                    losses.columns.add(block.layout.names[other])
-        return cells
+    def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> Tagged:
+        assert isinstance(block, DialectBlock)
+        layout, cells = block.layout, self.predicted_cells(block, prediction, losses)
+        lines = [text.split("\t") for text in self._with_cells(block, cells).decode().split("\n")]
+        places = [n for n, text in enumerate(block.lines) if self._is_annotated(text, layout)]
+        old, new = [block.lines[n].split("\t") for n in places], [lines[n] for n in places]
+        for column in cells:
+            if self.notation_of(column, layout):
+                carry_over(old, new, column, layout.own["declared"], losses)
+        return "\n".join(map("\t".join, lines)).encode()
 
-
-def _valueless(cell: str) -> Iterator[str]:
-    return (f"*[{number}]" if number else "*" for _, number in _NOTATION.parts(cell))
+    def _is_annotated(self, text: str, layout: Layout) -> bool:
+        """Whether it is the row of a token, or of a part of one."""
+        return not text.startswith("#") and len(self.cells_of(text)) >= layout.width
 
 
 def _usual_label(names: list[str], layers: list[str], rows: list[Row]) -> int | None:

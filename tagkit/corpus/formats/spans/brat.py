@@ -28,7 +28,7 @@ SPANS, TEXT = ".ann", ".txt"
 FILES_AT_ONCE = 50
 _SPAN_LINE = re.compile(r"(T\S*)\t(\S+) ([0-9]{1,12} [0-9]{1,12}(?:;[0-9]{1,12} [0-9]{1,12})*)(?:\t(.*))?")
 _OTHER_LINE = re.compile(r"[REAMN#*]\S*\t")
-_REFERENCE = re.compile(r"(?<=[: ])[TRE][0-9]+\b")
+_ID = re.compile(r"[TREAMN][0-9]\S*")
 _LINE = re.compile(r"[^\r\n]+")
 
 Pair = tuple[Path, Path, str]  # the spans, the text, and the document's name
@@ -140,6 +140,16 @@ def _span_line(name: str, mark: Mark, base: int = 0) -> str:
     return f"{name}\t{'_'.join(mark.type.split())} {places}\t{text}\n"
 
 
+def _references(cells: list[str]) -> list[str]:
+    """The ids that a line refers to. An attribute's value or a database's key may look like one."""
+    kind, words = cells[0][0], cells[1].split()
+    if kind in "RE":
+        named = [word.rpartition(":")[2] for word in words if ":" in word]
+    else:
+        named = words[1:] if kind == "*" else words[1:2]
+    return list(filter(_ID.fullmatch, named))
+
+
 def _annotations(document: Document, marks: list[Mark], losses: Losses) -> str:
     """A span that the model finds again keeps its id, and with it the relations and notes that refer to it."""
     ids = [line.partition("\t")[0] for line in document.original if line.startswith("T")]
@@ -155,7 +165,7 @@ def _annotations(document: Document, marks: list[Mark], losses: Losses) -> str:
     others = [line.split("\t") for line in document.original if not line.startswith("T")]
     while True:  # an event may refer to another
         known = kept | {cells[0] for cells in others}
-        sound = [cells for cells in others if known.issuperset(_REFERENCE.findall(cells[1]))]
+        sound = [cells for cells in others if known.issuperset(_references(cells))]
         if len(sound) == len(others):
             break
         others = sound

@@ -5,13 +5,14 @@ from typing import Any, ClassVar
 
 from tagkit.corpus.formats.opening import Opening
 from tagkit.corpus.formats.records import move_field
-from tagkit.corpus.formats.spans.documents import UNACCEPTED, UNANNOTATED, YES_OR_NO, Document, in_unit
+from tagkit.corpus.formats.spans.documents import REJECTED_SPAN, UNACCEPTED, UNANNOTATED, YES_OR_NO, Document, in_unit
 from tagkit.corpus.formats.spans.exports import JsonExport, Keys, MalformedError, field, is_span, mark_of, objects
 from tagkit.corpus.losses import Losses
 from tagkit.corpus.text.passages import Passage
 from tagkit.corpus.text.units import CODE_POINTS, UTF16, Mark
 
 _SPAN_KEYS = ("label", "labels", "entities", "annotations", "spans")
+_YES_OR_NO_VIEWS = ("ner", "spans", "classification")  # Prodigy's interfaces in which no span can be edited
 
 
 class Doccano(JsonExport):
@@ -83,7 +84,8 @@ class Prodigy(JsonExport):
             document.unit = CODE_POINTS
         if value.get("answer", "accept") != "accept":
             return UNACCEPTED
-        return YES_OR_NO if value.get("_is_binary") is True else None  # it judges one span, and says nothing of others
+        is_binary = value.get("_is_binary", value.get("_view_id") in _YES_OR_NO_VIEWS)
+        return YES_OR_NO if is_binary is True else None  # it judges one span, and says nothing of others
 
     def with_marks(self, document: Document, passage: Passage, marks: list[Mark], keys: Keys, losses: Losses) -> Any:
         record, text = dict(document.original), passage.text
@@ -139,10 +141,17 @@ class Spacy(JsonExport):
 
 def read_sides(record: Any, keys: Keys, document: Document) -> None:
     """`tag` moves the input's spans to a key that starts with gold_."""
-    document.marks = list(map(mark_of, field(record, keys["spans"], list, [])))
+    document.marks = _accepted(field(record, keys["spans"], list, []), document)
     if keys["wanted"] == "both":
-        gold = list(map(mark_of, field(record, f"gold_{keys['spans']}", list, [])))
+        gold = _accepted(field(record, f"gold_{keys['spans']}", list, []), document)
         document.marks, document.predicted = gold, document.marks
+
+
+def _accepted(spans: list[Any], document: Document) -> list[Mark]:
+    """In Prodigy, a span may have an answer of its own."""
+    kept = [span for span in spans if not (isinstance(span, dict) and span.get("answer") in ("reject", "ignore"))]
+    document.skipped[REJECTED_SPAN] += len(spans) - len(kept)
+    return list(map(mark_of, kept))
 
 
 def _first_entries(records: list[dict[str, Any]], keys: tuple[str, ...]) -> dict[str, Any]:

@@ -28,7 +28,11 @@ UNACCEPTED = "rejected or ignored task"
 UNANNOTATED = "unannotated task"
 YES_OR_NO = "yes-or-no task"
 REPEATED = "further annotation"
-UNUSED_TASKS = (UNACCEPTED, UNANNOTATED, YES_OR_NO, REPEATED)
+REJECTED_SPAN = "rejected or ignored span"
+# These two are the ends of kinds that open with a name.
+UNREAD_ELEMENT = "> element"
+UNREAD_CONTROL = " control span"
+PASSED_OVER = (UNACCEPTED, UNANNOTATED, YES_OR_NO, REPEATED, REJECTED_SPAN, UNREAD_ELEMENT)
 
 CUT_SHARE = 0.25  # with more of the spans' edges inside words than this, the tokens are characters
 
@@ -45,6 +49,7 @@ class Document:
     breaks: list[int] = field(default_factory=list)  # where a sentence must start, as after a title
     unit: Unit | None = None  # None if that is left to be found
     mark_lines: list[int] = field(default_factory=list)  # if the marks have lines of their own
+    skipped: Counter[str] = field(default_factory=Counter)  # what the file has for it beyond its marks
     original: Any = None  # whatever the format needs to write it back
 
 
@@ -89,6 +94,7 @@ def document_block(documents: list[Document], layout: Layout, schema: Schema, so
     sources, lost = list[tuple[str, int]](), list[TokenSpan]()
     for document in documents:
         text, given = document.text, document.tokens
+        skipped.update(document.skipped)
         split = _with_breaks(next(splits) if given is None else Split(given, rules.starts_among(text, given)), document)
         split, sides, unheld = _labelled(document, split, layout, skipped, notes)
         if not sources or sources[-1][0] != document.source:

@@ -1,22 +1,33 @@
 """XML in which each record's elements are spans: fields that cover it, as in AnyStyle, or names within its text."""
 
+import logging
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 from xml.parsers import expat
 
 from tagkit import limits
 from tagkit.corpus.corpus import Schema
 from tagkit.corpus.formats.base import Block
 from tagkit.corpus.formats.opening import Opening
-from tagkit.corpus.formats.spans.documents import Document, DocumentBlock, DocumentFormat, document_block
-from tagkit.corpus.formats.spans.markup import escaped, whole_file
+from tagkit.corpus.formats.spans.documents import (
+    UNREAD_ELEMENT,
+    Document,
+    DocumentBlock,
+    DocumentFormat,
+    document_block,
+)
+from tagkit.corpus.formats.spans.markup import escaped, tight, whole_file
 from tagkit.corpus.layout import Chunk, Layout, Pieces
 from tagkit.corpus.losses import Losses
 from tagkit.corpus.prediction import Prediction
 from tagkit.corpus.text.splitting import Rules
 from tagkit.corpus.text.units import CODE_POINTS, Mark
-from tagkit.errors import DataError, LimitError
+from tagkit.errors import DataError, LimitError, count
+
+log = logging.getLogger("tagkit")
 
 _OPENS = re.compile(r"\s*(<\?xml\s|<!DOCTYPE\s|<!--|<[A-Za-z_][\w.:-]*(\s[^<>\t]*)?>\s*(<|$))")
 _NAME = re.compile(r"[A-Za-z_][\w.-]*")
@@ -24,14 +35,21 @@ _DECLARED_ENCODING = re.compile(rb"""\A(\s*<\?xml[^>]*?encoding\s*=\s*["'])[^"']
 _START_TAG = re.compile(rb"""<(?:[^>"']|"[^"]*"|'[^']*')*+>""")
 
 
-@dataclass
+class _Aside(NamedTuple):
+    """A comment or a processing instruction."""
+
+    written: str
+
+
+@dataclass(eq=False)
 class _Element:
     name: str
     type: str | None  # from an attribute
     line: int
     opens: int  # the byte of its start tag
-    closes: int = 0  # and of its end tag
-    content: "list[str | _Element]" = field(default_factory=list)
+    other_attributes: int = 0  # how many it has beside its type
+    closes: int = 0  # the byte of its end tag
+    content: "list[str | _Element | _Aside]" = field(default_factory=list)
 
     @property
     def children(self) -> "list[_Element]":
@@ -45,6 +63,22 @@ class _Element:
         yield self
         for child in self.children:
             yield from child.descendants()
+
+
+class _Markup(NamedTuple):
+    place: int  # in its record's text
+    part: _Element | _Aside
+    closes: bool = False
+
+
+@dataclass
+class _Record:
+    """All that it takes to write one back."""
+
+    element: _Element
+    markup: list[_Markup] = field(default_factory=list)  # in the file's order
+    marks: dict[_Element, Mark] = field(default_factory=dict)
+    gaps: list[int] = field(default_factory=list)  # spaces in the text that stand for the edges of fields
 
 
 @dataclass
@@ -64,9 +98,13 @@ class InlineXml(DocumentFormat):
 
     def layout(self, opening: Opening) -> Layout:
         data = "".join(text + "\n" for _, text in opening.lines()).encode()
-        records = _records(_parsed(data, opening.source))
+        root = _parsed(data, opening.source)
+        records = _records(root)
+        if opening.need.is_text and (unread := _unread(root, records)):
+            listed = ", ".join(count(number, kind) for kind, number in unread.items())
+            log.info("%s: passing over %s", opening.source, listed)
         has_fields = not any(record.has_text and record.children for record in records)
-        sample = [_document(record, opening.source) for record in records[:200]]
+        sample = [_document(record, opening.source, parts_fields=True) for record in records[:200]]
         rules = Rules("spaces", "none") if has_fields else Rules()
         return self.layout_for(opening, sample, rules, any(record.children for record in records))
 
@@ -74,8 +112,12 @@ class InlineXml(DocumentFormat):
         return whole_file(pieces, source)
 
     def parse(self, line: int, data: bytes, layout: Layout, schema: Schema, source: str) -> Block:
-        documents = [_document(record, source) for record in _records(_parsed(data, source))]
+        root = _parsed(data, source)
+        records = _records(root)
+        parts_fields = not (layout.rules and layout.rules.has_characters)
+        documents = [_document(record, source, parts_fields) for record in records]
         block = document_block(documents, layout, schema, source)
+        block.skipped += _unread(root, records)
         return XmlBlock(
             block.corpus, documents, layout, data, skipped=block.skipped, passages=block.passages, notes=block.notes
         )
@@ -87,16 +129,16 @@ class InlineXml(DocumentFormat):
         inner = (
             element
             for document in block.documents
-            for child in document.original.children
+            for child in document.original.element.children
             for element in child.descendants()
         )
         tags = {element.type or element.name: element.name for element in inner}
         for document, marks in zip(block.documents, block.predicted_marks(prediction), strict=True):
-            record: _Element = document.original
-            if document.text.strip() and (start_tag := _START_TAG.match(data, record.opens)):
-                pieces += [data[done : start_tag.end()], _marked_up(document.text, marks, tags).encode()]
+            record: _Element = document.original.element
+            if document.text.strip():
+                content = _marked_up(document, marks, tags, data, losses)
+                pieces += [data[done : record.opens], _start_tag(record, data).encode(), content.encode()]
                 done = record.closes
-            losses.items["old element"] += len({mark[:3] for mark in document.marks} - {mark[:3] for mark in marks})
         return _DECLARED_ENCODING.sub(rb"\1UTF-8", b"".join([*pieces, data[done:]]))
 
 
@@ -111,20 +153,24 @@ def _parsed(data: bytes, source: str) -> _Element:
     def start(name: str, attributes: dict[str, str]) -> None:
         if len(stack) > limits.XML_DEPTH:
             raise LimitError(f"elements nest more than {limits.XML_DEPTH} deep", "Flatten them.", f"{source}:{line()}")
-        element = _Element(
-            name, attributes.get("type") or attributes.get("TYPE"), line(), lead + parser.CurrentByteIndex
-        )
+        kind = attributes.get("type") or attributes.get("TYPE")
+        element = _Element(name, kind, line(), lead + parser.CurrentByteIndex, len(attributes) - bool(kind))
         stack[-1].content.append(element)
         stack.append(element)
 
     def end(name: str) -> None:
         stack.pop().closes = lead + parser.CurrentByteIndex
 
+    def aside(written: str) -> None:
+        stack[-1].content.append(_Aside(written))
+
     def refuse_entity(name: str, *_: object) -> None:
         raise DataError(f"the entity {name} is not XML's own", "Write out its text in its place.", f"{source}:{line()}")
 
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler = lambda text: stack[-1].content.append(text)
+    parser.CommentHandler = lambda text: aside(f"<!--{text}-->")
+    parser.ProcessingInstructionHandler = lambda target, text: aside(f"<?{target} {text}?>")
     parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
     try:
         parser.Parse(data[lead:], True)
@@ -151,45 +197,83 @@ def _records(root: _Element) -> list[_Element]:
     return list(outermost(root))
 
 
-def _document(record: _Element, source: str) -> Document:
-    texts, marks, size = list[str](), list[Mark](), 0
+def _unread(root: _Element, records: list[_Element]) -> Counter[str]:
+    """The elements whose text is in no record, by name."""
+    read = {element for record in records for element in record.descendants()}
+    others = (element for element in root.descendants() if element not in read and element.has_text)
+    return Counter(f"<{element.name}{UNREAD_ELEMENT}" for element in others)
+
+
+def _document(root: _Element, source: str, parts_fields: bool) -> Document:
+    """With `parts_fields`, a record that has only fields gets a space wherever two of them touch."""
+    record, texts, size, at_edge = _Record(root), list[str](), 0, False
+    parts_fields = parts_fields and not root.has_text
+
+    def add_text(text: str) -> None:
+        nonlocal size, at_edge
+        if at_edge and texts and texts[-1][-1].strip() and text[0].strip():
+            record.gaps.append(size)
+            text = " " + text
+        texts.append(text)
+        size, at_edge = size + len(text), False
 
     def read(element: _Element) -> None:
-        nonlocal size
-        for part in element.content:
+        nonlocal at_edge
+        has_fields = parts_fields and not element.has_text
+        for part in filter(None, element.content):
             if isinstance(part, str):
-                texts.append(part)
-                size += len(part)
+                add_text(part)
                 continue
             start = size
-            read(part)
-            if size > start:
-                marks.append(Mark(start, size, part.type or part.name))
+            record.markup.append(_Markup(start, part))
+            if isinstance(part, _Element):
+                at_edge = at_edge or has_fields
+                read(part)
+                record.markup.append(_Markup(size, part, closes=True))
+                record.marks[part] = Mark(start, size, part.type or part.name)
 
-    read(record)
+    read(root)
     text = "".join(texts)
-    return Document(
-        text, [_tight(text, mark) for mark in marks], source, record.line, unit=CODE_POINTS, original=record
-    )
+    record.marks = {element: tight(text, mark) for element, mark in record.marks.items() if mark.start < mark.end}
+    return Document(text, list(record.marks.values()), source, root.line, unit=CODE_POINTS, original=record)
 
 
-def _tight(text: str, mark: Mark) -> Mark:
-    """White space just inside an element is only layout."""
-    inside = text[mark.start : mark.end]
-    start = mark.end - len(inside.lstrip())
-    return mark._replace(start=start, end=start + len(inside.strip()))
+def _marked_up(document: Document, marks: list[Mark], tags: dict[str, str], data: bytes, losses: Losses) -> str:
+    """A record's content. Spans that are found again keep their tags, and markup that holds no text stays."""
+    record: _Record = document.original
+    old, new = {mark[:3] for mark in record.marks.values()}, {mark[:3] for mark in marks}
+    dropped = {element for element, mark in record.marks.items() if mark.start < mark.end and mark[:3] not in new}
+    losses.items["old element"] += len(dropped)
+    losses.items["attribute"] += sum(element.other_attributes for element in dropped)
 
+    # Each is a place, an order and a text. At one place, a new span ends before the old markup and starts after it.
+    inserts = [(each.place, 1, _written(each, data)) for each in record.markup if each.part not in dropped]
+    for start, end, kind in new - old:
+        name = tags.get(kind) or (kind if _NAME.fullmatch(kind) else "span")
+        attribute = "" if name == kind else f' type="{escaped(kind, quotes=True)}"'
+        inserts += [(start, 2, f"<{name}{attribute}>"), (end, 0, f"</{name}>")]
 
-def _marked_up(text: str, marks: list[Mark], tags: dict[str, str]) -> str:
+    characters = list(document.text)
+    edges = {edge for mark in marks for edge in (mark.start - 1, mark.end)}
+    for gap in edges.intersection(record.gaps):  # a tag still parts the words there
+        characters[gap] = ""
     pieces, done = [], 0
-    for mark in marks:
-        name = tags.get(mark.type) or (mark.type if _NAME.fullmatch(mark.type) else "span")
-        attribute = "" if name == mark.type else f' type="{escaped(mark.type, quotes=True)}"'
-        pieces += [
-            escaped(text[done : mark.start]),
-            f"<{name}{attribute}>",
-            escaped(text[mark.start : mark.end]),
-            f"</{name}>",
-        ]
-        done = mark.end
-    return "".join([*pieces, escaped(text[done:])])
+    for place, _, written in sorted(inserts, key=lambda insert: insert[:2]):
+        pieces += [escaped("".join(characters[done:place])), written]
+        done = place
+    return "".join([*pieces, escaped("".join(characters[done:]))])
+
+
+def _written(markup: _Markup, data: bytes) -> str:
+    if isinstance(markup.part, _Aside):
+        return markup.part.written
+    start_tag = _start_tag(markup.part, data)
+    if not markup.closes:
+        return start_tag
+    return "" if start_tag.endswith("/>") else f"</{markup.part.name}>"
+
+
+def _start_tag(element: _Element, data: bytes) -> str:
+    tag = _START_TAG.match(data, element.opens)
+    assert tag is not None  # the parser found one there
+    return tag[0].decode()

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from tagkit import limits
 from tagkit.corpus.layout import Chunk, Pieces
+from tagkit.corpus.text.units import Mark
 from tagkit.errors import LimitError
 
 ENTITY = re.compile(r"&(?:amp|lt|gt|quot|apos|AMP|LT|GT|#[0-9]{1,7}|#[xX][0-9a-fA-F]{1,6});")
@@ -19,6 +20,13 @@ def escaped(text: str, quotes: bool = False) -> str:
 def unescaped(text: str) -> str:
     """A bare & stays as it is."""
     return ENTITY.sub(lambda entity: html.unescape(entity[0]) or "\ufffd", text) if "&" in text else text
+
+
+def tight(text: str, mark: Mark) -> Mark:
+    """White space just inside an element is only layout."""
+    inside = text[mark.start : mark.end]
+    start = mark.end - len(inside.lstrip())
+    return mark._replace(start=start, end=start + len(inside.strip()))
 
 
 def whole_file(pieces: Pieces, source: str) -> Iterator[Chunk]:

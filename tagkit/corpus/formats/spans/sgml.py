@@ -12,7 +12,7 @@ from tagkit.corpus.corpus import Schema
 from tagkit.corpus.formats.base import Block
 from tagkit.corpus.formats.opening import Opening
 from tagkit.corpus.formats.spans.documents import Document, DocumentBlock, DocumentFormat, document_block
-from tagkit.corpus.formats.spans.markup import ENTITY, escaped, unescaped, whole_file
+from tagkit.corpus.formats.spans.markup import ENTITY, escaped, tight, unescaped, whole_file
 from tagkit.corpus.layout import Chunk, Layout, Pieces
 from tagkit.corpus.losses import Losses
 from tagkit.corpus.prediction import Prediction
@@ -35,14 +35,16 @@ class _Tag(NamedTuple):
     closes: bool
     type: str | None
     line: int
+    other_attributes: int  # how many it has beside its type
 
 
 @dataclass
 class _Places:
-    """Where in the file each run of a document's text is."""
+    """Where in the file each run of a document's text is, and each of its spans."""
 
     in_text: list[int] = field(default_factory=list)
     in_file: list[tuple[int, int]] = field(default_factory=list)
+    tags: list[tuple[_Tag, _Tag]] = field(default_factory=list)  # the two of each mark
 
     def start_of(self, place: int) -> int:
         run = bisect_right(self.in_text, place) - 1
@@ -101,22 +103,27 @@ class Sgml(DocumentFormat):
         )
 
     def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> bytes:
-        """The old spans' tags are taken out and the model's put in. Nothing else changes."""
+        """A span that is found again keeps its tags, and the others give way to the model's. Nothing else changes."""
         assert isinstance(block, SgmlBlock)
         elements = _USUAL_ELEMENTS | {tag.type: tag.name.upper() for tag in block.span_tags if tag.type}
-        edits = [(tag.start, 2, tag.end, "") for tag in block.span_tags]  # a place, an order, an end, a new text
+        edits = list[tuple[int, int, int, str]]()  # a place, an order, an end, a new text
         for document, marks in zip(block.documents, block.predicted_marks(prediction), strict=True):
-            for mark in marks:
-                name, places = elements.get(mark.type, "ENAMEX"), document.original
-                start, end = places.start_of(mark.start), places.end_of(mark.end)
+            places: _Places = document.original
+            old, new = [tight(document.text, mark)[:3] for mark in document.marks], {mark[:3] for mark in marks}
+            for span, tags in zip(old, places.tags, strict=True):
+                if span not in new:
+                    edits += [(tag.start, 2, tag.end, "") for tag in tags]
+                    losses.items.update({"old span": 1, "attribute": tags[0].other_attributes})
+            for first, stop, kind in new.difference(old):
+                name = elements.get(kind, "ENAMEX")
+                start, end = places.start_of(first), places.end_of(stop)
                 edits += [
-                    (start, 1, start, f'<{name} TYPE="{escaped(mark.type, quotes=True)}">'),
+                    (start, 1, start, f'<{name} TYPE="{escaped(kind, quotes=True)}">'),
                     (end, 0, end, f"</{name}>"),
                 ]
-            losses.items["old span"] += len({mark[:3] for mark in document.marks} - {mark[:3] for mark in marks})
         pieces, done = [], 0
-        for start, _, end, new in sorted(edits):
-            pieces += [block.file[done:start], new]
+        for start, _, end, text in sorted(edits):
+            pieces += [block.file[done:start], text]
             done = end
         return "".join([*pieces, block.file[done:]]).encode()
 
@@ -137,7 +144,7 @@ class _TagFinder(HTMLParser):
         self.close()
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        self._add(tag, False, dict(attrs).get("type"))
+        self._add(tag, False, dict(attrs).get("type"), sum(name != "type" for name, _ in attrs))
 
     def handle_startendtag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         self._add("")
@@ -154,11 +161,11 @@ class _TagFinder(HTMLParser):
     def handle_pi(self, data: str) -> None:
         self._add("")
 
-    def _add(self, name: str, closes: bool = False, kind: str | None = None) -> None:
+    def _add(self, name: str, closes: bool = False, kind: str | None = None, others: int = 0) -> None:
         line, column = self.getpos()
         start = self._lines[line - 1] + column
         if markup := _MARKUP.match(self._file, start):
-            self.tags.append(_Tag(start, markup.end(), name, closes, kind, line))
+            self.tags.append(_Tag(start, markup.end(), name, closes, kind, line, others))
 
 
 class _Reading:
@@ -207,6 +214,7 @@ class _Reading:
             raise DataError(f"this </{tag.name.upper()}> closes no span", "Remove it, or add its start tag.", where)
         opener, start = self._open.pop()
         self._documents[-1].marks.append(Mark(start, self._size, opener.type or opener.name.upper()))
+        self._documents[-1].original.tags.append((opener, tag))
 
     def _add_text(self, start: int, end: int) -> None:
         for entity in ENTITY.finditer(self._file, start, end):
