@@ -15,6 +15,7 @@ from tagkit.corpus.corpus import Corpus
 from tagkit.features.dialects import extractor_for, parse_template
 from tagkit.sklearn import CRF
 from tests.conftest import ROOT
+from tests.conftest import tagkit as run
 
 ROWS = list(tagkit.read(ROOT / "corpora/sample/train.conll"))
 WORDS = [[(row[0], row[-1]) for row in rows] for rows in ROWS]
@@ -69,3 +70,11 @@ def test_slices_are_those_of_python(dialect, words):
         assert (prefix, suffix, len(pattern)) == (word[:2], word.lower()[-3:], len(word))
         assert shape == "".join(kind for kind, _ in itertools.groupby(pattern))
         assert grams == [word[at : at + 3] for at in range(len(word) - 2)]
+
+
+@pytest.mark.parametrize("flags", [[], ["-a", "hmm"], ["--label", "1"], ["-a", "perceptron", "--no-bioes"]])
+def test_the_command_answers_a_sentence_as_it_does_a_file(flags):
+    run("train", "-m", "model", *flags, ROOT / "corpora/sample/train.conll")
+    sentences = [block + "\n\n" for block in (ROOT / "corpora/sample/test.conll").read_text().split("\n\n")[:25]]
+    alone = [run("tag", "-m", "model", stdin=sentence).stdout for sentence in sentences]
+    assert "".join(alone) == run("tag", "-m", "model", stdin="".join(sentences)).stdout

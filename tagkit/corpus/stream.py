@@ -25,6 +25,7 @@ Source = FileName | IO[Any]
 
 BLOCK_BYTES = 2 << 20
 PAUSE_SECONDS = 0.001  # a pipe silent for this long has paused, and what came so far is passed on
+SMALL_BYTES = 4096  # programs buffer at least this much, so whoever wrote less is probably waiting for an answer
 
 TABLE_MAGIC = (b"PAR1\x15", b"ARROW1\0\0", b"\xff\xff\xff\xff")
 _MAGIC = {
@@ -200,11 +201,11 @@ class _Prefixed(io.RawIOBase):
         self.head = b""
         self._ended = False  # a terminal would wait for a second Ctrl-D
 
-    def ready(self) -> bool:
+    def ready(self, patience: float = PAUSE_SECONDS) -> bool:
         if self.head or not isinstance(self.file, io.FileIO):
             return bool(self.head) or isinstance(self.file, io.BytesIO | io.StringIO)
         try:
-            return bool(select.select([self.file], [], [], PAUSE_SECONDS)[0])
+            return bool(select.select([self.file], [], [], patience)[0])
         except (OSError, ValueError):  # Windows can only ask this of sockets
             return self.file.seekable()
 
@@ -212,7 +213,7 @@ class _Prefixed(io.RawIOBase):
         """Wait for some bytes, then take as many more as come without a pause."""
         pieces = [self.read(BLOCK_BYTES)]
         size = len(pieces[0])
-        while pieces[-1] and size < BLOCK_BYTES and self.ready():
+        while pieces[-1] and size < BLOCK_BYTES and self.ready(0 if size < SMALL_BYTES else PAUSE_SECONDS):
             pieces.append(self.read(BLOCK_BYTES - size))
             size += len(pieces[-1])
         return b"".join(pieces)

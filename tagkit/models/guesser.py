@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from tagkit.models.sparse import SparseRows
-from tagkit.runtime.arrays import Floats, owners_of
+from tagkit.runtime.arrays import Doubles, Floats, Offsets
+from tagkit.runtime.jit import kernel
 
 INITIAL = "\2"  # put before a word to say that it opens its sentence
 SHORTER_WEIGHT = 4.0  # how many words' worth of evidence the next shorter suffix counts as
@@ -89,18 +90,40 @@ class SuffixGuesser:
 
     def guess(self, words: list[str]) -> Floats:
         """[words, K], each row summing to 1."""
-        find = self._row_of.get
-        chains = np.full((len(words), self._longest + 3), -1)
-        for chain, word in zip(chains, words, strict=True):
+        find, rows = self._row_of.get, []
+        for word in words:
             endings = [find(key, -1) for key in suffix_keys(word, self._longest)]
-            chain[: len(endings)], chain[-1] = endings, find(twin_key(word), -1)
+            rows.append([*endings, *[-1] * (self._longest + 2 - len(endings)), find(twin_key(word), -1)])
+        chains = np.array(rows, np.int64).reshape(len(words), self._longest + 3)
+        twin_weights = np.array([TWIN_WEIGHT[_kind(word)] for word in words])
         shares = np.full((len(words), self.labels), 1 / self.labels, np.float32)
-        for level, rows in enumerate(chains.T):
-            found = np.flatnonzero(rows >= 0)
-            counts = self.counts.take(rows[found])
-            totals = np.bincount(owners_of(counts.starts), counts.values, len(found)).clip(1e-9)
-            trust = totals / (totals + (SHORTER_WEIGHT if level else 1e-3))
-            if level == len(chains.T) - 1:
-                trust = np.array([TWIN_WEIGHT[_kind(words[word])] for word in found])
-            shares[found] = shares[found] * (1 - trust[:, None]) + counts.dense(self.labels) * (trust / totals)[:, None]
+        _smooth(chains, twin_weights, self.counts, shares)
         return shares
+
+
+@kernel
+def _smooth(chains: Offsets, twin_weights: Doubles, counts: SparseRows, shares: Floats) -> None:
+    """shares = (1 - trust) * shares + trust * counts / total, for each row of counts in a word's chain.
+
+    `chains` [words, levels] has -1 for a key that training never saw, and the word's twin last.
+    """
+    words, levels = chains.shape
+    for word in range(words):
+        for level in range(levels):
+            row = chains[word, level]
+            if row < 0:
+                continue
+            entry, stop = counts.starts[row], counts.starts[row + 1]
+            total = 0.0
+            for counted in range(entry, stop):
+                total += counts.values[counted]
+            total = max(total, 1e-9)
+            trust = total / (total + (SHORTER_WEIGHT if level else 1e-3))
+            if level == levels - 1:
+                trust = twin_weights[word]
+            for label in range(shares.shape[1]):
+                share = shares[word, label] * (1 - trust)
+                if entry < stop and counts.columns[entry] == label:
+                    share += counts.values[entry] * (trust / total)
+                    entry += 1
+                shares[word, label] = share

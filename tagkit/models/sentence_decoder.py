@@ -9,7 +9,7 @@ from tagkit.features.sentence import MOST_TOKENS, FeatureFinder
 from tagkit.lattice import chain
 from tagkit.lattice.lattice import Lattice, blank_scores
 from tagkit.models.weights import Weights
-from tagkit.runtime.arrays import Doubles, Floats
+from tagkit.runtime.arrays import Doubles, Floats, Ids
 from tagkit.runtime.jit import Step, bound
 
 NO_PATH = -np.inf
@@ -42,6 +42,10 @@ class SentenceDecoder:
             step()
         names = self._names
         return [names[state] for state in path()] if self._total.item() > NO_PATH else None
+
+    def latest(self, tokens: int) -> tuple[Ids, Doubles]:
+        """The states [T] and the score [1] behind the labels just given. The next sentence overwrites them."""
+        return self._path[:tokens], self._total
 
     def _prepare(self, tokens: int) -> _Prepared:
         room = self._lattice.scores

@@ -173,6 +173,18 @@ class Tagger:
         found = self._decoder(decoding).analyse(self.aligned(corpus), workers=Workers(threads))
         return Column(found.paths[0], self.label_set.names)
 
+    def analyse_alone(self, aligned: Corpus) -> Analysis | None:
+        """The best labels of a corpus that is one sentence. None leaves it to the general way."""
+        columns = self.model.columns
+        decoder = self.sentence_decoder() if len(aligned) == 1 and columns else None
+        if decoder is None:
+            return None
+        cells = [aligned.columns[column].strings() if column in columns else [] for column in range(max(columns) + 1)]
+        if not decoder.labels(cells, aligned.tokens):
+            return None
+        states, score = decoder.latest(aligned.tokens)
+        return Analysis(self.label_set.label_of[states][None], score[None].copy())
+
     def log_probabilities(self, corpus: Corpus, labels: Column, decoding: Decoding = DEFAULT) -> Doubles:
         """[S] log P(labels | words)."""
         if not self.model.probabilistic:

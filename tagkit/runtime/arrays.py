@@ -40,13 +40,13 @@ def aligned(*shape: int, fill: float | None = None) -> Floats:
 def offsets_of(lengths: Array | list[int]) -> Offsets:
     """Where each run starts, then where the last one ends."""
     offsets = np.zeros(len(lengths) + 1, np.int64)
-    np.cumsum(lengths, out=offsets[1:])
+    np.add.accumulate(np.asarray(lengths, np.int64), out=offsets[1:])  # cumsum, without the time that it takes to start
     return offsets
 
 
 def owners_of(offsets: Offsets) -> Ids:
     """The run that each item belongs to."""
-    return np.repeat(np.arange(len(offsets) - 1, dtype=np.int32), np.diff(offsets))
+    return np.arange(len(offsets) - 1, dtype=np.int32).repeat(offsets[1:] - offsets[:-1])
 
 
 def pick_runs(offsets: Offsets, chosen: Array) -> tuple[Offsets, Offsets]:

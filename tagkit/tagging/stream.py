@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 from tagkit.corpus.corpus import Corpus
@@ -17,7 +18,7 @@ from tagkit.corpus.misreading import tagging_problems, word_problems
 from tagkit.corpus.parts import Part, can_be_cut, parts_of
 from tagkit.corpus.prediction import Prediction
 from tagkit.corpus.reader import Parser
-from tagkit.corpus.stream import BLOCK_BYTES, Source
+from tagkit.corpus.stream import BLOCK_BYTES, SMALL_BYTES, Source
 from tagkit.corpus.writer import Output, Writer
 from tagkit.errors import DataError, UsageError
 from tagkit.models.decoder import FREE, Decoder, Decoding
@@ -46,6 +47,10 @@ class Request:
         return bool(self.nbest or self.marginals)
 
     @cached_property
+    def is_plain(self) -> bool:
+        return not self.detailed and not self.pin and self.decoding == Decoding()
+
+    @cached_property
     def decoder(self) -> Decoder:
         tagger = self.tagger
         return Decoder(tagger.model, tagger.label_set, self.decoding, self.nbest, self.marginals, self.marginals)
@@ -68,6 +73,10 @@ class _Job(NamedTuple):
     text: Part | Chunk  # for a worker to read, or already read
     number: int  # within its file
 
+    @property
+    def is_small(self) -> bool:
+        return not isinstance(self.text, Part) and isinstance(self.text[1], bytes) and len(self.text[1]) < SMALL_BYTES
+
 
 class _Result(NamedTuple):
     format: Format
@@ -86,8 +95,7 @@ def tag_stream(
     _ = request.decoder  # so that options that the model cannot honour are refused before any input is read
     writer: Writer | None = None
     frame, losses, warned = Frame(), Losses(), set[str]()
-    jobs = _jobs(request, sources, reading, remote=not isinstance(workers, Workers))
-    for result in workers.stream(partial(_do, request), jobs):
+    for result in _results(request, sources, reading, workers):
         for problem in result.problems:
             if problem.kind not in warned:
                 warned.add(problem.kind)
@@ -106,6 +114,19 @@ def tag_stream(
         log.info("Note: %s.", omission)
     for change in losses.changes():
         log.warning("%s", change)
+
+
+def _results(
+    request: Request, sources: Sequence[Source], reading: ReadOptions, workers: "Workers | Cluster"
+) -> Iterator[_Result]:
+    """Handing a sentence to another thread takes longer than tagging it, so they start at the first large block."""
+    remote = not isinstance(workers, Workers)
+    jobs = _jobs(request, sources, reading, remote)
+    for job in jobs:
+        if remote or not job.is_small:
+            yield from workers.stream(partial(_do, request), chain([job], jobs))
+            return
+        yield _do(request, job)
 
 
 def _jobs(request: Request, sources: Sequence[Source], reading: ReadOptions, remote: bool) -> Iterator[_Job]:
@@ -140,7 +161,9 @@ def _do(request: Request, job: _Job) -> _Result:
 
 def _predict(request: Request, corpus: Corpus, form: Format) -> Prediction:
     labels, trained = request.tagger.label_set, request.tagger.schema
-    found = request.decoder.analyse(request.tagger.aligned(corpus), corpus.labels if request.pin else None)
+    aligned = request.tagger.aligned(corpus)
+    found = request.tagger.analyse_alone(aligned) if request.is_plain else None
+    found = found or request.decoder.analyse(aligned, corpus.labels if request.pin else None)
     return Prediction(
         _as_in(corpus, labels.names) if corpus.schema.format == form.name else labels.names,
         found.paths,
