@@ -26,8 +26,16 @@ class SparseRows(NamedTuple):
     @classmethod
     def counting(cls, rows: Array, columns: Array, count: int, width: int) -> "SparseRows":
         """How often each (row, column) occurs."""
-        cells, counts = np.unique(rows.astype(np.int64) * width + columns, return_counts=True)
-        return cls.of(cells // width, cells % width, counts, count)
+        # There may be an entry for every use of every feature, so they are kept narrow and sorted in place.
+        cells: Array = rows.astype(np.int32 if count * width < 1 << 31 else np.int64)
+        cells *= width
+        cells += columns
+        cells.sort()
+        is_first = np.ones(len(cells), bool)
+        is_first[1:] = cells[1:] != cells[:-1]
+        firsts = np.flatnonzero(is_first)
+        distinct = cells[firsts]
+        return cls.of(distinct // width, distinct % width, np.diff(firsts, append=len(cells)), count)
 
     @classmethod
     def summing(cls, rows: Array, columns: Array, values: Array, count: int, width: int) -> "SparseRows":

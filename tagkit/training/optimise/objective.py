@@ -26,7 +26,7 @@ from tagkit.training.optimise.batches import Batch
 from tagkit.training.optimise.parameters import Parameters
 from tagkit.training.optimise.problem import Criterion, Problem
 
-SHARD_SCORES = 1 << 23  # residuals held at once
+SHARD_SCORES = 1 << 21  # residuals held at once, few enough for the last-level cache
 STEP_SCORES = 1 << 17  # node scores made at once, few enough to stay in cache
 JOBS = 16  # in each parallel phase
 COUNTS_BYTES = 256 << 20  # for the jobs' own copies of the transition and edge counts

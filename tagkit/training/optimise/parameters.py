@@ -140,8 +140,8 @@ def edge_cells(shards: Shards[Batch], count: int, labels: int, seen_only: bool) 
 
 def _outcomes(features: Features, count: int, outcomes: Array, width: int, weighed: bool = False) -> SparseRows:
     """How often each feature has each outcome, or the sum of its values there. A negative outcome is unknown."""
-    outcome = outcomes[owners_of(features.starts)]
-    known = outcome >= 0
+    outcome = outcomes.repeat(np.diff(features.starts))
+    known = outcome >= 0 if (outcomes < 0).any() else slice(None)
     if weighed and len(features.values):
         return SparseRows.summing(features.ids[known], outcome[known], features.values[known], count, width)
     return SparseRows.counting(features.ids[known], outcome[known], count, width)

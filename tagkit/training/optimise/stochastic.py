@@ -190,10 +190,14 @@ def _update(
         if row_peak(residuals, token) <= rule.negligible:
             continue
         for entry in range(features.starts[token], features.starts[token + 1]):
-            prefetch(layout.decay, features.ids[entry])
-            prefetch(layout.copies, features.ids[entry])
-            for lane in range(0, min(layout.columns, 4 * LANES) + LANES, LANES):
-                prefetch(rule.memory, features.ids[entry] * layout.columns + lane)
+            feature = features.ids[entry]
+            prefetch(layout.decay, feature)
+            prefetch(layout.copies, feature)
+            first, size = feature * layout.columns, layout.columns
+            if not size and len(pairs.columns):
+                first, size = pairs_at + pairs.starts[feature], pairs.starts[feature + 1] - pairs.starts[feature]
+            for lane in range(0, min(size, 4 * LANES) + LANES, LANES):
+                prefetch(rule.memory, first + lane)
         for entry in range(features.starts[token], features.starts[token + 1]):
             feature = features.ids[entry]
             value: Any = features.values[entry] if len(features.values) else np.float32(1)
