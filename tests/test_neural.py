@@ -1,6 +1,7 @@
 """The networks, through the command line. Encoders are tiny and made here, except in the one slow test."""
 
 import json
+import pickle
 import shutil
 import signal
 from pathlib import Path
@@ -15,6 +16,7 @@ from tests.test_model_file import fields_of
 
 torch, transformers, tokenizers = map(needs, ("torch", "transformers", "tokenizers"))
 
+from tagkit.models.neural import int8  # noqa: E402
 from tagkit.models.neural.layers import Dropout  # noqa: E402
 from tagkit.models.neural.network import batches_of  # noqa: E402
 from tagkit.models.neural.transformer import windows_over  # noqa: E402
@@ -152,6 +154,39 @@ def test_other_encoders_tag_from_the_model_file_alone(kind):
     shutil.rmtree("folder")
     sentence = next(iter(api.read(TEST))) * 4
     assert api.load("model").marginals(sentence)[-1] == pytest.approx(trained.marginals(sentence)[-1], abs=1e-5)
+    tagkit("shrink", "model", "-o", "small")
+    assert api.load("small").marginals(sentence)[-1] == pytest.approx(trained.marginals(sentence)[-1], abs=0.01)
+
+
+def test_int8_weights_come_from_either_command_and_keep_the_labels(models, transformer, monkeypatch):
+    whole, narrow = models(*transformer), models(*transformer, "--shrink")
+    tagkit("shrink", whole, "-o", "small")
+    assert Path("small").read_bytes() == narrow.read_bytes() and narrow.stat().st_size < whole.stat().st_size
+    assert (whole.read_bytes()[8], narrow.read_bytes()[8]) == (1, 2)
+    corpus = api.read(TEST)
+    expected = api.load(whole).predict(corpus).ids
+    for has_products in (int8.has_int8_products(), False):
+        monkeypatch.setattr(int8, "has_int8_products", lambda answer=has_products: answer)
+        tagger = api.load(narrow)
+        assert (tagger.predict(corpus).ids == expected).mean() > 0.98
+        assert pickle.loads(pickle.dumps(tagger)).tag_all(corpus) == tagger.tag_all(corpus)
+    fields = fields_of(narrow)
+    scale = next(name for name in fields if name.endswith(".scale"))
+    for change in ({scale: fields[scale][1:]}, {"int8": ["embeddings"]}, {"int8": []}):
+        container.write("model", fields | change)
+        assert "not valid" in refusal("tag", "-m", "model", TEST)
+
+
+def test_an_int8_layer_is_close_to_its_source_and_cannot_overflow():
+    torch.manual_seed(0)
+    layer = torch.nn.Linear(64, 8)
+    layer.weight.data[0] = 1
+    inputs = torch.cat([torch.randn(5, 64) * torch.logspace(-3, 3, 5)[:, None], torch.ones(1, 64), torch.zeros(1, 64)])
+    weights, sizes = layer.weight.abs(), inputs.abs()
+    # Each number is rounded by at most half a step.
+    from_inputs = sizes.amax(dim=1, keepdim=True) / 127 / 2 * weights.sum(dim=1)
+    from_weights = sizes.sum(dim=1, keepdim=True) * weights.amax(dim=1) / 63 / 2
+    assert ((int8.Int8Linear.of(layer)(inputs) - layer(inputs)).abs() <= from_inputs + from_weights).all()
 
 
 @pytest.mark.parametrize("size", [2, 3, 8, 9])
@@ -211,7 +246,7 @@ def test_mistakes_are_explained(encoder, pos_model):
     assert "not a text encoder" in refusal(*train, "transformer", "--encoder", "empty")
     assert "no device called" in refusal(*train, "cnn", "--device", "abacus", status=2)
     assert "--vectors" in refusal(*train, "cnn", "--freeze", status=2)
-    assert "cannot use --encoder" in refusal(*train, "crf", "--encoder", encoder, status=2)
+    assert "cannot use --encoder" in refusal(*train, "cnn", "--encoder", encoder, status=2)
     assert "only a neural" in refusal("tag", "-m", pos_model, "--device", "cuda", TEST, status=2)
 
 

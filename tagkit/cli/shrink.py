@@ -22,7 +22,10 @@ THRESHOLD = 0.005
 )
 @option("--half/--no-half", default=True, help="Keep weights in half precision. Default: yes.")
 def command(model: str, output: str, prune: float, half: bool) -> None:
-    """Make a linear model's file smaller, by dropping tiny weights and halving the precision of the rest.
+    """Make a model's file smaller.
+
+    A linear model loses its tiny weights, and the rest get half the precision. A transformer gets int8 weights, which
+    also tag faster.
 
     \b
       tagkit shrink model -o small

@@ -64,6 +64,7 @@ def _obstacles(tagger: Tagger, model: LinearModel) -> list[str]:
         "a model of order 2 or more": weights.transitions.order > 1,
         "a MEMM, which normalises each token": weights.local and tagger.training.get("order") != 0,
         "spans learned as BIOES (train with --no-bioes)": tagger.label_set.refined,
+        "a pretrained table of words": model.window is not None,
         "Wapiti's patterns": template.dialect == "wapiti",
         "ready-made attributes": template.dialect == "crfsuite",
         "a line break in a feature": any(b"\n" in index.text for index in model.vocabulary),

@@ -73,7 +73,7 @@ def _home(table: Keys, key: np.uint64) -> np.uint64:
 
 
 @inline
-def _probe(table: Keys, key: np.uint64) -> np.uint64:
+def probe(table: Keys, key: np.uint64) -> np.uint64:
     """The slot of table [2^n, 2] that holds `key` and its id plus 1, or the empty slot where it belongs."""
     slot = _home(table, key)
     while min(table[slot, 0] ^ key, table[slot, 0]) != ZERO:
@@ -87,14 +87,14 @@ def fill_table(entries: Keys, table: Keys) -> None:
     for entry in range(len(entries)):
         prefetch(table, (_home(table, entries[min(entry + 16, len(entries) - 1), 0]), 0))
         if entries[entry, 0] != ZERO:
-            slot = _probe(table, entries[entry, 0])
+            slot = probe(table, entries[entry, 0])
             table[slot, 0], table[slot, 1] = entries[entry, 0], entries[entry, 1]
 
 
 @kernel
 def look_up(hashes: Keys, table: Keys, ids: Ids) -> None:
     for entry in range(len(ids)):
-        ids[entry] = np.int64(table[_probe(table, hashes[entry, 0]), 1]) - 1
+        ids[entry] = np.int64(table[probe(table, hashes[entry, 0]), 1]) - 1
 
 
 @inline
@@ -178,7 +178,7 @@ def extract(
                 key = keys[line, t]
                 if key == ZERO:
                     continue
-                slot = _probe(table, key)
+                slot = probe(table, key)
                 if learning and table[slot, 0] == ZERO:
                     origins[known] = (tile + t) * lines + line
                     known += 1

@@ -1,13 +1,13 @@
 """The features that a model knows, and the features that each token has."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from tagkit.features import hashing
-from tagkit.runtime.arrays import Array, Floats, Ids, Keys, Offsets, as_bytes
+from tagkit.runtime.arrays import Array, Floats, Ids, Keys, Offsets, as_bytes, offsets_of, pick_runs
 
 NO_VALUES: Floats = np.empty(0, np.float32)
 
@@ -29,6 +29,30 @@ class Features(NamedTuple):
         entries = slice(self.starts[token], self.starts[token + 1])
         ids = self.ids[entries]
         return ids, self.values[entries] if len(self.values) else np.ones(len(ids), np.float32)
+
+    def take(self, tokens: Array) -> "Features":
+        entries, starts = pick_runs(self.starts, tokens)
+        return Features(starts, self.ids[entries], self.values[entries] if len(self.values) else NO_VALUES)
+
+    def with_more(self, others: "Features") -> "Features":
+        """Each token's own entries, then its others, which have values. Both begin at entry 0."""
+        starts = self.starts + others.starts
+        lengths = np.stack([np.diff(self.starts), np.diff(others.starts)], axis=1).ravel()
+        is_own = np.tile([True, False], len(starts) - 1).repeat(lengths)
+        ids, values, used = np.empty(starts[-1], np.int32), np.ones(starts[-1], np.float32), self.starts[-1]
+        ids[is_own], ids[~is_own] = self.ids[:used], others.ids
+        values[~is_own] = others.values
+        if len(self.values):
+            values[is_own] = self.values[:used]
+        return Features(starts, ids, values)
+
+
+def concatenated(parts: Sequence[Features]) -> Features:
+    """Of parts that use all of their entries."""
+    starts = offsets_of(np.concatenate([np.diff(part.starts) for part in parts]))
+    return Features(
+        starts, np.concatenate([part.ids for part in parts]), np.concatenate([part.values for part in parts])
+    )
 
 
 class Encoded(NamedTuple):

@@ -83,8 +83,9 @@ class Lexicon:
         return Column(ids, list(marks))
 
 
-def read_lexicon(kind: str, path: Path) -> Lexicon:
-    lexicon = {"list": _read_list, "lookup": _read_lookup, "vector": read_vectors}[kind](path)
+def read_lexicon(kind: str, path: Path, most: int | None = None) -> Lexicon:
+    """`most` limits how many vectors are read."""
+    lexicon = read_vectors(path, most) if kind == "vector" else {"list": _read_list, "lookup": _read_lookup}[kind](path)
     if not lexicon.keys:
         raise DataError("the file has no entries", "Give it one entry a line.", str(path))
     return lexicon
@@ -115,7 +116,7 @@ def _read_lookup(path: Path) -> Lexicon:
     return Lexicon(keys, values)
 
 
-def read_vectors(path: Path) -> Lexicon:
+def read_vectors(path: Path, most: int | None = None) -> Lexicon:
     """word2vec's or GloVe's text format. The numbers are counted from the right, since a word may hold spaces."""
     lines = _lines(path)
     opening = list(islice(lines, SIZING_LINES))
@@ -126,7 +127,8 @@ def read_vectors(path: Path) -> Lexicon:
         opening = opening[1:]
     else:
         size = _usual_size([text for _, text in opening])
-    keys, rows = zip(*(_entry(text, size, where) for where, text in chain(opening, lines)), strict=True)
+    entries = (_entry(text, size, where) for where, text in chain(opening, lines))
+    keys, rows = zip(*islice(entries, most), strict=True)
     return Lexicon(list(keys), [], np.stack(rows))
 
 

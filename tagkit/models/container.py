@@ -26,10 +26,12 @@ Value = TypeVar("Value")
 Fields = dict[str, Any]  # JSON values and arrays, by name
 
 MAGIC = MODEL_MAGIC
-VERSION = 1
+VERSION = 2
+# A file that has none of these fields is marked as format 1, so that the first release can still open it.
+_NEW_IN_2 = ("window.inputs", "int8")
 _PRELUDE = struct.Struct("<8sIIQQ32s")  # magic, version, its complement, file size, header size, SHA-256
 _ALIGNMENT = 64
-_TYPES = ("uint8", "uint16", "int32", "int64", "float16", "float32", "float64")
+_TYPES = ("int8", "uint8", "uint16", "int32", "int64", "float16", "float32", "float64")
 _AGAIN = "Copy the file again from its source, or train it again."
 LARGEST_WEIGHT = 1e12
 
@@ -60,7 +62,8 @@ def serialised(fields: Mapping[str, Any], where: str) -> list[Any]:
     if size > limits.MODEL_BYTES:
         raise _too_large(size, where)
     checksum = _digest(len(text), text, *body)
-    return [_PRELUDE.pack(MAGIC, VERSION, VERSION ^ 0xFFFFFFFF, size, len(text), checksum), text, *body]
+    version = 2 if any(name in fields for name in _NEW_IN_2) else 1
+    return [_PRELUDE.pack(MAGIC, version, version ^ 0xFFFFFFFF, size, len(text), checksum), text, *body]
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from tagkit.errors import TagkitError
 from tagkit.features.dialects import DIALECTS, extractor_for, parse_template, sentence_finder
 from tagkit.features.extractor import Extractor, Vocabulary, labels_key
 from tagkit.features.feature_groups import find_shared_groups
-from tagkit.features.index import FeatureIndex
+from tagkit.features.index import Encoded, FeatureIndex
 from tagkit.features.lexicons import Lexicon
 from tagkit.features.template import Template
 from tagkit.lattice.lattice import NO_IDS, Lattice, Search, Transitions
@@ -22,6 +22,7 @@ from tagkit.models.model import Abilities, Contributions, Listing, Scorer
 from tagkit.models.sentence_decoder import SentenceDecoder
 from tagkit.models.sparse_matmul import add_rows
 from tagkit.models.weights import DENSE_LABELS, Weights
+from tagkit.models.window import Guesser, WindowNetwork
 from tagkit.runtime.arrays import SLACK, Array, Floats, Ids, aligned, as_bytes, offsets_of
 
 EXACT_ARCS = 20_000  # second-order search is exact up to this many arcs a token, which is 27 labels
@@ -37,10 +38,12 @@ class LinearModel(Abilities):
     vocabulary: Vocabulary
     weights: Weights
     probabilistic: bool
+    window: WindowNetwork | None = None  # whose guesses are features too
+    word: int = 0  # the column that it reads
 
     @cached_property
     def columns(self) -> list[int]:
-        return self.extractor.template.columns
+        return sorted({*self.extractor.template.columns, *([self.word] if self.window else [])})
 
     @property
     def transitions(self) -> Transitions:
@@ -60,7 +63,35 @@ class LinearModel(Abilities):
         unigrams, edges = (index.names(self.extractor.template.encoding) for index in self.vocabulary)
         return unigrams, edges
 
+    def encoded(self, corpus: Corpus) -> Encoded:
+        """All the known features of every token."""
+        encoded = self.extractor.encoder(corpus, self.vocabulary)(0, len(corpus))
+        if guess := self._guesser(corpus):
+            return encoded._replace(unigrams=encoded.unigrams.with_more(guess(0, corpus.tokens)))
+        return encoded
+
     def scorer(self, corpus: Corpus) -> Scorer:
+        by_template, guess = self._template_scorer(corpus), self._guesser(corpus)
+        if guess is None:
+            return by_template
+
+        def score(first: int, stop: int) -> Lattice:
+            lattice, guesses = by_template(first, stop), guess(corpus.starts[first], corpus.starts[stop])
+            for step in self.fast_weights.adding(guesses, lattice.scores.reshape(-1)):
+                step()
+            return lattice
+
+        return score
+
+    def _guesser(self, corpus: Corpus) -> Guesser | None:
+        return self.window.guesser(corpus.columns[self.word], corpus.starts, self._guess_ids) if self.window else None
+
+    @cached_property
+    def _guess_ids(self) -> Ids:
+        assert self.window
+        return self.vocabulary[0].find(self.window.feature_names)
+
+    def _template_scorer(self, corpus: Corpus) -> Scorer:
         weights, width = self.fast_weights, self.weights.width
         shared = find_shared_groups(self.extractor, corpus, self.vocabulary) if weights.labels <= DENSE_LABELS else None
         if shared is None:
@@ -82,7 +113,7 @@ class LinearModel(Abilities):
 
     def sentence_decoder(self, forbidden: Floats, names: list[str]) -> SentenceDecoder | None:
         weights = self.fast_weights
-        if weights.transitions.order > 1 or weights.local or len(weights.parts):
+        if weights.transitions.order > 1 or weights.local or len(weights.parts) or self.window:
             return None
         finder = sentence_finder(self.extractor, self.vocabulary[0])
         return SentenceDecoder(finder, weights, forbidden, names) if finder else None
@@ -104,7 +135,7 @@ class LinearModel(Abilities):
 
     def contributions(self, corpus: Corpus) -> Contributions:
         (names, edge_names), weights = self.feature_names(), self.weights
-        encoded = self.extractor.encoder(corpus, self.vocabulary)(0, len(corpus))
+        encoded = self.encoded(corpus)
 
         def shares_of(sentence: int, token: int, path: Ids, rival: Ids) -> dict[str, float]:
             at, shares = int(corpus.starts[sentence]) + token, Counter[str]()
@@ -137,7 +168,7 @@ class LinearModel(Abilities):
             lexicon, name = template.lexicons[key], f"lexicon{number}"
             fields[f"{name}.keys"], fields[f"{name}.values"] = packed(lexicon.keys), packed(lexicon.values)
             fields[f"{name}.vectors"] = lexicon.vectors
-        return fields | self.weights.fields()
+        return fields | self.weights.fields() | (self.window.fields() if self.window else {})
 
     @classmethod
     def stored(cls, file: Stored, labels: int, schema: Schema) -> "LinearModel":
@@ -157,7 +188,9 @@ class LinearModel(Abilities):
             file.check(not derived or derived.name != "labels" or labels_key(macro.source) in lexicons, "lexicons")
         vocabulary = FeatureIndex(file.text("features")), FeatureIndex(file.text("edge_features"))
         weights = Weights.stored(file, labels, *map(len, vocabulary))
-        return cls(extractor_for(template), vocabulary, weights, file.setting("probabilistic", bool))
+        window = WindowNetwork.stored(file) if "window.inputs" in file else None
+        probabilistic = file.setting("probabilistic", bool)
+        return cls(extractor_for(template), vocabulary, weights, probabilistic, window, schema.word)
 
 
 def default_search(labels: int, order: int) -> Search:

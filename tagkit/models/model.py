@@ -55,6 +55,10 @@ class Abilities(Protocol):
             raise UsageError("only a neural model can run on another device", "Drop --device.")
         return self
 
+    def in_int8(self) -> Self | None:
+        """Smaller and faster, with nearly the same scores."""
+        return None
+
     @property
     def template(self) -> "Template | None":
         return None

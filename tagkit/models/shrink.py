@@ -1,4 +1,4 @@
-"""Makes a linear model's file smaller."""
+"""Makes a model's file smaller."""
 
 from dataclasses import replace
 
@@ -19,7 +19,12 @@ SMALLEST_USUAL = 2.0  # a model whose largest weight is less than this is on a s
 
 
 def shrunk(tagger: Tagger, threshold: float, half: bool) -> Tagger:
-    """Without the weights smaller than `threshold`, or the features that then have none; `half` saves float16."""
+    """Without the weights smaller than `threshold`, or the features that then have none; `half` saves float16.
+
+    A transformer gets int8 weights instead.
+    """
+    if narrow := in_int8(tagger):
+        return narrow
     model = _linear(tagger)
     if half and _largest(model.weights) > LARGEST_HALF:
         raise UsageError("this model has weights too large for half precision", "Pass --no-half.")
@@ -36,6 +41,11 @@ def shrunk(tagger: Tagger, threshold: float, half: bool) -> Tagger:
     return replace(tagger, model=model, training=tagger.training | sizes | {"pruned_below": threshold})
 
 
+def in_int8(tagger: Tagger) -> Tagger | None:
+    model = tagger.model.in_int8()
+    return replace(tagger, model=model, training=tagger.training | {"int8": True}) if model else None
+
+
 def safely_shrunk(tagger: Tagger) -> Tagger:
     """Shrunk only as far as suits the scale of its weights, which a strong penalty makes small."""
     largest = _largest(_linear(tagger).weights)
@@ -46,7 +56,7 @@ def safely_shrunk(tagger: Tagger) -> Tagger:
 def _linear(tagger: Tagger) -> LinearModel:
     model = tagger.model.as_linear()
     if model is None:
-        raise UsageError("only linear models can be shrunk", "Use an HMM or a network as it is.")
+        raise UsageError("only linear models and most transformers can be shrunk", "Use this model as it is.")
     return model
 
 

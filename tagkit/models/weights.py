@@ -64,7 +64,7 @@ class Weights:
         return flat[: tokens * self.width].reshape(tokens, self.width)
 
     def adding(self, features: Features, scores: Floats) -> list[Step]:
-        """The calls that add the features' weights to blank `scores`, which are flat with rows W apart."""
+        """The calls that add the features' weights to `scores`, which are flat with rows W apart."""
         steps: list[Step] = []
         if len(self.parts):
             steps.append(partial(self._score_parts, features, scores))
@@ -81,7 +81,7 @@ class Weights:
         sums = aligned(tokens * stride + SLACK, fill=0)
         sparse_matmul.add_rows(features, self.dense, self.columns, self.columns, NO_IDS, sums, stride)
         out = scores[: tokens * self.width].reshape(tokens, self.width)
-        times(sums[: tokens * stride].reshape(tokens, stride), self.parts, out)
+        out += times(sums[: tokens * stride].reshape(tokens, stride), self.parts)
 
     def by_label(self, features: Array) -> Floats:
         """[features, K]: what each of some features adds to each label's score."""

@@ -15,6 +15,7 @@ from tagkit.training.shared_options import (
     CLUSTER,
     DEVICE,
     DICTIONARY,
+    ENCODER,
     EXACT,
     HMM,
     INIT,
@@ -27,10 +28,12 @@ from tagkit.training.shared_options import (
     MIN_COUNT,
     NEURAL,
     ORDER,
+    SHRINK,
     TEMPLATE,
     THREADS,
     TOLERANCE,
     UNLABELLED,
+    VECTORS,
 )
 
 if TYPE_CHECKING:  # these load numba, which listing the options does without
@@ -162,16 +165,25 @@ class Ordered(Options):
 @dataclass(frozen=True, kw_only=True)
 class Linear(Iterative, OnDisk, Continued):
     template: "FileName | Template | None" = TEMPLATE.field()
+    encoder: FileName | None = ENCODER.field()
+    vectors: FileName | None = VECTORS.field()
     min_count: int | None = MIN_COUNT.field()
     bioes: bool | None = BIOES.field()
     max_features: int | None = Option(LINEAR, "whole", "Keep only the N commonest features.", low=1).field()
     pairs: str | None = Option(
         LINEAR, "text", "Weigh a feature with all labels, or those seen with it.", choices=("all", "seen")
     ).field()
-    shrink: bool | None = Option(LINEAR, "either", "Drop tiny weights from the model. Default: yes, unless -t.").field()
+    shrink: bool | None = SHRINK.field()
     # These two are CRFsuite's, for the estimator, and have no flags.
     least_pair: float = 0  # with pairs="seen": what a feature's values with a label must sum to
     least_transition: float = 0  # how often a transition must occur to have a weight
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.encoder and self.vectors:
+            raise UsageError("a model has one table of words", "Give either --encoder or --vectors.")
+        if "" in (self.encoder, self.vectors):
+            raise UsageError("--encoder or --vectors has an empty name", "Give a name, or drop the flag.")
 
     def wanted_order(self) -> int | None:
         """0 if labels do not see one another."""
@@ -285,7 +297,7 @@ class Neural(Iterative, PartlyLabelled):
 @dataclass(frozen=True, kw_only=True)
 class WordNetwork(Neural):
     min_count: int | None = MIN_COUNT.field()
-    vectors: FileName | None = Option(NEURAL, "file", "Word vectors to start from, as text.").field()
+    vectors: FileName | None = VECTORS.field()
     spelling: str = Option(
         NEURAL, "text", "What reads a word's characters.", "cnn", choices=("cnn", "bilstm", "none")
     ).field()
@@ -299,6 +311,5 @@ class WordNetwork(Neural):
 
 @dataclass(frozen=True, kw_only=True)
 class Transformer(Neural):
-    encoder: FileName | None = Option(
-        NEURAL, "text", "A Hugging Face name or a folder. Default: RoBERTa for English, else XLM-R.", metavar="NAME"
-    ).field()
+    encoder: FileName | None = ENCODER.field()
+    shrink: bool | None = SHRINK.field()

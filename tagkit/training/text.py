@@ -71,7 +71,7 @@ class Text:
         ).tolist()
         shards.reduce(lambda shard: _copied(shard.corpus, np.arange(min(len(shard.corpus), 1))), _checked_pair)
         share = SAMPLE_TOKENS / max(tokens, 1)
-        corpora, places = zip(*shards.reduce(lambda shard: [_sample(shard, share)], operator.add), strict=True)
+        corpora, places = zip(*shards.reduce(lambda shard: [sample_of(shard, share)], operator.add), strict=True)
         return cls(shards, Shard(Corpus.concatenate(corpora), np.concatenate(places)), tokens, sentences)
 
     @property
@@ -126,7 +126,7 @@ def _checked_pair(first: Corpus, second: Corpus) -> Corpus:
     return first if first.tokens else second
 
 
-def _sample(shard: Shard, share: float) -> Shard:
+def sample_of(shard: Shard, share: float) -> Shard:
     """Which sentences are taken depends on their places alone, and so not on how the text was cut."""
     corpus, places = shard.corpus, shard.numbers()
     chosen = np.flatnonzero(places[corpus.starts[:-1]] * _GOLDEN % 1 < share)

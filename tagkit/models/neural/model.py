@@ -43,6 +43,10 @@ class NeuralModel(Abilities):
     def placed(self, device: str | None, threads: int | None) -> "NeuralModel":
         return replace(self, network=self.network.to(find_device(device)), threads=threads)
 
+    def in_int8(self) -> "NeuralModel | None":
+        network = self.network.in_int8()
+        return None if network is None else replace(self, network=network)
+
     def scorer(self, corpus: Corpus) -> Scorer:
         labels = self.network.labels
         table = blank_scores(corpus.tokens, labels)

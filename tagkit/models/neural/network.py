@@ -39,6 +39,10 @@ class Network(nn.Module, ABC):
     def training_bytes(self, length: int) -> int:
         """Roughly what one sentence's activations take."""
 
+    def in_int8(self) -> "Network | None":
+        """A copy that multiplies in int8, and shares the other weights."""
+        return None
+
     def read_extras(self, corpus: Corpus) -> Callable[[Array], list[Tensor]]:
         """A function from tokens to each extra column's vectors."""
         columns = [corpus.columns[column].normalised() for column in self.columns[1:]]

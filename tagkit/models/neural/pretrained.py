@@ -10,6 +10,7 @@ import torch
 
 from tagkit.errors import ModelError, TagkitError
 from tagkit.models.container import Stored
+from tagkit.models.neural.int8 import Int8Linear, linear_layers
 from tagkit.runtime.extras import require_extra
 
 require_extra("neural", "transformers")
@@ -43,10 +44,14 @@ def fetch(name: str) -> tuple[Any, Tokenizer, int]:
 
 
 def stored(file: Stored) -> tuple[Any, Tokenizer]:
-    weights = {
-        name.removeprefix(WEIGHTS): torch.from_numpy(file.weights(name, *[None] * rank))
-        for name, rank in file.ranks(WEIGHTS).items()
+    narrow = file.listing("int8", str) if "int8" in file else []
+    levels = {
+        f"{name}.weight": torch.from_numpy(file.array(f"{WEIGHTS}{name}.weight", "int8", None, None)) for name in narrow
     }
+    weights = {name: value.float() for name, value in levels.items()}
+    for name, rank in file.ranks(WEIGHTS).items():
+        if name.removeprefix(WEIGHTS) not in levels:
+            weights[name.removeprefix(WEIGHTS)] = torch.from_numpy(file.weights(name, *[None] * rank))
     try:
         with _hushed():
             config = _config(file.setting("encoder", dict))
@@ -54,9 +59,12 @@ def stored(file: Stored) -> tuple[Any, Tokenizer]:
             with torch.device("meta"):  # settings that disagree with the weights could ask for any amount of memory
                 size = _class_of(config)(config).num_parameters()
             file.check(size <= sum(value.numel() for value in weights.values()), "its encoder")
-            return _build(None, config, weights), Tokenizer.from_buffer(
-                file.array("tokeniser", "uint8", None).tobytes()
-            )
+            encoder = _build(None, config, weights)
+            layers = linear_layers(encoder)
+            for name in narrow:
+                scale = torch.from_numpy(file.weights(f"{WEIGHTS}{name}.scale", layers[name].out_features))
+                encoder.set_submodule(name, Int8Linear(levels[f"{name}.weight"], scale, layers[name].bias))
+            return encoder, Tokenizer.from_buffer(file.array("tokeniser", "uint8", None).tobytes())
     except (TagkitError, MemoryError):
         raise
     except Exception:  # the libraries raise every kind, and `tokenizers` a bare Exception

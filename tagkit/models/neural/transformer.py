@@ -1,5 +1,6 @@
 """A pretrained encoder as a tagger: subwords are aligned to tokens, and long sentences are read in windows."""
 
+import copy
 from itertools import chain
 from typing import Any
 
@@ -10,6 +11,7 @@ from torch import Tensor
 from tagkit.corpus.corpus import Corpus, Schema
 from tagkit.models.container import Fields, Stored
 from tagkit.models.neural import pretrained
+from tagkit.models.neural.int8 import Int8Linear, linear_layers
 from tagkit.models.neural.layers import Dropout, rows_of
 from tagkit.models.neural.network import COLUMN_WIDTH, Extras, Network, Reading, batches_of, stored_extras
 from tagkit.runtime.arrays import Array, Offsets, as_bytes, offsets_of, owners_of, pick_runs
@@ -17,6 +19,8 @@ from tagkit.runtime.arrays import Array, Offsets, as_bytes, offsets_of, owners_o
 SUBWORDS_AT_ONCE = 4096
 EDGE = 8  # a long token, such as an address, is read as this many subwords from each end
 LONGEST_WORD = 200  # characters
+PROBE = "Mara sold the old ferry in Oslo on 4 May ."
+LARGEST_INT8_ERROR = 0.5  # as a share of the states; rounding alone stays far below it
 
 
 class TransformerNetwork(Network):
@@ -71,18 +75,32 @@ class TransformerNetwork(Network):
             used += mask.size
         return rows_of(torch.cat(states), places[owner] + np.arange(len(subwords)) - firsts[owner])
 
+    def in_int8(self) -> "TransformerNetwork | None":
+        """None if the encoder does not work so, as when it uses a layer's weights without calling the layer."""
+        shared: dict[int, Any] = {id(each): each for each in (*self.parameters(), *self.buffers(), self.tokeniser)}
+        network = copy.deepcopy(self.eval(), shared)
+        for name, layer in linear_layers(network.encoder).items():
+            network.encoder.set_submodule(name, Int8Linear.of(layer))
+        subwords, _ = self._split(PROBE.split())
+        try:
+            with torch.no_grad():
+                exact, narrow = (each._encode(subwords, offsets_of([len(subwords)])) for each in (self, network))
+        except (RuntimeError, AttributeError, TypeError):
+            return None
+        return network if (narrow - exact).norm() <= LARGEST_INT8_ERROR * exact.norm() else None
+
     def training_bytes(self, length: int) -> int:
         config = self.encoder.config
         return int(4 * 2 * length * 30 * config.hidden_size * config.num_hidden_layers)
 
     def fields(self) -> Fields:
         settings, tokeniser = pretrained.settings_of(self.encoder.config), as_bytes(self.tokeniser.to_str().encode())
-        return super().fields() | {
-            "context": "transformer",
-            "encoder": settings,
-            "tokeniser": tokeniser,
-            "window": self.window,
-        }
+        narrow = [name for name, layer in self.encoder.named_modules() if isinstance(layer, Int8Linear)]
+        return (
+            super().fields()
+            | ({"int8": narrow} if narrow else {})
+            | {"context": "transformer", "encoder": settings, "tokeniser": tokeniser, "window": self.window}
+        )
 
     @classmethod
     def stored(cls, file: Stored, labels: int, schema: Schema) -> "TransformerNetwork":

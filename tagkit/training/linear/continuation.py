@@ -26,7 +26,7 @@ class Continuation:
             trained_with = tagger.training.get("algorithm", tagger.model.kind)
             cause = f"-a {options.algorithm} cannot continue from a model trained with -a {trained_with}"
             raise UsageError(cause, f"Pass -a {trained_with}, or drop --init.")
-        for name in ("template", "pairs", "bioes", "l1"):
+        for name in ("template", "pairs", "bioes", "l1", "encoder", "vectors"):
             if name in options.given:
                 cause = f"{options.flag(name)} cannot be used with --init"
                 raise UsageError(cause, "The model keeps its template and its weights.")

@@ -12,11 +12,12 @@ from tagkit.corpus.traits import Traits, traits_of
 from tagkit.errors import UsageError, quote
 from tagkit.features.default_templates import default_template, is_default
 from tagkit.features.dialects import extractor_for
-from tagkit.features.extractor import Extractor
+from tagkit.features.extractor import Extractor, Vocabulary
 from tagkit.features.template import Template
 from tagkit.features.template_files import load_template
 from tagkit.lattice.lattice import NO_FLOATS
 from tagkit.models.labels import LabelSet
+from tagkit.models.linear import LinearModel
 from tagkit.models.weights import DENSE_LABELS, Weights
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import Floats
@@ -26,6 +27,7 @@ from tagkit.training.linear.seen_labels import learn_seen_labels
 from tagkit.training.optimise import parameters
 from tagkit.training.optimise.parameters import Parameters
 from tagkit.training.options import Linear
+from tagkit.training.pretrained.stacking import Stack, learn_stack
 from tagkit.training.targets import Targets, find_targets
 from tagkit.training.trainer import Data
 
@@ -55,6 +57,11 @@ class Design:
     order: int
     targets: Targets
     sparse: bool
+    stack: Stack | None = None  # if there is a pretrained table of words
+
+    def model(self, vocabulary: Vocabulary, weights: Weights, probabilistic: bool) -> LinearModel:
+        window = self.stack.network if self.stack else None
+        return LinearModel(self.extractor, vocabulary, weights, probabilistic, window, self.schema.word)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +75,7 @@ class LinearDataset:
 
     @property
     def columns(self) -> list[int]:
-        return self.design.extractor.template.columns
+        return self.design.model(self.examples.vocabulary, self.parameters.shape, False).columns
 
     @property
     def labels(self) -> LabelSet:
@@ -108,7 +115,8 @@ def _new_design(data: Data, options: Linear) -> Design:
     sparse = options.pairs == "seen"
     if options.pairs is None and not has_own_features:
         sparse = targets.labels.states > ALL_PAIRS_STATES
-    return Design(corpus.schema, extractor_for(template), traits, order, targets, sparse)
+    stack = learn_stack(data.text, targets, options) if options.encoder or options.vectors else None
+    return Design(corpus.schema, extractor_for(template), traits, order, targets, sparse, stack)
 
 
 def _continued_design(data: Data, options: Linear, base: Continuation) -> Design:
@@ -116,7 +124,8 @@ def _continued_design(data: Data, options: Linear, base: Continuation) -> Design
     traits = traits_of(data.corpus) if is_default(template) else None
     targets = find_targets(data.text, unlabelled=options.unknown_label(), base=base.tagger.label_set)
     order = base.order(options.wanted_order())
-    return Design(base.tagger.schema, extractor_for(template), traits, order, targets, base.is_sparse)
+    stack = Stack.continuing(base.model.window, data.text, base.tagger.training) if base.model.window else None
+    return Design(base.tagger.schema, extractor_for(template), traits, order, targets, base.is_sparse, stack)
 
 
 def _own_template(data: Data, options: Linear, order: int) -> Template:
@@ -139,7 +148,8 @@ def _list_features(
     aligned = partial(as_trained, trained=design.schema, needed=template.columns)
     seen = learn_seen_labels(template, data.text, targets.labels.names, targets.labels_of, aligned)
     limits = options.min_count, options.max_features
-    recipe = Recipe(design.extractor, aligned, targets.path_of, seen, options.seed, *limits, merge and base is None)
+    merge = merge and base is None
+    recipe = Recipe(design.extractor, aligned, targets.path_of, seen, design.stack, options.seed, *limits, merge)
     columns = 1 if design.sparse else targets.labels.states
     row_bytes = int(4 * columns * vectors), 4 * columns + FEATURE_BYTES
     return make_examples(data.text, recipe, base.model.vocabulary if base else None, row_bytes)

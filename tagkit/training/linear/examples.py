@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from tagkit.training.linear.feature_counts import FeatureCounts, commonest, coun
 from tagkit.training.linear.seen_labels import SeenLabels
 from tagkit.training.optimise.batches import Batch
 from tagkit.training.text import Shard, Text
+
+if TYPE_CHECKING:
+    from tagkit.training.pretrained.stacking import Stack
 
 NO_VOCABULARY = FeatureIndex(), FeatureIndex()
 
@@ -35,6 +38,7 @@ class Recipe:
     aligned: Callable[[Corpus], Corpus]
     path_of: Callable[[Corpus], Ids]
     seen_labels: SeenLabels
+    stack: "Stack | None"
     seed: int
     least: int | None  # occurrences, for a feature to be kept
     most: int | None  # features
@@ -47,6 +51,11 @@ class Recipe:
         seen = self.seen_labels.of(shard._replace(corpus=corpus))
         replaced = {source: column.take(tokens) for source, column in seen.items()}
         encoded, vocabulary = self.extractor.learn(corpus.select(shuffled), known, replaced)
+        if self.stack:
+            names = self.stack.network.feature_names
+            vocabulary = vocabulary[0].extended(names), vocabulary[1]
+            guesses = self.stack.guesses(shard, vocabulary[0].find(names))
+            encoded = encoded._replace(unigrams=encoded.unigrams.with_more(guesses.take(tokens)))
         return Batch(encoded, self.path_of(shard.corpus)[tokens]), vocabulary
 
 

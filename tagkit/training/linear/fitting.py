@@ -61,7 +61,8 @@ def fit_with(
     many_zeros = bool(chosen.get("l1")) or not dataset.needs.probabilistic
     model = _model_of(dataset, _weights_of(dataset, outcome.parameters, bonus), many_zeros)
     sizes = {"features": dataset.feature_count, "weights": weight_count(dataset)}
-    summary = {"order": dataset.design.order, **chosen, **sizes, **outcome.summary}
+    origin = dataset.design.stack.origin if dataset.design.stack else {}
+    summary = {"order": dataset.design.order, **origin, **chosen, **sizes, **outcome.summary}
     tagger = Tagger(model, dataset.labels, dataset.design.schema, summary)
     shrink = dataset.design.traits is not None if options.shrink is None else options.shrink
     return safely_shrunk(tagger) if shrink else tagger
@@ -84,9 +85,9 @@ def predictor(
     dataset: LinearDataset, text: Corpus, workers: Workers, decoding: Decoding = DEFAULT, bonus: float = 0
 ) -> Callable[[Floats], Column]:
     """A function from the optimiser's vector to the labels of some text, whose features are found just once."""
-    extractor, vocabulary = dataset.design.extractor, dataset.examples.vocabulary
-    corpus = as_trained(text, dataset.design.schema, dataset.columns)
-    encoded = extractor.encoder(corpus, vocabulary)(0, len(corpus))
+    design, vocabulary = dataset.design, dataset.examples.vocabulary
+    corpus = as_trained(text, design.schema, dataset.columns)
+    encoded = design.model(vocabulary, dataset.parameters.shape, False).encoded(corpus)
     ids: Ids = encoded.unigrams.ids[: encoded.unigrams.starts[-1]]
     values = encoded.unigrams.values[: len(ids)] if len(encoded.unigrams.values) else np.float32(1)
     # Features that were identical in training need not be so here, so each gets its share of their row.
@@ -96,7 +97,7 @@ def predictor(
 
     def predict(vector: Floats) -> Column:
         weights = _weights_of(dataset, vector, bonus)
-        decoder = Decoder(LinearModel(extractor, vocabulary, weights, False), dataset.labels, decoding)
+        decoder = Decoder(design.model(vocabulary, weights, False), dataset.labels, decoding)
         found = decoder.analyse(corpus, None, workers, lambda *span: weights.lattice(encoded.sentences(*span)))
         return Column(found.paths[0], dataset.labels.names)
 
@@ -119,7 +120,7 @@ def _model_of(dataset: LinearDataset, weights: Weights, many_zeros: bool) -> Lin
         rows, unigrams = rows[useful], unigrams.subset(useful)
     scale = np.reciprocal(dataset.parameters.copies[rows]) if dataset.needs.merge else None
     weights = weights.for_features(rows, scale).detached()
-    return LinearModel(dataset.design.extractor, (unigrams, edges), weights, dataset.needs.probabilistic)
+    return dataset.design.model((unigrams, edges), weights, dataset.needs.probabilistic)
 
 
 def _judge(dataset: LinearDataset, bonus: float, workers: Workers) -> loop.Judge | None:

@@ -24,6 +24,7 @@ from tagkit.models.neural.layers import Dropout
 from tagkit.models.neural.model import NeuralModel
 from tagkit.models.neural.network import Extras, Network
 from tagkit.models.neural.words import Design, WordNetwork, spelled, vector_rows
+from tagkit.models.shrink import in_int8
 from tagkit.models.tagger import Tagger
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import Array
@@ -96,6 +97,16 @@ def fit_network(build: Callable[..., Built], dataset: Labelled, options: declare
     }
     summary = {"order": int(linked), **chosen, "weights": size, **outcome.summary}
     return Tagger(NeuralModel(network.eval(), options.threads), labels, corpus.schema, summary)
+
+
+def fit_transformer(dataset: Labelled, options: declared.Transformer, monitor: Monitor) -> Tagger:
+    tagger = fit_network(_transformer, dataset, options, monitor)
+    if not options.shrink:
+        return tagger
+    narrow = in_int8(tagger)
+    if narrow is None:
+        log.info("This encoder does not work with int8 weights, so it keeps float32.")
+    return narrow or tagger
 
 
 def _or(given: Value | None, default: Value) -> Value:
@@ -192,4 +203,4 @@ def _commonest(column: Column, least: int) -> list[str]:
 
 
 FROM_SCRATCH = Trainer(prepare_network, partial(fit_network, _word_network))
-TRANSFORMER = Trainer(prepare_network, partial(fit_network, _transformer))
+TRANSFORMER = Trainer(prepare_network, fit_transformer)

@@ -1,0 +1,1 @@
+"""Knowledge of words from outside the training data, for the linear trainers."""

@@ -1,0 +1,155 @@
+"""Reads a Hugging Face model's subwords and their input embeddings, and nothing else of it. No code is run."""
+
+import json
+import logging
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from http import HTTPStatus
+from pathlib import Path
+
+import numpy as np
+
+from tagkit.errors import ModelError
+from tagkit.runtime.arrays import Floats
+from tagkit.runtime.extras import require_extra
+
+for module in ("huggingface_hub", "safetensors", "tokenizers"):
+    require_extra("pretrained", module)
+
+import safetensors  # noqa: E402
+from tokenizers import Tokenizer  # noqa: E402
+
+REMEDY = "Give the name of a text model on the Hugging Face hub, such as FacebookAI/xlm-roberta-base, or its folder."
+VOCABULARIES = ("tokenizer.json", "vocab.txt", "vocab.json")
+WEIGHTS, WEIGHTS_INDEX = "model.safetensors", "model.safetensors.index.json"
+_TABLE = re.compile(r"(.*\.)?((word|tok|token)_embeddings?|embed_tokens|embed_in|wte|shared|embeddings?)(\.weight)?")
+_BYTE = re.compile(r"<0x([0-9A-F]{2})>")
+# Byte-level BPE writes a printable Latin-1 byte as itself, and numbers the others from U+0100.
+_PRINTABLE = [*range(0x21, 0x7F), *range(0xA1, 0xAD), *range(0xAE, 0x100)]
+_AS_LATIN_1 = dict(enumerate(sorted(set(range(256)) - set(_PRINTABLE)), 0x100))
+
+
+@dataclass(frozen=True)
+class Encoder:
+    name: str
+    vocabulary: Path
+    revision: str | None  # None for a folder
+
+    @classmethod
+    def find(cls, name: str) -> "Encoder":
+        for file in VOCABULARIES:
+            if path := _fetch(name, file, None):
+                return cls(name, path, None if Path(name).is_dir() else path.parent.name)
+        raise ModelError(f"there is no tokeniser there: none of {', '.join(VOCABULARIES)}", REMEDY, name)
+
+    def read(self) -> tuple[list[bytes], Floats]:
+        """The subwords, each with a space before it if it opens a word, and their rows."""
+        with self._reading(self.vocabulary):
+            numbers = _numbered_subwords(self.vocabulary)
+        table = self._table()
+        if not numbers or not 0 <= min(numbers.values()) <= max(numbers.values()) < len(table):
+            remedy = "Give a folder where both were saved together."
+            raise ModelError("the tokeniser does not fit the encoder", remedy, self.name)
+        rows = table[list(numbers.values())].astype(np.float32, copy=False)
+        if not np.isfinite(rows).all():
+            raise ModelError("the encoder's embeddings are not all numbers", REMEDY, self.name)
+        return _spelled(list(numbers)), rows
+
+    def _table(self) -> Floats:
+        path = self._weights()
+        with self._reading(path), safetensors.safe_open(path, "np") as file:
+            for key in filter(_TABLE.fullmatch, file.keys()):
+                tensor = file.get_slice(key)
+                if len(tensor.get_shape()) == 2:
+                    return _bfloat16(path, key) if tensor.get_dtype() == "BF16" else np.asarray(file.get_tensor(key))
+        raise ModelError("the model has no table of word embeddings", REMEDY, self.name)
+
+    def _weights(self) -> Path:
+        """The file that holds the table; a large model has several."""
+        file = WEIGHTS
+        if index := _fetch(self.name, WEIGHTS_INDEX, self.revision):
+            with self._reading(index):
+                places = json.loads(index.read_bytes())["weight_map"]
+                file = next((Path(places[key]).name for key in filter(_TABLE.fullmatch, places)), WEIGHTS)
+        if path := _fetch(self.name, file, self.revision):
+            return path
+        remedy = "Weights in other formats can hold code, and are not read. Choose a model that has safetensors."
+        raise ModelError(f"the encoder has no {file}", remedy, self.name)
+
+    @contextmanager
+    def _reading(self, path: Path) -> Iterator[None]:
+        try:
+            yield
+        except MemoryError:
+            raise
+        except Exception as error:  # both libraries raise a bare Exception
+            raise ModelError(f"cannot read {path.name}: {_first_line(error)}", "Get it again.", self.name) from None
+
+
+def _fetch(name: str, file: str, revision: str | None) -> Path | None:
+    """None if the model has no such file."""
+    if Path(name).is_dir():
+        return Path(name, file) if Path(name, file).is_file() else None
+    from huggingface_hub import errors, hf_hub_download
+
+    logging.getLogger("huggingface_hub").setLevel(logging.ERROR)  # it would log each retry
+    try:
+        return Path(hf_hub_download(name, file, revision=revision))
+    except errors.LocalEntryNotFoundError as error:
+        answer = getattr(error.__cause__, "response", None)  # a mirror may not say what it is that it lacks
+        if getattr(answer, "status_code", None) == HTTPStatus.NOT_FOUND or _is_known_to_lack(name, file, revision):
+            return None
+        remedy = f"Check the name and the network. {REMEDY}"
+        raise ModelError(
+            f"cannot download the encoder: {_first_line(error.__cause__ or error)}", remedy, name
+        ) from None
+    except errors.EntryNotFoundError:
+        return None
+    except (OSError, ValueError, errors.HfHubHTTPError) as error:
+        raise ModelError(f"cannot find the encoder: {_first_line(error)}", REMEDY, name) from None
+
+
+def _is_known_to_lack(name: str, file: str, revision: str | None) -> bool:
+    """Without the network, a file is taken to be absent if others of the model have been downloaded."""
+    from huggingface_hub import try_to_load_from_cache
+
+    others = (try_to_load_from_cache(name, other, revision=revision) for other in (*VOCABULARIES, WEIGHTS))
+    return file != WEIGHTS and any(isinstance(other, str) for other in others)
+
+
+def _first_line(error: BaseException) -> str:
+    return str(error).strip().partition("\n")[0] or type(error).__name__
+
+
+def _numbered_subwords(path: Path) -> dict[str, int]:
+    """In order, since a tokeniser lists them differently on each run."""
+    if path.name == "vocab.txt":
+        numbers = {line: number for number, line in enumerate(path.read_text("utf-8").removesuffix("\n").split("\n"))}
+    elif path.name == "vocab.json":
+        numbers = {text: int(number) for text, number in json.loads(path.read_bytes()).items()}
+    else:
+        numbers = Tokenizer.from_file(str(path)).get_vocab(with_added_tokens=False)
+    return dict(sorted(numbers.items(), key=lambda item: item[1]))
+
+
+def _spelled(subwords: list[str]) -> list[bytes]:
+    """The commonest mark tells the kind of tokeniser: SentencePiece, byte-level BPE or WordPiece."""
+    uses = {mark: sum(subword.startswith(mark) for subword in subwords) for mark in ("▁", "Ġ", "##")}
+    mark = max(uses, key=uses.__getitem__)
+    if mark == "Ġ":
+        return [subword.translate(_AS_LATIN_1).encode("latin-1", "replace") for subword in subwords]
+    if mark == "##":
+        return [(subword[2:] if subword.startswith("##") else " " + subword).encode() for subword in subwords]
+    return [
+        bytes.fromhex(byte[1]) if (byte := _BYTE.fullmatch(subword)) else subword.replace("▁", " ").encode()
+        for subword in subwords
+    ]
+
+
+def _bfloat16(path: Path, key: str) -> Floats:
+    """numpy has no such type. It is the upper half of a float32."""
+    tensor = dict(safetensors.deserialize(path.read_bytes()))[key]  # type: ignore[no-untyped-call]
+    bits = np.frombuffer(tensor["data"], "<u2").astype(np.uint32) << 16
+    return bits.view(np.float32).reshape(tensor["shape"])
