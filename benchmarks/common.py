@@ -21,6 +21,7 @@ from benchmarks.rewriting import Sentences, characters, references, write_column
 
 ROOT = Path(__file__).parents[1]
 CORPORA = Path(os.environ.get("TAGKIT_CORPORA", ROOT / "corpora")).resolve()
+KEPT = ROOT / "corpora" / "kept"  # what takes too long to make in every run
 TEMPLATE = ROOT / "benchmarks" / "conll2000.template"
 CRF = ("-t", TEMPLATE, "--l2", "1", "--no-boundaries")
 TAGKIT = [sys.executable, "-m", "tagkit"]
@@ -125,6 +126,20 @@ def tagkit(*arguments: object, **keywords: Any) -> Run:
 def median(runs: Iterable[Run]) -> Run:
     ordered = sorted(runs, key=lambda each: each.seconds)
     return ordered[len(ordered) // 2]
+
+
+def in_turn(ours: Callable[[], Run], theirs: Callable[[], Run], rounds: int = 5) -> tuple[Run, Run]:
+    """The median run of each, after one that fills the caches."""
+    ours(), theirs()
+    pairs = [(ours(), theirs()) for _ in range(rounds)]
+    return median(pair[0] for pair in pairs), median(pair[1] for pair in pairs)
+
+
+def kept(name: str, make: Callable[[Path], object]) -> Path:
+    if not (KEPT / name).exists():
+        KEPT.mkdir(exist_ok=True)
+        make(KEPT / name)
+    return KEPT / name
 
 
 def train(model: Path, task: Task, *options: object) -> Run:

@@ -4,6 +4,7 @@ import json
 import sys
 import time
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import pycrfsuite
 
@@ -76,5 +77,26 @@ def one_by_one(data: str, model: str, ours: str) -> dict[str, float]:
     }
 
 
+def imported(data: str, model: str, kind: str) -> dict[str, float]:
+    """The same model file and ready-made features, a call for each sentence, in the first pass over the text."""
+    from tagkit.sklearn import CRF
+
+    sentences: list[Any] = [features for features, _ in _chunks(data)]
+    if kind == "dictionaries":
+        sentences = [[dict(name.split(":", 1) for name in token) for token in features] for features in sentences]
+    theirs = pycrfsuite.Tagger()
+    theirs.open(model)
+    seconds, labels = {}, []
+    for name, tag_one in (("crfsuite", theirs.tag), ("tagkit", CRF(model_filename=model).predict_single)):
+        tag_one([["zq"]])
+        began = time.perf_counter()
+        labels.append(list(map(tag_one, sentences)))
+        seconds[name] = (time.perf_counter() - began) / len(sentences)
+    if labels[0] != labels[1]:
+        sys.exit("the two gave different labels")
+    return seconds
+
+
 if __name__ == "__main__":
-    print(json.dumps({"train": train, "tag": tag, "one_by_one": one_by_one}[sys.argv[1]](*sys.argv[2:])))
+    jobs = {job.__name__: job for job in (train, tag, one_by_one, imported)}
+    print(json.dumps(jobs[sys.argv[1]](*sys.argv[2:])))

@@ -1,4 +1,7 @@
-"""Every model on two corpora, or learning with few labels: python -m benchmarks.models [--write] [MODEL... | weak]"""
+"""Every model on two corpora, or learning with few labels: python -m benchmarks.models [--write] [MODEL...]
+
+In place of models, `networks` or `weak` makes one of the other tables.
+"""
 
 import random
 import sys
@@ -35,7 +38,8 @@ MODELS = [
     "crf --l1 0.1",
     "crf --order 2",
 ]
-TAGGED_TOKENS = dict.fromkeys(MODELS, 500_000) | {"bilstm": 100_000, "cnn": 100_000, "transformer": 0}
+NETWORKS = {"bilstm": 100_000, "cnn": 100_000, "transformer": 0}  # and the tokens that each tags
+TAGGED_TOKENS = dict.fromkeys(MODELS, 500_000) | NETWORKS
 
 
 def supervised(name: str) -> Iterator[list[str]]:
@@ -97,11 +101,18 @@ def weakly_supervised() -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
+    measures = ["training", "thousand tokens/s", "MB"]
+    header = ["`-a`", "EWT UPOS accuracy", *measures, "CoNLL-2000 F1", *measures]
     if "weak" in sys.argv:
         publish("models.md", "weak", ["Method", "EWT UPOS accuracy"], weakly_supervised(), "--write" in sys.argv)
-    else:
-        rows, write = run_jobs(__doc__, {name: partial(supervised, name) for name in TAGGED_TOKENS})
-        measures = ["training", "thousand tokens/s", "MB"]
+    elif "networks" in sys.argv:
         publish(
-            "models.md", "models", ["`-a`", "EWT UPOS accuracy", *measures, "CoNLL-2000 F1", *measures], rows, write
+            "models.md",
+            "networks",
+            header,
+            (row for name in NETWORKS for row in supervised(name)),
+            "--write" in sys.argv,
         )
+    else:
+        rows, write = run_jobs(__doc__, {name: partial(supervised, name) for name in MODELS})
+        publish("models.md", "models", header, rows, write)

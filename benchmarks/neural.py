@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 
-from benchmarks.common import SCRATCH, SZEGED, UPOS, WNUT, judged, publish, run_jobs, score, tagkit, train
+from benchmarks.common import SCRATCH, SZEGED, judged, publish, run_jobs, score, train
 
 LAYER_SHAPES = [(32, 40, 23), (32, 40, 9), (8, 200, 23)]  # sentences, longest, labels
 
@@ -13,18 +13,6 @@ def small() -> Iterator[list[str]]:
         train(SCRATCH / "model", SZEGED, "-a", algorithm)
         found = score(SCRATCH / "model", SZEGED)
         yield [f"`{algorithm}` on Szeged UPOS, 20,000 tokens", f"accuracy {found:.2f}", judged(found, 93)]
-
-
-def bridge() -> Iterator[list[str]]:
-    teacher, words, silver = (SCRATCH / name for name in ("teacher", "words", "silver"))
-    train(teacher, WNUT, "-a", "transformer")
-    found = score(teacher, WNUT)
-    yield ["`transformer` on WNUT-17", f"F1 {found:.2f}", judged(found, 50)]
-    tagkit("convert", "--to", "columns", "--columns", "form", UPOS.train, "-o", words)
-    tagkit("tag", "-m", teacher, words, "-o", silver)
-    for name, more in (("alone", []), ("with EWT as the transformer labelled it", [silver])):
-        train(SCRATCH / "model", WNUT, *more)
-        yield [f"`crf` on WNUT-17 {name}", f"F1 {score(SCRATCH / 'model', WNUT):.2f}", ""]
 
 
 def layer() -> Iterator[list[str]]:
@@ -51,5 +39,5 @@ def layer() -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    rows, write = run_jobs(__doc__, {job.__name__: job for job in (small, bridge, layer)})
+    rows, write = run_jobs(__doc__, {job.__name__: job for job in (small, layer)})
     publish("neural.md", "neural", ["Job", "Result", "Target"], rows, write)

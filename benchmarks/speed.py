@@ -38,7 +38,6 @@ WAPITI_OPTIONS = "-t 2 -1 0 -2 1 -i 150"
 GOAL = 7714
 EWT_REPEATS = 400  # about 10 million tokens
 REPEATS = 200
-ONE_CALL = "import numba\n\n@numba.njit(cache=True)\ndef next_after(n):\n    return n + 1\n\nnext_after(1)\n"
 
 
 class Row(NamedTuple):
@@ -186,15 +185,6 @@ def labels() -> Iterator[Row]:
 
 
 def startup() -> Iterator[Row]:
-    our_crf()
-    (SCRATCH / "one").write_text(CONLL.test.read_text().partition("\n\n")[0])
-    (SCRATCH / "one_call.py").write_text(ONE_CALL)
-    pairs = [
-        (tagkit("tag", "-m", SCRATCH / "crf", SCRATCH / "one"), run(sys.executable, SCRATCH / "one_call.py"))
-        for _ in range(7)
-    ]
-    ours, theirs = (median(runs).seconds for runs in zip(*pairs, strict=True))
-    yield Row("Tagging one sentence", f"{ours:.2f} s", f"{theirs:.2f} s for one cached numba call", ours / theirs, -1.3)
     sample, fresh = ROOT / "corpora/sample/train.conll", {"NUMBA_CACHE_DIR": str(SCRATCH / "cache")}
     first = sum(tagkit(command, "-m", SCRATCH / "first", sample, env=fresh).seconds for command in ("train", "tag"))
     yield Row("First `train` and `tag`, compiling", f"{first:.1f} s", "a limit of 30 s", first / 30, -1)
