@@ -177,6 +177,14 @@ def test_int8_weights_come_from_either_command_and_keep_the_labels(models, trans
         assert "not valid" in refusal("tag", "-m", "model", TEST)
 
 
+def test_one_large_input_costs_the_others_little_precision():
+    torch.manual_seed(0)
+    layer, inputs = torch.nn.Linear(64, 64), torch.randn(200, 64)
+    inputs[:, 0] = 100
+    plain, spread = (int8.Int8Linear.of(layer, peaks) for peaks in (torch.ones(64), inputs.abs().amax(dim=0)))
+    assert (spread(inputs) - layer(inputs)).norm() < 0.7 * (plain(inputs) - layer(inputs)).norm()
+
+
 def test_an_int8_layer_is_close_to_its_source_and_cannot_overflow():
     torch.manual_seed(0)
     layer = torch.nn.Linear(64, 8)
@@ -186,7 +194,9 @@ def test_an_int8_layer_is_close_to_its_source_and_cannot_overflow():
     # Each number is rounded by at most half a step.
     from_inputs = sizes.amax(dim=1, keepdim=True) / 127 / 2 * weights.sum(dim=1)
     from_weights = sizes.sum(dim=1, keepdim=True) * weights.amax(dim=1) / 63 / 2
-    assert ((int8.Int8Linear.of(layer)(inputs) - layer(inputs)).abs() <= from_inputs + from_weights).all()
+    assert (
+        (int8.Int8Linear.of(layer, torch.ones(64))(inputs) - layer(inputs)).abs() <= from_inputs + from_weights
+    ).all()
 
 
 @pytest.mark.parametrize("size", [2, 3, 8, 9])

@@ -22,6 +22,14 @@ def test_a_released_model_gives_what_it_gave(model):
         assert " ".join(record["tags"]) == tags and record["probability"] == pytest.approx(float(probability), abs=1e-3)
 
 
+def test_released_int8_weights_still_tag_like_their_source():
+    """Rounding to int8 may go either way on another processor, so their labels are not listed."""
+    needs("transformers")
+    models = RELEASED / "1/transformer.model", RELEASED / "2/transformer.int8"
+    whole, narrow = (tagkit("tag", "-m", model, TEST).stdout.splitlines() for model in models)
+    assert sum(first != second for first, second in zip(whole, narrow, strict=True)) <= 4
+
+
 def test_every_kind_is_there():
     kinds = "linear hmm bilstm cnn transformer second-order sparse-pairs word-lists joined-labels shrunk memm"
     assert set(kinds.split()) <= {path.stem for path in RELEASED.glob("1/*.model")}

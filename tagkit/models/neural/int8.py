@@ -1,6 +1,8 @@
 """Linear layers with int8 weights, multiplied by the oneDNN library that PyTorch carries."""
 
-from functools import cache
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
 from typing import Any
 
 import torch
@@ -9,29 +11,39 @@ from torch import Tensor, nn
 # Without VNNI instructions, two products are added in 16 bits. Weights of 7 bits can never overflow that.
 LARGEST_WEIGHT = 63
 LARGEST_INPUT, ZERO_POINT = 127, 128
+USUAL_SHARE = 0.9  # of the inputs, which are left as they are
 
 
 class Int8Linear(nn.Module):
-    """Each output has its own scale, and so has each token, whose result then does not depend on its batch."""
+    """Each output has its own scale, and so has each token, whose result then does not depend on its batch.
+
+    A few inputs of an encoder's layers are always far larger than the rest, which would leave the rest few levels.
+    Those are divided by their `spread`, and their weights multiplied by it.
+    """
 
     weight: Tensor  # [outputs, inputs]
     scale: Tensor  # [outputs]
+    spread: Tensor  # [inputs]
     bias: Tensor
 
-    def __init__(self, weight: Tensor, scale: Tensor, bias: Tensor | None) -> None:
+    def __init__(self, weight: Tensor, scale: Tensor, spread: Tensor, bias: Tensor | None) -> None:
         super().__init__()
         self.register_buffer("weight", weight)
         self.register_buffer("scale", scale)
+        self.register_buffer("spread", spread)
         self.register_buffer("bias", torch.zeros_like(scale) if bias is None else bias.detach())
         self._packed: Tensor | None = None
 
     @classmethod
-    def of(cls, layer: nn.Linear) -> "Int8Linear":
-        weight = layer.weight.detach()
+    def of(cls, layer: nn.Linear, peaks: Tensor) -> "Int8Linear":
+        """`peaks` [inputs] is how large each input gets. Its excess is shared evenly with the weights."""
+        spread = (peaks / peaks.quantile(USUAL_SHARE).clamp(min=1e-6)).clamp(min=1).sqrt()
+        weight = layer.weight.detach() * spread
         scale = weight.abs().amax(dim=1).clamp(min=1e-12) / LARGEST_WEIGHT
-        return cls((weight / scale[:, None]).round().to(torch.int8), scale, layer.bias)
+        return cls((weight / scale[:, None]).round().to(torch.int8), scale, spread, layer.bias)
 
     def forward(self, inputs: Tensor) -> Tensor:
+        inputs = inputs / self.spread
         if inputs.device.type != "cpu" or not has_int8_products():
             return nn.functional.linear(inputs, self.weight * self.scale[:, None], self.bias)
         if self._packed is None:
@@ -49,6 +61,21 @@ class Int8Linear(nn.Module):
 
 def linear_layers(encoder: nn.Module) -> dict[str, nn.Linear]:
     return {name: layer for name, layer in encoder.named_modules() if type(layer) is nn.Linear}
+
+
+@contextmanager
+def watching_inputs(encoder: nn.Module) -> Iterator[dict[str, Tensor]]:
+    """Gives the largest size of each input of each linear layer that is called meanwhile."""
+    peaks: dict[str, Tensor] = {}
+
+    def note(name: str, layer: nn.Module, inputs: tuple[Tensor, ...]) -> None:
+        found = inputs[0].reshape(-1, inputs[0].shape[-1]).abs().amax(dim=0)
+        peaks[name] = torch.maximum(found, peaks.get(name, found))
+
+    with ExitStack() as hooks:
+        for name, layer in linear_layers(encoder).items():
+            hooks.enter_context(layer.register_forward_pre_hook(partial(note, name)))
+        yield peaks
 
 
 def _multiply(levels: Tensor, packed: Tensor, scale: Tensor) -> Tensor:

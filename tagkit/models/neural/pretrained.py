@@ -63,7 +63,8 @@ def stored(file: Stored) -> tuple[Any, Tokenizer]:
             layers = linear_layers(encoder)
             for name in narrow:
                 scale = torch.from_numpy(file.weights(f"{WEIGHTS}{name}.scale", layers[name].out_features))
-                encoder.set_submodule(name, Int8Linear(levels[f"{name}.weight"], scale, layers[name].bias))
+                spread = torch.from_numpy(file.weights(f"{WEIGHTS}{name}.spread", layers[name].in_features, lowest=1))
+                encoder.set_submodule(name, Int8Linear(levels[f"{name}.weight"], scale, spread, layers[name].bias))
             return encoder, Tokenizer.from_buffer(file.array("tokeniser", "uint8", None).tobytes())
     except (TagkitError, MemoryError):
         raise

@@ -11,7 +11,7 @@ from torch import Tensor
 from tagkit.corpus.corpus import Corpus, Schema
 from tagkit.models.container import Fields, Stored
 from tagkit.models.neural import pretrained
-from tagkit.models.neural.int8 import Int8Linear, linear_layers
+from tagkit.models.neural.int8 import Int8Linear, linear_layers, watching_inputs
 from tagkit.models.neural.layers import Dropout, rows_of
 from tagkit.models.neural.network import COLUMN_WIDTH, Extras, Network, Reading, batches_of, stored_extras
 from tagkit.runtime.arrays import Array, Offsets, as_bytes, offsets_of, owners_of, pick_runs
@@ -79,12 +79,15 @@ class TransformerNetwork(Network):
         """None if the encoder does not work so, as when it uses a layer's weights without calling the layer."""
         shared: dict[int, Any] = {id(each): each for each in (*self.parameters(), *self.buffers(), self.tokeniser)}
         network = copy.deepcopy(self.eval(), shared)
-        for name, layer in linear_layers(network.encoder).items():
-            network.encoder.set_submodule(name, Int8Linear.of(layer))
         subwords, _ = self._split(PROBE.split())
+        starts, layers = offsets_of([len(subwords)]), linear_layers(self.encoder)
+        with torch.no_grad(), watching_inputs(self.encoder) as peaks:
+            exact = self._encode(subwords, starts)
+        for name, own in peaks.items():
+            network.encoder.set_submodule(name, Int8Linear.of(layers[name], own))
         try:
             with torch.no_grad():
-                exact, narrow = (each._encode(subwords, offsets_of([len(subwords)])) for each in (self, network))
+                narrow = network._encode(subwords, starts)
         except (RuntimeError, AttributeError, TypeError):
             return None
         return network if (narrow - exact).norm() <= LARGEST_INT8_ERROR * exact.norm() else None
