@@ -183,6 +183,10 @@ class Schema:
             return "prediction"
         return "feature" if column in self.features else "ignored"
 
+    @cached_property
+    def without_label(self) -> "Schema":
+        return replace(self, label=())
+
     @property
     def others(self) -> list[int]:
         return [column for column in range(self.width) if column != self.word and column not in self.label]

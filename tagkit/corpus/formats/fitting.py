@@ -5,10 +5,13 @@ import re
 from tagkit.corpus.corpus import Column
 from tagkit.corpus.losses import Losses
 
+_BLANK = re.compile(r"[ \t\r\n]")
 _BREAKS_A_CELL = re.compile(r"[\t\r\n]|\A (?=.*[^ ])|(?<=[^ ]) +\Z")
 
 
 def between_tabs(column: Column, losses: Losses, keep_empty: bool = False) -> Column:
+    if all(column.values) and not _BLANK.search("".join(column.values)):
+        return column
     empty = "" if keep_empty else "_"
     fitted = [_BREAKS_A_CELL.sub("_", cell) or empty for cell in column.values]
     return _counted(column, fitted, losses, "were empty, or had tabs, line breaks or outer spaces, replaced by _")

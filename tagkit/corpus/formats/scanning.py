@@ -60,17 +60,20 @@ class Scanner:
         fields, lines = np.empty((room, self.width + 1, 2), np.int32), np.empty(room, np.int32)
         starts, tally = np.empty(room + 1, np.int64), np.zeros(kernels.TALLY_SLOTS, np.int64)
         run_sized(kernels.scan, len(data), raw, self.tabs, self.has_ids, _MARK, fields, lines, starts, tally)
-        if bad := int(tally[kernels.BAD_LINE]):
+        counts = tally.tolist()
+        if bad := counts[kernels.BAD_LINE]:
             text = data.split(b"\n", bad)[bad - 1].decode()
-            raise self.misfit(text, int(tally[kernels.BAD_COUNT]), f"{source}:{line + bad - 1}")
+            raise self.misfit(text, counts[kernels.BAD_COUNT], f"{source}:{line + bad - 1}")
 
-        tokens, sentences = tally[kernels.TOKENS], tally[kernels.SENTENCES]
+        tokens, sentences = counts[kernels.TOKENS], counts[kernels.SENTENCES]
         fields = fields[:tokens]
         columns = LazyColumns(self.width, lambda column: _intern(data, fields, column))
         corpus = Corpus(columns, starts[: sentences + 1].copy(), schema, lines[:tokens] + np.int64(line), [(source, 0)])
-        skipped = Counter({kind: int(tally[slot]) for kind, slot in _SKIPPED.items()} | {LOWER_RANK: lower_ranks})
+        skipped = {kind: counts[slot] for kind, slot in _SKIPPED.items()} | {LOWER_RANK: lower_ranks}
         skipped["comment"] += comments
-        return ScannedBlock(corpus, line, data, fields, skipped=+skipped)
+        return ScannedBlock(
+            corpus, line, data, fields, skipped=Counter({kind: times for kind, times in skipped.items() if times})
+        )
 
 
 def whole_sentences(pieces: Pieces, source: str, last_end: Callable[[bytes], int] | None = None) -> Pieces:

@@ -13,8 +13,11 @@ from tagkit.runtime.lazy import run_sized
 def spliced(data: bytes, cuts: Ids, columns: Sequence[Column]) -> bytes:
     """`data` with the byte ranges cuts [T, columns, 2] replaced by each token's strings."""
     strings = [value.encode() for column in columns for value in column.values]
-    bases = offsets_of([len(column.values) for column in columns]).tolist()
-    ids = np.stack([column.ids + base for column, base in zip(columns, bases, strict=False)], axis=1).ravel()
+    table, base = np.empty((len(cuts), len(columns)), np.int32), 0
+    for place, column in enumerate(columns):
+        table[:, place] = column.ids + base
+        base += len(column.values)
+    ids = table.ravel()
     lengths = np.array(list(map(len, strings)), np.int64)
     out = np.empty(len(data) + int(np.bincount(ids, minlength=len(lengths)) @ lengths), np.uint8)
     text, firsts = as_bytes(b"".join(strings)), offsets_of(lengths)
