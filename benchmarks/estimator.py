@@ -1,4 +1,4 @@
-"""tagkit.sklearn.CRF beside sklearn-crfsuite, on CoNLL-2000: python -m benchmarks.estimator [--write]"""
+"""The stand-ins beside sklearn-crfsuite and python-crfsuite, on CoNLL-2000: python -m benchmarks.estimator [--write]"""
 
 import gc
 import statistics
@@ -10,16 +10,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pycrfsuite
 import sklearn_crfsuite
 
 import tagkit
 from benchmarks.common import CONLL, SCRATCH, publish
 from benchmarks.crfsuite import chunk_features
+from tagkit.compat import pycrfsuite as stand_in
 from tagkit.sklearn import CRF
 
 SETTINGS: list[dict[str, Any]] = [
     {"c1": 0.1, "c2": 0.1, "max_iterations": 100, "all_possible_transitions": True},
-    {"c2": 1.0, "max_iterations": 100},
+    {"algorithm": "pa", "max_iterations": 10},
+    {"algorithm": "arow", "max_iterations": 10},
 ]
 
 
@@ -51,9 +54,31 @@ def rows() -> Iterator[list[str]]:
         ]
         agreement = f"{(ours != theirs).sum()} labels differ; marginals within {np.abs(np.subtract(*shares)).max():.0e}"
         described = ", ".join(f"{name}={value}" for name, value in settings.items())
-        yield [f"`{described}`", *cells, f"{seconds[1] / seconds[0]:.1f}", agreement]
+        yield [f"`CRF({described})`", *cells, f"{seconds[1] / seconds[0]:.1f}", agreement]
+    yield trainer_row()
+
+
+def trainer_row() -> list[str]:
+    """Both models are scored by the real tagger."""
+    corpus, test = (list(tagkit.read(path)) for path in (CONLL.train, CONLL.test))
+    sentences = [(chunk_features(rows), [row[-1] for row in rows]) for rows in corpus]
+    model, seconds, cells = str(SCRATCH / "model"), [], []
+
+    def train(module: Any) -> None:
+        trainer = module.Trainer(verbose=False)
+        for features, labels in sentences:
+            trainer.append(features, labels)
+        trainer.train(model)
+
+    for module, repeats in ((stand_in, 3), (pycrfsuite, 1)):
+        seconds.append(statistics.median(timeit.repeat(partial(train, module), gc.enable, number=1, repeat=repeats)))
+        tagger = pycrfsuite.Tagger()
+        with tagger.open(model):
+            f1 = tagkit.evaluate(test, [tagger.tag(chunk_features(rows)) for rows in test]).headline[1]
+        cells.append(f"{seconds[-1]:.1f} s, F1 {f1:.2f}")
+    return ["`Trainer()`, with `append`", *cells, f"{seconds[1] / seconds[0]:.1f}", ""]
 
 
 if __name__ == "__main__":
-    header = ["Settings", "tagkit", "sklearn-crfsuite", "Ratio", "Its model, opened by tagkit"]
+    header = ["Settings", "tagkit", "The peer", "Ratio", "Its model, opened by tagkit"]
     publish("benchmarks.md", "estimator", header, rows(), "--write" in sys.argv)

@@ -33,6 +33,8 @@ MODELS = [
     "perceptron --order 2",
     "ssvm",
     "ssvm --order 2",
+    "pa",
+    "arow",
     "crf",
     "crf --optimiser sgd",
     "crf --l1 0.1",

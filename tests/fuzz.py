@@ -174,6 +174,8 @@ def _uses(text):
             ["inspect", "input"],
             ["export", "input"],
             ["export", "input", "--to", "crfpp"],
+            ["export", "input", "--to", "wapiti"],
+            ["export", "input", "--to", "crfsuite"],
             ["sample", "-m", "input", "-n", "2"],
         ]
     )

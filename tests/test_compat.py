@@ -281,3 +281,15 @@ def test_conlleval_options_and_corrections():
         r"Overall &  100.00\% & 100.00\% & 100.00 \\\hline",
     ]
     assert "unexpected number of features: 2 (3)" in refusal("compat", "conlleval", stdin="a O O\nO O\n")
+
+
+def test_conlleval_gives_a_bare_label_the_empty_type():
+    report = compat("conlleval", stdin="a B-X B-X\nb MISC MISC\nc B-X B-Y\n\nd B B\ne X X\nf I O\n").decode()
+    assert "with 4 phrases; found: 4 phrases; correct: 3." in report
+    assert "                 : precision: 100.00%; recall: 100.00%; FB1: 100.00  2" in report
+
+
+def test_crf_learn_keeps_labels_that_differ_only_in_their_accents():
+    data = file("a e\u0301\nb \u00e9\n")
+    compat("crf_learn", file("U%x[0,0]\n", "template"), data, "model")
+    assert last_column(compat("crf_test", "-m", "model", data).decode()) == ["e\u0301", "\u00e9"]

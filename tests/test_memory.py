@@ -73,7 +73,7 @@ def test_counting_gives_the_same_model(options):
     assert len({"".join(sorted(tagkit("export", name).stdout.splitlines(True))) for name in ("whole", "cut")}) == 1
 
 
-@pytest.mark.parametrize("options", ["-a perceptron", "-a ssvm", "--optimiser sgd"])
+@pytest.mark.parametrize("options", ["-a perceptron", "-a ssvm", "-a pa", "-a arow", "--optimiser sgd"])
 def test_stochastic_trainers_stream_too(options):
     both("--label", 1, *options.split())
     whole, cut = (tagkit_json("eval", "-m", name, TEST)["accuracy"] for name in ("whole", "cut"))

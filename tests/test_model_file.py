@@ -114,6 +114,8 @@ def test_a_bad_place_for_the_model_is_refused_before_training():
         ("crf", "--l1", "0.1"),
         ("perceptron",),
         ("ssvm",),
+        ("pa",),
+        ("arow",),
         ("baum-welch", "--states", "4"),
         ("gibbs", "--states", "4"),
     ],

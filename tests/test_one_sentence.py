@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tagkit
-from tagkit.compat import feature_dicts
+from tagkit.compat.crfsuite import items
 from tagkit.corpus.corpus import Corpus
 from tagkit.features.dialects import extractor_for, parse_template
 from tagkit.sklearn import CRF
@@ -48,12 +48,12 @@ def test_threads_and_copies_share_nothing(tagger):
 
 
 def test_dictionaries_one_at_a_time_in_bounded_memory(monkeypatch):
-    monkeypatch.setattr(feature_dicts, "MOST_ITEMS", 50)
+    monkeypatch.setattr(items, "MOST_ITEMS", 50)
     features = [[{"w": w, "n": len(w) / 4, "title": w.istitle()} for w, _ in rows] for rows in WORDS]
     crf = CRF(max_iterations=20).fit(features[::2], [[label for _, label in rows] for rows in WORDS[::2]])
     sentences = [*features[1:200:2], [{"w": ["in", "at"]}, ["w:the", "title"], {}]]
     assert list(map(crf.predict_single, sentences)) == list(map(list, crf.predict(sentences)))
-    assert 0 < len(crf.tagger_._memo) <= 50
+    assert 0 < len(crf.tagger_.model._memo) <= 50
     with pytest.raises(ValueError, match="not a finite number"):
         crf.predict_single([{"n": float("nan")}])
 

@@ -12,8 +12,9 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
 import tagkit as api
+from tagkit.compat import pycrfsuite
 from tagkit.sklearn import CRF
-from tests.conftest import TEST, TRAIN
+from tests.conftest import ROOT, TEST, TRAIN
 
 
 def dictionaries(path, nested=False):
@@ -72,7 +73,7 @@ def test_the_same_interface():
         assert getattr(CRF(), name) is None if name.endswith("_") else callable(getattr(CRF, name))
 
 
-@pytest.mark.parametrize("algorithm", ["lbfgs", "l2sgd", "ap"])
+@pytest.mark.parametrize("algorithm", ["lbfgs", "l2sgd", "ap", "pa", "arow"])
 def test_pickling_cloning_and_searching(algorithm, capsys):
     X, y = dictionaries(TRAIN)
     crf = CRF(algorithm, max_iterations=8, verbose=True).fit([*X, []], [*y, []], *dictionaries(TEST))
@@ -86,7 +87,7 @@ def test_pickling_cloning_and_searching(algorithm, capsys):
 
 def test_mistakes_are_named():
     for crf, X, message in [
-        (CRF("arow"), [[["a"]]], "nearest is 'ap'"),
+        (CRF("svm"), [[["a"]]], "choose from lbfgs"),
         (CRF("ap", c1=1), [[["a"]]], "cannot use c1"),
         (CRF(), [[["a"], ["b"]]], "sentence 0"),
         (CRF(), [[{"a": None}]], "'a' is None"),
@@ -102,3 +103,61 @@ def test_scikit_learn_is_optional():
         "print(CRF().set_params(c2=0.1).fit([[['a'], ['b']]], ['XY']).predict_single([['b']]))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "['Y']\n"
+
+
+def test_an_estimator_that_the_first_release_pickled():
+    crf = pickle.loads((ROOT / "tests/released/1/estimator.pickle").read_bytes())
+    sentence = [{"word": "Oslo", "title": True}, {"word": "won"}]
+    assert crf.predict_single(sentence) == ["Z-place", "O"]
+    assert crf.classes_ == list(crf.predict_marginals_single(sentence)[0]) == ["Z-place", "O"]
+    assert crf.state_features_["word:Oslo", "Z-place"] > 0 and crf.training_log_.last_iteration["loss"] > 0
+    assert pickle.loads(pickle.dumps(crf)).predict_single(sentence) == ["Z-place", "O"]
+
+
+def test_the_model_file_is_crfsuites():
+    (X, y), (X_test, _) = dictionaries(TRAIN), dictionaries(TEST)
+    for crf in (CRF(model_filename="model", max_iterations=5), CRF(max_iterations=5)):
+        crf.fit(X, y)
+        theirs = sklearn_crfsuite.CRF(model_filename=crf.modelfile.name)
+        assert theirs.predict(X_test).tolist() == crf.predict(X_test).tolist()
+        assert (theirs.size_, theirs.attributes_) == (crf.size_, crf.attributes_)
+        assert theirs.state_features_ == crf.state_features_
+
+
+def test_a_trainer_class_of_the_users():
+    class Counting(pycrfsuite.Trainer):
+        def on_iteration(self, log, info):
+            seen.append(info["item_accuracy_float"])
+
+    seen = []
+    crf = CRF(max_iterations=3, verbose=True, trainer_cls=Counting).fit(*dictionaries(TRAIN), *dictionaries(TEST))
+    assert len(seen) == 3 and seen[-1] == pytest.approx(crf.score(*dictionaries(TEST)))
+
+
+def test_metrics_and_scorers():
+    from sklearn_crfsuite import metrics as theirs
+
+    from tagkit.compat.sklearn_crfsuite import CRF as SameClass
+    from tagkit.compat.sklearn_crfsuite import metrics, scorers
+
+    assert SameClass is CRF
+    X, y = dictionaries(TEST)
+    crf = CRF(max_iterations=2).fit(*dictionaries(TRAIN))
+    found, keywords = crf.predict(X), {"average": "macro", "zero_division": 0}
+    for name in ("precision", "recall", "f1"):
+        scores = [getattr(module, f"flat_{name}_score")(y, found, **keywords) for module in (metrics, theirs)]
+        assert scores[0] == scores[1]
+    assert metrics.flat_fbeta_score(y, found, 2, **keywords) == theirs.flat_fbeta_score(y, found, 2, **keywords)
+    assert metrics.flat_classification_report(y, found, ["O"]) == theirs.flat_classification_report(y, found, ["O"])
+    assert scorers.flat_accuracy(crf, X, y) == crf.score(X, y)
+    assert 0 < scorers.sequence_accuracy(crf, X, y) == theirs.sequence_accuracy_score(y, found) < 1
+    assert metrics.sequence_accuracy_score(np.array([["a", "b"], ["a", "a"]]), [["a", "b"], ["a", "b"]]) == 0.5
+
+
+def test_eli5_explains_the_weights():
+    import eli5
+
+    crf = CRF(max_iterations=5).fit(*dictionaries(TRAIN))
+    explanation = eli5.explain_weights(crf, top=None)
+    [outside] = (target.feature_weights for target in explanation.targets if target.target == "O")
+    assert {item.feature: item.weight for item in outside.pos}["bias"] == crf.state_features_["bias", "O"]

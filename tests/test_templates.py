@@ -153,7 +153,7 @@ def test_templates_are_read_like_data(encoding):
     assert expand("U:é%x[0,0]\r\nB\r\n".encode(encoding), "a") == [{"U:éa": 1}]
 
 
-@pytest.mark.parametrize("algorithm", ["crf", "perceptron", "ssvm", "memm"])
+@pytest.mark.parametrize("algorithm", ["crf", "perceptron", "ssvm", "pa", "arow", "memm"])
 def test_transitions_can_depend_on_the_input(algorithm):
     data = file("a X\nsame X\n\nb Y\nsame Y\n\na X\nflip Y\n\nb Y\nflip X\n")
     tagkit("train", "-m", "model", "-a", algorithm, "-t", file("U0:%x[0,0]\nB1:%x[0,0]", "template"), data)

@@ -20,6 +20,8 @@ SUPERVISED = [
     ("perceptron", "--order", "2"),
     ("ssvm",),
     ("ssvm", "--order", "2"),
+    ("pa",),
+    ("arow", "--order", "2", "--pairs", "seen"),
     ("maxent",),
     ("memm",),
     ("memm", "--order", "2"),
@@ -71,7 +73,7 @@ def test_training_says_why_it_stopped():
     assert tagkit("train", "-q", "-m", "model", "--iterations", "1", TRAIN).output == ""
 
 
-@pytest.mark.parametrize("algorithm", ["crf", "perceptron", "ssvm", "memm", "maxent"])
+@pytest.mark.parametrize("algorithm", ["crf", "perceptron", "ssvm", "pa", "arow", "memm", "maxent"])
 def test_the_best_model_on_dev_is_kept(algorithm):
     result = tagkit("train", "-m", "model", "-a", algorithm, "--dev", TEST, "--patience", "3", TRAIN)
     run = api.load("model").training
@@ -158,6 +160,8 @@ def test_partly_labelled_sentences_are_learned_from():
         ("crf", "--pairs", "seen"),
         ("perceptron",),
         ("ssvm",),
+        ("pa",),
+        ("arow",),
         ("memm", "--order", "3"),
     ],
     ids=" ".join,

@@ -36,10 +36,10 @@ class Messages(logging.Handler):
             click.echo(prefix + record.getMessage(), file=sys.stderr)
 
 
-def report(line: str) -> None:
+def report(text: str, end: str = "\n") -> None:
     """Progress on stdout, for the older tools that print it there."""
     with suppress(OSError):  # a job is not lost because nobody reads its progress
-        click.echo(line)
+        click.echo(text + end, nl=False)
 
 
 def write(data: bytes) -> None:

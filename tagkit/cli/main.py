@@ -36,9 +36,9 @@ SECTIONS = {
         "sample": "Generate labelled text from an HMM.",
     },
     "Other tools": {
-        "compat": "Stand in for CRF++, HunPos and conlleval.",
+        "compat": "Stand in for CRF++, CRFsuite, Wapiti, HunPos and conlleval.",
         "import": "Turn a CRF++, Wapiti or CRFsuite model into tagkit's.",
-        "export": "Write a model as text, or for CRF++.",
+        "export": "Write a model as text, or for CRF++, CRFsuite or Wapiti.",
     },
 }
 COMMANDS = [name for section in SECTIONS.values() for name in section]

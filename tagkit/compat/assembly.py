@@ -55,7 +55,7 @@ def checked_weights(values: Array) -> Array:
 
 def checked_labels(labels: list[bytes]) -> list[bytes]:
     check(0 < len(set(labels)) == len(labels) <= limits.LABELS, "its labels")
-    check(all(label and not set(label) & set(b"\0\n") for label in labels), "its labels")
+    check(not any(b"\0" in label for label in labels), "its labels")
     return labels
 
 
@@ -70,6 +70,8 @@ def is_utf8(text: bytes) -> bool:
 
 @dataclass
 class PeerModel:
+    """A linear model in the terms that CRF++, Wapiti and CRFsuite share."""
+
     dialect: str
     labels: list[bytes]
     lines: list[bytes]  # of its template
@@ -80,6 +82,10 @@ class PeerModel:
     edges: SparseRows  # [edge names, K * K], by previous label and then label
     utf8: bool
     local: bool = False
+
+    @property
+    def sparse_rows(self) -> SparseRows:
+        return self.rows if isinstance(self.rows, SparseRows) else SparseRows.from_dense(self.rows)
 
     def tagger(self, where: str, **about: Any) -> Tagger:
         size, text = len(self.labels), decoded(b"\n".join([*self.lines, b""]))
@@ -98,8 +104,9 @@ class PeerModel:
         if is_bare.any():
             row = self.edges.take(np.flatnonzero(is_bare)[:1])
             transitions.rows[:size, :size] = row.dense(size * size).reshape(size, size)
-        vocabulary = _index(self.names), _index([name for name in self.edge_names if name != bare])
-        edges = self.edges.take(np.flatnonzero(~is_bare)).rewrapped(size, width_for(size))
+        kept = np.flatnonzero(~is_bare | template.repeats_transitions)
+        vocabulary = _index(self.names), _index([self.edge_names[edge] for edge in kept.tolist()])
+        edges = self.edges.take(kept).rewrapped(size, width_for(size))
         weights = Weights(size, len(self.names), 0, blank_rows(0, 0), transitions, edges=edges, local=self.local)
         if isinstance(self.rows, SparseRows):
             weights = replace(weights, pairs=self.rows)
@@ -110,14 +117,6 @@ class PeerModel:
         labels = LabelSet(names, scheme_of_names(names))
         about |= {"imported_from": TOOLS[self.dialect], "features": sum(map(len, vocabulary))}
         return Tagger(LinearModel(extractor_for(template), vocabulary, weights, True), labels, self.schema, about)
-
-
-def as_peers_tag(tagger: Tagger) -> Tagger:
-    """CRF++ and CRFsuite give probabilities whatever trained the model, and do not keep spans well formed."""
-    model = tagger.model.as_linear()
-    assert model is not None
-    labels = replace(tagger.label_set, enforced=False)
-    return replace(tagger, model=replace(model, probabilistic=True), label_set=labels)
 
 
 def _index(names: list[bytes]) -> FeatureIndex:

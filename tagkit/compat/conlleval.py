@@ -1,19 +1,31 @@
-"""conlleval's reports, from tagkit's scores. Text is handled as Latin-1, so that any bytes pass through."""
+"""conlleval's reports, by its own rules for chunks. Text is handled as Latin-1, so that any bytes pass through."""
 
 import re
-from dataclasses import replace
-
-import numpy as np
+from collections import Counter
+from functools import cache
+from typing import NamedTuple
 
 from tagkit.compat.lines import read_sentences
-from tagkit.corpus.corpus import Column
-from tagkit.corpus.schemes import Scheme
-from tagkit.corpus.spelling import OUTSIDE, USUAL
+from tagkit.corpus.spelling import USUAL
 from tagkit.corpus.stream import Source
 from tagkit.errors import DataError, UsageError
-from tagkit.evaluation.scores import Comparison, Report, Score, percent
+from tagkit.evaluation.scores import Report, Score, percent
 
 BOUNDARY = "-X-"
+
+
+class Tag(NamedTuple):
+    prefix: str
+    kind: str
+
+    @property
+    def role(self) -> str:
+        """The prefix, with those of BILOU and BMES as BIOES has them."""
+        known = USUAL.split(f"{self.prefix}-{self.kind}") if self.kind else None
+        return known[0] if known else self.prefix
+
+
+OUTSIDE = Tag("O", "")
 
 
 def score(source: Source, delimiter: str | None, raw: bool, outside: str) -> Report:
@@ -22,7 +34,7 @@ def score(source: Source, delimiter: str | None, raw: bool, outside: str) -> Rep
     except re.error as error:
         raise UsageError(f"-d is not a regular expression: {error}") from None
     sentences, width, last_line = read_sentences(source), 0, -1
-    gold, predicted, starts = list[str](), list[str](), list[int]()
+    tally = _Tally()
     for number, line in sentences.numbered():
         fields = split(line.decode("latin-1"))
         while fields and not fields[-1]:
@@ -35,27 +47,75 @@ def score(source: Source, delimiter: str | None, raw: bool, outside: str) -> Rep
             )
         if fields[0] != BOUNDARY:
             if number != last_line + 1:
-                starts.append(len(gold))
-            gold.append(fields[-2] or "")
-            predicted.append(fields[-1])
+                tally.step(OUTSIDE, OUTSIDE)
+            tally.add_token(*(_tag_of(field or "", raw, outside) for field in fields[-2:]))
             last_line = number
-    columns = [Column.of(tags) for tags in (gold, predicted)]
+    return tally.report()
+
+
+@cache
+def _tag_of(text: str, raw: bool, outside: str) -> Tag:
     if raw:
-        columns = [
-            column.mapped(lambda tag: OUTSIDE if tag in (outside, OUTSIDE) else f"B-{tag}") for column in columns
-        ]
-    same = Column.concatenate(columns).ids.reshape(2, -1)
-    chunks = [column.mapped(_as_span_label) for column in columns]
-    report = Comparison(chunks[0], chunks[1], np.array([*starts, len(gold)]), scheme=Scheme("bio")).report()
-    return replace(report, accuracy=percent(int((same[0] == same[1]).sum()), len(gold)))
+        text = "O" if text in (outside, "O") else f"B-{text}"
+    prefix, _, kind = text.partition("-")
+    return Tag(prefix, "" if kind == "0" else kind)
 
 
-def _as_span_label(tag: str) -> str:
-    """conlleval also knows brackets, and lets any other prefix continue a chunk of its type."""
-    prefix, _, kind = tag.partition("-")
-    if prefix in ("[", "]"):
-        return f"S-{kind}" if kind else "S"
-    return tag if USUAL.split(tag) else f"I-{kind}" if kind and prefix not in (OUTSIDE, ".") else OUTSIDE
+@cache
+def _edges(previous: Tag, tag: Tag) -> tuple[bool, bool]:
+    """Whether a chunk ends between two tags, and whether one starts. Unlike conlleval's, these know BIOES."""
+    before, now, differ = previous.role, tag.role, previous.kind != tag.kind
+    ends = (
+        (before in ("B", "I") and now in ("B", "S", "O"))
+        or before in ("E", "S", "[", "]")
+        or (differ and before not in ("O", "."))
+    )
+    starts = (
+        (before in ("B", "I", "O", "E", "S") and now == "B")
+        or (before in ("O", "E", "S") and now in ("I", "E"))
+        or now in ("S", "[", "]")
+        or (differ and now not in ("O", "."))
+    )
+    return ends, starts
+
+
+class _Tally:
+    """A label with no hyphen has the empty type. It may start a chunk that nothing ends, so there are no spans here."""
+
+    def __init__(self) -> None:
+        self._gold, self._predicted, self._correct = Counter[str](), Counter[str](), Counter[str]()
+        self._tokens = self._right_tokens = 0
+        self._previous = OUTSIDE, OUTSIDE
+        self._matching = False  # whether both sides are in chunks that have agreed so far
+
+    def add_token(self, gold: Tag, predicted: Tag) -> None:
+        self._tokens += 1
+        self._right_tokens += gold == predicted
+        self.step(gold, predicted)
+
+    def step(self, gold: Tag, predicted: Tag) -> None:
+        last_gold, last_predicted = self._previous
+        gold_ends, gold_starts = _edges(last_gold, gold)
+        predicted_ends, predicted_starts = _edges(last_predicted, predicted)
+        if self._matching and gold_ends and predicted_ends and last_gold.kind == last_predicted.kind:
+            self._correct[last_gold.kind] += 1
+            self._matching = False
+        elif gold_ends != predicted_ends or gold.kind != predicted.kind:
+            self._matching = False
+        if gold_starts and predicted_starts and gold.kind == predicted.kind:
+            self._matching = True
+        if gold_starts:
+            self._gold[gold.kind] += 1
+        if predicted_starts:
+            self._predicted[predicted.kind] += 1
+        self._previous = gold, predicted
+
+    def report(self) -> Report:
+        correct = self._correct + Counter({self._previous[0].kind: int(self._matching)})
+        kinds = sorted({*self._gold, *self._predicted})
+        types = {kind: Score(self._gold[kind], self._predicted[kind], correct[kind]) for kind in kinds}
+        spans = Score(self._gold.total(), self._predicted.total(), correct.total())
+        return Report(self._tokens, 0, percent(self._right_tokens, self._tokens), {}, spans=spans, types=types)
 
 
 def plain_report(report: Report) -> str:
@@ -68,7 +128,7 @@ def plain_report(report: Report) -> str:
     found = f"found: {spans.predicted} phrases; correct: {spans.correct}."
     lines = [f"processed {report.tokens} tokens with {spans.gold} phrases; {found}"]
     lines += [f"accuracy: {report.accuracy:6.2f}%; {scores(spans)}"] * bool(report.tokens)
-    lines += [f"{kind:>17}: {scores(score)}  {score.predicted}" for kind, score in (report.types or {}).items()]
+    lines += [f"{kind:>17}: {scores(score)}  {score.predicted}" for kind, score in _rows(report)]
     return "\n".join(lines) + "\n"
 
 
@@ -80,8 +140,14 @@ def latex_report(report: Report) -> str:
         return rf"{escaped:7} &  {score.precision:6.2f}\% & {score.recall:6.2f}\% & {_f1(score):6.2f} \\"
 
     header = r"        & Precision &  Recall  & F$_{\beta=1} \\\hline"
-    types = "\n".join([header, *(row(kind, score) for kind, score in (report.types or {}).items())])
+    types = "\n".join([header, *(row(kind, score) for kind, score in _rows(report))])
     return f"{types}\\hline\n{row('Overall', report.spans)}\\hline\n"
+
+
+def _rows(report: Report) -> list[tuple[str, Score]]:
+    """Like conlleval, this lists the empty type twice if both sides have it."""
+    rows = list((report.types or {}).items())
+    return [(kind, score) for kind, score in rows if not kind and score.gold and score.predicted] + rows
 
 
 def _f1(score: Score) -> float:

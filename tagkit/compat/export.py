@@ -1,142 +1,175 @@
-"""Writes a model as text: in CRF++'s format, or as a dump for reading."""
+"""Takes a linear model apart for another tool, or says why that tool cannot express it."""
 
-import json
 import logging
-from collections.abc import Iterator
+import re
+from dataclasses import replace
 
 import numpy as np
 
+from tagkit.compat.assembly import TOOLS, PeerModel
+from tagkit.corpus.corpus import Schema
 from tagkit.errors import ModelError
 from tagkit.features.template import Line, Macro, Template
-from tagkit.models.hmm import HiddenMarkovModel
-from tagkit.models.inspection import END, context_names
 from tagkit.models.linear import LinearModel
+from tagkit.models.sparse import SparseRows
 from tagkit.models.tagger import Tagger
-from tagkit.runtime import memory
-from tagkit.runtime.arrays import Array, owners_of
+from tagkit.models.weights import Weights
+from tagkit.runtime.arrays import Floats
 
 log = logging.getLogger("tagkit")
 
-CRFPP_REACH = 8
-WEIGHTS_AT_ONCE = 1 << 18
-_ESCAPES = str.maketrans({"\t": "\\t", "\n": "\\n", "\r": "\\r"})
+REACH = {"crfpp": 8, "wapiti": 4}  # further off, CRF++ refuses a row, and Wapiti has one padding for all rows
+ROWS_AT_ONCE = 1 << 14
+_PADDING = r"_B([-+][1-4])"  # as tagkit and CRF++ spell it
 
 
-def crfpp_text(tagger: Tagger) -> Iterator[bytes]:
-    model, size = tagger.model.as_linear(), tagger.label_set.states
-    obstacles = _obstacles(tagger, model) if model else ["a model that is not linear"]
-    if obstacles or model is None:
-        remedy = "`--to text` writes any linear model or HMM."
-        raise ModelError("CRF++'s format cannot express " + "; nor ".join(obstacles), remedy)
+def exported(tagger: Tagger, dialect: str) -> PeerModel:
+    model = tagger.model.as_linear()
+    obstacles = _obstacles(tagger, model, dialect) if model else ["a model that is not linear"]
+    if obstacles:
+        cause = f"{TOOLS[dialect]}'s format cannot express " + "; nor ".join(obstacles)
+        raise ModelError(cause, "`--to text` writes any linear model or HMM.")
     if tagger.label_set.enforced:
-        log.warning("CRF++ does not keep spans well formed, so it will tag as --no-constraints does")
-    template, weights, links = model.extractor.template, model.weights, model.transitions.rows
+        log.warning("%s does not keep spans well formed, so it will tag as --no-constraints does", TOOLS[dialect])
+    assert model
+    peer = taken_apart(tagger)
+    if dialect == "wapiti" and peer.dialect != "wapiti":
+        peer = _in_wapitis_spelling(peer)
+    return _with_boundaries(replace(peer, dialect=dialect), model.weights)
+
+
+def taken_apart(tagger: Tagger) -> PeerModel:
+    """In the model's own dialect, and without any scores for starting and ending."""
+    model = tagger.model.as_linear()
+    assert model
+    template, weights = model.template, model.weights
     names, edge_names = (index.text.split(b"\0")[:-1] for index in model.vocabulary)
-    memory.require(8 * size * (len(names) + weights.width * len(edge_names)), "listing every weight", "Use --to text.")
-    lines, column = list(map(_crfpp_line, template.unigrams)), max(template.columns, default=0)
-    rows = [weights.by_label(np.arange(len(names)))]
-    # CRF++ has no scores for starting and ending, but a feature can see the padding beside a sentence.
-    for name, offset, row in (("U<start>:", -1, links[size, :size]), ("U<end>:", 1, links[:size, size])):
-        if row.any():
-            lines.append(f"{name}%x[{offset},{column}]")
-            names.append(f"{name}_B{offset:+}".encode())
-            rows.append(row[None])
-    lines += filter(None, [template.transitions, *map(_crfpp_line, template.edges)])
-    tables = weights.edges.dense((size + 1) * weights.width).reshape(-1, size + 1, weights.width)[:, :size, :size]
-    if template.transitions and (bare := template.encoded(template.transitions)) not in edge_names:
-        edge_names, tables = [*edge_names, bare], np.vstack([tables, links[None, :size, :size]])
-    values = np.concatenate([part.ravel() for part in (*rows, tables)])
-    ids = [*range(0, size * len(names), size), *range(size * len(names), len(values), size * size)]
-    header = ["version: 100", "cost-factor: 1", f"maxid: {len(values)}", f"xsize: {column + 1}"]
-    yield template.encoded("".join("\n".join(section) + "\n\n" for section in (header, tagger.labels, lines)))
-    yield (
-        b"".join(b"%d %s\n" % (first, name) for name, first in sorted(zip(names + edge_names, ids, strict=True)))
-        + b"\n"
+    peer = PeerModel(
+        template.dialect,
+        list(map(template.encoded, tagger.labels)),
+        list(map(template.encoded, _lines(template))),
+        Schema(max(template.columns, default=0) + 1),
+        names,
+        _by_label(weights),
+        edge_names,
+        weights.edges.rewrapped(weights.width, weights.labels),
+        utf8=template.encoding == "utf-8",
+        local=weights.local,
     )
-    for first in range(0, len(values), WEIGHTS_AT_ONCE):
-        some = tuple(values[first : first + WEIGHTS_AT_ONCE].tolist())
-        yield b"%.16f\n" * len(some) % some
+    return _with_transitions(peer, template, weights.transitions.rows[: weights.labels, : weights.labels])
 
 
-def _obstacles(tagger: Tagger, model: LinearModel) -> list[str]:
-    template, weights = model.extractor.template, model.weights
-    found = {
-        "a model of order 2 or more": weights.transitions.order > 1,
-        "a MEMM, which normalises each token": weights.local and tagger.training.get("order") != 0,
-        "spans learned as BIOES (train with --no-bioes)": tagger.label_set.refined,
-        "a pretrained table of words": model.window is not None,
-        "Wapiti's patterns": template.dialect == "wapiti",
-        "ready-made attributes": template.dialect == "crfsuite",
-        "a line break in a feature": any(b"\n" in index.text for index in model.vocabulary),
-    }
-    return [obstacle for obstacle, present in found.items() if present] + _template_obstacles(template)
+def _lines(template: Template) -> list[str]:
+    if template.dialect == "wapiti":
+        written = (line.partition("#")[0].strip() for line in template.text.split("\n"))
+        return [line[0].lower() + line[1:] for line in written if line]
+    bare = [template.transitions] if template.transitions else []
+    return [*map(_with_numbered_columns, template.unigrams), *bare, *map(_with_numbered_columns, template.edges)]
 
 
-def _template_obstacles(template: Template) -> list[str]:
-    names = {(macro.source.derived or macro.view).name for macro in template.macros} - {"x"}
-    names |= {"lower" for macro in template.macros if macro.view.lower}
-    literals = "".join(
-        part for line in template.unigrams + template.edges for part in line.parts if isinstance(part, str)
-    )
-    found = {
-        "the macros " + ", ".join(f"%{name}" for name in sorted(names)): names and template.dialect != "wapiti",
-        f"a row more than {CRFPP_REACH} tokens away": any(abs(macro.row) > CRFPP_REACH for macro in template.macros),
-        "a percent sign in a template": "%" in literals,
-        "a space in a template, where CRF++ would cut the feature short": " " in literals
-        and template.dialect == "tagkit",
-    }
-    return [obstacle for obstacle, present in found.items() if present]
-
-
-def _crfpp_line(line: Line) -> str:
+def _with_numbered_columns(line: Line) -> str:
     return "".join(f"%x[{part.row},{part.source.column}]" if isinstance(part, Macro) else part for part in line.parts)
 
 
-def text_dump(tagger: Tagger) -> Iterator[bytes]:
-    for section in _sections(tagger):
-        yield "".join(line + "\n" for line in section).encode(errors="backslashreplace")
+def _by_label(weights: Weights) -> SparseRows:
+    features = np.arange(weights.features)
+    parts = np.split(features, features[ROWS_AT_ONCE::ROWS_AT_ONCE])
+    return SparseRows.stacked([SparseRows.from_dense(weights.by_label(part)) for part in parts])
 
 
-def _sections(tagger: Tagger) -> Iterator[list[str]]:
-    model, states = tagger.model, tagger.label_set.state_names
-    listing, hmm = model.listing(), model.as_hmm()
-    if listing is None:
-        raise ModelError("only a linear model or an HMM can be written as text", "See `tagkit inspect`.")
-    settings = {"kind": model.kind, **tagger.training}
-    yield ["[settings]", *(f"{name}\t{json.dumps(value)}" for name, value in settings.items() if name != "curve")]
-    yield ["", "[labels]", *states]
-    contexts, links = context_names(model.transitions, states), model.transitions.rows[:, : len(states) + 1]
-    yield ["", "[transitions]", *_cells(contexts, [*states, END], np.where(links == 0, np.nan, links))]
-    if model.template:
-        yield ["", "[template]", *filter(None, model.template.text.split("\n"))]
-    if hmm:
-        yield ["", "[unseen words]", *_cells(["<unseen>"], states, hmm.unseen[None])]
-    yield ["", f"[{listing.title}]"]
-    for names, table in listing.tables(len(states)):
-        yield _cells(names, states, table)
-    if len((edges := listing.edges).values):
-        previous, labels = np.divmod(edges.columns, model.transitions.rows.shape[1])
-        yield ["", "[after a label]"] + [
-            f"{listing.edge_names[edge].translate(_ESCAPES)}\t{contexts[before]}\t{states[label]}\t{weight:.7g}"
-            for edge, before, label, weight in zip(owners_of(edges.starts), previous, labels, edges.values, strict=True)
-            if weight
-        ]
-    if hmm:
-        yield from _smoothing_sections(hmm, contexts, states)
+def _with_transitions(peer: PeerModel, template: Template, transitions: Floats) -> PeerModel:
+    """The other tools keep transitions as the weights of a line with no macro.
+
+    If other lines can name that line's feature too, they share its weights. What differs then needs a new line.
+    """
+    bare, wanted = template.encoded(template.transitions), transitions.reshape(1, -1)
+    if bare in peer.edge_names:
+        wanted = wanted - peer.edges.take(np.array([peer.edge_names.index(bare)])).dense(wanted.size)
+    elif bare and not template.repeats_transitions:
+        return _with_edge(peer, bare, wanted)
+    if not wanted.any():
+        return peer
+    line = b"b<plain>" if peer.dialect == "wapiti" else b"B<plain>"
+    return _with_edge(replace(peer, lines=[*peer.lines, line]), line, wanted)
 
 
-def _smoothing_sections(model: HiddenMarkovModel, contexts: list[str], states: list[str]) -> Iterator[list[str]]:
-    yield ["", "[novelty]", *_cells(contexts, states, np.where(model.novelty == 0, np.nan, model.novelty))]
-    if guesser := model.guesser:
-        counts = guesser.counts
-        yield ["", "[guesser]"] + [
-            f"{guesser.keys[key].translate(_ESCAPES)}\t{states[label]}\t{votes:.7g}"
-            for key, label, votes in zip(owners_of(counts.starts), counts.columns, counts.values, strict=True)
-        ]
+def _with_edge(peer: PeerModel, name: bytes, weights: Floats) -> PeerModel:
+    edges = SparseRows.stacked([peer.edges, SparseRows.from_dense(weights)])
+    return replace(peer, edge_names=[*peer.edge_names, name], edges=edges)
 
 
-def _cells(rows: list[str], columns: list[str], table: Array) -> list[str]:
-    """A line for each cell that is not NaN."""
-    names, found = [name.translate(_ESCAPES) for name in rows], np.nonzero(~np.isnan(table))
-    cells = zip(found[0].tolist(), found[1].tolist(), table[found].tolist(), strict=True)
-    return [f"{names[row]}\t{columns[column]}\t{weight:.7g}" for row, column, weight in cells]
+def _in_wapitis_spelling(peer: PeerModel) -> PeerModel:
+    padding = re.compile(_PADDING.encode())
+
+    def respelled(names: list[bytes]) -> list[bytes]:
+        return [padding.sub(rb"_x\1", name[:1].lower() + name[1:]) for name in names]
+
+    lines, names, edge_names = map(respelled, (peer.lines, peer.names, peer.edge_names))
+    return replace(peer, lines=lines, names=names, edge_names=edge_names)
+
+
+def _with_boundaries(peer: PeerModel, weights: Weights) -> PeerModel:
+    """The other tools have no scores for starting and ending, but a feature can see the padding beside a sentence."""
+    kind, padding = ("u", "_x") if peer.dialect == "wapiti" else ("U", "_B")
+    for name, offset, row in zip(("start", "end"), (-1, 1), _boundary_scores(weights), strict=True):
+        if row.any():
+            line = f"{kind}<{name}>:%x[{offset},{peer.schema.width - 1}]".encode()
+            feature = f"{kind}<{name}>:{padding}{offset:+}".encode()
+            rows = SparseRows.stacked([peer.sparse_rows, SparseRows.from_dense(row[None])])
+            peer = replace(peer, lines=[*peer.lines, line], names=[*peer.names, feature], rows=rows)
+    return peer
+
+
+def _boundary_scores(weights: Weights) -> tuple[Floats, Floats]:
+    """[K] for starting with each label, and [K] for ending with it."""
+    rows, size = weights.transitions.rows, weights.labels
+    return rows[size, :size], rows[:size, size]
+
+
+def _obstacles(tagger: Tagger, model: LinearModel, dialect: str) -> list[str]:
+    template, weights = model.template, model.weights
+    found = {
+        "a model of order 2 or more": weights.transitions.order > 1,
+        "a MEMM, which normalises each token": weights.local
+        and tagger.training.get("order") != 0
+        and dialect != "wapiti",
+        "spans learned as BIOES (train with --no-bioes)": tagger.label_set.refined,
+        "a pretrained table of words": model.window is not None,
+    }
+    if dialect == "crfsuite":
+        found |= {
+            "a template (train on CRFsuite's data format)": template.dialect != "crfsuite",
+            "scores for starting and ending (train with --no-boundaries)": np.any(_boundary_scores(weights)),
+        }
+    elif template.dialect == "crfsuite":
+        found["ready-made attributes"] = True
+    elif template.dialect == "wapiti":
+        found["Wapiti's patterns"] = dialect != "wapiti"
+    else:
+        found |= _template_obstacles(tagger, model, dialect)
+    return [obstacle for obstacle, present in found.items() if present]
+
+
+def _template_obstacles(tagger: Tagger, model: LinearModel, dialect: str) -> dict[str, bool]:
+    template, reach = model.template, REACH[dialect]
+    names = {(macro.source.derived or macro.view).name for macro in template.macros} - {"x"}
+    names |= {"lower" for macro in template.macros if macro.view.lower}
+    parts = [part for line in template.unigrams + template.edges for part in line.parts]
+    literals = template.transitions + "".join(part for part in parts if isinstance(part, str))
+    found = {
+        "the macros " + ", ".join(f"%{name}" for name in sorted(names)): bool(names),
+        f"a row more than {reach} tokens away": any(abs(macro.row) > reach for macro in template.macros),
+        "a percent sign in a template": "%" in literals,
+    }
+    if dialect == "wapiti":
+        words = "\n".join([literals, *tagger.vocabulary])
+        return found | {
+            "a # in a template, where Wapiti would begin a comment": "#" in literals,
+            "a blank at the end of a template's line": any(line != line.rstrip() for line in _lines(template)),
+            "a word that looks like padding, such as _B-1": bool(re.search(r"_[Bx][-+][1-4]", words)),
+        }
+    return found | {
+        "a line break in a feature": any(b"\n" in index.text for index in model.vocabulary),
+        "a space in a template, where CRF++ would cut the feature short": " " in literals
+        and template.dialect == "tagkit",
+    }

@@ -7,7 +7,9 @@ from pathlib import Path
 from tagkit.errors import UsageError
 from tagkit.runtime.files import saving
 
-COMMANDS = {name: name for name in ("crf_learn", "crf_test", "hunpos-train", "hunpos-tag", "conlleval")}
+COMMANDS = {
+    name: name for name in ("crf_learn", "crf_test", "crfsuite", "wapiti", "hunpos-train", "hunpos-tag", "conlleval")
+}
 COMMANDS["conlleval.pl"] = "conlleval"
 _HEADER = b"#!/bin/sh\n# Written by `tagkit compat install`.\n"
 

@@ -24,10 +24,13 @@ def load_for_text(path: FileName) -> Tagger:
 
 
 def load_any(path: FileName) -> Tagger:
-    where = os.fspath(path)
     with container.opening(path) as file:
-        peer = None if file.peek().startswith(container.MAGIC) else _peer_model(file, where)
-        return peer or stored_tagger(container.read_from(file, where))
+        return read_any(file, os.fspath(path))
+
+
+def read_any(file: BufferedReader, where: str) -> Tagger:
+    peer = None if file.peek().startswith(container.MAGIC) else _peer_model(file, where)
+    return peer or stored_tagger(container.read_from(file, where))
 
 
 def encoding_of(tagger: Tagger) -> str:
@@ -53,7 +56,10 @@ def recoded(tagger: Tagger, encoding: str) -> Tagger:
 
 
 def _peer_model(file: BufferedReader, where: str) -> Tagger | None:
-    from tagkit.compat import assembly, crfpp_model, crfsuite_model, wapiti_model
+    from tagkit.compat import assembly
+    from tagkit.compat.crfpp import model as crfpp_model
+    from tagkit.compat.crfsuite import model as crfsuite_model
+    from tagkit.compat.wapiti import model as wapiti_model
 
     head = file.peek()
     if head.startswith(_OCAML):

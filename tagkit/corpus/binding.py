@@ -85,6 +85,7 @@ class _Binding:
             prediction=prediction[0] if prediction else None,
             label_names=label_names if len(label) == 1 else (),
             splitting=layout.rules,
+            any_blank=layout.any_blank,
             reasons=tuple(reasons),
         )
 

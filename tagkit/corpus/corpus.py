@@ -169,6 +169,7 @@ class Schema:
     numbered: bool | None = None  # whether the first column counts the tokens; None if that is not known
     like_labels: tuple[int, ...] = ()  # other columns whose values are mostly labels too
     splitting: Rules | None = None  # how its text was split, or seems to have been
+    any_blank: bool = False  # whether spaces and tabs alike split columns, and a row may have cells to spare
     reasons: tuple[str, ...] = field(default=(), compare=False)  # for each column's role
 
     def name_of(self, column: int) -> str:

@@ -70,6 +70,7 @@ class Need:
     splitter: Splitter | None = None  # a model's. Running text is then split as if it had no gold spans
     reads_text: bool = False  # whether that model learned from running text, and so knows how to split it
     gold_file: Path | None = None  # for predictions that hold no text of their own
+    any_blank: bool = False  # whether columns are to be read as Wapiti reads them; see `Schema`
 
     @property
     def is_text(self) -> bool:
@@ -90,6 +91,7 @@ class Layout:
     rules: Rules | None = None  # in a format that holds running text
     splitter: Splitter | None = None  # a model's, in place of the rules
     probabilities: int = 0  # how many last columns hold what `tag --marginals` adds
+    any_blank: bool = False
     # The roles that the format itself gives to columns.
     word: int | None = None
     label: int | None = None

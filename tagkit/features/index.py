@@ -90,9 +90,17 @@ class FeatureIndex:
 
     def find(self, others: "FeatureIndex") -> Ids:
         """The number here of each of the other's names, or -1."""
-        ids = np.empty(len(others), np.int32)
-        hashing.look_up(hashes_of(others.text, len(others)), self.table, ids)
+        ids, hashes = np.empty(len(others), np.int32), hashes_of(others.text, len(others))
+        hashing.look_up(hashes, self.table, ids)
+        if (is_empty := hashes[:, 0] == 0).any():
+            ids[is_empty] = self._empty_name
         return ids
+
+    @cached_property
+    def _empty_name(self) -> int:
+        """Its number, or -1. An attribute may have no name, whose hash of 0 the table cannot hold."""
+        at = (b"\0" + self.text).find(b"\0\0")
+        return self.text.count(b"\0", 0, at) if at >= 0 else -1
 
     def extended(self, others: "FeatureIndex") -> "FeatureIndex":
         """With those of the other's names that are new, at the end."""

@@ -48,6 +48,13 @@ class Line:
     def macros(self) -> list[Macro]:
         return [part for part in self.parts if isinstance(part, Macro)]
 
+    @property
+    def shortest_feature(self) -> str | None:
+        """What it names when its macros give nothing; None if one of them always gives something."""
+        if any(macro.view.name != "match" for macro in self.macros):
+            return None
+        return "".join(part for part in self.parts if isinstance(part, str))
+
 
 @dataclass
 class Template:
@@ -59,6 +66,7 @@ class Template:
     edges: list[Line] = field(default_factory=list)  # B lines, but for the first that has no macro
     transitions: str = ""  # the feature that that line names, if there is one
     lexicons: dict[str, Lexicon] = field(default_factory=dict)
+    tied: str = ""  # that feature instead, while it is one of the edges; see `with_transitions_tied`
 
     @property
     def macros(self) -> list[Macro]:
@@ -67,6 +75,16 @@ class Template:
     @property
     def columns(self) -> list[int]:
         return sorted({macro.source.column for macro in self.macros})
+
+    @property
+    def repeats_transitions(self) -> bool:
+        """Whether another line can name the feature of the plain transitions: a second B, or a match that is empty."""
+        return any(line.shortest_feature == self.transitions for line in self.edges)
+
+    def with_transitions_tied(self) -> "Template":
+        """For training. Lines that name one feature share its weights, so the plain transitions become an edge too."""
+        bare = Line(0, self.transitions, (self.transitions,))
+        return replace(self, edges=[bare, *self.edges], transitions="", tied=self.transitions)
 
     def encoded(self, text: str) -> bytes:
         try:

@@ -33,6 +33,16 @@ def template_path(name: FileName) -> Path:
     return FOLDER / f"{name}.template"
 
 
+def holds_wapiti_patterns(name: FileName | Template | None) -> bool:
+    """A look ahead, before the data is read. It leaves a pipe alone, and any fault to `load_template`."""
+    if name is None or isinstance(name, Template) or not Path(name).is_file() or is_model(name):
+        return False
+    try:
+        return is_pattern_file(read_text(name, "latin-1").removeprefix("\xef\xbb\xbf"))
+    except DataError:
+        return False
+
+
 def load_template(name: FileName, schema: Schema, encoding: str | None = None) -> Template:
     if FORMATS[schema.format].has_own_features:
         raise UsageError("CRFsuite's format holds its own features, so it takes no template", "Drop -t.")

@@ -26,7 +26,7 @@ def is_pattern_file(text: str) -> bool:
     lines = [line for raw in text.split("\n") if (line := raw.strip()) and not line.startswith("#")]
     if not lines or any(line[0] not in "ubUB*" for line in lines):
         return False
-    return all(line[0] in "ub" for line in lines) or any(line[0] == "*" or _ONLY_WAPITI.search(line) for line in lines)
+    return any(line[0] in "ub*" or _ONLY_WAPITI.search(line) for line in lines)
 
 
 def parse_patterns(template: Template, schema: Schema) -> None:

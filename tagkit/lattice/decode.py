@@ -54,6 +54,22 @@ def path_scores(
     return totals
 
 
+def step_scores(lattice: Lattice, path: Ids) -> Doubles:
+    """[T] what each token adds to a path's score, in a first-order lattice with no scores for starting and ending.
+
+    That is the score of the token and the one before it, as a sentence of two, less that of the one before alone.
+    """
+    tokens = np.arange(len(path))
+    alone = path_scores(lattice._replace(starts=np.arange(len(path) + 1)), path)
+    steps = alone.copy()
+    for parity in (0, 1):
+        starts = np.union1d(tokens[parity::2], lattice.starts)
+        is_pair = np.diff(starts) == 2
+        firsts = starts[:-1][is_pair]
+        steps[firsts + 1] = path_scores(lattice._replace(starts=starts), path)[is_pair] - alone[firsts]
+    return steps
+
+
 def best_paths(lattice: Lattice, count: int) -> tuple[Ids, Doubles]:
     """The best labellings [N, T] in order, with scores [N, S] that are minus infinity once they run out."""
     steps = int(np.diff(lattice.starts).max()) + 2

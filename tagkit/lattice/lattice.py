@@ -64,6 +64,12 @@ class Lattice(NamedTuple):
             return self._replace(scores=self.scores + bans)
         return self._replace(bans=self.bans + bans if len(self.bans) else bans)
 
+    def window(self, first: int, stop: int) -> "Lattice":
+        """Some of the tokens, as a sentence of their own."""
+        edges = self.edges._replace(token_starts=self.edges.token_starts[first : stop + 1])
+        starts = np.array([0, stop - first], np.int64)
+        return self._replace(starts=starts, scores=self.scores[first:stop], edges=edges, bans=self.bans[first:stop])
+
     @property
     def is_chain(self) -> bool:
         """Whether one table of label pairs is all that links the tokens, which allows the fastest kernels."""

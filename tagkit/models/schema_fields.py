@@ -22,6 +22,8 @@ def schema_fields(schema: Schema) -> Fields:
     }
     if schema.numbered is not None:
         fields["schema.numbered"] = schema.numbered
+    if schema.any_blank:
+        fields["schema.any_blank"] = True
     if schema.splitting:
         fields |= {f"splitting.{name}": value for name, value in asdict(schema.splitting).items()}
     return fields
@@ -40,6 +42,7 @@ def stored_schema(file: Stored) -> Schema:
         like_labels=tuple(file.listing("schema.like_labels", int)) if "schema.like_labels" in file else (),
         numbered=file.setting("schema.numbered", bool) if "schema.numbered" in file else None,
         splitting=_stored_rules(file) if "splitting.tokens" in file else None,
+        any_blank=file.optional("schema.any_blank", bool, False),
     )
     file.check(all(0 <= column < width for column in schema.label) and len(schema.names) in (0, width), "its columns")
     file.check(schema.format in FORMATS and len(schema.separator) == 1, "its columns")

@@ -1,5 +1,6 @@
 """Sparse rows and transition tables, as both kinds of model hold them and as files store them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,12 @@ class SparseRows(NamedTuple):
     def from_dense(cls, table: Array) -> "SparseRows":
         rows, columns = np.nonzero(table)
         return cls.of(rows, columns, table[rows, columns], len(table))
+
+    @classmethod
+    def stacked(cls, parts: Sequence["SparseRows"]) -> "SparseRows":
+        starts = offsets_of(np.concatenate([np.diff(part.starts) for part in parts]))
+        columns = np.concatenate([part.columns for part in parts])
+        return cls(starts, columns, np.concatenate([part.values for part in parts]))
 
     @classmethod
     def stored(cls, file: Stored, name: str, count: int, width: int) -> "SparseRows":

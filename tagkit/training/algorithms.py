@@ -33,6 +33,8 @@ ALGORITHMS = {
     "crf": Algorithm("linear.likelihood:CRF", options.Crf),
     "perceptron": Algorithm("linear.margin:PERCEPTRON", options.Perceptron),
     "ssvm": Algorithm("linear.margin:SSVM", options.Ssvm),
+    "pa": Algorithm("linear.margin:PASSIVE_AGGRESSIVE", options.PassiveAggressive),
+    "arow": Algorithm("linear.margin:AROW", options.Arow),
     "memm": Algorithm("linear.likelihood:LOCAL", options.Memm),
     "maxent": Algorithm("linear.likelihood:LOCAL", options.Likelihood),
     "hmm": Algorithm("hmm.counting:HMM", options.Hmm),

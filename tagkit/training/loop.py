@@ -79,7 +79,7 @@ def run(
         curve.append([objective, dev[1]] if dev else [objective])
         if best is not None and _best_iteration(curve) == len(curve):
             best[:] = parameters
-        monitor.report(Progress(len(curve), limit, objective, dev, learner.parameters))
+        monitor.report(Progress(len(curve), limit, objective, dev, learner))
         if saved:
             saved.save_if_due(curve, stopped, arrays())
     if saved:

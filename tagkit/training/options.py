@@ -174,7 +174,8 @@ class Linear(Iterative, OnDisk, Continued):
         LINEAR, "text", "Weigh a feature with all labels, or those seen with it.", choices=("all", "seen")
     ).field()
     shrink: bool | None = SHRINK.field()
-    # These two are CRFsuite's, for the estimator, and have no flags.
+    # These serve the stand-ins for CRFsuite and Wapiti, and have no flags.
+    pull_to_init: bool = True  # whether L2 pulls the weights to those of `init`, and not to 0
     least_pair: float = 0  # with pairs="seen": what a feature's values with a label must sum to
     least_transition: float = 0  # how often a transition must occur to have a weight
 
@@ -244,6 +245,23 @@ class Perceptron(Chain):
 @dataclass(frozen=True, kw_only=True)
 class Ssvm(Perceptron):
     l2: float | None = L2.field()
+
+
+@dataclass(frozen=True, kw_only=True)
+class PassiveAggressive(Perceptron):
+    aggressiveness: float = Option(LINEAR, "number", "For pa: the largest step.", 1.0, low=1e-12, high=1e12).field()
+    # These are CRFsuite's, and have no flags.
+    variant: int = 1  # 0 has no limit to a step, 1 a hard one and 2 a soft one
+    error_sensitive: bool = True  # whether the margin grows with the number of wrong tokens
+    averaging: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Arow(Perceptron):
+    variance: float = Option(
+        LINEAR, "number", "For arow: each weight's first variance.", 1.0, low=1e-12, high=1e12
+    ).field()
+    gamma: float = Option(LINEAR, "number", "For arow: larger means smaller steps.", 1.0, low=1e-12, high=1e12).field()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from tagkit.corpus.corpus import Column, Corpus
-from tagkit.corpus.layout import ReadOptions
+from tagkit.corpus.layout import Need, ReadOptions
 from tagkit.corpus.parts import Part, parts_of
 from tagkit.corpus.reader import Reader
 from tagkit.corpus.stream import BLOCK_BYTES, Source
@@ -51,8 +51,8 @@ class Text:
         return cls._sampled(Spilled(_numbered(_resized(corpora)), folder))
 
     @classmethod
-    def on_cluster(cls, sources: Sequence[Source], reading: ReadOptions, cluster: "Cluster") -> "Text":
-        readers = [Reader(source, reading).closed() for source in sources]
+    def on_cluster(cls, sources: Sequence[Source], reading: ReadOptions, need: Need, cluster: "Cluster") -> "Text":
+        readers = [Reader(source, reading, need).closed() for source in sources]
         size = sum(reader.stream.path.stat().st_size for reader in readers if reader.stream.path)
         part_size = min(max(size // (8 * len(cluster.threads)), 1000), BLOCK_BYTES)
         parts = [part for reader in readers for part in parts_of(reader, part_size)]

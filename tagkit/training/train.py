@@ -16,12 +16,13 @@ from tagkit.corpus.text.passages import Passage
 from tagkit.corpus.text.splitting import rules_like
 from tagkit.errors import UsageError, count
 from tagkit.evaluation.scores import Comparison
+from tagkit.features.template_files import holds_wapiti_patterns
 from tagkit.models import container
 from tagkit.models.tagger import Tagger
 from tagkit.runtime import memory
 from tagkit.training.algorithms import ALGORITHMS, options_for
 from tagkit.training.checks import check, check_columns, require_tokens
-from tagkit.training.options import Options, Storage
+from tagkit.training.options import Linear, Options, Storage
 from tagkit.training.text import Text
 from tagkit.training.tokeniser import SETTINGS, boundary_corpus, read_with_text
 from tagkit.training.trainer import Data, Dataset, Monitor
@@ -38,6 +39,7 @@ UNWATCHED = Monitor()
 def data_for(given: Given, dev: Given | None, reading: ReadOptions, options: Options) -> Iterator[Data]:
     """Read the text to where the options want it: into memory, onto disk, or on a cluster's workers."""
     storage, sentences = options.storage(), list[Passage]()
+    need = Need(any_blank=_reads_as_wapiti(options))
     if options.tokeniser:
         if isinstance(given, Corpus) or storage != Storage():
             raise UsageError(
@@ -52,11 +54,13 @@ def data_for(given: Given, dev: Given | None, reading: ReadOptions, options: Opt
                 raise UsageError("a cluster's workers read files for themselves", "Give the files' names.")
             from tagkit.runtime.cluster import connected
 
-            text = Text.on_cluster(given, reading, stack.enter_context(connected(storage.cluster, options.threads)))
+            text = Text.on_cluster(
+                given, reading, need, stack.enter_context(connected(storage.cluster, options.threads))
+            )
         elif storage.memory is not None:
-            text = Text.on_disk(_in_pieces(given, reading), storage.scratch)
+            text = Text.on_disk(_in_pieces(given, reading, need), storage.scratch)
         else:
-            text = Text.in_memory(given if isinstance(given, Corpus) else read_files(given, reading))
+            text = Text.in_memory(given if isinstance(given, Corpus) else read_files(given, reading, need))
         corpus = _with_splitting(with_useful_features(text.sample.corpus))
         text = replace(text, sample=text.sample._replace(corpus=corpus))
         if dev is not None and not isinstance(dev, Corpus):
@@ -107,6 +111,12 @@ def fit(dataset: Dataset, options: Options, monitor: Monitor = UNWATCHED) -> Tag
     return replace(tagger, training=summary, known_words=container.packed(list(words)))
 
 
+def _reads_as_wapiti(options: Options) -> bool:
+    if earlier := options.starting_model():
+        return earlier.schema.any_blank
+    return isinstance(options, Linear) and holds_wapiti_patterns(options.template)
+
+
 def _with_splitting(corpus: Corpus) -> Corpus:
     """Tokens that came already split show how new text should be."""
     if corpus.schema.splitting or corpus.attributes or not corpus.tokens:
@@ -122,8 +132,8 @@ def _like(corpus: Corpus) -> Need:
     return Need("labels", corpus.schema, frozenset(corpus.labels.values), not corpus.schema.features)
 
 
-def _in_pieces(given: Given, reading: ReadOptions) -> Iterator[Corpus]:
+def _in_pieces(given: Given, reading: ReadOptions, need: Need) -> Iterator[Corpus]:
     if isinstance(given, Corpus):
         return iter([given])
-    first = Reader(given[0], reading)  # at once, so that a missing file is named before anything is set up
-    return chain(first.corpora(), chain.from_iterable(Reader(source, reading).corpora() for source in given[1:]))
+    first = Reader(given[0], reading, need)  # at once, so that a missing file is named before anything is set up
+    return chain(first.corpora(), chain.from_iterable(Reader(source, reading, need).corpora() for source in given[1:]))

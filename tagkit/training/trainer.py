@@ -48,7 +48,7 @@ class Progress:
     limit: int
     objective: float
     dev: tuple[str, float] | None = None  # the name and value of the held-out score
-    parameters: Callable[[], Any] | None = field(default=None, repr=False, compare=False)  # not public
+    learner: Any = field(default=None, repr=False, compare=False)  # not public
     share: float = 1.0
 
     @property

@@ -10,7 +10,7 @@ from tagkit.corpus.corpus import Column, Schema
 from tagkit.corpus.formats import details
 from tagkit.corpus.formats.base import Block, Export, Format, Tagged, with_prediction
 from tagkit.corpus.formats.fitting import between_spaces, between_tabs
-from tagkit.corpus.formats.kernels import DOCUMENT_MARK
+from tagkit.corpus.formats.kernels import AT_END, BEFORE_LAST, DOCUMENT_MARK, REFUSED
 from tagkit.corpus.formats.opening import FIELD, Opening
 from tagkit.corpus.formats.scanning import ScannedBlock, Scanner, whole_sentences
 from tagkit.corpus.formats.sheet_layout import sheet_layout
@@ -33,10 +33,13 @@ class Columns(Format):
             return Layout(self.name)
         by_tabs = [sum(bool(cell.strip(" ")) for cell in text.split("\t")) + _space_token(text) for text in rows]
         by_blanks = [len(FIELD.findall(text)) for text in rows]
+        like = opening.need.like
+        any_blank = opening.need.any_blank or (like and like.any_blank)
+        if any_blank and not opening.options.separator and max(by_blanks) > 1:
+            return Layout(self.name, " " if max(by_tabs) == 1 else "\t", min(by_blanks), any_blank=True)
         if opening.options.separator:
             tabs = opening.options.separator == "tab"
         elif max(by_blanks) == 1 == max(by_tabs):  # one column: answer with the separator of the training data
-            like = opening.need.like
             return Layout(self.name, " " if like and like.separator == " " else "\t")
         else:
             # Some tools append a tab and a label to rows split by spaces; then every row has the same extra fields.
@@ -56,9 +59,10 @@ class Columns(Format):
         return whole_sentences(pieces, source)
 
     def parse(self, line: int, data: bytes, layout: Layout, schema: Schema, source: str) -> Block:
-        scanner = Scanner(
-            layout.width, layout.separator == "\t", False, partial(_misfit, layout), layout.own.get("comments", b"")
-        )
+        tabs, spare = layout.separator == "\t", REFUSED
+        if layout.any_blank:
+            tabs, spare = False, BEFORE_LAST if layout.width - 1 in schema.label else AT_END
+        scanner = Scanner(layout.width, tabs, False, partial(_misfit, layout), layout.own.get("comments", b""), spare)
         return scanner.scan(line, data, schema, source)
 
     def relabelled(self, block: Block, labels: Column | None, losses: Losses) -> bytes:

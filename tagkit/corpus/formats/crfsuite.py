@@ -44,7 +44,7 @@ class Crfsuite(Format):
 
     def layout(self, opening: Opening) -> Layout:
         """`tag` puts its label after the attributes, where it must not be taken for one."""
-        rows = [_unescaped(text.rstrip(" \t")).split("\t") for _, text in opening.rows]
+        rows = [unescaped(text.rstrip(" \t")).split("\t") for _, text in opening.rows]
         labels = opening.need.labels | {row[0] for row in rows}
         is_tagged = 2 * sum(len(row) > 2 and row[-1] in labels for row in rows) > len(rows)
         if is_tagged or opening.need.wanted == "both":
@@ -58,10 +58,7 @@ class Crfsuite(Format):
         rows, lines, tokens, opening = Rows(schema, source), [], list[list[str]](), 0
         for number, text in chain(numbered_lines(line, data), [(0, "")]):
             lines.append(text.rstrip(" \t"))
-            if text.startswith("@weight"):
-                raise DataError(
-                    "sentence weights are not supported", "Repeat the sentence instead.", f"{source}:{number}"
-                )
+            refuse_weights(text, source, number)
             if lines[-1]:
                 tokens.append(list(filter(None, lines[-1].split("\t"))))
                 if layout.width > 2 and len(tokens[-1]) < 2:
@@ -70,12 +67,12 @@ class Crfsuite(Format):
                     )
             elif sentence := tokens[opening:]:
                 end, opening = line + len(lines) - 1, len(tokens)
-                predicted = [[_unescaped(cells.pop()) for cells in sentence]] if layout.width > 2 else []
-                labels = [_unescaped(cells[0]) for cells in sentence]
+                predicted = [[unescaped(cells.pop()) for cells in sentence]] if layout.width > 2 else []
+                labels = [unescaped(cells[0]) for cells in sentence]
                 words = [cells[1] if len(cells) > 1 else "_" for cells in sentence]
                 rows.add_sentence([labels, words, *predicted], list(range(end - len(sentence), end)))
         corpus = rows.corpus()
-        return AttributeBlock(replace(corpus, attributes=_attributes(tokens, corpus)), lines[:-1])
+        return AttributeBlock(replace(corpus, attributes=attributes_of(tokens, corpus)), lines[:-1])
 
     def relabelled(self, block: Block, labels: Column | None, losses: Losses) -> bytes:
         assert isinstance(block, AttributeBlock)
@@ -93,11 +90,17 @@ def _escaped(label: str) -> str:
     return label.replace("\\", "\\\\").replace(":", "\\:")
 
 
-def _unescaped(text: str) -> str:
+def unescaped(text: str) -> str:
     return _ESCAPE.sub(r"\1", text)
 
 
-def _attributes(tokens: list[list[str]], corpus: Corpus) -> Attributes:
+def refuse_weights(text: str, source: str, line: int) -> None:
+    if text.startswith("@weight"):
+        raise DataError("sentence weights are not supported", "Repeat the sentence instead.", f"{source}:{line}")
+
+
+def attributes_of(tokens: list[list[str]], corpus: Corpus) -> Attributes:
+    """Each token is its cells, with the label first."""
     starts = offsets_of([len(cells) - 1 for cells in tokens])
     fields = Column.of(chain.from_iterable(cells[1:] for cells in tokens))
     split = list(map(_name_and_value, fields.values))
@@ -118,4 +121,4 @@ def _name_and_value(field: str) -> tuple[str, float]:
         value = float(field[end + 1 :]) if end < len(field) else 1.0
     except ValueError:
         value = np.nan
-    return _unescaped(field[:end]), value if abs(value) < 1e15 else np.nan
+    return unescaped(field[:end]), value if abs(value) < 1e15 else np.nan

@@ -12,10 +12,20 @@ DOCUMENT_MARK = "-DOCSTART-"
 TOKENS, SENTENCES, COMMENTS, DOCUMENTS, SUBTOKENS, BAD_LINE, BAD_COUNT = range(7)
 TALLY_SLOTS = 7
 BAD_ID = -1
+# Where a row may have more cells than there are columns. They are passed over.
+REFUSED, AT_END, BEFORE_LAST = range(3)
 
 
 def scan(
-    data: Bytes, tabs: bool, conllu: bool, mark: Bytes, fields: Ids, lines: Ids, starts: Offsets, tally: Offsets
+    data: Bytes,
+    tabs: bool,
+    conllu: bool,
+    spare: int,
+    mark: Bytes,
+    fields: Ids,
+    lines: Ids,
+    starts: Offsets,
+    tally: Offsets,
 ) -> None:
     """Find the tokens in whole lines, stopping at the first line that does not fit.
 
@@ -40,6 +50,8 @@ def scan(
                     content_end -= 1
                 if count < width:
                     fields[tokens, count, 0], fields[tokens, count, 1] = first, content_end
+                elif spare == BEFORE_LAST:
+                    fields[tokens, width - 1, 0], fields[tokens, width - 1, 1] = first, content_end
                 count += 1
             elif tabs and at > first and data[at] == TAB and count == (1 if conllu else 0) and count < width:
                 fields[tokens, count, 0], fields[tokens, count, 1] = first, at  # the token is itself a space
@@ -76,7 +88,7 @@ def scan(
                         return
             if skipped >= 0:
                 tally[skipped] += 1
-            elif count != width:
+            elif count < width or (count > width and spare == REFUSED):
                 tally[BAD_LINE], tally[BAD_COUNT] = line + 1, count
                 return
             else:

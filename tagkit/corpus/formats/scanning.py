@@ -48,6 +48,7 @@ class Scanner:
     has_ids: bool  # as in CoNLL-U, where ranges and empty nodes are not tokens
     misfit: Callable[[str, int, str], DataError]  # from a line, its count of cells and its place
     comments: bytes = b""  # a pattern for whole lines between sentences that could pass for tokens
+    spare: int = kernels.REFUSED
 
     def scan(self, line: int, data: bytes, schema: Schema, source: str) -> ScannedBlock:
         best, lower_ranks = without_lower_ranks(data)
@@ -59,7 +60,9 @@ class Scanner:
         room = min(int(np.count_nonzero(raw == kernels.NEWLINE)), len(data) // (2 * self.width)) + 1
         fields, lines = np.empty((room, self.width + 1, 2), np.int32), np.empty(room, np.int32)
         starts, tally = np.empty(room + 1, np.int64), np.zeros(kernels.TALLY_SLOTS, np.int64)
-        run_sized(kernels.scan, len(data), raw, self.tabs, self.has_ids, _MARK, fields, lines, starts, tally)
+        run_sized(
+            kernels.scan, len(data), raw, self.tabs, self.has_ids, self.spare, _MARK, fields, lines, starts, tally
+        )
         counts = tally.tolist()
         if bad := counts[kernels.BAD_LINE]:
             text = data.split(b"\n", bad)[bad - 1].decode()

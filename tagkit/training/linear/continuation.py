@@ -27,7 +27,7 @@ class Continuation:
             cause = f"-a {options.algorithm} cannot continue from a model trained with -a {trained_with}"
             raise UsageError(cause, f"Pass -a {trained_with}, or drop --init.")
         for name in ("template", "pairs", "bioes", "l1", "encoder", "vectors"):
-            if name in options.given:
+            if name in options.given and (name != "l1" or options.pull_to_init):
                 cause = f"{options.flag(name)} cannot be used with --init"
                 raise UsageError(cause, "The model keeps its template and its weights.")
         if len(corpus.schema.label) != len(tagger.schema.label):

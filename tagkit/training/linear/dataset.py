@@ -71,7 +71,8 @@ class LinearDataset:
     design: Design
     examples: Examples
     parameters: Parameters
-    centre: Floats  # the weights of the model being continued; empty if there is none
+    start: Floats  # the weights of the model being continued; empty if there is none
+    centre: Floats  # what L2 pulls the weights to: the same, unless they are only a place to start from
 
     @property
     def columns(self) -> list[int]:
@@ -98,8 +99,8 @@ def prepare_linear(data: Data, options: Linear, needs: Needs) -> LinearDataset:
         shape = base.widened(shape, design.targets.labels)
     copies = np.bincount(examples.sets).astype(np.float32)
     laid_out = Parameters(shape, copies, _free_transitions(shape, options, design, examples))
-    centre = base.vector(laid_out, design.targets.labels) if base else NO_FLOATS
-    return LinearDataset(data, needs, design, examples, laid_out, centre)
+    start = base.vector(laid_out, design.targets.labels) if base else NO_FLOATS
+    return LinearDataset(data, needs, design, examples, laid_out, start, start if options.pull_to_init else NO_FLOATS)
 
 
 def _new_design(data: Data, options: Linear) -> Design:
@@ -138,7 +139,11 @@ def _own_template(data: Data, options: Linear, order: int) -> Template:
     if not order and template.edges:
         where = f"{template.name}:{template.edges[0].number}"
         raise UsageError("maxent labels tokens one by one, so it cannot use this line", "Use -a memm or crf.", where)
-    return template
+    return _tied(template, order)
+
+
+def _tied(template: Template, order: int) -> Template:
+    return template.with_transitions_tied() if order == 1 and template.repeats_transitions else template
 
 
 def _list_features(

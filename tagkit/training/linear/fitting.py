@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from tagkit.corpus.corpus import Column, Corpus
 from tagkit.errors import count
 from tagkit.evaluation.scores import Comparison
 from tagkit.features.default_templates import describe
-from tagkit.features.index import Features
+from tagkit.features.dialects import extractor_for
+from tagkit.features.index import FeatureIndex, Features
 from tagkit.lattice.lattice import NO_ROWS, Search, nothing_forbidden
 from tagkit.models.decoder import Decoder, Decoding
 from tagkit.models.linear import LinearModel
@@ -40,8 +42,8 @@ def problem_of(
     structural = labels.refined and not dataset.needs.local
     forbidden = labels.forbidden(True) if structural else nothing_forbidden(labels.states)
     criterion = Criterion(loss, forbidden, search, costs)
-    tokens = dataset.data.text.tokens
-    return Problem(examples.sample, examples.shards, tokens, dataset.parameters, criterion, l1, l2, dataset.centre)
+    text = examples.sample, examples.shards, dataset.data.text.tokens
+    return Problem(*text, dataset.parameters, criterion, l1, l2, dataset.start, dataset.centre)
 
 
 def fit_with(
@@ -120,7 +122,20 @@ def _model_of(dataset: LinearDataset, weights: Weights, many_zeros: bool) -> Lin
         rows, unigrams = rows[useful], unigrams.subset(useful)
     scale = np.reciprocal(dataset.parameters.copies[rows]) if dataset.needs.merge else None
     weights = weights.for_features(rows, scale).detached()
-    return dataset.design.model((unigrams, edges), weights, dataset.needs.probabilistic)
+    return _untied(dataset.design.model((unigrams, edges), weights, dataset.needs.probabilistic))
+
+
+def _untied(model: LinearModel) -> LinearModel:
+    """With the template as it is written, whose first bare line stands for the plain transitions."""
+    template, weights = model.template, model.weights
+    if not template.tied:
+        return model
+    feature = model.vocabulary[1].find(FeatureIndex(template.encoded(template.tied + "\0")))
+    if feature[0] >= 0:
+        table = weights.edges.take(feature).dense(weights.labels * weights.width)
+        weights.transitions.rows[: weights.labels] += table.reshape(weights.labels, weights.width)
+    written = replace(template, edges=template.edges[1:], transitions=template.tied, tied="")
+    return replace(model, extractor=extractor_for(written))
 
 
 def _judge(dataset: LinearDataset, bonus: float, workers: Workers) -> loop.Judge | None:
@@ -136,7 +151,7 @@ def _contents(dataset: LinearDataset) -> Iterator[bytes | Array]:
     yield dataset.design.extractor.template.text.encode(errors="backslashreplace")
     yield from (index.text for index in dataset.examples.vocabulary)
     yield from dataset.examples.sample.encoded.unigrams
-    yield dataset.centre
+    yield dataset.start
 
 
 def _announce(dataset: LinearDataset, options: Linear, chosen: dict[str, Any]) -> None:

@@ -1,4 +1,4 @@
-"""The trainers that compare the best path with the true one: the averaged perceptron and the structured SVM."""
+"""The trainers that compare the best path with the true one: perceptron, structured SVM, PA and AROW."""
 
 from functools import partial
 
@@ -10,8 +10,9 @@ from tagkit.models.tagger import Tagger
 from tagkit.training.linear.dataset import LinearDataset, Needs, prepare_linear
 from tagkit.training.linear.fitting import EXACT, fit_with, problem_of
 from tagkit.training.losses import margin_loss
+from tagkit.training.optimise.online import ArowLearner, PassiveAggressiveLearner
 from tagkit.training.optimise.stochastic import Stochastic, safe_rate
-from tagkit.training.options import Perceptron, Ssvm
+from tagkit.training.options import Arow, PassiveAggressive, Perceptron, Ssvm
 from tagkit.training.trainer import Monitor, Trainer
 
 EPOCHS = 10
@@ -34,9 +35,22 @@ def fit_ssvm(dataset: LinearDataset, options: Ssvm, monitor: Monitor) -> Tagger:
     return fit_with(learner, dataset, options, monitor, SSVM_EPOCHS, {"l2": l2})
 
 
+def fit_passive_aggressive(dataset: LinearDataset, options: PassiveAggressive, monitor: Monitor) -> Tagger:
+    learner = PassiveAggressiveLearner(problem_of(dataset, margin_loss, _search(dataset, options)), options)
+    return fit_with(learner, dataset, options, monitor, EPOCHS, {"aggressiveness": options.aggressiveness})
+
+
+def fit_arow(dataset: LinearDataset, options: Arow, monitor: Monitor) -> Tagger:
+    learner = ArowLearner(problem_of(dataset, margin_loss, _search(dataset, options)), options)
+    return fit_with(learner, dataset, options, monitor, EPOCHS, {"variance": options.variance, "gamma": options.gamma})
+
+
 def _search(dataset: LinearDataset, options: Perceptron) -> Search:
     return EXACT if options.exact else default_search(dataset.labels.states, dataset.design.order)
 
 
 PERCEPTRON = Trainer(partial(prepare_linear, needs=Needs(probabilistic=False, merge=False)), fit_perceptron)
 SSVM = Trainer(partial(prepare_linear, needs=Needs(probabilistic=False, vectors=4)), fit_ssvm)
+_prepare_online = partial(prepare_linear, needs=Needs(probabilistic=False, vectors=4, merge=False))
+PASSIVE_AGGRESSIVE = Trainer(_prepare_online, fit_passive_aggressive)
+AROW = Trainer(_prepare_online, fit_arow)

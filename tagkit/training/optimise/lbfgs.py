@@ -32,6 +32,11 @@ class Vectors(NamedTuple):
     history: Array  # [2 * MEMORY, size]: steps s in the even rows, changes of gradient y in the odd
 
 
+class LineSearch(NamedTuple):
+    trials: int = 0
+    step: float = 0.0  # as a share of the direction
+
+
 class Lbfgs:
     def __init__(
         self,
@@ -52,6 +57,7 @@ class Lbfgs:
         self._with_gradient = np.zeros(2 * MEMORY + 1)  # each row times the gradient; last, the gradient's square
         self._pairs = np.zeros(2, np.int64)  # how many have been stored, and how many of the latest are usable
         self._values = np.full(WINDOW + 1, np.inf)  # the latest objectives, newest last
+        self.line_search = LineSearch()  # the latest
 
     def step(self, iteration: int) -> tuple[float, str | None]:
         if self._values[-1] == np.inf:
@@ -140,15 +146,19 @@ class Lbfgs:
     def _search(self) -> float | None:
         """Backtrack along the direction until the objective falls enough. None if it never does."""
         amounts, rows, current = self._direction(), self._rows(), self._values[-1]
-        for _ in range(TRIES):
+        step = 1.0
+        for trial in range(TRIES):
             slope, norm = np.sum(self._move(rows, amounts.astype(np.float32)), axis=0)
             if not slope < 0:
                 return None
             value = float(self._function(self._vectors.other_point, self._vectors.other_gradient) + self._l1 * norm)
             if value <= current + SUFFICIENT_DECREASE * slope:
+                self.line_search = LineSearch(trial + 1, step)
                 return value
             lowest = -slope / (2 * (value - current - slope))  # of the parabola through what is known
-            amounts *= min(lowest, 0.5) if lowest > 0.1 else 0.1
+            shortening = min(lowest, 0.5) if lowest > 0.1 else 0.1
+            amounts *= shortening
+            step *= shortening
         return None
 
     def _move(self, rows: Ids, amounts: Floats) -> list[tuple[float, float]]:

@@ -42,7 +42,8 @@ class Problem:
     criterion: Criterion
     l1: float
     l2: float
-    centre: Floats  # where the weights start, and what L2 pulls them to; empty for 0
+    first: Floats  # where the weights start; empty for 0
+    centre: Floats  # what L2 pulls them to; likewise
 
     @property
     def sampled_share(self) -> float:
@@ -69,6 +70,6 @@ class Problem:
 
     def start(self) -> Floats:
         vector = self.parameters.zeros()
-        if len(self.centre):
-            vector[:] = self.centre
+        if len(self.first):
+            vector[:] = self.first
         return vector

@@ -9,7 +9,7 @@ import numpy as np
 
 from tagkit.runtime.arrays import Array, Floats, Ids, Offsets, aligned
 from tagkit.runtime.threads import Workers
-from tagkit.training.optimise.lbfgs import Lbfgs
+from tagkit.training.optimise.lbfgs import Lbfgs, LineSearch
 from tagkit.training.optimise.objective import Objective, spans_of
 from tagkit.training.optimise.problem import Problem
 from tagkit.training.optimise.stochastic import Stochastic, safe_rate
@@ -63,6 +63,10 @@ class WarmLbfgs:
         scale += self._objective.l2[part]
         scale += 0.01  # for weights with no penalty and no gradient
         np.power(scale, -PRECONDITIONING, out=scale)
+
+    @property
+    def line_search(self) -> LineSearch:
+        return self._lbfgs.line_search
 
     def parameters(self) -> Floats:
         return self._lbfgs.parameters()

@@ -3,27 +3,23 @@
 import logging
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import numpy as np
-
-from tagkit.compat.assembly import as_peers_tag, decoded, is_utf8
+from tagkit.compat.assembly import decoded, is_utf8
 from tagkit.compat.lines import BYTE_ORDER_MARK, Sentences, column_of, read_sentences, split_cells
+from tagkit.compat.performance import Performance
+from tagkit.compat.training import AS_PEERS_TRAIN, PeerTraining, given_labels
 from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.stream import arriving
 from tagkit.errors import DataError, count, quote
 from tagkit.features.dialects import parse_template
 from tagkit.features.template import Template
-from tagkit.models.decoder import Decoding
 from tagkit.models.tagger import Tagger
-from tagkit.runtime.arrays import Array
 from tagkit.runtime.threads import Workers
 from tagkit.training.algorithms import options_for
-from tagkit.training.linear.dataset import LinearDataset
-from tagkit.training.linear.fitting import predictor, weight_count
+from tagkit.training.linear.fitting import weight_count
 from tagkit.training.options import Linear
-from tagkit.training.train import fit, prepare
-from tagkit.training.trainer import Data, Monitor, Progress
+from tagkit.training.trainer import Progress
 
 log = logging.getLogger("tagkit")
 
@@ -47,17 +43,14 @@ def learn(template_file: str, data: str, arguments: Arguments, say: Callable[[st
     corpus, text = _labelled(sentences), b"".join(arriving(template_file)).removeprefix(BYTE_ORDER_MARK)
     encoding = "utf-8" if is_utf8(b" ".join([text, *sentences.tokens()])) else ""
     template = _template(decoded(text).replace("\r\n", "\n"), template_file, corpus, encoding)
-    options = _options(arguments, template)
-    dataset = prepare(Data.of(corpus), options)
-    lines = _IterationLines(dataset, arguments, say)
-    tagger = as_peers_tag(fit(dataset, options, Monitor(lines.report, lines.settled, quiet=True)))
-    if lines.settled():
-        return replace(tagger, training=tagger.training | {"stopped": "converged"})
-    return tagger
+    labels = sorted(given_labels(corpus).values, key=template.encoded)
+    training = PeerTraining(corpus, labels, _options(arguments, template))
+    lines = _IterationLines(training, arguments, say)
+    return training.fit(lines.report, lines.settled)
 
 
 def _options(arguments: Arguments, template: Template) -> Linear:
-    common = {"template": template, "boundaries": False, "exact": True}
+    common = {"template": template, **AS_PEERS_TRAIN}
     counts = {"min_count": arguments.freq or 1, "threads": arguments.thread or None}
     strength = 1 / arguments.cost
     if arguments.algorithm == "MIRA":
@@ -92,10 +85,10 @@ def _template(text: str, name: str, corpus: Corpus, encoding: str) -> Template:
 class _IterationLines:
     """Prints what crf_learn prints, and applies its rule for stopping."""
 
-    def __init__(self, dataset: LinearDataset, arguments: Arguments, say: Callable[[str], None]) -> None:
-        self.dataset, self.arguments, self.say = dataset, arguments, say
-        self.corpus = dataset.data.corpus
-        self.predict = predictor(dataset, self.corpus, Workers(arguments.thread), Decoding(constrained=False))
+    def __init__(self, training: PeerTraining, arguments: Arguments, say: Callable[[str], None]) -> None:
+        self.dataset, self.arguments, self.say = training.dataset, arguments, say
+        self.corpus = training.corpus
+        self.judge = training.judge(self.corpus)
         self.objective = 0.0
         self.quiet = 0
 
@@ -103,13 +96,12 @@ class _IterationLines:
         return self.quiet >= QUIET_ITERATIONS and self.arguments.algorithm != "MIRA"
 
     def report(self, progress: Progress) -> None:
-        assert progress.parameters
         if progress.iteration == 1:
             self._open()
         if progress.iteration < self.arguments.maxiter:  # counting from 0, as crf_learn does
-            vector = progress.parameters()
+            vector = progress.learner.parameters()
             active = weight_count(self.dataset, vector if self.arguments.algorithm == "CRF-L1" else None)
-            self._line(progress.iteration, self.predict(vector).ids, active, progress.objective)
+            self._line(progress.iteration, self.judge(vector), active, progress.objective)
 
     def _open(self) -> None:
         weights, given, tokens = weight_count(self.dataset), self.arguments, self.corpus.tokens
@@ -121,12 +113,11 @@ class _IterationLines:
         )
         # With every weight 0, all labellings tie and the first label wins.
         objective = tokens * (1.0 if given.algorithm == "MIRA" else math.log(self.dataset.labels.states))
-        self._line(0, np.zeros(tokens, np.int32), 0 if given.algorithm == "CRF-L1" else weights, objective)
+        at_first = self.judge(self.dataset.parameters.zeros())
+        self._line(0, at_first, 0 if given.algorithm == "CRF-L1" else weights, objective)
 
-    def _line(self, iteration: int, labels: Array, active: int, objective: float) -> None:
-        wrong = labels != self.corpus.labels.numbered(self.dataset.labels.names)
-        sentences = np.logical_or.reduceat(wrong, self.corpus.starts[:-1]).mean()
+    def _line(self, iteration: int, found: Performance, active: int, objective: float) -> None:
         change = abs(self.objective - objective) / (self.objective or 1) if iteration else 1.0
         self.objective, self.quiet = objective, self.quiet + 1 if change < self.arguments.eta else 0
-        errors = f"terr={wrong.mean():.5f} serr={sentences:.5f}"
+        errors = f"terr={found.token_error:.5f} serr={found.sentence_error:.5f}"
         self.say(f"iter={iteration} {errors} act={active} obj={objective:.5f} diff={change:.5f}")

@@ -1,0 +1,1 @@
+"""CRF++: its models, `crf_learn` and `crf_test`."""

@@ -1,0 +1,158 @@
+"""python-crfsuite's feature dictionaries and lists, as a corpus of attributes."""
+
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate, chain, count, repeat
+from typing import Any
+
+import numpy as np
+
+from tagkit.compat.assembly import decoded
+from tagkit.corpus.corpus import Attributes, Column, Corpus
+from tagkit.corpus.formats.crfsuite import SCHEMA
+from tagkit.features.attributes import packed
+from tagkit.models.linear import LinearModel
+from tagkit.runtime.arrays import offsets_of
+
+MOST_ITEMS = 300_000
+LONGEST_NAME = 200
+LARGEST_VALUE = 3e38  # of a float32
+
+Sentence = Any  # a dictionary or a list of features for each token, or an `ItemSequence`
+
+
+class ItemSequence:
+    """A sentence's features, converted once."""
+
+    def __init__(self, pyseq: Sentence) -> None:
+        self.tokens = [list(map(attribute_of, _flat(token))) for token in tokens_of(pyseq)]
+
+    def items(self) -> list[dict[str, float]]:
+        return list(map(dict, self.tokens))
+
+    def __len__(self) -> int:
+        return len(self.tokens)
+
+    def __repr__(self) -> str:
+        return f"<ItemSequence of size {len(self)}>"
+
+
+def tokens_of(sentence: Sentence) -> Sequence[Any]:
+    if isinstance(sentence, list | tuple):
+        return sentence
+    if isinstance(sentence, dict | str):
+        raise ValueError("features and labels come as a list for each sentence; wrap a single sentence in a list")
+    if isinstance(sentence, ItemSequence):
+        return sentence.tokens
+    is_peers = hasattr(sentence, "items") and not isinstance(sentence, Iterable)  # python-crfsuite's ItemSequence
+    return list(sentence.items() if is_peers else sentence)
+
+
+class Collector(dict[Any, int]):
+    """Gathers sentences into a corpus. It numbers the distinct items, so Python code runs only for a new one."""
+
+    def __init__(self) -> None:
+        self._attributes: list[tuple[str, float]] = []  # by the item's number
+        self._ids = array("i")
+        self._token_lengths: list[int] = []
+        self._labels: list[str] = []
+        self.lengths: list[int] = []  # of the sentences, empty ones too
+
+    def __missing__(self, item: Any) -> int:
+        self._attributes.append(attribute_of(item))
+        self[item] = number = len(self)
+        return number
+
+    def add(self, sentence: Sentence, labels: Iterable[str] | None = None) -> None:
+        """A sentence that is refused leaves no trace."""
+        tokens = tokens_of(sentence)
+        named = [""] * len(tokens) if labels is None else list(map(_string, labels))
+        if len(named) != len(tokens):
+            sizes = f"|x| = {len(tokens)}, |y| = {len(named)}"
+            raise ValueError(f"the numbers of items and labels differ in sentence {len(self.lengths)}: {sizes}")
+        entries = [token.items() if isinstance(token, dict) else token for token in tokens]
+        try:
+            lengths = list(map(len, entries))
+            ids = list(map(self.__getitem__, chain.from_iterable(entries)))
+        except TypeError:  # a value that is a dictionary, list or set
+            entries = list(map(_flat, tokens))
+            lengths = list(map(len, entries))
+            ids = list(map(self.__getitem__, chain.from_iterable(entries)))
+        self._ids.fromlist(ids)
+        self._token_lengths += lengths
+        self._labels += named
+        self.lengths.append(len(tokens))
+
+    def corpus(self) -> Corpus:
+        """Empty sentences are left out. A value of 0 stays, since its attribute counts as seen with the label."""
+        ids = np.array(self._ids, np.int32)
+        names = Column.of(name for name, _ in self._attributes)
+        values = np.array([value for _, value in self._attributes], np.float32)
+        attributes = Attributes.of(offsets_of(self._token_lengths), Column(names.ids[ids], names.values), values[ids])
+        blank = Column(np.zeros(len(self._labels), np.int32), ["_"])
+        starts = offsets_of([length for length in self.lengths if length])
+        return Corpus([Column.of(self._labels), blank], starts, SCHEMA, attributes=attributes)
+
+
+class AttributeMemo(dict[Any, bytes]):
+    """Each item of a token's dictionary or list, as a model's packed attribute. It forgets all when it is full."""
+
+    def __init__(self, model: LinearModel) -> None:
+        self._encoded = model.template.encoded
+        self._ids = dict(zip(model.vocabulary[0].text.split(b"\0")[:-1], count()))
+
+    def __missing__(self, item: Any) -> bytes:
+        name, value = attribute_of(item)
+        entry = packed(self._ids.get(self._encoded(name)), value)
+        if len(self) >= MOST_ITEMS:
+            self.clear()
+        if len(name) <= LONGEST_NAME:
+            self[item] = entry
+        return entry
+
+    def sentence(self, tokens: Sequence[Any]) -> tuple[bytes, list[int]] | None:
+        """What `SentenceAttributes` loads. None leaves nested values, and any error, to the `Collector`."""
+        items = [token.items() if isinstance(token, dict) else token for token in tokens]
+        try:
+            ends = list(accumulate(map(len, items)))
+            return b"".join(map(self.__getitem__, chain.from_iterable(items))), ends
+        except (TypeError, ValueError):
+            return None
+
+
+def attribute_of(item: Any) -> tuple[str, float]:
+    """The name and the value of a string from a list, or of a pair from a dictionary."""
+    if not isinstance(item, tuple):
+        return _string(item), 1.0
+    key, value = item
+    if isinstance(value, str | bytes):
+        return f"{_string(key)}:{_string(value)}", 1.0
+    if not hasattr(value, "__float__"):
+        raise TypeError(f"the feature {key!r} is {value!r}; use a string, a number, a boolean, a list or a dictionary")
+    if not abs(float(value)) < LARGEST_VALUE:
+        raise ValueError(f"the feature {key!r} is not a finite number")
+    return _string(key), float(value)
+
+
+def _flat(token: Any) -> list[Any]:
+    """A token's items, with none inside another."""
+    if not isinstance(token, dict):
+        return list(token)
+    return [item for key, value in token.items() for item in _flattened(key, value)]
+
+
+def _flattened(key: Any, value: Any) -> Iterator[tuple[Any, Any]]:
+    if not isinstance(value, dict | list | set):
+        yield key, value
+        return
+    for inner, item in value.items() if isinstance(value, dict) else zip(value, repeat(1.0)):
+        yield from _flattened(f"{_string(key)}:{_string(inner)}", item)
+
+
+def _string(text: Any) -> str:
+    """As in CRFsuite, a string ends at a zero byte."""
+    if type(text) is str and "\0" not in text:
+        return text
+    if not isinstance(text, str | bytes):
+        raise TypeError(f"labels and the names of features must be strings, not {text!r}")
+    return (decoded(text) if isinstance(text, bytes) else str.__str__(text)).partition("\0")[0]

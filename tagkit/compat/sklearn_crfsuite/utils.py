@@ -1,0 +1,8 @@
+from collections.abc import Iterable
+from itertools import chain
+from typing import Any
+
+
+def flatten(y: Iterable[Iterable[Any]]) -> list[Any]:
+    """The items of all the lists, as one list."""
+    return list(chain.from_iterable(y))

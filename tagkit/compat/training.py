@@ -1,0 +1,59 @@
+"""Runs tagkit's trainers as the other tools train: labels mean nothing, and have the order that the tool gives them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from tagkit.compat.performance import Performance
+from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.scheme_detection import scheme_of_names
+from tagkit.models.decoder import Decoding
+from tagkit.models.labels import LabelSet
+from tagkit.models.tagger import Tagger
+from tagkit.runtime.arrays import Floats
+from tagkit.runtime.threads import Workers
+from tagkit.training.linear.dataset import LinearDataset
+from tagkit.training.linear.fitting import predictor
+from tagkit.training.options import Linear
+from tagkit.training.train import fit, prepare
+from tagkit.training.trainer import Data, Monitor, Progress
+
+AS_PEERS_TRAIN = {"boundaries": False, "exact": True}
+
+
+class PeerTraining:
+    """The trainers see each label as a numbered stand-in, which they neither normalise nor take for a span.
+
+    The order of the labels decides ties, and so decides the first updates of the online trainers.
+    """
+
+    def __init__(self, corpus: Corpus, labels: Sequence[str], options: Linear) -> None:
+        """`labels` are those of the corpus, after any of the model in `options.init`."""
+        self.labels = list(labels)
+        self.corpus = corpus
+        self._stand_ins = {label: f"L{number:05}" for number, label in enumerate(self.labels)}
+        if options.init:
+            earlier = LabelSet([self._stand_ins[label] for label in options.init.labels])
+            options = replace(options, init=replace(options.init, label_set=earlier))
+        self._options = options
+        columns, [label] = list(corpus.columns), corpus.schema.label
+        columns[label] = columns[label].mapped(self._stand_ins.__getitem__)
+        self.dataset: LinearDataset = prepare(Data.of(replace(corpus, columns=columns)), options)
+
+    def judge(self, text: Corpus) -> Callable[[Floats], Performance]:
+        """A function from the optimiser's vector to its performance on some labelled text."""
+        predict = predictor(self.dataset, text, Workers(self._options.threads), Decoding(constrained=False))
+        return lambda vector: Performance(self.labels).add(text, predict(vector).ids)
+
+    def fit(self, report: Callable[[Progress], None], settled: Callable[[], bool]) -> Tagger:
+        """The tools give probabilities whatever trained the model, and do not keep spans well formed."""
+        tagger = fit(self.dataset, self._options, Monitor(report, settled, quiet=True))
+        model = tagger.model.as_linear()
+        assert model is not None
+        training = tagger.training | ({"stopped": "converged"} if settled() else {})
+        labels = LabelSet(self.labels, scheme_of_names(self.labels))
+        return replace(tagger, model=replace(model, probabilistic=True), label_set=labels, training=training)
+
+
+def given_labels(corpus: Corpus) -> Column:
+    """As they were written, where `corpus.labels` are normalised."""
+    return corpus.columns[corpus.schema.label[0]]

@@ -1,0 +1,1 @@
+"""Wapiti: its models, and `wapiti train`, `label` and `dump`."""
