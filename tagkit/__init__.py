@@ -12,14 +12,26 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from tagkit.api import evaluate, load, read, train
+    from tagkit.api import audit, evaluate, load, read, select, train
     from tagkit.corpus.corpus import Corpus
     from tagkit.errors import TagkitError
     from tagkit.evaluation.scores import Report
     from tagkit.models.decoder import Decoding
     from tagkit.models.tagger import Tagger
 
-__all__ = ["Corpus", "Decoding", "Report", "Tagger", "TagkitError", "evaluate", "load", "read", "train"]
+__all__ = [
+    "Corpus",
+    "Decoding",
+    "Report",
+    "Tagger",
+    "TagkitError",
+    "audit",
+    "evaluate",
+    "load",
+    "read",
+    "select",
+    "train",
+]
 
 _HOMES = {
     "Corpus": "corpus.corpus",

@@ -14,10 +14,13 @@ from tagkit.runtime.files import FileName
 
 if TYPE_CHECKING:  # each call imports only what it needs, so that a short job starts quickly
     from tagkit.evaluation.scores import Report
+    from tagkit.labelling.audit import Suspect
+    from tagkit.labelling.pool import Selected
     from tagkit.models.tagger import Tagger
     from tagkit.training.trainer import Progress
 
 Data = Corpus | FileName | Sequence[FileName] | Iterable[Sequence[Sequence[str]]]
+Pool = Corpus | FileName | Iterable[FileName] | Iterable[Sequence[str] | Sequence[Sequence[str]]]
 Labels = Corpus | Iterable[Sequence[str] | Sequence[Sequence[str]]]
 
 
@@ -111,6 +114,52 @@ def evaluate(gold: Labels, predicted: Labels, *, strict: bool = False) -> "Repor
     if len(columns[0]):
         report_problems(Corpus(columns, starts, Schema(2, label=(0,))), comparison)
     return comparison.report()
+
+
+def audit(
+    data: Data,
+    *,
+    folds: int | None = None,
+    reading: Mapping[str, Any] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **settings: Any,
+) -> "list[Suspect]":
+    """The labels most likely to be wrong, worst first, as judged by CRFs that did not train on them.
+
+    `data`, `reading` and `settings` are those of `train`. `progress` is told how many of how many models are done.
+    """
+    from tagkit.labelling import audit as auditing
+    from tagkit.training.algorithms import options_for
+    from tagkit.training.train import data_for
+
+    options = options_for("crf", settings)
+    with data_for(_corpus_or_files(data), None, ReadOptions(**reading or {}), options) as found:
+        return auditing.audit(found, options, folds, progress or (lambda done, total: None)).suspects
+
+
+def select(
+    tagger: "Tagger",
+    pool: Pool,
+    tokens: int,
+    *,
+    exclude: Pool = (),
+    reading: Mapping[str, Any] | None = None,
+    threads: int | None = None,
+    progress: Callable[[int], None] | None = None,
+) -> "list[Selected]":
+    """The sentences most worth labelling next, best first, with at most `tokens` tokens in all.
+
+    `pool` and `exclude` are each a corpus, one or more files, or sentences as `Tagger.tag` takes them.
+    `progress` is told how many tokens of the pool have been read.
+    """
+    from tagkit.labelling import pool as pools
+    from tagkit.runtime.threads import Workers
+
+    options = ReadOptions(**reading or {})
+    parts = pools.parts_given(tagger, pool, options)
+    labelled = pools.parts_given(tagger, exclude, ReadOptions(encoding=options.encoding))
+    chosen = pools.select(tagger, parts, tokens, labelled, Workers(threads), progress or (lambda read: None))
+    return [pools.Selected.of(sentence, tagger) for sentence in chosen]
 
 
 def _corpus_or_files(data: Data) -> Corpus | list[FileName]:

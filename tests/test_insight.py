@@ -114,8 +114,8 @@ def page_for(browser):
     page.on("dialog", lambda dialog: (problems.append(dialog.message), dialog.dismiss()))
     page.on("request", lambda request: request.url.endswith("page.html") or problems.append(request.url))
 
-    def open_page(data):
-        tagkit("eval", "--html", "page.html", file(data))
+    def open_page(data, command=("eval",)):
+        tagkit(*command, "--html", "page.html", file(data))
         page.goto(Path("page.html").resolve().as_uri())
         return page
 
@@ -166,3 +166,23 @@ def test_a_large_corpus_is_shown_a_page_at_a_time(ending, page_for):
     assert page.locator("article").count() == 100
     page.click("#more")
     assert page.locator("article").count() == 200
+
+
+def test_the_page_plots_calibration(page_for, ner_model):
+    page = page_for(TEST.read_text(), ("eval", "-m", ner_model))
+    trust = tagkit_json("eval", "-m", ner_model, TEST)["calibration"]
+    assert [page.locator(f"#{chart} circle").count() for chart in ("reliability", "thresholds")] == [
+        len(trust["bins"]),
+        len(trust["curve"]),
+    ]
+    assert f"{trust['error']:.3f}" in page.inner_text("#calibration-note")
+
+
+def test_the_page_shows_an_audit_worst_first(page_for):
+    data = "to O\nOslo B-LOC\n\n" * 20 + "<b>x</b> O\nto O\nOslo O\n\n" + "in O\nit O\n\n" * 20
+    page = page_for(data, ("audit", "--top", 1))
+    assert page.inner_text("#headline").startswith("1suspects") and page.locator("article").count() == 1
+    assert "data:61 · score" in page.inner_text("article") and "suggested\n<b>x</b> to Oslo" in page.inner_text(
+        "article"
+    )
+    assert page_for("a O\n\n" * 9 + "b B-X\n\n" * 9, ("audit",)).locator("article").count() == 0

@@ -26,12 +26,15 @@ from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import SCHEMES
 from tagkit.errors import DataError
 from tagkit.evaluation import errors, inputs, significance
+from tagkit.evaluation.calibration import calibration, outcomes
 from tagkit.evaluation.induced import induced_scores
 from tagkit.evaluation.scores import Comparison, Score
 from tagkit.runtime.files import check_writable, saving
+from tagkit.runtime.threads import Workers
 
 if TYPE_CHECKING:
     from tagkit.models.decoder import Decoding
+    from tagkit.models.tagger import Tagger
 
 _detail = section("Looking closer")
 
@@ -44,6 +47,7 @@ class _Labelled:
     alignment: dict[str, Score] = field(default_factory=dict)  # if the two sides split the text differently
     vocabulary: frozenset[str] | None = None
     induced: bool = False
+    calibration: dict[str, Any] | None = None
 
 
 @click.command("eval", cls=Command)
@@ -104,6 +108,8 @@ def command(
         data.vocabulary = frozenset(read_files([flags["train"]], reading).words.normalised().values)
     if data.vocabulary:
         result["words"] = errors.by_familiarity(comparison, gold.words, data.vocabulary)
+    if data.calibration and not flags["induced"]:
+        result["calibration"] = data.calibration
     if flags["confusion"]:
         result["confusion"] = errors.confusions(comparison)
     if flags["bootstrap"]:
@@ -114,7 +120,7 @@ def command(
         from tagkit.evaluation.page import error_page
 
         with saving(flags["html"]) as file:
-            file.write(error_page(comparison, gold, result).encode(errors="replace"))
+            file.write(error_page(comparison, gold, result, gold.name).encode(errors="replace"))
     if flags["as_json"]:
         print_json(result)
     else:
@@ -133,6 +139,16 @@ def _against(source: str, data: _Labelled, ours: Comparison, reading: ReadOption
     return significance.paired_test(ours, other)
 
 
+def _calibration(
+    tagger: "Tagger", gold: Corpus, predicted: Column, decoding: "Decoding", threads: int | None
+) -> dict[str, Any]:
+    scheme = tagger.label_set.scheme
+    comparison = Comparison(gold.labels, predicted, gold.starts, scheme=scheme, lost=gold.lost_spans if scheme else ())
+    shares = tagger.decoder(decoding, marginals=True).confidence(tagger.aligned(gold), predicted.ids, Workers(threads))
+    answers = len(comparison.all_gold_spans) if scheme else gold.tokens
+    return {"of": "spans" if scheme else "labels", **calibration(shares, outcomes(comparison, bool(scheme)), answers)}
+
+
 def _read(
     files: tuple[str, ...],
     model: str | None,
@@ -147,7 +163,9 @@ def _read(
         tagger = load(model, device=device).placed(device, threads)
         file = inputs.LabelledFile(tagger.open(files[0], reading, labelled=True))
         predicted, induced = tagger.predict(file.corpus, decoding, threads), tagger.training.get("induced") is True
-        return _Labelled(file.corpus, predicted, file, {}, tagger.vocabulary, induced)
+        is_weighed = tagger.model.probabilistic and not induced and file.corpus.tokens
+        trust = _calibration(tagger, file.corpus, predicted, decoding, threads) if is_weighed else None
+        return _Labelled(file.corpus, predicted, file, {}, tagger.vocabulary, induced, trust)
     if len(files) == 1:
         file = inputs.LabelledFile(Reader(files[0], reading, Need("both")))
         return _Labelled(file.corpus, file.corpus.predicted if file.corpus.tokens else file.corpus.words, file)

@@ -51,6 +51,8 @@ def _notes(result: dict[str, Any]) -> list[str]:
             treatment = "not counted" if spans["strict"] else "counted, as conlleval does (see --strict)"
             found = f"{broken['gold']:,} gold and {broken['predicted']:,} predicted spans"
             notes.append(f"ill-formed in {spans['scheme'].upper()}: {found}, {treatment}")
+    if (trust := result.get("calibration")) and trust["bins"]:
+        notes.append(f"the probabilities of {trust['of']} are off by {trust['error']:.3f} (expected calibration error)")
     measure = "F1" if spans else "accuracy"
     if "interval" in result:
         notes.append("95% interval of {}: {:.2f} to {:.2f}".format(measure, *result["interval"]))

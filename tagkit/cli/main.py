@@ -24,6 +24,10 @@ SECTIONS = {
         "convert": "Change a file's format or span scheme.",
         "corpus": "List and download public corpora.",
     },
+    "Labelling": {
+        "audit": "List the labels most likely to be wrong.",
+        "select": "Choose the sentences most worth labelling next.",
+    },
     "Seeing why": {
         "inspect": "Show what a model has learned.",
         "explain": "Show which features made each label win.",

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from tagkit.cli.console import log
-from tagkit.corpus.formats import FORMATS
+from tagkit.corpus.formats import FORMATS, LABELLED
 from tagkit.corpus.layout import SEPARATORS, ReadOptions
 from tagkit.corpus.stream import read_text
 from tagkit.runtime.files import check_writable
@@ -101,6 +101,9 @@ def model_argument(function: Callable[..., Any]) -> Any:
 bom_option = option("--bom", is_flag=True, help="Begin with a byte-order mark, which Excel needs to see UTF-8.")
 json_option = option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 output_option = option("-o", "--output", type=FILE, default="-", metavar="FILE", help="Write here, not to stdout.")
+to_option = option(
+    "--to", type=click.Choice(LABELLED), metavar="FORMAT", help=f"One of {', '.join(LABELLED)}. Default: the input's."
+)
 threads_option = flag_for("threads", shared_options.THREADS)
 device_option = flag_for("device", shared_options.DEVICE)
 cluster_option = flag_for("cluster", shared_options.CLUSTER)
@@ -166,8 +169,9 @@ def decoding_options(function: Callable[..., Any]) -> Any:
     def gather(
         no_constraints: bool, posterior: bool, beam: int | None, exact: bool, dictionary: str | None, **values: Any
     ) -> Any:
+        least = values.pop("min_probability")
         if not values["model"]:
-            if posterior or beam or exact or dictionary or no_constraints:
+            if posterior or beam or exact or dictionary or no_constraints or least:
                 raise click.UsageError("options for decoding need a model; give -m MODEL")
             return function(decoding=None, **values)
         from tagkit.corpus.dictionary import read_dictionary
@@ -177,12 +181,13 @@ def decoding_options(function: Callable[..., Any]) -> Any:
             if dictionary and output and Path(output).is_file():
                 check_writable(output, [dictionary])
         entries = read_dictionary(dictionary, values["encoding"]) if dictionary else None
-        return function(decoding=Decoding(not no_constraints, posterior, beam, exact, entries), **values)
+        return function(decoding=Decoding(not no_constraints, posterior, beam, exact, entries, least), **values)
 
     add = section("Decoding")
     return together(
         add("--no-constraints", is_flag=True, help="Allow ill-formed spans."),
         flag_for("dictionary", shared_options.DICTIONARY, "Decoding"),
+        add("--min-probability", type=float, default=0.0, metavar="P", help="Drop spans less likely than P."),
         add("--posterior", is_flag=True, help="Choose each token's likeliest label."),
         add("--beam", type=POSITIVE, metavar="K", help="Keep only K states at each token; 1 is greedy."),
         add("--exact", is_flag=True, help="Never prune, even where the model does by default."),

@@ -1,4 +1,4 @@
-"""Shows training as it goes: a bar on a terminal, and plain lines elsewhere. Also handles Ctrl-C."""
+"""Shows a job as it goes: a bar on a terminal, and plain lines elsewhere. Also handles Ctrl-C."""
 
 import logging
 import signal
@@ -6,12 +6,44 @@ import sys
 import threading
 import time
 from contextlib import ExitStack
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from tagkit.cli.console import log
+from tagkit.errors import count
 
 if TYPE_CHECKING:
     from tagkit.training.trainer import Progress
+
+
+def _bar_in(stack: ExitStack) -> Any:
+    """None unless a person is watching."""
+    if not (sys.stderr.isatty() and log.isEnabledFor(logging.INFO)):
+        return None
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TimeElapsedColumn
+
+    columns = "{task.fields[name]}", BarColumn(24), "{task.description}", TimeElapsedColumn()
+    bar = stack.enter_context(Progress(*columns, console=Console(stderr=True), redirect_stdout=False))
+    bar.add_task("", total=None, name="")
+    return bar
+
+
+class Bar(ExitStack):
+    """For a job that counts its steps. It appears at the first of them, and only on a terminal."""
+
+    def __init__(self, name: str, unit: str) -> None:
+        super().__init__()
+        self._name, self._unit = name, unit
+
+    @cached_property
+    def _bar(self) -> Any:
+        return _bar_in(self)
+
+    def show(self, done: int, total: int | None = None) -> None:
+        status = f"{done:,} of {count(total, self._unit)}" if total else count(done, self._unit)
+        if self._bar:
+            self._bar.update(self._bar.task_ids[0], completed=done, total=total, description=status, name=self._name)
 
 
 class TrainingDisplay(ExitStack):
@@ -44,13 +76,7 @@ class TrainingDisplay(ExitStack):
     def _start(self) -> None:
         if threading.current_thread() is threading.main_thread():
             self.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, self._interrupt))
-        if sys.stderr.isatty() and log.isEnabledFor(logging.INFO):
-            from rich.console import Console
-            from rich.progress import BarColumn, Progress, TimeElapsedColumn
-
-            columns = "{task.fields[name]}", BarColumn(24), "{task.description}", TimeElapsedColumn()
-            self._bar = self.enter_context(Progress(*columns, console=Console(stderr=True), redirect_stdout=False))
-            self._bar.add_task("", total=None, name="")
+        self._bar = _bar_in(self)
 
     def _interrupt(self, *_: object) -> None:
         if self._interrupted:

@@ -18,9 +18,9 @@ from tagkit.cli.options import (
     output_option,
     reading_options,
     threads_option,
+    to_option,
 )
 from tagkit.cli.output import Destination
-from tagkit.corpus.formats import LABELLED
 from tagkit.corpus.layout import ReadOptions
 
 if TYPE_CHECKING:
@@ -30,9 +30,7 @@ if TYPE_CHECKING:
 @click.command("tag", cls=Command)
 @click.argument("files", nargs=-1, type=FILE, metavar="[FILE]...")
 @model_option()
-@option(
-    "--to", type=click.Choice(LABELLED), metavar="FORMAT", help=f"One of {', '.join(LABELLED)}. Default: the input's."
-)
+@to_option
 @option("--marginals", is_flag=True, help="Add the probabilities of labels, spans and the sentence.")
 @option("--nbest", type=POSITIVE, metavar="N", help="Give the N best labellings of each sentence.")
 @option("--pin", is_flag=True, help="Keep the labels in the input, and fill in those written _ or ?.")

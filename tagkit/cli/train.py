@@ -69,4 +69,6 @@ def summarise(tagger: "Tagger", model: str, seconds: float) -> None:
         log.info(
             "Score on the held-out data: %.2f%s.", run["dev"], f", at iteration {run['kept']}" if "kept" in run else ""
         )
+    if "temperature" in run:
+        log.info("Calibrated the probabilities on it, with a temperature of %.2f.", run["temperature"])
     log.info("Saved %s (%s) in %.1f s.", model, readable(Path(model).stat().st_size), seconds)

@@ -49,6 +49,7 @@ def command(files: tuple[str, ...], model: str | None, as_json: bool, reading: R
         raise UsageError("there is held-out data, so there are no folds", "Give either --dev or --folds.")
     check_outputs(model, [*files, dev], values)
     from tagkit.training import tuning
+    from tagkit.training.calibration import calibrated
     from tagkit.training.checks import check, check_columns
     from tagkit.training.train import data_for, fit, prepare, with_tokeniser
 
@@ -56,7 +57,7 @@ def command(files: tuple[str, ...], model: str | None, as_json: bool, reading: R
     if strengths and not penalty:
         raise UsageError("--values are for a search", "Drop either --values or --no-search.")
     tried = tuning.candidates(penalty, strengths) if penalty else [{}]
-    options, tagger = options_from(values, reading, has_dev=False), None
+    options, tagger = options_from(values, reading, has_dev=bool(dev)), None
     with data_for(files, [dev] if dev else None, reading, options) as given:
         check(given, options)
         if values["template"] is None:
@@ -71,7 +72,8 @@ def command(files: tuple[str, ...], model: str | None, as_json: bool, reading: R
         log.warning("the best value is at an end of those tried; --values can look further")
     if model:  # before the report, whose reader may have gone
         chosen = options.changed(**best.settings)
-        tagger = with_tokeniser(tagger or fit(prepare(data, chosen), chosen), data, chosen)
+        tagger = calibrated(tagger or fit(prepare(data, chosen), chosen), given.dev, chosen)
+        tagger = with_tokeniser(tagger, data, chosen)
         tagger.save(model)
         summarise(tagger, model, time.monotonic() - began)
     if as_json:

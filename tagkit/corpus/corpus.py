@@ -311,13 +311,19 @@ class Corpus:
         strings = column.strings()
         return [strings[first:stop] for first, stop in pairwise(self.starts.tolist())]
 
-    def where(self, token: int) -> str:
-        """A token's file and line, for a message."""
+    def place(self, token: int) -> tuple[str, int] | tuple[None, None]:
+        """A token's file and line, if it came from one."""
         if len(self.lines) != self.tokens or not self.sources or not self.tokens:
-            sentence = int(np.searchsorted(self.starts, token, side="right"))
-            return f"sentence {sentence}, token {token - self.starts[sentence - 1] + 1}"
-        name = [name for name, first in self.sources if first <= token][-1]
-        return f"{name}:{self.lines[token]}"
+            return None, None
+        return [name for name, first in self.sources if first <= token][-1], int(self.lines[token])
+
+    def where(self, token: int) -> str:
+        """A token's place, for a message."""
+        name, line = self.place(token)
+        if name is not None:
+            return f"{name}:{line}"
+        sentence = int(np.searchsorted(self.starts, token, side="right"))
+        return f"sentence {sentence}, token {token - self.starts[sentence - 1] + 1}"
 
     def where_first(self, column: Column, value: str) -> str:
         return self.where(int(np.argmax(column.ids == column.values.index(value))))

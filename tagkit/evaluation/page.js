@@ -5,6 +5,7 @@ const data = JSON.parse($("data").textContent), result = data.result, spans = re
 const number = value => value.toLocaleString("en"), score = value => value.toFixed(2);
 const wordAt = token => data.vocabulary[data.words[token]];
 const range = (first, end) => Array.from({ length: end - first }, (_, step) => first + step);
+const sides = result.suspects ? ["given", "suggested"] : ["gold", "predicted"];
 let pair = null, matching = [], shown = 0;
 
 // Strings are appended as text nodes, so nothing in a corpus can become markup.
@@ -30,8 +31,19 @@ function findPassages() {
   });
 }
 
-function showScores() {
-  document.title = `tagkit eval: ${$("title").textContent = data.title}`;
+function showSuspects() {
+  const figures = [[result.suspects.length, "suspects"], [result.sentences, "sentences, worst first"]];
+  for (const [value, name] of figures) $("headline").append(make("div", {}, make("b", {}, number(value)), make("span", {}, name)));
+  $("score-table").hidden = true;
+  let next = 0;
+  for (const passage of passages) {
+    const scores = [];
+    while (result.suspects[next]?.[0] < passage.end) scores.push(score(result.suspects[next++][1]));
+    if (scores.length) passage.place += ` · score ${scores.join(", ")}`;
+  }
+}
+
+function showHeadline() {
   const figures = spans
     ? [[spans.f1, "F1"], [spans.precision, "precision"], [spans.recall, "recall"], [result.accuracy, "token accuracy"]]
     : [[result.accuracy, "accuracy"], [result.macro_f1, "macro F1"], [result.weighted_f1, "weighted F1"]];
@@ -42,7 +54,9 @@ function showScores() {
   if (result.interval) notes.push(`95% interval ${result.interval.map(score).join(" to ")}`);
   if (result.against) notes.push(`${score(result.against.difference)} against the other system, p = ${result.against.p.toFixed(4)}`);
   $("notes").textContent = notes.join(" · ");
+}
 
+function showScores() {
   $("scores").append(make("tr", {}, ["", "precision", "recall", "F1", "gold", "predicted"].map(title => make("th", {}, title))));
   $("label").append(new Option("any"));
   for (const [name, row] of Object.entries(spans ? spans.types : result.labels)) {
@@ -63,7 +77,7 @@ function showHeatMap() {
   }
   const names = [...data.labels].sort((a, b) => trouble.get(b) - trouble.get(a)).slice(0, HEAT_LABELS).sort();
   const cut = names.length < data.labels.length ? `; the ${names.length} most confused labels` : "";
-  $("heat-note").textContent = `gold down, predicted across${cut}`;
+  $("heat-note").textContent = `${sides[0]} down, ${sides[1]} across${cut}`;
   $("heat").append(make("thead", {}, make("tr", {}, ["", ...names].map(name => make("th", {}, name)))));
   for (const gold of names) $("heat").append(make("tr", {}, make("th", {}, gold), names.map(predicted => {
     const tokens = rows.get(gold)?.get(predicted);
@@ -78,12 +92,50 @@ function showHeatMap() {
   })));
 }
 
+function draw(tag, attributes, ...children) {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.append(...children);
+  return element;
+}
+
+// Each point has x and y from 0 to 1, a radius, and a note that shows under the pointer.
+function chart(across, up, points, withDiagonal) {
+  const x = value => 44 + 270 * value, y = value => 230 - 220 * value;
+  const plot = draw("svg", { viewBox: "0 0 330 270", role: "img", "aria-label": `${up} against ${across}` });
+  for (const tick of [0, 0.2, 0.4, 0.6, 0.8, 1]) plot.append(
+    draw("line", { x1: x(0), x2: x(1), y1: y(tick), y2: y(tick) }),
+    draw("text", { x: x(0) - 6, y: y(tick) + 4, "text-anchor": "end" }, tick),
+    draw("text", { x: x(tick), y: y(0) + 15, "text-anchor": "middle" }, tick));
+  if (withDiagonal) plot.append(draw("line", { class: "ideal", x1: x(0), y1: y(0), x2: x(1), y2: y(1) }));
+  else plot.append(draw("polyline", { points: points.map(point => `${x(point.x)},${y(point.y)}`).join(" ") }));
+  plot.append(
+    draw("text", { x: x(0.5), y: 264, "text-anchor": "middle" }, across),
+    draw("text", { transform: `translate(11 ${y(0.5)}) rotate(-90)`, "text-anchor": "middle" }, up),
+    ...points.map(point => draw("circle", { cx: x(point.x), cy: y(point.y), r: point.radius }, draw("title", {}, point.note))));
+  return plot;
+}
+
+function showCalibration({ of, error, bins, curve }) {
+  const largest = Math.max(...bins.map(bin => bin.count));
+  $("calibration-note").textContent = `of ${of}; expected error ${error.toFixed(3)}`;
+  $("reliability").append(chart("probability given", "share right", bins.map(bin => ({
+    x: bin.probability, y: bin.right, radius: 2 + 5 * Math.sqrt(bin.count / largest),
+    note: `${number(bin.count)} ${of} given ${score(bin.probability)}, of which ${score(bin.right)} are right`,
+  })), true));
+  $("thresholds").append(chart("recall", "precision", curve.map(step => ({
+    x: step.recall / 100, y: step.precision / 100, radius: 3,
+    note: `from ${step.threshold} up: precision ${score(step.precision)}, recall ${score(step.recall)}`,
+  })), false));
+  $("reliability").hidden = $("thresholds").hidden = false;
+}
+
 function spanLine(passage, side, marks) {
   const words = (first, end) => range(first, end).map(wordAt).join(" ");
   const line = make("div", { className: "text", dir: "auto" });
   let done = passage.first;
   for (const [first, end, label, kind] of marks) {
-    const caption = make("small", {}, kind === "correct" ? label : `${label} (${kind})`);
+    const caption = make("small", {}, kind === "correct" || result.suspects ? label : `${label} (${kind})`);
     line.append(`${words(done, first)} `, make("mark", { className: kind }, words(first, end), caption), " ");
     done = end;
   }
@@ -95,7 +147,7 @@ function tagLine(passage) {
   return make("div", { className: "text tags", dir: "auto" }, range(passage.first, passage.end).map(token => {
     const gold = data.labels[data.gold[token]], predicted = data.labels[data.predicted[token]];
     if (gold === predicted) return make("span", { className: "token" }, wordAt(token), make("small", {}, gold));
-    const labels = [make("small", {}, gold), make("small", {}, make("del", { title: "predicted" }, predicted))];
+    const labels = [make("small", {}, gold), make("small", {}, make(result.suspects ? "ins" : "del", { title: sides[1] }, predicted))];
     return make("mark", { className: "token wrong" }, wordAt(token), labels);
   }));
 }
@@ -103,7 +155,7 @@ function tagLine(passage) {
 function showMore() {
   for (const passage of matching.slice(shown, shown += PAGE)) {
     const lines = spans
-      ? [...spanLine(passage, "gold", passage.gold), ...spanLine(passage, "predicted", passage.predicted)]
+      ? [...spanLine(passage, sides[0], passage.gold), ...spanLine(passage, sides[1], passage.predicted)]
       : tagLine(passage);
     $("sentences").append(make("article", {}, make("div", { className: "place" }, passage.place), lines));
   }
@@ -133,14 +185,20 @@ function jump() {
 }
 
 const passages = findPassages();
-const kinds = { type: "wrong type", boundary: "wrong boundary", missed: "missed spans", spurious: "spurious spans" };
-$("kind").append(new Option("all errors", "errors"));
+const kinds = result.suspects
+  ? { type: "another type", boundary: "other edges", missed: "given, not suggested", spurious: "suggested, not given" }
+  : { type: "wrong type", boundary: "wrong boundary", missed: "missed spans", spurious: "spurious spans" };
+$("kind").append(new Option(result.suspects ? "all suspects" : "all errors", "errors"));
 for (const kind in spans?.errors) $("kind").append(new Option(`${kinds[kind]} (${number(spans.errors[kind])})`, kind));
 $("kind").append(new Option("everything", "all"));
 if (result.accuracy === 100) $("kind").value = "all";
 $("kind").onchange = $("label").onchange = $("word").oninput = filter;
 $("pair").onclick = () => { pair = null; filter(); };
 $("more").onclick = showMore;
+$("title").textContent = data.title;
+document.title = `tagkit ${result.suspects ? "audit" : "eval"}: ${data.title}`;
+if (result.suspects) showSuspects(); else showHeadline();
 showScores();
 showHeatMap();
+if (result.calibration?.bins.length) showCalibration(result.calibration);
 filter();

@@ -1,4 +1,4 @@
-"""The page that `eval --html` writes. Corpus text reaches it only as JSON, which its script sets as text."""
+"""The page of `eval --html` and `audit --html`. Corpus text reaches it only as JSON, and is set as text."""
 
 import base64
 import hashlib
@@ -17,11 +17,12 @@ LONGEST_PASSAGE = 150  # tokens; a longer sentence is shown in pieces
 _KINDS = {errors.CORRECT: "correct", errors.TYPE: "type", errors.BOUNDARY: "boundary"}
 
 
-def error_page(comparison: Comparison, gold: Corpus, result: dict[str, Any]) -> str:
+def error_page(comparison: Comparison, gold: Corpus, result: dict[str, Any], title: str) -> str:
+    """A `result` with "suspects", each a token and a score, is an audit's."""
     starts = _passages(comparison)
     spans = comparison.gold_spans, comparison.predicted_spans
     data = {
-        "title": gold.name,
+        "title": title,
         "result": result,
         "confusion": errors.confusions(comparison),
         "labels": comparison.names,

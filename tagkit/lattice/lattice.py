@@ -64,6 +64,17 @@ class Lattice(NamedTuple):
             return self._replace(scores=self.scores + bans)
         return self._replace(bans=self.bans + bans if len(self.bans) else bans)
 
+    def tempered(self, temperature: float) -> "Lattice":
+        """With every score divided by `temperature`. Above 1, that spreads the probability over more paths."""
+        if temperature == 1:
+            return self
+        factor = np.float32(1 / temperature)
+        scores, rows = (
+            np.multiply(table, factor, out=aligned(*table.shape)) for table in (self.scores, self.transitions.rows)
+        )
+        edges = self.edges._replace(weights=self.edges.weights * factor)
+        return self._replace(scores=scores, transitions=self.transitions._replace(rows=rows), edges=edges)
+
     def window(self, first: int, stop: int) -> "Lattice":
         """Some of the tokens, as a sentence of their own."""
         edges = self.edges._replace(token_starts=self.edges.token_starts[first : stop + 1])

@@ -28,7 +28,7 @@ Fields = dict[str, Any]  # JSON values and arrays, by name
 MAGIC = MODEL_MAGIC
 VERSION = 2
 # A file that has none of these fields is marked as format 1, so that the first release can still open it.
-_NEW_IN_2 = ("window.inputs", "int8")
+_NEW_IN_2 = ("temperature", "window.inputs", "int8")
 _PRELUDE = struct.Struct("<8sIIQQ32s")  # magic, version, its complement, file size, header size, SHA-256
 _ALIGNMENT = 64
 _TYPES = ("int8", "uint8", "uint16", "int32", "int64", "float16", "float32", "float64")

@@ -36,12 +36,15 @@ class Decoding:
     beam: int | None = None  # keep this many states at each token
     exact: bool = False  # never prune, even where the model does by default
     dictionary: Mapping[str, Sequence[str]] | None = None  # the only labels that some words may have
+    min_probability: float = 0.0  # drop the spans that are less likely than this
 
     def __post_init__(self) -> None:
         if self.beam is not None and self.beam < 1:
             raise UsageError("a beam must be 1 or more")
         if self.beam and self.exact:
             raise UsageError("a beam cannot be exact", "Give either --beam or --exact.")
+        if not 0 <= self.min_probability <= 1:
+            raise UsageError(f"--min-probability must be from 0 to 1, not {self.min_probability}")
 
 
 @dataclass
@@ -53,10 +56,7 @@ class Analysis:
     log_z: Doubles = field(default_factory=lambda: np.empty(0))  # [S]
     marginals: Floats = field(default_factory=lambda: np.empty((0, 0), np.float32))  # [T, K]
     span_probabilities: list[Doubles] = field(default_factory=list)  # for each path, in the order of its spans
-
-    @property
-    def probabilities(self) -> Doubles:
-        return np.exp(np.minimum(self.scores - self.log_z, 0))
+    probabilities: Doubles = field(default_factory=lambda: np.empty((0, 0)))  # [N, S]
 
     @classmethod
     def concatenate(cls, parts: Sequence["Analysis"]) -> "Analysis":
@@ -68,6 +68,7 @@ class Analysis:
             np.concatenate([part.log_z for part in parts]),
             np.concatenate([part.marginals for part in parts]),
             [np.concatenate(each) for each in zip(*(part.span_probabilities for part in parts), strict=True)],
+            np.concatenate([part.probabilities for part in parts], axis=1),
         )
 
 
@@ -79,10 +80,15 @@ class Decoder:
     nbest: int = 0  # 0 for just the best path
     marginals: bool = False
     spans: bool = False  # whether marginals include whole spans
+    temperature: float = 1.0  # which changes probabilities, and never labels
 
     def __post_init__(self) -> None:
-        if (self.marginals or self.options.posterior) and not self.model.probabilistic:
+        if (self.marginals or self.options.posterior or self.options.min_probability) and not self.model.probabilistic:
             raise no_probabilities()
+        if self.options.min_probability and self.labels.outside is None:
+            raise UsageError("this model has no spans to drop, or no label for outside them", "Drop --min-probability.")
+        if self.options.min_probability and self.nbest:
+            raise UsageError("dropping spans leaves one labelling", "Drop either --nbest or --min-probability.")
         if self.nbest and self.options.posterior:
             raise UsageError("posterior decoding gives one labelling", "Drop either --nbest or --posterior.")
         if not 0 <= self.nbest <= limits.NBEST:
@@ -98,10 +104,27 @@ class Decoder:
                 empty,
                 marginals=np.empty((0, len(self.labels.names)), np.float32),
                 span_probabilities=[np.empty(0)] * count,
+                probabilities=np.empty((count, 0)),
             )
         job = _Job(self, corpus, scorer or self.model.scorer(corpus), self._pinned(corpus, pins), self._listed(corpus))
         found = workers.map(lambda span: list(job.solve(*span)), self.slices(corpus))
         return Analysis.concatenate([part for parts in found for part in parts])
+
+    def confidence(
+        self, corpus: Corpus, path: Ids, workers: Workers = ONE_THREAD, scorer: Scorer | None = None
+    ) -> Doubles:
+        """The probability of each span that some labels [T] mark; or for plain tags, of each label."""
+        job = _Job(self, corpus, scorer or self.model.scorer(corpus), None, self._listed(corpus))
+
+        def of_slice(span: tuple[int, int]) -> Doubles:
+            lattice = job.lattice(*span, lenient=False).tempered(self.temperature)
+            own = path[corpus.starts[span[0]] : corpus.starts[span[1]]]
+            if self.labels.scheme:
+                return self._span_probabilities(lattice, own)
+            return np.asarray(self._marginals(lattice)[0][np.arange(len(own)), own], np.float64)
+
+        shares: Doubles = np.concatenate(workers.map(of_slice, self.slices(corpus)))
+        return np.nan_to_num(shares).clip(0, 1)
 
     def slices(self, corpus: Corpus) -> list[tuple[int, int]]:
         parts = corpus.tokens * width_for(self.labels.states) // SLICE_SCORES + 1
@@ -113,39 +136,61 @@ class Decoder:
             return Search(beam=min(self.options.beam, 1 << 22))
         if self.options.exact and order > 2:
             raise UsageError(f"a model of order {order} has no exact search", "Use a wide --beam.")
-        whole = self.nbest or self.marginals or self.options.posterior
+        whole = self.nbest or self.marginals or self.options.posterior or self.options.min_probability
         affordable = order <= 2 and (lattice.labels ** (order + 1) <= EXACT_ARCS or not self.model.search.beam)
         return Search() if self.options.exact or (whole and affordable) else self.model.search
 
     def examine(self, lattice: Lattice) -> Analysis | None:
         """None if some sentence has no path."""
-        labels = self.labels
+        labels, options = self.labels, self.options
         if self.nbest:
-            paths, scores = decode.best_paths(lattice, self.nbest)
+            states, scores = decode.best_paths(lattice, self.nbest)
         else:
             path, totals = decode.best_path(lattice)
-            paths, scores = path[None], totals[None]
+            states, scores = path[None], totals[None]
         if not scores[0].min() > -np.inf:
             return None
-        found = Analysis(labels.label_of[paths] if labels.refined else paths, scores)
-        if self.marginals or self.options.posterior:
-            shares, found.log_z = decode.marginals(lattice)
-            if not found.log_z.min() > -np.inf:
-                return None
-            found.marginals = (times(shares, self._merging) if labels.refined else shares)[:, : len(labels.names)]
-        elif self.nbest and self.model.probabilistic:
-            found.log_z = decode.marginals(lattice)[1]
-        if self.options.posterior:
-            found.paths = self._likeliest_labels(lattice, found.marginals)[None]
-            path = labels.states_of(found.paths[0], lattice.starts)
-            found.scores = decode.path_scores(lattice, path.clip(0))[None]
-        if self.spans and labels.scheme:
-            kinds = labels.spans.kinds[np.append(labels.label_of, len(labels.names))]
-            joins = padded_rows(labels.over_states(labels.spans.joined(*labels.spans.pairs())), lattice.scores.shape[1])
-            for path in found.paths:
-                spans = labels.spans.spans(path, lattice.starts)
-                found.span_probabilities.append(decode.span_probabilities(lattice, spans, kinds, joins))
+        found = Analysis(labels.label_of[states] if labels.refined else states, scores)
+        if options.posterior or options.min_probability:
+            found.paths = self._revised(lattice, found.paths[0])[None]
+            states = labels.states_of(found.paths[0], lattice.starts).clip(0)[None]
+            found.scores = decode.path_scores(lattice, states[0])[None]
+        if self.marginals or (self.nbest and self.model.probabilistic):
+            return self._with_probabilities(found, lattice.tempered(self.temperature), states)
         return found
+
+    def _revised(self, lattice: Lattice, path: Ids) -> Ids:
+        if self.options.posterior:
+            path = self._likeliest_labels(lattice, self._marginals(lattice)[0])
+        if self.options.min_probability:
+            shares = self._span_probabilities(lattice.tempered(self.temperature), path)
+            path = self.labels.without_spans(path, lattice.starts, shares < self.options.min_probability)
+        return path
+
+    def _with_probabilities(self, found: Analysis, tempered: Lattice, states: Ids) -> Analysis | None:
+        marginals, found.log_z = self._marginals(tempered)
+        if not found.log_z.min() > -np.inf:
+            return None
+        scores = found.scores
+        if self.temperature != 1:
+            scores = np.where(scores > -np.inf, [decode.path_scores(tempered, path) for path in states], -np.inf)
+        found.probabilities = np.exp(np.minimum(scores - found.log_z, 0))
+        if self.marginals:
+            found.marginals = marginals
+        if self.spans and self.labels.scheme:
+            found.span_probabilities = [self._span_probabilities(tempered, path) for path in found.paths]
+        return found
+
+    def _marginals(self, lattice: Lattice) -> tuple[Floats, Doubles]:
+        """Of the labels [T, K], where the lattice has states; and log Z [S]."""
+        shares, log_z = decode.marginals(lattice)
+        return (times(shares, self._merging) if self.labels.refined else shares)[:, : len(self.labels.names)], log_z
+
+    def _span_probabilities(self, lattice: Lattice, path: Ids) -> Doubles:
+        labels = self.labels
+        kinds = labels.spans.kinds[np.append(labels.label_of, len(labels.names))]
+        joins = padded_rows(labels.over_states(labels.spans.joined(*labels.spans.pairs())), lattice.scores.shape[1])
+        return decode.span_probabilities(lattice, labels.spans.spans(path, lattice.starts), kinds, joins)
 
     def _likeliest_labels(self, lattice: Lattice, marginals: Floats) -> Ids:
         """The well-formed labelling with the most tokens right, in expectation."""
@@ -232,7 +277,7 @@ class _Job:
 
     def solve(self, first: int, stop: int) -> Iterator[Analysis]:
         """Analyse a range of sentences, narrowing down to any that has no path so that only it is treated apart."""
-        lattice = self._lattice(first, stop, lenient=False)
+        lattice = self.lattice(first, stop, lenient=False)
         if found := self.decoder.examine(lattice):
             yield found
         elif stop - first > 1:
@@ -244,7 +289,7 @@ class _Job:
     def _rescue(self, sentence: int, lattice: Lattice) -> Analysis:
         """Prune less; then let the model's and the dictionary's bans give way to the pins and the scheme."""
         beam, longer = lattice.search.beam, lattice.transitions.order > 2
-        for attempt in (lattice, self._lattice(sentence, sentence + 1, lenient=True)):
+        for attempt in (lattice, self.lattice(sentence, sentence + 1, lenient=True)):
             for search in ([Search(beam=8 * beam)] if beam else []) + [Search(beam=4096 * longer)]:
                 if found := self.decoder.examine(attempt._replace(search=search)):
                     return found
@@ -252,7 +297,7 @@ class _Job:
         where = self.corpus.where(int(self.corpus.starts[sentence]))
         raise DataError("no well-formed labelling of this sentence fits its pinned labels", remedy, where)
 
-    def _lattice(self, first: int, stop: int, lenient: bool) -> Lattice:
+    def lattice(self, first: int, stop: int, lenient: bool) -> Lattice:
         decoder, starts = self.decoder, self.corpus.starts[first : stop + 1]
         lattice = self.scorer(first, stop)
         if lenient:

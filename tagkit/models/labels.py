@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from tagkit import limits
-from tagkit.corpus.schemes import FIRST, INNER, LAST, ONLY, SCHEMES, Scheme, SpanLabels, roles_in
+from tagkit.corpus.corpus import Column
+from tagkit.corpus.schemes import FIRST, INNER, LAST, ONLY, SCHEMES, Scheme, SpanLabels, convert_scheme, roles_in
 from tagkit.corpus.spelling import STYLES, USUAL, Spelling
 from tagkit.lattice.lattice import nothing_forbidden
 from tagkit.models.container import Fields, Stored
@@ -78,6 +79,24 @@ class LabelSet:
         table = np.full((len(self.names), 4), -1, np.int32)
         table[self.label_of, self.roles] = np.arange(self.states)
         return table[labels, roles_in(self.spans.spans(labels, starts), len(labels))]
+
+    @property
+    def outside(self) -> int | None:
+        """The label of tokens that are in no span, if the labels mark spans and have one."""
+        name = self.scheme.spelling.outside if self.scheme else None
+        return self.names.index(name) if name in self.names else None
+
+    def without_spans(self, labels: Ids, starts: Offsets, dropped: Bools) -> Ids:
+        """`dropped` has an entry for each span of the labelling."""
+        assert self.scheme and self.outside is not None
+        labels = labels.copy()
+        for first, end, _ in self.spans.spans(labels, starts)[dropped].tolist():
+            labels[first:end] = self.outside
+        if self.scheme.name not in ("iob1", "ioe1"):
+            return labels
+        # In these, a span's labels depend on whether another touches it.
+        respelled = convert_scheme(Column(labels, self.names), starts, self.scheme, self.scheme).numbered(self.names)
+        return np.where(respelled < 0, labels, respelled)
 
     def over_states(self, table: Array) -> Array:
         """A table over pairs of labels as one over pairs of states, with the boundary last in both."""

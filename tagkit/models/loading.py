@@ -38,7 +38,10 @@ def stored_tagger(file: container.Stored) -> Tagger:
         ]
         file.check(not re.search("[\ud800-\udfff]", "".join(names)), "labels")
     known_words = file.array("known_words", "uint8", None)
-    return Tagger(model, labels, schema, file.setting("training", dict), known_words, _stored_tokeniser(file))
+    temperature = file.optional("temperature", float, 1.0)
+    file.check(0.01 <= temperature <= 100, "temperature")
+    training = file.setting("training", dict)
+    return Tagger(model, labels, schema, training, known_words, _stored_tokeniser(file), temperature)
 
 
 def _stored_tokeniser(file: container.Stored) -> Tagger | None:

@@ -52,6 +52,7 @@ class Tagger:
     training: dict[str, Any] = field(default_factory=dict)  # settings, sizes, why it stopped, and the curve
     known_words: Array = field(default_factory=lambda: container.packed([]))
     tokeniser: "Tagger | None" = None  # which labels characters with their places in words and sentences
+    temperature: float = 1.0  # what calibration found that scores should be divided by, to give probabilities
 
     def __repr__(self) -> str:
         return f"<Tagger: {self.training.get('algorithm', self.model.kind)}, {len(self.labels)} labels>"
@@ -73,7 +74,7 @@ class Tagger:
         if isinstance(sentences, Corpus):
             return sentences.by_sentence(self.predict(sentences, decoding, threads))
         listed = list(sentences)
-        corpus = self._corpus(listed)
+        corpus = self.corpus_of(listed)
         tagged = corpus.by_sentence(self.predict(corpus, decoding, threads))
         if len(tagged) == len(listed):
             return tagged
@@ -97,7 +98,7 @@ class Tagger:
         """The `n` best labellings, or all of them if there are fewer."""
         if n < 1:
             raise UsageError("an n-best list holds at least 1 labelling")
-        found = self._analyse(Decoder(self.model, self.label_set, decoding, nbest=n), sentence, pins)
+        found = self._analyse(self.decoder(decoding, nbest=n), sentence, pins)
         if not len(sentence):
             return []
         shares = found.probabilities[:, 0].tolist() if self.model.probabilistic else [None] * n
@@ -108,7 +109,7 @@ class Tagger:
         self, sentence: Sentence, decoding: Decoding = DEFAULT, *, pins: Pins | None = None
     ) -> list[dict[str, float]]:
         """Every label's probability at each token."""
-        found = self._analyse(Decoder(self.model, self.label_set, decoding, marginals=True), sentence, pins)
+        found = self._analyse(self.decoder(decoding, marginals=True), sentence, pins)
         return [dict(zip(self.label_set.names, row, strict=True)) for row in found.marginals.tolist()]
 
     def spans(self, sentence: Sentence, decoding: Decoding = DEFAULT, *, pins: Pins | None = None) -> list[Span]:
@@ -116,7 +117,7 @@ class Tagger:
         if not self.label_set.scheme:
             raise UsageError("this model's labels are plain tags, not spans", "Use tag() or marginals().")
         weighed, reading = self.model.probabilistic, self.label_set.spans
-        found = self._analyse(Decoder(self.model, self.label_set, decoding, 0, weighed, weighed), sentence, pins)
+        found = self._analyse(self.decoder(decoding, marginals=weighed, spans=weighed), sentence, pins)
         spans = reading.spans(found.paths[0], np.array([0, len(sentence)])).tolist() if len(sentence) else []
         shares = found.span_probabilities[0].tolist() if weighed else [None] * len(spans)
         return [
@@ -127,7 +128,7 @@ class Tagger:
     def score(self, sentence: Sentence, labels: Sequence[str], decoding: Decoding = DEFAULT) -> float:
         """log P(labels | sentence); minus infinity for a labelling that the model cannot give."""
         _check_lengths(sentence, labels)
-        return float(self.log_probabilities(self._corpus([sentence]), Column.of(labels), decoding).sum())
+        return float(self.log_probabilities(self.corpus_of([sentence]), Column.of(labels), decoding).sum())
 
     def save(self, path: FileName) -> None:
         container.write(path, self.fields())
@@ -141,10 +142,15 @@ class Tagger:
 
     def fields(self) -> container.Fields:
         about: container.Fields = {"kind": self.model.kind, "training": self.training, "known_words": self.known_words}
+        if self.temperature != 1:
+            about["temperature"] = self.temperature
         if self.tokeniser:
             pieces = container.serialised(self.tokeniser.fields(), "the tokeniser")
             about["splitting.model"] = as_bytes(b"".join(pieces))
         return about | schema_fields(self.schema) | self.label_set.fields() | self.model.fields()
+
+    def decoder(self, decoding: Decoding, nbest: int = 0, marginals: bool = False, spans: bool = False) -> Decoder:
+        return Decoder(self.model, self.label_set, decoding, nbest, marginals, spans, self.temperature)
 
     def open(self, source: Source, options: ReadOptions, labelled: bool = False) -> Reader:
         """A reader for text to tag, which may lack gold labels unless it is `labelled`."""
@@ -191,13 +197,13 @@ class Tagger:
             raise no_probabilities()
         if not corpus.tokens:
             return np.empty(0)
-        corpus, decoder = self.aligned(corpus), Decoder(self.model, self.label_set, decoding, marginals=True)
+        corpus, decoder = self.aligned(corpus), self.decoder(decoding, marginals=True)
         numbers, scorer = labels.normalised().numbered(self.label_set.names), self.model.scorer(corpus)
         path = np.where(numbers < 0, -1, self.label_set.states_of(numbers.clip(0), corpus.starts))
         totals = []
         for first, stop in decoder.slices(corpus):
             lattice = scorer(first, stop)._replace(forbidden=self.label_set.forbidden(decoding.constrained))
-            lattice = lattice._replace(search=decoder.search_for(lattice))
+            lattice = lattice._replace(search=decoder.search_for(lattice)).tempered(self.temperature)
             given = decode.path_scores(lattice, path[corpus.starts[first] : corpus.starts[stop]].clip(0))
             unbarred = lattice.local and not lattice.forbidden.any()  # then Z is 1, whatever the order
             log_z = np.zeros_like(given) if unbarred else decode.marginals(lattice)[1]
@@ -222,9 +228,9 @@ class Tagger:
         return Decoder(self.model, self.label_set)
 
     def _decoder(self, decoding: Decoding) -> Decoder:
-        return self._default_decoder if decoding is DEFAULT else Decoder(self.model, self.label_set, decoding)
+        return self._default_decoder if decoding is DEFAULT else self.decoder(decoding)
 
-    def _corpus(self, sentences: Sequence[Sentence]) -> Corpus:
+    def corpus_of(self, sentences: Sequence[Sentence]) -> Corpus:
         corpus = Corpus.of(sentences, labelled=False)
         if corpus.schema.width == 1:
             return corpus
@@ -284,7 +290,7 @@ class Tagger:
         if pins is not None:
             _check_lengths(sentence, pins)
         column = None if pins is None else Column.of(pin or "" for pin in pins)
-        return decoder.analyse(self.aligned(self._corpus([sentence])), column)
+        return decoder.analyse(self.aligned(self.corpus_of([sentence])), column)
 
     def _names(self, path: Array) -> list[str]:
         return list(map(self.label_set.names.__getitem__, path.tolist()))

@@ -1,7 +1,7 @@
 """Tags any amount of text in constant memory, a block at a time on each core."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.formats import FORMATS, format_named
-from tagkit.corpus.formats.base import Format, Frame, Tagged
+from tagkit.corpus.formats.base import Block, Format, Frame, Tagged
 from tagkit.corpus.formats.segmented import as_words
 from tagkit.corpus.layout import Chunk, ReadOptions
 from tagkit.corpus.lint import Problem
@@ -52,8 +52,7 @@ class Request:
 
     @cached_property
     def decoder(self) -> Decoder:
-        tagger = self.tagger
-        return Decoder(tagger.model, tagger.label_set, self.decoding, self.nbest, self.marginals, self.marginals)
+        return self.tagger.decoder(self.decoding, self.nbest, self.marginals, self.marginals)
 
     @property
     def block_bytes(self) -> int:
@@ -78,7 +77,7 @@ class _Job(NamedTuple):
         return not isinstance(self.text, Part) and isinstance(self.text[1], bytes) and len(self.text[1]) < SMALL_BYTES
 
 
-class _Result(NamedTuple):
+class Result(NamedTuple):
     format: Format
     frame: Frame
     opens_file: bool
@@ -93,9 +92,14 @@ def tag_stream(
     if request.to and request.detailed and not format_named(request.to).holds_details:
         raise UsageError(f"--to {request.to} has no place for --nbest or --marginals", "Use --to columns or jsonl.")
     _ = request.decoder  # so that options that the model cannot honour are refused before any input is read
+    yield from written(_results(request, sources, reading, workers), request.to)
+
+
+def written(results: Iterable[Result], to: str | None) -> Output:
+    """As one output, with a note at the end of what its format could not hold."""
     writer: Writer | None = None
     frame, losses, warned = Frame(), Losses(), set[str]()
-    for result in _results(request, sources, reading, workers):
+    for result in results:
         for problem in result.problems:
             if problem.kind not in warned:
                 warned.add(problem.kind)
@@ -108,8 +112,8 @@ def tag_stream(
             writer, frame = Writer(result.format, losses=losses, frame=result.frame), result.frame
         for part in result.parts:
             yield from writer.pieces(part)
-    if writer or request.to:
-        yield from (writer or Writer(request.to or "")).close()
+    if writer or to:
+        yield from (writer or Writer(to or "")).close()
     for omission in losses.omissions():
         log.info("Note: %s.", omission)
     for change in losses.changes():
@@ -118,7 +122,7 @@ def tag_stream(
 
 def _results(
     request: Request, sources: Sequence[Source], reading: ReadOptions, workers: "Workers | Cluster"
-) -> Iterator[_Result]:
+) -> Iterator[Result]:
     """Handing a sentence to another thread takes longer than tagging it, so they start at the first large block."""
     remote = not isinstance(workers, Workers)
     jobs = _jobs(request, sources, reading, remote)
@@ -140,10 +144,10 @@ def _jobs(request: Request, sources: Sequence[Source], reading: ReadOptions, rem
             yield _Job(reader.parser, text, number)  # type: ignore[arg-type]
 
 
-def _do(request: Request, job: _Job) -> _Result:
+def _do(request: Request, job: _Job) -> Result:
     tagger, form = request.tagger, request.format_for(job.parser.format)
     frame = form.frame(job.parser.layout if form is job.parser.format else None)
-    result = _Result(form, frame, job.number == 0, [], Losses(), [])
+    result = Result(form, frame, job.number == 0, [], Losses(), [])
     for chunk in job.text.chunks() if isinstance(job.text, Part) else [job.text]:
         block = job.parser.parse(chunk)
         if job.number == 0 and not result.parts:
@@ -151,17 +155,21 @@ def _do(request: Request, job: _Job) -> _Result:
             result.problems.extend(tagging_problems(block.corpus, tagger.schema, tagger.model.columns, labels))
         elif job.number == 1:  # the first may have been only a title
             result.problems.extend(word_problems(block.corpus))
-        prediction = _predict(request, block.corpus, form)
-        if FORMATS[tagger.schema.format].labels_mark_words and form.needs_words and form is not job.parser.format:
-            result.parts.append(as_words(block, prediction))
-        else:
-            result.parts.append(form.tagged(block, prediction, result.losses))
+        result.parts.append(tagged(request, block, form, result.losses))
     return result
 
 
-def _predict(request: Request, corpus: Corpus, form: Format) -> Prediction:
+def tagged(request: Request, block: Block, form: Format, losses: Losses, aligned: Corpus | None = None) -> Tagged:
+    """`aligned` is the block's corpus as the model reads it, if that is at hand."""
+    corpus, tagger = block.corpus, request.tagger
+    prediction = _predict(request, corpus, aligned or tagger.aligned(corpus), form)
+    if FORMATS[tagger.schema.format].labels_mark_words and form.needs_words and form.name != corpus.schema.format:
+        return as_words(block, prediction)
+    return form.tagged(block, prediction, losses)
+
+
+def _predict(request: Request, corpus: Corpus, aligned: Corpus, form: Format) -> Prediction:
     labels, trained = request.tagger.label_set, request.tagger.schema
-    aligned = request.tagger.aligned(corpus)
     found = request.tagger.analyse_alone(aligned) if request.is_plain else None
     found = found or request.decoder.analyse(aligned, corpus.labels if request.pin else None)
     return Prediction(

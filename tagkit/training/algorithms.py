@@ -71,6 +71,6 @@ def options_for(algorithm: str, values: Mapping[str, Any], has_dev: bool = False
         if not ALGORITHMS[algorithm].accepts(name):
             users = ", ".join(other for other, entry in ALGORITHMS.items() if entry.accepts(name))
             raise UsageError(f"-a {algorithm} cannot use {flag}", f"Drop it, or use one of: {users}.")
-        if name in ("keep", "patience") and not has_dev:
+        if name in ("keep", "patience", "calibrate") and given[name] and not has_dev:
             raise UsageError(f"{flag} needs held-out data", "Give --dev FILE too.")
     return ALGORITHMS[algorithm].options(algorithm=algorithm, given=frozenset(given), **given)

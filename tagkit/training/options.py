@@ -152,6 +152,13 @@ class PartlyLabelled(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Calibrated(Options):
+    calibrate: bool | None = Option(
+        LEARNING, "either", "Fit the probabilities to --dev. Default: yes, unless -t."
+    ).field()
+
+
+@dataclass(frozen=True, kw_only=True)
 class Ordered(Options):
     highest_order: ClassVar[int] = 2
     order: int | None = ORDER.field()
@@ -206,7 +213,7 @@ class Chain(Linear, Ordered):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Likelihood(Linear, OnCluster):
+class Likelihood(Linear, OnCluster, Calibrated):
     l1: float | None = L1.field()
     l2: float | None = L2.field()
     tolerance: float | None = TOLERANCE.field()
@@ -271,7 +278,7 @@ class Counting(OnCluster):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Hmm(Counting, Ordered):
+class Hmm(Counting, Ordered, Calibrated):
     highest_order = 3
     emission_order: int = Option(HMM, "whole", "2 if a word also sees the previous label.", 2, low=1, high=2).field()
     unseen: str = Option(HMM, "text", "How to treat unseen words.", "suffix", choices=("suffix", "classes")).field()
@@ -301,7 +308,7 @@ class BaumWelch(Induced, OnCluster):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Neural(Iterative, PartlyLabelled):
+class Neural(Iterative, PartlyLabelled, Calibrated):
     bioes: bool | None = BIOES.field()
     exact: bool = EXACT.field()
     device: str | None = DEVICE.field()

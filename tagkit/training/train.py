@@ -21,6 +21,7 @@ from tagkit.models import container
 from tagkit.models.tagger import Tagger
 from tagkit.runtime import memory
 from tagkit.training.algorithms import ALGORITHMS, options_for
+from tagkit.training.calibration import calibrated
 from tagkit.training.checks import check, check_columns, require_tokens
 from tagkit.training.options import Linear, Options, Storage
 from tagkit.training.text import Text
@@ -74,7 +75,8 @@ def train(data: Data, options: Options, monitor: Monitor = UNWATCHED) -> Tagger:
     check(data, options)
     dataset = prepare(data, options)
     check_columns(data.corpus, dataset.columns, options)
-    return with_tokeniser(fit(dataset, options, monitor), data, options, monitor)
+    tagger = calibrated(fit(dataset, options, monitor), data.dev, options)
+    return with_tokeniser(tagger, data, options, monitor)
 
 
 def with_tokeniser(tagger: Tagger, data: Data, options: Options, monitor: Monitor = UNWATCHED) -> Tagger:

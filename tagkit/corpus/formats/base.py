@@ -154,6 +154,10 @@ class Format(ABC):
         """One of its own blocks as it was, but for any new labels. None if the format cannot do that."""
         return None
 
+    def excerpt(self, block: Block, sentence: int) -> Chunk | None:
+        """One sentence of one of its own blocks, as it was written. None if that cannot be parsed alone."""
+        return None
+
     def kept_columns(self, schema: Schema, carried: Sequence[int]) -> list[int]:
         """Which columns it writes, of the word, the label and those `carried` from the input."""
         return [schema.word, *carried, *schema.label]

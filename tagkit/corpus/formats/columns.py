@@ -15,7 +15,7 @@ from tagkit.corpus.formats.opening import FIELD, Opening
 from tagkit.corpus.formats.scanning import ScannedBlock, Scanner, whole_sentences
 from tagkit.corpus.formats.sheet_layout import sheet_layout
 from tagkit.corpus.formats.splicing import column_text
-from tagkit.corpus.layout import Layout, Pieces
+from tagkit.corpus.layout import Chunk, Layout, Pieces
 from tagkit.corpus.losses import Losses
 from tagkit.corpus.prediction import Prediction
 from tagkit.errors import DataError, count, quote
@@ -64,6 +64,10 @@ class Columns(Format):
             tabs, spare = False, BEFORE_LAST if layout.width - 1 in schema.label else AT_END
         scanner = Scanner(layout.width, tabs, False, partial(_misfit, layout), layout.own.get("comments", b""), spare)
         return scanner.scan(line, data, schema, source)
+
+    def excerpt(self, block: Block, sentence: int) -> Chunk:
+        assert isinstance(block, ScannedBlock)
+        return block.excerpt(sentence)
 
     def relabelled(self, block: Block, labels: Column | None, losses: Losses) -> bytes:
         assert isinstance(block, ScannedBlock)

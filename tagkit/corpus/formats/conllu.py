@@ -18,7 +18,7 @@ from tagkit.corpus.formats.notations import Parseme
 from tagkit.corpus.formats.opening import Opening
 from tagkit.corpus.formats.scanning import ScannedBlock, Scanner, whole_sentences
 from tagkit.corpus.formats.splicing import column_text
-from tagkit.corpus.layout import Layout, Pieces
+from tagkit.corpus.layout import Chunk, Layout, Pieces
 from tagkit.corpus.losses import Losses
 from tagkit.corpus.prediction import Prediction
 from tagkit.corpus.scheme_detection import names_mark_spans
@@ -90,6 +90,10 @@ class Conllu(Format):
     def passages(self, block: Block) -> list[Passage] | None:
         assert isinstance(block, ScannedBlock)
         return passages_in(block)
+
+    def excerpt(self, block: Block, sentence: int) -> Chunk:
+        assert isinstance(block, ScannedBlock)
+        return block.excerpt(sentence)
 
     def relabelled(self, block: Block, labels: Column | None, losses: Losses) -> bytes | None:
         schema = block.corpus.schema

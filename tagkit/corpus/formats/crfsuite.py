@@ -11,7 +11,7 @@ from tagkit.corpus.formats.base import Block, Format
 from tagkit.corpus.formats.opening import Opening
 from tagkit.corpus.formats.rows import Rows
 from tagkit.corpus.formats.scanning import whole_sentences
-from tagkit.corpus.layout import Layout, Pieces, numbered_lines
+from tagkit.corpus.layout import Chunk, Layout, Pieces, numbered_lines
 from tagkit.corpus.losses import Losses
 from tagkit.corpus.names import PREDICTED
 from tagkit.corpus.prediction import Prediction
@@ -26,6 +26,7 @@ _ESCAPE = re.compile(r"\\([\\:])")
 @dataclass
 class AttributeBlock(Block):
     lines: list[str]  # every line, blank ones too
+    first_line: int
 
 
 class Crfsuite(Format):
@@ -72,7 +73,15 @@ class Crfsuite(Format):
                 words = [cells[1] if len(cells) > 1 else "_" for cells in sentence]
                 rows.add_sentence([labels, words, *predicted], list(range(end - len(sentence), end)))
         corpus = rows.corpus()
-        return AttributeBlock(replace(corpus, attributes=attributes_of(tokens, corpus)), lines[:-1])
+        return AttributeBlock(replace(corpus, attributes=attributes_of(tokens, corpus)), lines[:-1], line)
+
+    def excerpt(self, block: Block, sentence: int) -> Chunk:
+        assert isinstance(block, AttributeBlock)
+        corpus = block.corpus
+        first, stop = corpus.starts[sentence : sentence + 2].tolist()
+        line = int(corpus.lines[first])
+        lines = block.lines[line - block.first_line :][: stop - first]
+        return line, "".join(text + "\n" for text in [*lines, ""]).encode()
 
     def relabelled(self, block: Block, labels: Column | None, losses: Losses) -> bytes:
         assert isinstance(block, AttributeBlock)

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from tagkit.corpus.corpus import Column, Corpus, Schema
@@ -12,7 +13,7 @@ from tagkit.corpus.formats.base import LABEL, WORD, Block, Export, Format, named
 from tagkit.corpus.formats.opening import Opening
 from tagkit.corpus.formats.records import DETAIL_KEYS, Record, add_details
 from tagkit.corpus.formats.rows import Rows
-from tagkit.corpus.layout import Layout, numbered_lines
+from tagkit.corpus.layout import Chunk, Layout, numbered_lines
 from tagkit.corpus.losses import Losses
 from tagkit.corpus.names import GOLD, LABEL_NAMES, PREDICTED, WORD_NAMES, free_name, names_a_prediction, names_gold
 from tagkit.corpus.prediction import Prediction
@@ -28,6 +29,12 @@ _KEYS = {WORD: "tokens", LABEL: "tags"}
 @dataclass
 class JsonBlock(Block):
     records: list[Record]
+
+    @cached_property
+    def filled_records(self) -> list[Record]:
+        """One for each sentence of the corpus."""
+        schema = self.corpus.schema
+        return [record for record in self.records if record[schema.names[schema.word]]]
 
     def sentences(self, labels: Column) -> Iterator[tuple[Record, list[Any]]]:
         """A copy of each record, with its labels. They are numbers if all of them can be, as the old ones were."""
@@ -78,6 +85,11 @@ class JsonLines(Format):
                 skipped["empty sentence"] += not columns[0]
                 skipped["other JSON field"] += len(record) - len(columns)
         return JsonBlock(rows.corpus(), records, skipped=+skipped)
+
+    def excerpt(self, block: Block, sentence: int) -> Chunk:
+        assert isinstance(block, JsonBlock)
+        corpus = block.corpus
+        return int(corpus.lines[corpus.starts[sentence]]), dump([block.filled_records[sentence]])
 
     def relabelled(self, block: Block, labels: Column | None, losses: Losses) -> bytes:
         assert isinstance(block, JsonBlock)

@@ -33,6 +33,18 @@ class ScannedBlock(Block):
     data: bytes
     fields: Ids  # [tokens, columns + 1, 2]; see `kernels.scan`
 
+    def excerpt(self, sentence: int) -> tuple[int, bytes]:
+        """All of its lines, from one blank line to the next, but for any mark of a document."""
+        first, stop = self.corpus.starts[sentence : sentence + 2].tolist()
+        top = self.data.rfind(b"\n", 0, self.fields[first, 0, 0]) + 1
+        line = int(self.corpus.lines[first])
+        while top and _is_of_a_sentence(self.data[(above := self.data.rfind(b"\n", 0, top - 1) + 1) : top]):
+            top, line = above, line - 1
+        end = self.data.index(b"\n", self.fields[stop - 1, -1, 0]) + 1
+        while _is_of_a_sentence(self.data[end : (below := self.data.find(b"\n", end) + 1)]):
+            end = below
+        return line, self.data[top:end] + b"\n"
+
     def spliced(self, edits: dict[int, Column]) -> bytes:
         """With some columns replaced. The one after the last is the end of the line."""
         if not self.corpus.tokens or not edits:
@@ -97,6 +109,10 @@ def whole_sentences(pieces: Pieces, source: str, last_end: Callable[[bytes], int
                 raise too_long(f"{source}:{held_line}")
     if held:
         yield held_line, b"".join(held)
+
+
+def _is_of_a_sentence(line: bytes) -> bool:
+    return bool(line.strip(b" \t\n")) and not line.lstrip().startswith(kernels.DOCUMENT_MARK.encode())
 
 
 def _intern(data: bytes, fields: Ids, column: int) -> Column:

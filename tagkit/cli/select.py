@@ -1,0 +1,71 @@
+from codecs import BOM_UTF8
+from itertools import chain
+
+import click
+
+from tagkit.cli.console import log
+from tagkit.cli.options import (
+    FILE,
+    POSITIVE,
+    Command,
+    bom_option,
+    device_option,
+    model_option,
+    option,
+    output_option,
+    quiet_option,
+    reading_options,
+    threads_option,
+    to_option,
+)
+from tagkit.cli.output import Destination
+from tagkit.cli.progress import Bar
+from tagkit.corpus.layout import ReadOptions
+from tagkit.errors import count
+
+
+@click.command("select", cls=Command)
+@click.argument("files", nargs=-1, type=FILE, metavar="[POOL]...")
+@model_option()
+@option("--tokens", type=POSITIVE, required=True, metavar="N", help="The most tokens to choose.")
+@option("--exclude", type=FILE, multiple=True, metavar="FILE", help="Leave out this file's sentences; may be repeated.")
+@to_option
+@output_option
+@bom_option
+@threads_option
+@device_option
+@quiet_option
+@reading_options
+def command(
+    files: tuple[str, ...],
+    model: str,
+    tokens: int,
+    exclude: tuple[str, ...],
+    to: str | None,
+    output: str,
+    bom: bool,
+    threads: int | None,
+    device: str | None,
+    reading: ReadOptions,
+) -> None:
+    """Write the sentences most worth labelling next, best first, with the model's labels.
+
+    \b
+      tagkit select -m model --tokens 5000 --exclude train.conll pool.conll > next.conll
+      tagkit select -m model --tokens 5000 --format document --to doccano reports/*.txt > next.jsonl
+    """
+    files = files or ("-",)
+    if [*files, *exclude].count("-") > 1:
+        raise click.UsageError("only one of the files can be stdin")
+    destination = Destination(output, [*files, *exclude], [model])
+    from tagkit.api import load
+    from tagkit.labelling.pool import parts_in, prelabelled, select
+    from tagkit.runtime.threads import Workers
+
+    tagger = load(model, device=device).placed(device, threads)
+    pool, labelled = parts_in(tagger, files, reading), parts_in(tagger, exclude, ReadOptions(encoding=reading.encoding))
+    with Bar("reading", "token") as bar:
+        chosen = select(tagger, pool, tokens, labelled, Workers(threads), bar.show)
+    destination.write(chain([BOM_UTF8] if bom else [], prelabelled(tagger, chosen, to)))
+    size = sum(sentence.corpus.tokens for sentence in chosen)
+    log.info("Chose %s, with %s.", count(len(chosen), "sentence"), count(size, "token"))

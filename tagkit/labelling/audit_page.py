@@ -1,0 +1,24 @@
+"""An audit's suspects on the error page: their sentences, worst first, with the given and the suggested labels."""
+
+import numpy as np
+
+from tagkit.corpus.corpus import Column
+from tagkit.evaluation import errors
+from tagkit.evaluation.page import error_page
+from tagkit.evaluation.scores import Comparison
+from tagkit.labelling.audit import Findings, Suspect
+
+
+def audit_page(findings: Findings, suspects: list[Suspect]) -> str:
+    places = {number: place for place, number in enumerate(dict.fromkeys(each.sentence for each in suspects))}
+    shown = findings.corpus.select(np.array(list(places), np.int64) - 1)
+    suggested, scores = shown.labels.strings(), {}
+    for suspect in suspects:
+        first = int(shown.starts[places[suspect.sentence]]) + suspect.start
+        suggested[first : first + len(suspect.suggested)] = suspect.suggested
+        scores[first] = suspect.score
+    comparison = Comparison(shown.labels, Column.of(suggested), shown.starts, scheme=findings.scheme)
+    result = comparison.report().to_dict()
+    if comparison.scheme:
+        result["spans"]["errors"] = errors.span_errors(comparison)
+    return error_page(comparison, shown, result | {"suspects": sorted(scores.items())}, findings.corpus.name)

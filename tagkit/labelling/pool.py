@@ -1,0 +1,171 @@
+"""Reads a pool of text a block at a time, and gives back the sentences most worth labelling, with a model's labels."""
+
+import logging
+import os
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import islice, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.formats import FORMATS
+from tagkit.corpus.formats.base import Block, Format, format_of, passages_of
+from tagkit.corpus.formats.lines import Text
+from tagkit.corpus.layout import ReadOptions
+from tagkit.corpus.losses import Losses
+from tagkit.corpus.misreading import tagging_problems
+from tagkit.corpus.reader import Parser
+from tagkit.corpus.stream import Source
+from tagkit.corpus.text.passages import Passage, by_sentence
+from tagkit.corpus.writer import Output
+from tagkit.errors import DataError, UsageError
+from tagkit.labelling.choice import OVERHEAD, Candidate, Shortlist, plain
+from tagkit.models.tagger import DEFAULT, Tagger
+from tagkit.runtime.threads import Workers
+from tagkit.tagging.stream import Request, Result, tagged, written
+
+log = logging.getLogger("tagkit")
+
+SENTENCES_AT_ONCE = 2000
+
+
+class Part(NamedTuple):
+    """Some of the pool."""
+
+    block: Block
+    parser: Parser | None = None  # None for sentences from Python
+
+
+class Sentence(NamedTuple):
+    """One from the pool, which holds on to nothing else of it."""
+
+    number: int  # counted from 1, through all the files
+    corpus: Corpus
+    passage: Passage | None
+    parser: Parser | None
+    excerpt: tuple[int, bytes] | None  # its own lines, if its format can give them
+
+
+class Selected(NamedTuple):
+    """What Python is given for a chosen sentence."""
+
+    sentence: int  # counted from 1, through the whole pool
+    tokens: list[str]
+    labels: list[str]  # the model's
+
+    @classmethod
+    def of(cls, chosen: Sentence, tagger: Tagger) -> "Selected":
+        return cls(chosen.number, chosen.corpus.words.strings(), tagger.predict(chosen.corpus).strings())
+
+
+def parts_given(tagger: Tagger, given: Any, reading: ReadOptions) -> Iterator[Part]:
+    """From a corpus, one or more files, or sentences."""
+    if isinstance(given, Corpus):
+        for first in range(0, len(given), SENTENCES_AT_ONCE):
+            numbers = np.arange(first, min(first + SENTENCES_AT_ONCE, len(given)))
+            yield Part(Block(given.select(numbers)))
+        return
+    items: Iterator[Any] = iter([given] if isinstance(given, str | os.PathLike) else given)
+    while some := list(islice(items, SENTENCES_AT_ONCE)):
+        if all(isinstance(item, str | os.PathLike) for item in some):
+            yield from parts_in(tagger, some, reading)
+        elif not all(map(len, some)):
+            raise DataError("a sentence is empty, so the others would be numbered wrongly", "Leave it out.")
+        else:
+            yield Part(Block(tagger.corpus_of(some)))
+
+
+def parts_in(tagger: Tagger, sources: Iterable[Source], reading: ReadOptions) -> Iterator[Part]:
+    block_bytes = Request(tagger, DEFAULT, marginals=True).block_bytes
+    for source in sources:
+        reader = tagger.open(source, reading)
+        reader.parser = replace(reader.parser, block_bytes=block_bytes)
+        for number, block in enumerate(reader.blocks()):
+            if not number:
+                for problem in tagging_problems(block.corpus, tagger.schema, tagger.model.columns, set(tagger.labels)):
+                    log.warning("%s", problem)
+            yield Part(block, reader.parser)
+
+
+def select(
+    tagger: Tagger,
+    pool: Iterable[Part],
+    tokens: int,
+    labelled: Iterable[Part],
+    workers: Workers,
+    progress: Callable[[int], None],
+) -> list[Sentence]:
+    """Best first. `progress` is told how many tokens have been read."""
+    if tokens < 1:
+        raise UsageError("the budget must be at least 1 token")
+    decoder, shortlist = tagger.decoder(DEFAULT, marginals=True), Shortlist(tokens)
+    known = {text for part in labelled for text in _fingerprints(part.block.corpus)}
+    sentences_read = tokens_read = 0
+    for block, parser in pool:
+        corpus = block.corpus
+        if not corpus.tokens:
+            continue
+        doubts = 1 - decoder.analyse(tagger.aligned(corpus), workers=workers).marginals.max(axis=1).clip(0, 1)
+        bounds = np.add.reduceat(doubts, corpus.starts[:-1]) / (np.diff(corpus.starts) + OVERHEAD)
+        words, texts = _words(corpus), _fingerprints(corpus) if known else []
+        passages = passages_of(block) if parser else None
+        passages = passages and by_sentence(passages, corpus.starts.tolist())
+        for at in np.argsort(-bounds, kind="stable").tolist():
+            if bounds[at] < shortlist.least_worth:
+                break
+            if texts and texts[at] in known:
+                continue
+            own, number = slice(corpus.starts[at], corpus.starts[at + 1]), sentences_read + at + 1
+            excerpt = format_of(corpus.schema).excerpt(block, at) if parser else None
+            alone = corpus.select(np.array([at])).detached()
+            sentence = Sentence(number, alone, passages[at] if passages else None, parser, excerpt)
+            shortlist.offer(Candidate(number, words[own], doubts[own].tolist(), sentence))
+        sentences_read += len(corpus)
+        tokens_read += corpus.tokens
+        progress(tokens_read)
+    return [candidate.item for candidate in shortlist.chosen()]
+
+
+def prelabelled(tagger: Tagger, sentences: Iterable[Sentence], to: str | None) -> Output:
+    """As `tag` would write them."""
+    request = Request(tagger, DEFAULT, to)
+    return written((_tagged(request, sentence) for sentence in sentences), to)
+
+
+def _tagged(request: Request, sentence: Sentence) -> Result:
+    parser, losses = sentence.parser, Losses()
+    assert parser
+    form = request.format_for(parser.format)
+    if sentence.excerpt:
+        frame = form.frame(parser.layout if form is parser.format else None)
+        part = tagged(request, parser.parse(sentence.excerpt), form, losses)
+    else:
+        form = form if form.is_writable or request.to else FORMATS[form.written_as]
+        frame = form.frame(None)
+        part = tagged(request, _as_plain_text(sentence, form), form, losses, request.tagger.aligned(sentence.corpus))
+    return Result(form, frame, True, [part], losses, [])
+
+
+def _as_plain_text(sentence: Sentence, form: Format) -> Block:
+    """Apart from its file, a sentence is in no format. Where it becomes a text of its own, offsets count from it."""
+    corpus, passage = sentence.corpus, sentence.passage
+    if passage and form.has_text:
+        passage = Passage(passage.text, passage.offsets)
+    schema = replace(corpus.schema, format=Text.name)
+    return Block(replace(corpus, schema=schema), passages=[passage] if passage else None)
+
+
+def _words(corpus: Corpus) -> list[str]:
+    """Ready-made attributes come with no word, so a token is known by all of them."""
+    if corpus.attributes is None:
+        return corpus.words.mapped(plain).strings()
+    names = corpus.attributes.names.strings()
+    return [" ".join(names[first:stop]) for first, stop in pairwise(corpus.attributes.starts.tolist())]
+
+
+def _fingerprints(corpus: Corpus) -> list[int]:
+    """A number for each sentence's characters, however they were split into tokens."""
+    words = _words(corpus) if corpus.attributes else corpus.words.normalised().strings()
+    return [hash("".join("".join(words[first:stop]).split())) for first, stop in pairwise(corpus.starts.tolist())]

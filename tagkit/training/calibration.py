@@ -1,0 +1,78 @@
+"""Fits a model's probabilities to held-out data, by one temperature (Guo and others 2017).
+
+Dividing every score by the same number leaves the best labels as they are, and the probabilities of labels, spans and
+sentences in agreement with one another.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from tagkit.corpus.corpus import Column, Corpus
+from tagkit.evaluation.calibration import outcomes
+from tagkit.evaluation.scores import Comparison
+from tagkit.features.default_templates import is_default
+from tagkit.models.tagger import DEFAULT, Tagger
+from tagkit.runtime.threads import Workers
+from tagkit.training.options import Calibrated, Options
+
+TEMPERATURES = 0.5, 8.0
+SPREAD = 0.5  # of the prior on the temperature's logarithm, which keeps a few sentences from moving it far
+PRECISION = 0.03  # of that logarithm
+MOST_TOKENS = 60_000
+MOST_SCORES = 20_000_000  # they are kept between trials
+SUREST = 1 - 1e-6
+
+
+def calibrated(tagger: Tagger, dev: Corpus | None, options: Options) -> Tagger:
+    """By default, a model with a user's own features keeps the probabilities that its objective defines."""
+    if dev is None or not isinstance(options, Calibrated):
+        return tagger
+    template = tagger.model.template
+    has_own_features = template is not None and not is_default(template)
+    if options.calibrate is False or (options.calibrate is None and has_own_features):
+        return tagger
+    temperature = _best_temperature(tagger, _sample(dev, tagger.label_set.states), Workers(options.threads))
+    return replace(tagger, temperature=temperature, training=tagger.training | {"temperature": temperature})
+
+
+def _sample(dev: Corpus, states: int) -> Corpus:
+    step = math.ceil(dev.tokens / min(MOST_TOKENS, MOST_SCORES / states))
+    return dev.select(np.arange(0, len(dev), step)) if step > 1 else dev
+
+
+def _best_temperature(tagger: Tagger, dev: Corpus, workers: Workers) -> float:
+    """The one under which it is likeliest that just these predictions are right."""
+    corpus, labels = tagger.aligned(dev), tagger.label_set
+    scorer = cache(tagger.model.scorer(corpus))
+    path = tagger.decoder(DEFAULT).analyse(corpus, None, workers, scorer).paths[0]
+    comparison = Comparison(dev.labels, Column(path, labels.names), dev.starts, scheme=labels.scheme)
+    right = outcomes(comparison, of_spans=bool(labels.scheme))
+
+    def loss(log_temperature: float) -> float:
+        decoder = replace(tagger.decoder(DEFAULT, marginals=True), temperature=math.exp(log_temperature))
+        shares = decoder.confidence(corpus, path, workers, scorer).clip(1 - SUREST, SUREST)
+        return float(-np.log(np.where(right, shares, 1 - shares)).sum() + (log_temperature / SPREAD) ** 2 / 2)
+
+    low, high = map(math.log, TEMPERATURES)
+    return round(math.exp(_minimum(loss, low, high)), 2) if len(right) else 1.0
+
+
+def _minimum(function: Callable[[float], float], low: float, high: float) -> float:
+    """By golden-section search."""
+    ratio = (math.sqrt(5) - 1) / 2
+    left, right = high - ratio * (high - low), low + ratio * (high - low)
+    at_left, at_right = function(left), function(right)
+    while high - low > 2 * PRECISION:
+        if at_left < at_right:
+            high, right, at_right = right, left, at_left
+            left = high - ratio * (high - low)
+            at_left = function(left)
+        else:
+            low, left, at_left = left, right, at_right
+            right = low + ratio * (high - low)
+            at_right = function(right)
+    return (low + high) / 2
