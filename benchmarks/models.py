@@ -4,6 +4,7 @@ In place of models, `networks` or `weak` makes one of the other tables.
 """
 
 import random
+import statistics
 import sys
 from collections.abc import Iterator
 from functools import partial
@@ -12,6 +13,7 @@ import tagkit as api
 from benchmarks.common import (
     CONLL,
     SCRATCH,
+    SZEGED,
     UPOS,
     compile_kernels,
     headline,
@@ -41,6 +43,8 @@ MODELS = [
     "crf --order 2",
 ]
 NETWORKS = {"bilstm": 100_000, "cnn": 100_000, "transformer": 0}  # and the tokens that each tags
+# Each with the seeds to try; the first two leave nothing to chance.
+INDUCERS = {"baum-welch --emissions features": 1, "spectral": 1, "gibbs --sampler beam": 3, "gibbs": 3, "baum-welch": 3}
 TAGGED_TOKENS = dict.fromkeys(MODELS, 500_000) | NETWORKS
 
 
@@ -79,18 +83,13 @@ def weakly_supervised() -> Iterator[list[str]]:
         "A label from the tag dictionary, at random",
         accuracy([[chance.choice(dictionary.get(word, tags)) for word in own] for own in words]),
     ]
-    for algorithm in ("baum-welch", "gibbs"):
-        yield [
-            f"`{algorithm} --dictionary`",
-            accuracy(api.train(data, algorithm, dictionary=dictionary).tag_all(words)),
-        ]
-    for algorithm in ("baum-welch", "gibbs"):
-        train(SCRATCH / "induced", UPOS, "-a", algorithm, "--states", len(tags))
-        found = tagkit("eval", "--json", "-m", SCRATCH / "induced", UPOS.test).json["induced"]
-        yield [
-            f"`{algorithm} --states {len(tags)}`",
-            f"{found['many_to_one']:.2f} many-to-one, V-measure {found['v_measure']:.2f}",
-        ]
+    for name, algorithm, settings in (
+        ("baum-welch", "baum-welch", {}),
+        ("baum-welch --emissions features", "baum-welch", {"emissions": "features"}),
+        ("gibbs", "gibbs", {}),
+    ):
+        tagger = api.train(data, algorithm, dictionary=dictionary, **settings)
+        yield [f"`{name} --dictionary`", accuracy(tagger.tag_all(words))]
     hidden = [[(word, "?" if chance.random() < 0.5 else tag) for word, tag in rows] for rows in data]
     baseline = api.train([[row for row in rows if row[1] != "?"] for rows in hidden], "baseline")
     guesses = baseline.tag_all([[word for word, _ in rows] for rows in hidden])
@@ -102,11 +101,31 @@ def weakly_supervised() -> Iterator[list[str]]:
     yield ["`crf --unlabelled '?'`, with that half hidden", accuracy(api.train(hidden, unlabelled="?").tag_all(words))]
 
 
+def induced(method: str) -> list[str]:
+    cells, model = [f"`{method}`"], SCRATCH / "induced"
+    flags = ["-a", *method.split(), "--states", 17]
+    compile_kernels(*flags)
+    for task in (UPOS, SZEGED):
+        scores, seconds = [], []
+        for seed in range(INDUCERS[method]):
+            seconds.append(train(model, task, *flags, "--seed", seed).seconds)
+            scores.append(tagkit("eval", "--json", "-m", model, task.test).json["induced"])
+        for measure in ("many_to_one", "v_measure"):
+            found = [each[measure] for each in scores]
+            spread = f" ({min(found):.1f} to {max(found):.1f})" if len(found) > 1 else ""
+            cells.append(f"{statistics.mean(found):.1f}{spread}")
+        cells.append(f"{statistics.median(seconds):.0f} s")
+    return cells
+
+
 if __name__ == "__main__":
     measures = ["training", "thousand tokens/s", "MB"]
     header = ["`-a`", "EWT UPOS accuracy", *measures, "CoNLL-2000 F1", *measures]
     if "weak" in sys.argv:
-        publish("models.md", "weak", ["Method", "EWT UPOS accuracy"], weakly_supervised(), "--write" in sys.argv)
+        publish("few-labels.md", "weak", ["Method", "EWT UPOS accuracy"], weakly_supervised(), "--write" in sys.argv)
+    elif "induced" in sys.argv:
+        header = ["`-a`", "EWT many-to-one", "V-measure", "training", "Szeged many-to-one", "V-measure", "training"]
+        publish("few-labels.md", "induced", header, map(induced, INDUCERS), "--write" in sys.argv)
     elif "networks" in sys.argv:
         publish(
             "models.md",

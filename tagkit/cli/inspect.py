@@ -36,14 +36,19 @@ def command(model: str, top: int, template_only: bool, as_json: bool) -> None:
     elif as_json:
         print_json(about)
     else:
-        hmm = about["kind"] == "hmm"
-        sections = {
-            printable(model): _settings(about),
-            "Transitions (log probabilities)" if hmm else "Transitions": _transitions(about["transitions"]),
-            "Likeliest words (log probabilities)" if hmm else "Strongest features": _strongest(about["strongest"]),
-            "Training curve": _curve(about["curve"]),
-        }
+        sections = {printable(model): _settings(about), **_learned(about), "Training curve": _curve(about["curve"])}
         click.echo("\n\n".join(f"{click.style(title, bold=True)}\n{body}" for title, body in sections.items() if body))
+
+
+def _learned(about: dict[str, Any]) -> dict[str, str]:
+    transitions = _transitions(about["transitions"])
+    if about["kind"] != "hmm":
+        return {"Transitions": transitions, "Strongest features": _strongest(about["strongest"])}
+    if "commonest" in about:
+        rows = ((state, " ".join(words)) for state, words in about["commonest"].items())
+        return {"Commonest words": table(rows, left=2), "Transitions (log probabilities)": transitions}
+    words = _strongest(about["strongest"])
+    return {"Transitions (log probabilities)": transitions, "Likeliest words (log probabilities)": words}
 
 
 def _settings(about: dict[str, Any]) -> str:

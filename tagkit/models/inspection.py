@@ -10,6 +10,7 @@ from tagkit.models.tagger import Tagger
 from tagkit.runtime.arrays import Array
 
 START, END = "<start>", "<end>"
+WORDS_TO_NAME = 12
 
 
 def describe(tagger: Tagger, top: int) -> dict[str, Any]:
@@ -31,6 +32,7 @@ def describe(tagger: Tagger, top: int) -> dict[str, Any]:
             for before, row, mask in zip([*states, START], rows.tolist(), possible, strict=True)
         },
         "strongest": _strongest(tagger, top),
+        **({"commonest": _commonest(tagger, top)} if tagger.training.get("induced") is True else {}),
         "curve": tagger.training.get("curve", []),
     }
 
@@ -44,6 +46,13 @@ def context_names(transitions: Transitions, states: list[str]) -> list[str]:
         labels = [key >> place & (1 << bits) - 1 for place in range(mask.bit_length() - bits, -1, -bits)]
         names.append(" ".join([*(names[min(label, len(states))] for label in labels), *"*" * (shift // bits)]))
     return names
+
+
+def _commonest(tagger: Tagger, top: int) -> dict[str, list[str]]:
+    """Enough of each induced state's words for a person to name it."""
+    return {
+        state: [word for word, _ in listed] for state, listed in _strongest(tagger, max(top, WORDS_TO_NAME)).items()
+    }
 
 
 def _strongest(tagger: Tagger, top: int) -> dict[str, list[tuple[str, float]]]:

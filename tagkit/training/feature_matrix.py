@@ -3,7 +3,9 @@
 import numpy as np
 
 from tagkit.features.index import NO_VALUES, Features
-from tagkit.runtime.arrays import Floats, Ids, Keys, Offsets, offsets_of
+from tagkit.lattice.lattice import NO_IDS
+from tagkit.models.sparse_matmul import add_rows
+from tagkit.runtime.arrays import SLACK, Array, Doubles, Floats, Ids, Keys, Offsets, aligned, offsets_of
 from tagkit.runtime.jit import kernel
 
 
@@ -21,6 +23,29 @@ def transposed(features: Features, count: int) -> tuple[Features, Ids]:
     values = np.empty(starts[-1], np.float32) if len(features.values) else NO_VALUES
     _scatter(features, starts[:-1].copy(), tokens, values)
     return Features(np.append(starts[present], starts[-1]), tokens, values), present
+
+
+class SparseMatrix:
+    """Features as a matrix that multiplies dense ones."""
+
+    def __init__(self, features: Features, width: int) -> None:
+        self.rows, self.width = len(features.starts) - 1, width
+        self._features = features
+        self._transpose, self._present = transposed(features, width)
+
+    def times(self, table: Array) -> Doubles:
+        return _product(self._features, table, NO_IDS, self.rows)
+
+    def transposed_times(self, table: Array) -> Doubles:
+        return _product(self._transpose, table, self._present, self.width)
+
+
+def _product(matrix: Features, table: Array, targets: Ids, rows: int) -> Doubles:
+    size = table.shape[1]
+    flat, out = aligned(table.size + SLACK, fill=0), aligned(rows * size + SLACK, fill=0)
+    flat[: table.size] = table.ravel()
+    add_rows(matrix, flat, size, size, targets, out, size)
+    return out[:-SLACK].reshape(rows, size).astype(np.float64)
 
 
 def signatures(features: Features, count: int, first_token: int = 0) -> Keys:

@@ -293,18 +293,55 @@ class Hmm(Counting, Ordered, Calibrated):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Induced(Iterative, Continued):
+class Unsupervised(Options):
     states: int | None = Option(HMM, "whole", "Induce N labels from text with none.", low=1, high=limits.LABELS).field()
+
+    def tag_dictionary(self) -> Mapping[str, Sequence[str]] | None:
+        return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spectral(Unsupervised, OnCluster):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.states:
+            raise UsageError("-a spectral needs to know how many labels to induce", "Give --states N.")
+
+    def without_effect(self) -> Iterator[tuple[str, str]]:
+        yield "seed", "-a spectral leaves nothing to chance"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Induced(Unsupervised, Iterative, Continued):
     dictionary: Mapping[str, Sequence[str]] | None = DICTIONARY.field()
+
+    def tag_dictionary(self) -> Mapping[str, Sequence[str]] | None:
+        return self.dictionary
 
 
 @dataclass(frozen=True, kw_only=True)
 class BaumWelch(Induced, OnCluster):
     tolerance: float | None = TOLERANCE.field()
+    emissions: str = Option(
+        HMM, "text", "For baum-welch: by each word alone, or by its features.", "words", choices=("words", "features")
+    ).field()
 
     def without_effect(self) -> Iterator[tuple[str, str]]:
-        if not self.states:
-            yield "seed", "only --states starts at random"
+        if self.init or not self.states:
+            yield "seed", "only --states alone starts at random"
+        elif self.emissions == "features":
+            yield "seed", "--emissions features starts from the spectral model"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gibbs(Induced):
+    sampler: str = Option(
+        HMM,
+        "text",
+        "For gibbs: beam draws whole sentences, and may use fewer --states.",
+        "token",
+        choices=("token", "beam"),
+    ).field()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,7 @@
-"""Learns a first-order HMM from text with no labels, by Baum-Welch or by Gibbs sampling."""
+"""What the methods that learn a first-order HMM from text with no labels share."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from tagkit.runtime import memory
 from tagkit.runtime.arrays import Array, Bools, Doubles, Offsets
 from tagkit.training import loop
 from tagkit.training.hmm.counting import estimate, learn_guesser
-from tagkit.training.options import Induced
+from tagkit.training.options import Induced, Unsupervised
 from tagkit.training.text import Shard
 from tagkit.training.trainer import Data, Monitor
 
@@ -27,7 +28,7 @@ TRANSITION_FLOOR = 1e-3  # a count added to every transition of the finished mod
 
 @dataclass(frozen=True, eq=False)
 class Induction:
-    """The dataset of both methods. Their parameters are one table of counts [K + 1 + words, K + 1].
+    """The dataset of all the methods. Their parameters are one table of counts [K + 1 + words, K + 1].
 
     Its first K + 1 rows count the labels that follow each label, and the rest count each word's labels.
     """
@@ -37,6 +38,7 @@ class Induction:
     frequencies: Offsets  # [words]
     labels: LabelSet
     allowed: Bools  # [words, K]
+    is_induced: bool  # whether the labels' names mean nothing
 
     @property
     def columns(self) -> list[int]:
@@ -47,52 +49,78 @@ class Induction:
         return self.labels.states
 
 
-def prepare_induction(data: Data, options: Induced) -> Induction:
-    if options.init and options.init.model.as_hmm() is None:
+def prepare_induction(data: Data, options: Unsupervised) -> Induction:
+    init, listed = options.starting_model(), options.tag_dictionary()
+    if init and init.model.as_hmm() is None:
         raise UsageError(f"-a {options.algorithm} can only start from an HMM", "Train one with -a hmm.")
-    if bool(options.states) == bool(options.init or options.dictionary):
+    if init and options.states not in (None, len(init.labels)):
+        raise UsageError(f"the model given to --init has {len(init.labels)} states", "Drop --states.")
+    if not (options.states or init or listed) or (options.states and listed):
         cause = f"-a {options.algorithm} needs one way to know its labels"
         raise UsageError(cause, "Give --states N, or else --dictionary FILE or --init MODEL.")
-    dictionary = {normalise(word): list(map(normalise, tags)) for word, tags in (options.dictionary or {}).items()}
-    if options.init:
-        labels = replace(options.init.label_set, pieces=[])
+    dictionary = {normalise(word): list(map(normalise, tags)) for word, tags in (listed or {}).items()}
+    if init:
+        labels = replace(init.label_set, pieces=[])
     elif options.states:
-        digits = len(str(options.states))
-        labels = LabelSet([f"C{state:0{digits}}" for state in range(1, options.states + 1)])
+        labels = _numbered(options.states)
     else:
         labels = LabelSet(sorted({tag for tags in dictionary.values() for tag in tags}))
     counts = data.text.word_counts(_words_alone)
     words = counts.words.values
     memory.require(60 * len(words) * labels.states, "counting words by label", "Use fewer --states.")
-    return Induction(data, words, counts.by_word(), labels, allowed_labels(dictionary, words, labels.names))
+    is_induced = init.training.get("induced") is True if init else bool(options.states)
+    allowed = allowed_labels(dictionary, words, labels.names)
+    return Induction(data, words, counts.by_word(), labels, allowed, is_induced)
 
 
 def fit_with(learner: loop.Learner, dataset: Induction, options: Induced, monitor: Monitor, limit: int) -> Tagger:
+    outcome = run(learner, dataset, options, monitor, limit)
+    return tagger_of(dataset, options, outcome.parameters, outcome.summary)
+
+
+def run(learner: loop.Learner, dataset: Induction, options: Induced, monitor: Monitor, limit: int) -> loop.Outcome:
     checkpoint = loop.checkpoint_for(dataset.data, options)
-    outcome = loop.run(learner, options, monitor, limit, _judge(dataset, options), checkpoint)
+    return loop.run(learner, options, monitor, limit, _judge(dataset, options), checkpoint)
+
+
+def tagger_of(dataset: Induction, options: Unsupervised, counts: Doubles, summary: dict[str, Any]) -> Tagger:
     schema = dataset.data.corpus.schema
     schema = replace(schema, label=schema.label[:1])
-    summary = {"order": 1, "induced": bool(options.states), **outcome.summary}
-    return Tagger(_model(dataset, options, outcome.parameters), dataset.labels, schema, summary)
+    summary = {"order": 1, "induced": dataset.is_induced, **summary}
+    if "dev" not in summary and (judge := _judge(dataset, options)):
+        summary["dev"] = judge(counts)[1]
+    return Tagger(_model(dataset, options, counts), dataset.labels, schema, summary)
+
+
+def with_states(dataset: Induction, counts: Doubles, kept: Bools) -> tuple[Induction, Doubles]:
+    """The dataset and its table of counts, with only some of the induced states."""
+    columns = np.append(kept, True)
+    rows = np.append(columns, np.ones(len(dataset.words), bool))
+    fewer = replace(dataset, labels=_numbered(int(kept.sum())), allowed=dataset.allowed[:, kept])
+    return fewer, counts[np.ix_(rows, columns)]
+
+
+def _numbered(states: int) -> LabelSet:
+    return LabelSet([f"C{state:0{len(str(states))}}" for state in range(1, states + 1)])
 
 
 def _words_alone(shard: Shard) -> tuple[Column, Array]:
     return shard.corpus.words.normalised(), np.zeros(shard.corpus.tokens, np.int64)
 
 
-def _model(dataset: Induction, options: Induced, counts: Doubles) -> HiddenMarkovModel:
+def _model(dataset: Induction, options: Unsupervised, counts: Doubles) -> HiddenMarkovModel:
     size, allowed = dataset.size, dataset.allowed
     pairs, emitted = counts[: size + 1] + TRANSITION_FLOOR, counts[size + 1 :, :size]
     shares = pairs / pairs.sum(axis=1, keepdims=True)
     transitions = build_transitions(size, 1, np.empty((0, 2), np.int64), np.log(shares))
-    if options.dictionary:  # a listed word keeps every label that it is listed with
+    if options.tag_dictionary():  # a listed word keeps every label that it is listed with
         emitted = emitted + 2 * SMALLEST_COUNT * (allowed & ~allowed.all(axis=1, keepdims=True))
     seen = SparseRows.from_dense(np.where(emitted >= SMALLEST_COUNT, emitted, 0))
     guesser = learn_guesser(dataset.words, seen, size)
     return estimate(dataset.words, seen, transitions, guesser, size, dataset.columns[0], widen=False)
 
 
-def _judge(dataset: Induction, options: Induced) -> loop.Judge | None:
+def _judge(dataset: Induction, options: Unsupervised) -> loop.Judge | None:
     dev = dataset.data.dev
     if dev is None:
         return None
@@ -101,7 +129,7 @@ def _judge(dataset: Induction, options: Induced) -> loop.Judge | None:
         model = replace(_model(dataset, options, counts), column=dev.schema.word)
         found = Column(Decoder(model, dataset.labels).analyse(dev).paths[0], dataset.labels.names)
         comparison = Comparison(dev.labels, found, dev.starts)
-        if options.states:
+        if dataset.is_induced:
             return "many-to-one", induced_scores(comparison)["many_to_one"]
         return comparison.report().headline
 
