@@ -6,11 +6,11 @@ SAMPLE = corpora/sample
 .PHONY: demo test test-all lint bench fuzz clean
 
 demo: $(VENV)/.installed
-	mkdir -p build
-	$(BIN)/tagkit train -m build/demo.model $(SAMPLE)/train.conll
-	$(BIN)/tagkit tag -m build/demo.model $(SAMPLE)/test.conll > build/demo.tagged
-	head -n 10 build/demo.tagged
-	$(BIN)/tagkit eval build/demo.tagged
+	@mkdir -p build
+	@echo "The first run compiles kernels for your processor, which takes about half a minute."
+	$(BIN)/tagkit train -q -m build/demo.model --features none $(SAMPLE)/train.conll
+	echo 'Mara Lindqvist flew to Nairobi on Friday.' | $(BIN)/tagkit tag -m build/demo.model --format raw
+	$(BIN)/tagkit eval -m build/demo.model $(SAMPLE)/test.conll
 
 test: $(VENV)/.with-test
 	$(BIN)/pytest

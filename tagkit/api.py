@@ -156,9 +156,9 @@ def select(
     from tagkit.runtime.threads import Workers
 
     options = ReadOptions(**reading or {})
-    parts = pools.parts_given(tagger, pool, options)
-    labelled = pools.parts_given(tagger, exclude, ReadOptions(encoding=options.encoding))
-    chosen = pools.select(tagger, parts, tokens, labelled, Workers(threads), progress or (lambda read: None))
+    blocks = pools.blocks_given(tagger, pool, options)
+    labelled = pools.blocks_given(tagger, exclude, ReadOptions(encoding=options.encoding))
+    chosen = pools.select(tagger, blocks, tokens, labelled, Workers(threads), progress or (lambda read: None))
     return [pools.Selected.of(sentence, tagger) for sentence in chosen]
 
 

@@ -13,9 +13,13 @@ import tagkit
 from tagkit.cli.main import main
 
 SAMPLE = Path(__file__).parents[1] / "corpora" / "sample"
-MODULES = ("tagkit", "tagkit.decoding", "tagkit.sklearn")
+STAND_INS = ("pycrfsuite", "sklearn_crfsuite", "CRFPP")
+MODULES = ("tagkit", "tagkit.decoding", "tagkit.sklearn", *(f"tagkit.compat.{name}" for name in STAND_INS))
 MEMBERS = {
-    "Tagger": "tag tag_all nbest marginals spans score save labels training",
+    "tagkit.compat.pycrfsuite.Trainer": "__init__ append clear select params get get_params set set_params help train",
+    "tagkit.compat.pycrfsuite.Tagger": "open open_inmemory close labels set tag probability marginal info dump",
+    "tagkit.compat.CRFPP.Tagger": "__init__ add parse clear next size xsize ysize x y y2 yname prob Z alpha beta",
+    "Tagger": "tag tag_all tag_text nbest marginals spans score save labels training",
     "Corpus": "__len__ __iter__ tokens",
     "Report": "tokens sentences accuracy macro_f1 weighted_f1 scheme to_dict spans types labels",
     "Decoding": "__init__",
@@ -36,6 +40,7 @@ REPORTS = (
     "explain --json -m {folder}/crf {test}",
     "features --json {test}",
     "score --json -m {folder}/hmm {test}",
+    "audit --json --folds 2 {test}",
     "tune --json --dev {test} --values 1 --iterations 1 {test}",
 )
 NAMED_BY_DATA = {"types", "labels", "confusion", "marginals", "transitions", "strongest", "features", "skipped"}
@@ -61,7 +66,7 @@ def python_names():
         for name in module.__all__:
             value = getattr(module, name)
             found[f"{module.__name__}.{name}"] = arguments(value)
-            for member in MEMBERS.get(name, "").split():
+            for member in MEMBERS.get(f"{module.__name__}.{name}", MEMBERS.get(name, "")).split():
                 assert hasattr(value, member) or member in value.__annotations__, member
                 found[f"{module.__name__}.{name}.{member}"] = arguments(getattr(value, member, None))
     return found

@@ -130,3 +130,10 @@ def test_imports_run_one_way():
             ]
             used = {name.split(".")[1] for name in modules if name.startswith("tagkit.")}
             assert used <= {"errors", "limits", *order[: place + 1]}, path
+
+
+def test_the_help_gives_each_option_one_name():
+    shown = tagkit("train", "--help").stdout
+    assert "--iterations" in shown and not {"--epochs", "--tokenizer", "--optimizer"} & set(
+        shown.replace(",", " ").split()
+    )

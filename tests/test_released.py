@@ -33,6 +33,9 @@ def test_released_int8_weights_still_tag_like_their_source():
 def test_every_kind_is_there():
     kinds = "linear hmm bilstm cnn transformer second-order sparse-pairs word-lists joined-labels shrunk memm"
     assert set(kinds.split()) <= {path.stem for path in RELEASED.glob("1/*.model")}
+    assert {"word-table", "calibrated", "tokeniser", "induced", "wapiti-patterns"} <= {
+        path.stem for path in RELEASED.glob("2/*.model")
+    }
 
 
 @pytest.mark.parametrize("part", interface.PARTS)
@@ -47,3 +50,17 @@ def missing(old, new, path=""):
             yield f"{path} {item}"
         elif isinstance(old, dict):
             yield from missing(old[item], new[item], f"{path} {item}")
+
+
+def test_a_released_tokeniser_still_splits_text():
+    found = tagkit("tag", "-m", RELEASED / "2/tokeniser.model", "--format", "document", stdin="She left. It rained.")
+    assert [line.split("\t")[0] for line in found.stdout.splitlines()] == [
+        "She",
+        "left",
+        ".",
+        "",
+        "It",
+        "rained",
+        ".",
+        "",
+    ]

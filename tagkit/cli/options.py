@@ -1,5 +1,6 @@
 """Options that several commands share, so that one idea has one flag, and help pages with sections."""
 
+import copy
 import logging
 from collections.abc import Callable
 from functools import wraps
@@ -19,12 +20,21 @@ Decorator = Callable[[Any], Any]
 
 FILE = click.Path(allow_dash=True, readable=False)  # for shell completion; the reader explains any problem
 POSITIVE = click.IntRange(min=1)
+READING = "Reading files (all detected by default)"
 
 
 class Option(click.Option):
+    """Of several long names, the help shows only the first."""
+
     def __init__(self, *arguments: Any, section: str = "Options", **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self.section = section
+
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
+        aliases = [name for name in self.opts if name.startswith("--")][1:]
+        shown = copy.copy(self)
+        shown.opts = [name for name in self.opts if name not in aliases]
+        return click.Option.get_help_record(shown, ctx)
 
     def get_help_extra(self, ctx: click.Context) -> Any:
         return {key: value for key, value in super().get_help_extra(ctx).items() if key != "range"}
@@ -36,9 +46,9 @@ class Command(click.Command):
         for parameter in self.get_params(ctx):
             if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
                 sections.setdefault(getattr(parameter, "section", "Options"), []).append(record)
-        for title, records in sections.items():
+        for title in sorted(sections, key=lambda title: (title != "Options", title != READING)):
             with formatter.section(title):
-                formatter.write_dl(records, col_max=26)
+                formatter.write_dl(sections[title], col_max=26)
 
 
 def option(*names: str, **keywords: Any) -> Decorator:
@@ -137,7 +147,7 @@ def reading_options(function: Callable[..., Any]) -> Any:
             reading=ReadOptions(**{name: values.pop(name) for name in ReadOptions.__dataclass_fields__}), **values
         )
 
-    add = section("Reading files (all detected by default)")
+    add = section(READING)
     return together(
         add("--word", metavar="COL", help="The word's column: a number from 0, or a name."),
         add("--label", metavar="COL", help="The label's column; join several as upos+feats, or take a key as misc.NE."),
@@ -152,7 +162,7 @@ def reading_options(function: Callable[..., Any]) -> Any:
             "--format",
             type=click.Choice(list(FORMATS)),
             metavar="NAME",
-            help=f"One of {', '.join(sorted(FORMATS))}. Running text needs document.",
+            help=f"For running text, document; or raw, if each line is a sentence. All: {', '.join(sorted(FORMATS))}.",
         ),
         add("--encoding", metavar="NAME", help="Such as latin-1 or euc-jp."),
         add("--separator", metavar="NAME", help=f"One of {', '.join(SEPARATORS)}."),

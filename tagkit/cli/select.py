@@ -59,11 +59,14 @@ def command(
         raise click.UsageError("only one of the files can be stdin")
     destination = Destination(output, [*files, *exclude], [model])
     from tagkit.api import load
-    from tagkit.labelling.pool import parts_in, prelabelled, select
+    from tagkit.labelling.pool import blocks_in, prelabelled, select
     from tagkit.runtime.threads import Workers
 
     tagger = load(model, device=device).placed(device, threads)
-    pool, labelled = parts_in(tagger, files, reading), parts_in(tagger, exclude, ReadOptions(encoding=reading.encoding))
+    pool, labelled = (
+        blocks_in(tagger, files, reading),
+        blocks_in(tagger, exclude, ReadOptions(encoding=reading.encoding)),
+    )
     with Bar("reading", "token") as bar:
         chosen = select(tagger, pool, tokens, labelled, Workers(threads), bar.show)
     destination.write(chain([BOM_UTF8] if bom else [], prelabelled(tagger, chosen, to)))

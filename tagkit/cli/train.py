@@ -37,8 +37,11 @@ def command(
 ) -> None:
     """Learn a model from labelled text.
 
+    The format is detected, and no other option is needed.
+
     \b
       tagkit train -m model train.conll
+      tagkit train -m model export.jsonl
       tagkit train -m model --label xpos --dev dev.conllu train.conllu
     """
     began = time.monotonic()

@@ -29,7 +29,7 @@ basic_options = together(
         metavar="NAME",
         help=f"One of {', '.join(ALGORITHMS)}. Default: crf.",
     ),
-    option("--dev", type=FILE, metavar="FILE", help="Held-out data to score while training."),
+    option("--dev", type=FILE, metavar="FILE", help="Held-out data, to keep the best iteration and to calibrate."),
     _flags(BASIC),
 )
 learning_options = _flags(LEARNING, LINEAR, HMM, NEURAL)

@@ -127,7 +127,8 @@ def plain_report(report: Report) -> str:
 
     found = f"found: {spans.predicted} phrases; correct: {spans.correct}."
     lines = [f"processed {report.tokens} tokens with {spans.gold} phrases; {found}"]
-    lines += [f"accuracy: {report.accuracy:6.2f}%; {scores(spans)}"] * bool(report.tokens)
+    if report.tokens:
+        lines.append(f"accuracy: {report.accuracy:6.2f}%; {scores(spans)}")
     lines += [f"{kind:>17}: {scores(score)}  {score.predicted}" for kind, score in _rows(report)]
     return "\n".join(lines) + "\n"
 

@@ -47,10 +47,16 @@ def _is_blank(line: bytes) -> bool:
 
 def stream_sentences(source: Source, is_break: Callable[[bytes], bool] = _is_blank) -> Iterator[Sentences]:
     """Gives sentences as soon as their blank line has come, since a client may be waiting for the answer."""
-    name, first_line, pending, sentence, size = name_of(source), 1, b"", list[bytes](), 0
+    name, first_line = name_of(source), 1
+    pending = b""  # a line whose end has not come
+    sentence, size = list[bytes](), 0
     for piece in chain(arriving(source), [None]):
-        *lines, pending = (pending + (piece or b"\n" * bool(pending))).split(b"\n")
-        done, size = [], size + len(piece or b"")
+        if piece is None:
+            lines = [pending] if pending else []
+        else:
+            *lines, pending = (pending + piece).split(b"\n")
+            size += len(piece)
+        done = []
         for line in lines:
             if not is_break(line):
                 sentence.append(line.rstrip(b"\r"))
@@ -59,7 +65,8 @@ def stream_sentences(source: Source, is_break: Callable[[bytes], bool] = _is_bla
                 sentence, size = [], 0
         if size > limits.SENTENCE_BYTES or len(sentence) > limits.SENTENCE_TOKENS:
             raise too_long(f"{name}:{first_line}")
-        done += [sentence] if piece is None and sentence else []
+        if piece is None and sentence:
+            done.append(sentence)
         if done:
             if first_line == 1 and done[0]:
                 done[0][0] = done[0][0].removeprefix(BYTE_ORDER_MARK)

@@ -80,7 +80,9 @@ def _marked(labels: Column, starts: Offsets, counts: Counts) -> Scheme | None:
     if "E" in by_prefix and set(by_prefix) <= {"I", "E"}:
         candidates = ["ioe", "ioe1"]
     elif 10 * sum(by_prefix.get(prefix, 0) for prefix in "ELSU") > sum(spanned.values()):
-        candidates = ["bilou" if by_prefix.keys() & set("LU") else "bmes" if "M" in by_prefix else "bioes"]
+        if "L" in by_prefix or "U" in by_prefix:
+            return Scheme("bilou", spelling)
+        return Scheme("bmes" if "M" in by_prefix else "bioes", spelling)
     else:
         candidates = ["bio", "iob1"] if "B" in by_prefix else ["io"]
     schemes = [Scheme(name, spelling) for name in candidates]

@@ -42,7 +42,9 @@ def nearest_matches(column: Column, starts: Offsets, view: View) -> Column:
 
 
 def wapiti_padding(offset: int) -> str:
-    return f"_x{offset:+}" if abs(offset) < 5 else "_x-#" if offset < 0 else "_x+#"
+    if abs(offset) < 5:
+        return f"_x{offset:+}"
+    return "_x-#" if offset < 0 else "_x+#"
 
 
 def at_position(column: Column, starts: Offsets, position: int) -> Column:

@@ -130,8 +130,14 @@ class _CharacterKinds(dict[int, str]):
 
     def __missing__(self, code: int) -> str:
         character = chr(code)
-        kind = "9" if character.isdigit() else "A" if character.isupper() else "a" if character.islower() else ""
-        self[code] = kind or _script(character) or character
+        if character.isdigit():
+            self[code] = "9"
+        elif character.isupper():
+            self[code] = "A"
+        elif character.islower():
+            self[code] = "a"
+        else:
+            self[code] = _script(character) or character
         return self[code]
 
 

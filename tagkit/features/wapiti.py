@@ -64,7 +64,8 @@ class _PatternParser(LineParser):
     def _regex(self, pattern: str) -> str:
         """In Python's syntax. Wapiti's * is lazy, and it has no groups, sets, + or |."""
         pattern = self.template.encoded(pattern).decode("latin-1")
-        pieces, body = ["(?s)", r"\A" * pattern.startswith("^")], pattern.removeprefix("^")
+        pieces = [r"(?s)\A" if pattern.startswith("^") else "(?s)"]
+        body = pattern.removeprefix("^")
         for atom in _ATOM.finditer(body):
             sign, repeat, stray = atom.groups()
             if stray:
@@ -72,7 +73,8 @@ class _PatternParser(LineParser):
             if atom[0] == "$" and atom.end() == len(body):
                 pieces.append(r"\Z")
             elif len(sign) == 2 and sign[1].lower() in _CLASSES:
-                pieces.append(f"[{'^' * sign[1].isupper()}{_CLASSES[sign[1].lower()]}]")
+                negation = "^" if sign[1].isupper() else ""
+                pieces.append(f"[{negation}{_CLASSES[sign[1].lower()]}]")
             else:
                 pieces.append("." if sign == "." else re.escape(sign[-1]))
             pieces.append(repeat.replace("*", "*?"))

@@ -31,8 +31,8 @@ log = logging.getLogger("tagkit")
 SENTENCES_AT_ONCE = 2000
 
 
-class Part(NamedTuple):
-    """Some of the pool."""
+class PoolBlock(NamedTuple):
+    """Some of the pool, with the parser of its file."""
 
     block: Block
     parser: Parser | None = None  # None for sentences from Python
@@ -60,24 +60,24 @@ class Selected(NamedTuple):
         return cls(chosen.number, chosen.corpus.words.strings(), tagger.predict(chosen.corpus).strings())
 
 
-def parts_given(tagger: Tagger, given: Any, reading: ReadOptions) -> Iterator[Part]:
+def blocks_given(tagger: Tagger, given: Any, reading: ReadOptions) -> Iterator[PoolBlock]:
     """From a corpus, one or more files, or sentences."""
     if isinstance(given, Corpus):
         for first in range(0, len(given), SENTENCES_AT_ONCE):
             numbers = np.arange(first, min(first + SENTENCES_AT_ONCE, len(given)))
-            yield Part(Block(given.select(numbers)))
+            yield PoolBlock(Block(given.select(numbers)))
         return
     items: Iterator[Any] = iter([given] if isinstance(given, str | os.PathLike) else given)
     while some := list(islice(items, SENTENCES_AT_ONCE)):
         if all(isinstance(item, str | os.PathLike) for item in some):
-            yield from parts_in(tagger, some, reading)
+            yield from blocks_in(tagger, some, reading)
         elif not all(map(len, some)):
             raise DataError("a sentence is empty, so the others would be numbered wrongly", "Leave it out.")
         else:
-            yield Part(Block(tagger.corpus_of(some)))
+            yield PoolBlock(Block(tagger.corpus_of(some)))
 
 
-def parts_in(tagger: Tagger, sources: Iterable[Source], reading: ReadOptions) -> Iterator[Part]:
+def blocks_in(tagger: Tagger, sources: Iterable[Source], reading: ReadOptions) -> Iterator[PoolBlock]:
     block_bytes = Request(tagger, DEFAULT, marginals=True).block_bytes
     for source in sources:
         reader = tagger.open(source, reading)
@@ -86,14 +86,14 @@ def parts_in(tagger: Tagger, sources: Iterable[Source], reading: ReadOptions) ->
             if not number:
                 for problem in tagging_problems(block.corpus, tagger.schema, tagger.model.columns, set(tagger.labels)):
                     log.warning("%s", problem)
-            yield Part(block, reader.parser)
+            yield PoolBlock(block, reader.parser)
 
 
 def select(
     tagger: Tagger,
-    pool: Iterable[Part],
+    pool: Iterable[PoolBlock],
     tokens: int,
-    labelled: Iterable[Part],
+    labelled: Iterable[PoolBlock],
     workers: Workers,
     progress: Callable[[int], None],
 ) -> list[Sentence]:
@@ -101,7 +101,7 @@ def select(
     if tokens < 1:
         raise UsageError("the budget must be at least 1 token")
     decoder, shortlist = tagger.decoder(DEFAULT, marginals=True), Shortlist(tokens)
-    known = {text for part in labelled for text in _fingerprints(part.block.corpus)}
+    known = {text for each in labelled for text in _fingerprints(each.block.corpus)}
     sentences_read = tokens_read = 0
     for block, parser in pool:
         corpus = block.corpus

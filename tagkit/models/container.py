@@ -235,4 +235,6 @@ class Stored:
 def narrowed(indices: Array) -> Array:
     """Indices in the smallest type that holds them."""
     low, high = indices.min(initial=0), indices.max(initial=0)
-    return indices.astype(np.int32 if low < 0 or high >> 16 else np.uint16 if high >> 8 else np.uint8)
+    if low < 0 or high >= 1 << 16:
+        return indices.astype(np.int32)
+    return indices.astype(np.uint16 if high >= 1 << 8 else np.uint8)

@@ -41,7 +41,9 @@ def word_class(word: str) -> str:
         return "capital and full stop"
     if bare != word:
         return "first word"
-    return "capitalised" if bare[:1].isupper() else "lower case" if bare[:1].islower() else "other"
+    if bare[:1].isupper():
+        return "capitalised"
+    return "lower case" if bare[:1].islower() else "other"
 
 
 def _kind(word: str) -> str:

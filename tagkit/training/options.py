@@ -154,7 +154,7 @@ class PartlyLabelled(Options):
 @dataclass(frozen=True, kw_only=True)
 class Calibrated(Options):
     calibrate: bool | None = Option(
-        LEARNING, "either", "Fit the probabilities to --dev. Default: yes, unless -t."
+        LEARNING, "either", "Fit the probabilities to --dev. Default: yes, unless -t is given."
     ).field()
 
 
@@ -283,7 +283,7 @@ class Hmm(Counting, Ordered, Calibrated):
     emission_order: int = Option(HMM, "whole", "2 if a word also sees the previous label.", 2, low=1, high=2).field()
     unseen: str = Option(HMM, "text", "How to treat unseen words.", "suffix", choices=("suffix", "classes")).field()
     rare: int = Option(HMM, "whole", "Words seen up to N times teach the guesser.", 10).field()
-    suffix_length: int = Option(HMM, "whole", "The longest ending that it looks at.", 7, high=100).field()
+    suffix_length: int = Option(HMM, "whole", "The longest ending that the guesser reads.", 7, high=100).field()
 
     def without_effect(self) -> Iterator[tuple[str, str]]:
         yield from super().without_effect()

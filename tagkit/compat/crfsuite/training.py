@@ -1,6 +1,7 @@
 """Trains on attributes, and tells of it in the words of CRFsuite's log."""
 
 import math
+import re
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -21,7 +22,7 @@ from tagkit.training.trainer import Progress
 Say = Callable[[str], None]  # is given the log piece by piece, with its line breaks
 
 NO_HOLDOUT = -1
-PROGRESS_BAR = [".", ".", ".", "."]
+PROGRESS_BAR = "0....1....2....3....4....5....6....7....8....9....10\n"
 
 
 def train(corpus: Corpus, groups: Array, holdout: int, settings: Settings, say: Say) -> Contents:
@@ -37,7 +38,7 @@ def train(corpus: Corpus, groups: Array, holdout: int, settings: Settings, say: 
     began = time.monotonic()
     _say_lines(say, "Feature generation", "type: CRF1d", *_values(settings, of_features=True))
     training = PeerTraining(corpus, given_labels(corpus).values, options)
-    for piece in ["0", *(piece for tenth in range(1, 11) for piece in (*PROGRESS_BAR, str(tenth))), "\n"]:
+    for piece in re.findall(r"\d+|\D", PROGRESS_BAR):
         say(piece)
     weights = weight_count(training.dataset)
     _say_lines(say, f"Number of features: {weights}", f"Seconds required: {time.monotonic() - began:.3f}", "")
@@ -95,7 +96,9 @@ def _values(settings: Settings, of_features: bool) -> Iterator[str]:
 
 
 def _shown(value: Any) -> str:
-    return f"{value:f}" if isinstance(value, float) else str(int(value) if isinstance(value, bool) else value)
+    if isinstance(value, bool):
+        return str(int(value))
+    return f"{value:f}" if isinstance(value, float) else str(value)
 
 
 class _IterationLog:

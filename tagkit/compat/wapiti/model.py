@@ -70,7 +70,9 @@ class Contents:
         values = np.concatenate([rows.values, edges.values])
         order = np.argsort(places)
         order = order[values[order] != 0]
-        kind = ("memm" if edges.values.any() else "maxent") if peer.local else "crf"
+        kind = "crf"
+        if peer.local:
+            kind = "memm" if edges.values.any() else "maxent"
         has_patterns = peer.dialect == "wapiti"
         patterns, last_column = (peer.lines, peer.schema.width - 1) if has_patterns else ([], 0)
         if each_line and has_patterns:

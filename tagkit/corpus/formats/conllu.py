@@ -190,7 +190,8 @@ class ConlluPlus(Conllu):
 
     def names_in(self, opening: Opening) -> tuple[str, ...]:
         header = _HEADER.match(opening.first[1]) if opening.first else None
-        names = tuple(name.lower() if name.lower() in NAMES else name for name in (header[1].split() if header else ()))
+        written = header[1].split() if header else []
+        names = tuple(name.lower() if name.lower() in NAMES else name for name in written)
         if "form" not in names or len({name.lower() for name in names}) < len(names) or any(map(split_name, names)):
             remedy = "Open it with a line such as '# global.columns = ID FORM UPOS', which has FORM and no name twice."
             raise DataError("its columns are not named as CoNLL-U Plus names them", remedy, f"{opening.source}:1")

@@ -32,8 +32,11 @@ class Design:
 def spelled(word: str) -> str:
     """What the character layer reads of a word."""
     lower = word.lower()
-    mark = "" if lower == word else CAPITAL if lower[1:] == word[1:] else CAPITALS
-    return f" {mark}{lower if len(lower) <= 2 * EDGE else lower[:EDGE] + lower[-EDGE:]} "
+    mark = ""
+    if lower != word:
+        mark = CAPITAL if lower[1:] == word[1:] else CAPITALS
+    ends = lower if len(lower) <= 2 * EDGE else lower[:EDGE] + lower[-EDGE:]
+    return f" {mark}{ends} "
 
 
 class Spelling(nn.Module):

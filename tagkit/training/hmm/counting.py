@@ -90,10 +90,10 @@ def learn_guesser(
     bare = Column.of(word.removeprefix(INITIAL) for word in forms)
     frequency = np.bincount(bare.ids, seen)[bare.ids]
     rare = (frequency <= max(most, frequency[seen > 0].min())).tolist()
-    keys = [
-        [twin_key(word), *(suffix_keys(word, longest) if rare[n] else ())] if seen[n] else []
-        for n, word in enumerate(forms)
-    ]
+    keys = []
+    for word, is_seen, is_rare in zip(forms, seen > 0, rare, strict=True):
+        endings = suffix_keys(word, longest) if is_rare else []
+        keys.append([twin_key(word), *endings] if is_seen else [])
     listed = Column.of(key for own in keys for key in own)
     owners = np.repeat(np.arange(len(forms)), list(map(len, keys)))
     entries, starts = pick_runs(counts.starts, owners)

@@ -133,8 +133,12 @@ def _renumbered(batch: Batch, new_ids: list[Array]) -> Batch:
 def _check_room(recipe: Recipe, row_bytes: tuple[int, int], kept: FeatureCounts, share: float) -> None:
     """Refuse as soon as the features counted so far show that all of them cannot fit."""
     features = int(min(len(kept.keys) / share, recipe.most or np.inf))
-    # The features identical to one may not have been counted yet, so until the end suppose a few.
-    rows = (len(np.unique(kept.signatures)) if share == 1 else features // 8) if recipe.merge else features
+    if not recipe.merge:
+        rows = features
+    elif share == 1:
+        rows = len(np.unique(kept.signatures))
+    else:  # the features identical to one may not have been counted yet, so suppose a few
+        rows = features // 8
     fitting = int(0.8 * memory.available() / sum(row_bytes))
     fitting = max(round(fitting, 2 - len(str(fitting))), 1)
     remedy = f"Pass --max-features {fitting}, a higher --min-count, or a larger --memory."

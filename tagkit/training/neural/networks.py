@@ -69,7 +69,7 @@ def fit_network(build: Callable[..., Built], dataset: Labelled, options: declare
         network, schedule, new_rate, chosen = build(corpus, options, labels.states, extras)
         network.to(device).links.requires_grad_(linked)
         rates = {
-            weights: 1.0 if name.startswith("encoder.") else new_rate * (TRANSITION_RATE if name == "links" else 1)
+            weights: _relative_rate(name, new_rate)
             for name, weights in network.named_parameters()
             if weights.requires_grad
         }
@@ -107,6 +107,13 @@ def fit_transformer(dataset: Labelled, options: declared.Transformer, monitor: M
     if narrow is None:
         log.info("This encoder does not work with int8 weights, so it keeps float32.")
     return narrow or tagger
+
+
+def _relative_rate(name: str, new_rate: float) -> float:
+    """For the weights with this name, beside those of a pretrained encoder."""
+    if name.startswith("encoder."):
+        return 1.0
+    return new_rate * TRANSITION_RATE if name == "links" else new_rate
 
 
 def _or(given: Value | None, default: Value) -> Value:

@@ -101,7 +101,8 @@ class Stochastic:
         weights, counts = problem.parameters.view(self.vector), problem.parameters.blank_counts()
         residuals = aligned(0, weights.width)
         to_parts = padded_rows(weights.parts.T, padded(weights.columns)) if len(weights.parts) else None
-        row = aligned(1, max(weights.width, weights.labels * (weights.labels + 1) * bool(len(counts.edges))) + SLACK)
+        edge_cells = weights.labels * (weights.labels + 1) if len(counts.edges) else 0
+        row = aligned(1, max(weights.width, edge_cells) + SLACK)
         clock, loss = (iteration - 1) * self._updates, 0.0
         for batch in self._shuffled(np.random.default_rng([self._seed, iteration])):
             if len(batch.gold) > len(residuals):
