@@ -82,7 +82,7 @@ def audit() -> Iterator[list[str]]:
             shares.append(len(changed.intersection(listed[: len(changed)])) / len(changed))
         found.append(f"{statistics.mean(shares):.0%}")
         times.append(f"{median(audits).seconds / median(trainings).seconds:.1f}")
-    yield ["`audit`: of the first n sentences, those among the n that were corrupted", *found]
+    yield ["`audit`: spoiled sentences at the top of its list", *found]
     yield ["`audit`'s time, as a multiple of training's", *times]
 
 

@@ -156,8 +156,8 @@ def select(
     from tagkit.runtime.threads import Workers
 
     options = ReadOptions(**reading or {})
-    blocks = pools.blocks_given(tagger, pool, options)
-    labelled = pools.blocks_given(tagger, exclude, ReadOptions(encoding=options.encoding))
+    blocks = pools.blocks_given(tagger, pool, lambda files: pools.blocks_in(tagger, files, options))
+    labelled = pools.blocks_given(tagger, exclude, lambda files: pools.labelled_blocks(tagger, files, options))
     chosen = pools.select(tagger, blocks, tokens, labelled, Workers(threads), progress or (lambda read: None))
     return [pools.Selected.of(sentence, tagger) for sentence in chosen]
 

@@ -172,6 +172,7 @@ def _uses(text):
         + [[command, "-m", "input", text] for command in ("eval", "score", "explain")]
         + [
             ["inspect", "input"],
+            ["select", "-m", "input", "--tokens", "20", text],
             ["export", "input"],
             ["export", "input", "--to", "crfpp"],
             ["export", "input", "--to", "wapiti"],
@@ -251,7 +252,15 @@ def peer_cases(models, text):
     while True:
         Path("input").write_bytes(mutated(random.choice(seeds)))
         yield random.choice(
-            [_uses(text), ["import", "input", "-o", "out"], ["compat", "crf_test", "-v2", "-m", "input", TEXT]]
+            [
+                _uses(text),
+                ["import", "input", "-o", "out"],
+                ["compat", "crf_test", "-v2", "-m", "input", TEXT],
+                ["compat", "wapiti", "label", "-s", "-n", "2", "-m", "input", TEXT],
+                ["compat", "wapiti", "dump", "input"],
+                ["compat", "crfsuite", "tag", "-pl", "-m", "input", text],
+                ["compat", "crfsuite", "dump", "input"],
+            ]
         )
 
 

@@ -250,3 +250,11 @@ def test_export_writes_crfsuites_format_or_says_why_not(models):
     tagkit("train", "-m", "model", TRAIN)
     assert "--no-boundaries" in refusal("export", "model", "--to", "crfsuite")
     assert "a template" in refusal("export", models(), "--to", "crfsuite")
+
+
+def test_the_tagger_keeps_its_own_copy_of_the_sentence():
+    tagger, tokens = opened(pycrfsuite, MODEL), [token for token, _ in golden_sentences()[0]]
+    expected = marginals(opened(real, MODEL), tokens)[0, 0]
+    tagger.tag(tokens)
+    tokens[0].clear()
+    assert tagger.marginal(tagger.labels()[0].encode(), 0) == pytest.approx(expected, abs=1e-5)

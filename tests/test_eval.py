@@ -110,6 +110,7 @@ def test_agrees_with_conlleval_on_wnut(team, corpora):
 def test_the_three_forms_agree(ner_model):
     tagged = file(tagkit("tag", "-m", ner_model, TEST).stdout)
     by_model = tagkit_json("eval", "-m", ner_model, TEST)
+    assert by_model.pop("calibration")["of"] == "spans"  # which only a model can give
     assert (
         by_model == tagkit_json("eval", "--train", TRAIN, tagged) == tagkit_json("eval", "--train", TRAIN, TEST, tagged)
     )

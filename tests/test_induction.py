@@ -159,3 +159,13 @@ def test_the_beam_sampler_leaves_out_states_that_it_does_not_need():
     )
     right = sum(max(count for (own, _), count in found.items() if own == label) for label in {own for own, _ in found})
     assert right / found.total() > 0.95
+
+
+def test_induced_labels_are_scored_against_a_treebanks_own():
+    treebank = file(tagkit("convert", "--label", 1, "--to", "conllu", TEST).stdout, "treebank")
+    tagkit("train", "-m", "model", *SPECTRAL, "--states", 8, TRAIN)
+    expected = tagkit_json("eval", "-m", "model", "--label", 1, TEST)["induced"]
+    assert tagkit_json("eval", "-m", "model", treebank)["induced"] == expected
+    tagged = file(tagkit("tag", "-m", "model", treebank).stdout)
+    assert tagkit_json("eval", "--induced", treebank, tagged)["induced"] == expected
+    assert tagkit_json("eval", "--induced", tagged)["induced"] == expected

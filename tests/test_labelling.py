@@ -107,7 +107,7 @@ def test_audit_finds_each_kind_of_mistake():
     assert (edge["given"], edge["suggested"]) == (["B-PER", "O"], ["B-PER", "I-PER"])
     assert [each._asdict() for each in api.audit([first, second])] == suspects and first.read_bytes() == before
     assert tagkit_json("audit", "--top", 2, first, second)["suspects"] == suspects[:2]
-    assert "second:71  boundary" in tagkit("audit", first, second).stdout
+    assert "second:71  sentence 31  boundary" in tagkit("audit", first, second).stdout
     assert "also an input" in refusal("audit", "--html", first, first, status=2)
 
 
@@ -189,3 +189,33 @@ def test_select_takes_sentences_out_of_documents(ner_model, models):
     tagkit(*flags, "--to", "brat", "-o", "next.ann")
     assert Path("next.txt").read_text() == "Zorba Quill left Xanadu.\n"
     assert "not probabilities" in refusal("select", "-m", models("-a", "perceptron"), "--tokens", 5, TEST, status=2)
+
+
+def test_what_is_left_out_may_be_in_the_pools_form(ner_model):
+    pool = file("Zorba Quill left. It rained on\nXanadu.\n", "pool.txt")
+    flags = "select", "-m", ner_model, "--tokens", 50, "--format", "document", pool
+    assert len(records(*flags)) == 2 and not records(*flags, "--exclude", pool)
+    assert len(records(*flags, "--exclude", columns([[(word, "O") for word in ("Zorba", "Quill", "left", ".")]]))) == 1
+    assert "its name says JSON" in tagkit(*flags, file('{"text": "It rained."}', "next.jsonl")).stderr
+
+
+def test_unknown_labels_are_neither_wrong_nor_suspect():
+    hidden = [
+        [(word, "?" if (number + at) % 7 == 0 else label) for at, (word, label) in enumerate(rows)]
+        for number, rows in enumerate(SENTENCES)
+    ]
+    whole, partly = (api.train(hidden[:200], dev=dev[200:], unlabelled="?", keep="last") for dev in (SENTENCES, hidden))
+    assert partly.temperature == pytest.approx(whole.temperature, rel=0.2)
+    suspects = tagkit_json("audit", "--unlabelled", "?", columns(hidden))["suspects"]
+    assert suspects and not any("?" in each["given"] + each["suggested"] for each in suspects)
+
+
+def test_corrected_sentences_join_the_first_file(pos_model):
+    treebank = file(tagkit("convert", "--label", 1, "--to", "conllu", TRAIN).stdout, "treebank")
+    sheet = file("sentence,word,label,notes\n1,Zorb,INTJ,odd\n1,!,PUNCT,\n", "sheet")
+    for files in ([treebank, sheet], [sheet, treebank]):
+        assert not tagkit("train", "-q", "-m", "model", "-a", "baseline", *files).stderr
+        assert api.load("model").tag(["Zorb", "the"]) == ["INTJ", "DET"]
+    assert "are not those of" in refusal("train", "-m", "model", "-t", "pos", treebank, sheet)
+    tagkit("select", "-m", pos_model, "--tokens", 20, "--to", "doccano", "-o", "spans", TEST)
+    assert "has the plain tag" in tagkit("train", "-q", "-m", "model", "-a", "baseline", treebank, "spans").stderr

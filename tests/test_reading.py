@@ -395,3 +395,13 @@ def test_blank_labels_and_missing_sentence_breaks_are_named():
 )
 def test_json_that_is_not_json_lines_is_named(text, cause):
     assert cause in refusal("convert", file(text))
+
+
+def test_slips_with_files_get_the_remedy_that_fits(pos_model):
+    assert "after -m" in refusal("eval", pos_model, file("a X\n"))
+    assert "--format document" in refusal(
+        "train", "-m", "model", file("It rained all day\nand then\nshe left for Oslo\n")
+    )
+    text = "García X\nMuñoz X\nÉmile Y\nZoë Y\n"
+    assert "looks like UTF-8" in tagkit("convert", "--encoding", "cp1252", file(text)).stderr
+    assert not tagkit("convert", "--encoding", "cp1252", file(text.encode("cp1252"))).stderr

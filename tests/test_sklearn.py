@@ -124,6 +124,13 @@ def test_the_model_file_is_crfsuites():
         assert theirs.state_features_ == crf.state_features_
 
 
+def test_the_tagger_is_left_on_the_sentence_just_predicted():
+    X, y = dictionaries(TEST)
+    crf = CRF(max_iterations=5).fit(X, y)
+    assert 0 < crf.tagger_.probability(crf.predict_single(X[0])) < 1
+    assert crf.predict_marginals_single(X[1])[0]["O"] == crf.tagger_.marginal("O", 0)
+
+
 def test_a_trainer_class_of_the_users():
     class Counting(pycrfsuite.Trainer):
         def on_iteration(self, log, info):

@@ -181,3 +181,15 @@ def test_export_keeps_a_bonus_that_no_line_holds(tool):
     rows = [row[:2] for row in next(iter(api.read(TEXT)))]
     expected = api.load("model").marginals(rows, FREE)
     assert api.load("exported").marginals(rows) == [pytest.approx(row, abs=1e-5) for row in expected]
+
+
+@pytest.mark.parametrize("flags", [["-T", "maxent"], ["--me"]], ids=str)
+@pytest.mark.parametrize("patterns", ["u:%x[0,0]\nb:%x[0,1]", "*:%x[0,0]\nb", None], ids=repr)
+def test_models_without_transitions_can_be_used_and_continued(flags, patterns):
+    data = file("ua ux X\nub uy Y\n\nub ux Y\nua uy X\n")
+    first = objectives(
+        *flags, *(["-p", file(patterns, "patterns")] if patterns else []), *TO_THE_OPTIMUM, data, "first"
+    )
+    assert objectives("-m", "first", *TO_THE_OPTIMUM, data, "second")[-1] == first[-1]
+    for model, mode in product(("first", "second"), ([], ["--me"])):
+        assert wapiti("label", "-l", "-m", model, *mode, data).stdout.split() == list("XYYX")

@@ -7,6 +7,7 @@ from tagkit.cli.options import (
     FILE,
     POSITIVE,
     Command,
+    flag_for,
     json_option,
     option,
     quiet_option,
@@ -19,6 +20,7 @@ from tagkit.corpus.formats import files_read
 from tagkit.corpus.layout import ReadOptions
 from tagkit.errors import count
 from tagkit.runtime.files import check_writable, saving
+from tagkit.training.shared_options import UNLABELLED
 
 if TYPE_CHECKING:
     from tagkit.labelling.audit import Suspect
@@ -33,6 +35,7 @@ LISTED = 20  # on a terminal's page
 @json_option
 @option("--folds", type=click.IntRange(min=2), metavar="K", help="How many models to train. Default: 4.")
 @template_option
+@flag_for("unlabelled", UNLABELLED)
 @threads_option
 @quiet_option
 @reading_options
@@ -43,6 +46,7 @@ def command(
     as_json: bool,
     folds: int | None,
     template: str | None,
+    unlabelled: str | None,
     threads: int | None,
     reading: ReadOptions,
 ) -> None:
@@ -61,7 +65,7 @@ def command(
     from tagkit.training.algorithms import options_for
     from tagkit.training.train import data_for
 
-    options = options_for("crf", {"template": template, "threads": threads})
+    options = options_for("crf", {"template": template, "unlabelled": unlabelled, "threads": threads})
     with data_for(files, None, reading, options) as data, Bar("training", "model") as bar:
         findings = audit(data, options, folds, bar.show)
     suspects = findings.suspects[:top]
@@ -79,7 +83,8 @@ def command(
 
 
 def _described(suspect: "Suspect") -> str:
-    heading = f"{printable(suspect.file or '')}:{suspect.line}  {suspect.kind}  {suspect.score:.2f}"
+    place = f"{printable(suspect.file or '')}:{suspect.line}  sentence {suspect.sentence}"
+    heading = f"{place}  {suspect.kind}  {suspect.score:.2f}"
     sides = [["  given", *suspect.given], ["  suggested", *suspect.suggested]]
     return "\n".join(
         [click.style(heading, bold=True), f"  {printable(suspect.context)}", table(sides, left=len(sides[0]))]

@@ -20,7 +20,7 @@ from tagkit.cli.options import (
 from tagkit.corpus.corpus import Column, Corpus
 from tagkit.corpus.formats import files_read
 from tagkit.corpus.layout import Need, ReadOptions
-from tagkit.corpus.misreading import stray_labels
+from tagkit.corpus.misreading import constant_label, stray_labels
 from tagkit.corpus.reader import Reader, read_files
 from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import SCHEMES
@@ -102,6 +102,8 @@ def command(
         result["spans"]["errors"] = errors.span_errors(comparison)
     if flags["induced"] or data.induced:
         result["induced"] = induced_scores(comparison)
+        for problem in constant_label(gold):
+            log.warning("%s", problem)
     elif not data.alignment or data.alignment["labels"].correct:
         inputs.report_problems(gold, comparison)
     if flags["train"]:

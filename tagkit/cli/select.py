@@ -28,7 +28,13 @@ from tagkit.errors import count
 @click.argument("files", nargs=-1, type=FILE, metavar="[POOL]...")
 @model_option()
 @option("--tokens", type=POSITIVE, required=True, metavar="N", help="The most tokens to choose.")
-@option("--exclude", type=FILE, multiple=True, metavar="FILE", help="Leave out this file's sentences; may be repeated.")
+@option(
+    "--exclude",
+    type=FILE,
+    multiple=True,
+    metavar="FILE",
+    help="Leave out this file's sentences. Repeat it for each file.",
+)
 @to_option
 @output_option
 @bom_option
@@ -59,14 +65,11 @@ def command(
         raise click.UsageError("only one of the files can be stdin")
     destination = Destination(output, [*files, *exclude], [model])
     from tagkit.api import load
-    from tagkit.labelling.pool import blocks_in, prelabelled, select
+    from tagkit.labelling.pool import blocks_in, labelled_blocks, prelabelled, select
     from tagkit.runtime.threads import Workers
 
     tagger = load(model, device=device).placed(device, threads)
-    pool, labelled = (
-        blocks_in(tagger, files, reading),
-        blocks_in(tagger, exclude, ReadOptions(encoding=reading.encoding)),
-    )
+    pool, labelled = blocks_in(tagger, files, reading), labelled_blocks(tagger, exclude, reading)
     with Bar("reading", "token") as bar:
         chosen = select(tagger, pool, tokens, labelled, Workers(threads), bar.show)
     destination.write(chain([BOM_UTF8] if bom else [], prelabelled(tagger, chosen, to)))

@@ -244,15 +244,32 @@ class Corpus:
             [span.moved(offset) for part, offset in placed for span in part.lost_spans],
         )
 
+    def fitted_to(self, first: "Corpus") -> "Corpus":
+        """With another file's columns, for a model that reads only the words. What it lacks of them is left blank."""
+        schema, other = self.schema, first.schema
+        only_words = not (schema.features or other.features or self.attributes or first.attributes)
+        if not (only_words and self.tokens and schema.width != other.width and len(schema.label) == len(other.label)):
+            return self
+        if _name_other_tasks(schema, other):
+            return self
+        columns = [Column(np.zeros(self.tokens, np.int32), ["_"])] * other.width
+        for own, place in zip((schema.word, *schema.label), (other.word, *other.label), strict=True):
+            columns[place] = self.columns[own]
+        if len(other.label) == 1:
+            columns[other.label[0]] = self.labels
+        return replace(self, columns=columns, schema=other)
+
     def _arranged_as(self, first: "Corpus") -> "Corpus":
         """With its columns in the order of another file's. Those with names are matched by name."""
         if self.schema is first.schema:
             return self
         by_name = bool(self.schema.names and first.schema.names)
         own, wanted = (_keys_of(schema, by_name) for schema in (self.schema, first.schema))
-        labels = [[schema.name_of(column).lower() for column in schema.label] for schema in (self.schema, first.schema)]
-        other_task = by_name and labels[0] != labels[1] and set(LABEL_NAMES).isdisjoint(chain(*labels))
-        if sorted(own) != sorted(wanted) or (own != wanted and not by_name) or other_task:
+        if (
+            sorted(own) != sorted(wanted)
+            or (own != wanted and not by_name)
+            or _name_other_tasks(self.schema, first.schema)
+        ):
             shown = [", ".join(schema.names) if by_name else schema.width for schema in (self.schema, first.schema)]
             raise DataError(
                 f"its columns ({shown[0]}) are not those of {first.name} ({shown[1]}), or have other roles",
@@ -367,6 +384,14 @@ def _columns_of(sentences: list[Any]) -> list[Column]:
     for column in columns:
         "".join(column.values)
     return columns
+
+
+def _name_other_tasks(first: Schema, second: Schema) -> bool:
+    """As upos and xpos do. A name such as "label" fits any task."""
+    if not (first.names and second.names):
+        return False
+    labels = [[schema.name_of(column).lower() for column in schema.label] for schema in (first, second)]
+    return labels[0] != labels[1] and set(LABEL_NAMES).isdisjoint(chain(*labels))
 
 
 def _keys_of(schema: Schema, by_name: bool) -> list[str]:

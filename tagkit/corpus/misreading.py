@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,6 +21,21 @@ TOKENS_PER_VALUE = 20  # with fewer, a column may determine the label by chance
 SENTENCE_WORDS = 4  # a token with this many spaces between words is a sentence
 MOST_STRAYS = 5
 LOOKED_AT = 200  # sentences, for signs that hold for all of them or for none
+
+
+def tags_beside_spans(corpus: Corpus) -> Iterator[Problem]:
+    """Plain tags that have been through an annotation tool come back as spans of one token."""
+    labels, firsts = corpus.labels, [first for _, first in corpus.sources]
+    if not any(f"B-{label}" in labels.values for label in labels.values):
+        return
+    by_file = [set(labels.take(np.arange(*tokens)).values) for tokens in pairwise([*firsts, corpus.tokens])]
+    plain = {label for own in by_file if not any(label.startswith("B-") for label in own) for label in own}
+    if twin := next((label for label in sorted(plain) if f"B-{label}" in labels.values), None):
+        message = (
+            f"{quote('B-' + twin)} marks a span here, but another file has the plain tag {quote(twin)}, so the two "
+            "will be learned apart; send plain tags out as csv or conllu, not as spans"
+        )
+        yield Problem("tags beside spans", corpus.where_first(labels, f"B-{twin}"), message)
 
 
 def word_problems(corpus: Corpus) -> Iterator[Problem]:

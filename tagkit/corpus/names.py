@@ -1,7 +1,7 @@
 """What headers and JSON keys call things."""
 
 import re
-from collections.abc import Container, Sequence
+from collections.abc import Collection, Container, Sequence
 
 # In lower case, and in order of preference.
 WORD_NAMES = (
@@ -39,6 +39,14 @@ def names_a_prediction(name: str) -> bool:
 
 def names_gold(name: str) -> bool:
     return not _GOLD_WORDS.isdisjoint(_words_in(name)) and "case" not in name.lower()
+
+
+def induced_names(states: int) -> list[str]:
+    return [f"C{state:0{len(str(states))}}" for state in range(1, states + 1)]
+
+
+def are_induced(labels: Collection[str]) -> bool:
+    return bool(labels) and all(re.fullmatch(r"C[0-9]+", label) for label in labels)
 
 
 def free_name(wanted: str, taken: Container[str]) -> str:

@@ -5,6 +5,7 @@ Everything is decided by the bytes alone, never by a file's name or by how a pip
 
 import codecs
 import io
+import logging
 import os
 import re
 import select
@@ -19,15 +20,18 @@ import numpy as np
 from tagkit import limits
 from tagkit.errors import DataError, LimitError, UsageError, quote
 from tagkit.runtime.arrays import as_bytes
-from tagkit.runtime.files import FileName
+from tagkit.runtime.files import MODEL_MAGIC, FileName
 
 Source = FileName | IO[Any]
+
+log = logging.getLogger("tagkit")
 
 BLOCK_BYTES = 2 << 20
 PAUSE_SECONDS = 0.001  # a pipe silent for this long has paused, and what came so far is passed on
 SMALL_BYTES = 4096  # programs buffer at least this much, so whoever wrote less is probably waiting for an answer
 
 TABLE_MAGIC = (b"PAR1\x15", b"ARROW1\0\0", b"\xff\xff\xff\xff")
+_A_MODEL = "a model"
 _MAGIC = {
     b"\x1f\x8b": "gzip",
     b"\xfd7zXZ\x00": "xz",
@@ -35,6 +39,7 @@ _MAGIC = {
     b"PK\x03\x04": "a zip archive or a spreadsheet workbook",
     b"\xd0\xcf\x11\xe0": "a spreadsheet workbook",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
+    MODEL_MAGIC: _A_MODEL,
     **dict.fromkeys(TABLE_MAGIC, "a Parquet or Arrow file"),
 }
 _MARKS = {
@@ -130,6 +135,8 @@ class TextStream:
                 yield head
                 yield from iter(read, b"")
                 return
+            if not mark and self._line == 1 and _is_plainly_utf8(head):
+                log.warning("%s looks like UTF-8, but --encoding reads every file as %s", self.name, self.encoding)
             decoder = codecs.getincrementaldecoder(self.encoding)()
             while True:
                 state = decoder.getstate()
@@ -155,6 +162,8 @@ class TextStream:
         if self.takes_tables and raw.head.startswith(TABLE_MAGIC):
             self.table = b"".join(iter(raw.available, b""))
             return raw.available
+        if kind == _A_MODEL:
+            raise DataError("this is a model, not text", "A model goes after -m.", self.name)
         if kind not in ("gzip", "bzip2", "xz"):
             raise DataError(f"this is {kind}, not text", "Unpack it, or save the sheet as CSV UTF-8.", self.name)
         self.compression = kind
@@ -188,7 +197,7 @@ class TextStream:
         byte = f"byte 0x{error.object[error.start]:02x}" if isinstance(error, UnicodeDecodeError) else "the text"
         return DataError(
             f"{byte} is not valid {self.encoding.removesuffix('-sig').upper()}",
-            "Name the file's encoding with --encoding, such as latin-1, cp1252, gb18030 or euc-jp.",
+            "Name the file's encoding with --encoding, such as latin-1, cp1252 or euc-jp; or save it as UTF-8.",
             self._where(before),
         )
 
@@ -247,6 +256,15 @@ def arriving(source: Source) -> Iterator[bytes]:
     """Raw bytes, as soon as they come."""
     with ExitStack() as stack:
         yield from iter(_Prefixed(_opened(source, stack)).available, b"")
+
+
+def _is_plainly_utf8(head: bytes) -> bool:
+    """Text in another encoding is seldom valid UTF-8 for more than a character or two."""
+    try:
+        text = codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return False
+    return "\0" not in text and len(text) - len(text.encode("ascii", "ignore")) > 3
 
 
 def extends_ascii(encoding: str) -> bool:

@@ -9,6 +9,7 @@ for a missed span and weak evidence for a spurious one.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ import numpy as np
 from tagkit.corpus.corpus import Column, Corpus
 from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import Scheme, convert_scheme
+from tagkit.corpus.spelling import OUTSIDE
 from tagkit.errors import UsageError, count
 from tagkit.evaluation.scores import Comparison, matched
 from tagkit.models.tagger import DEFAULT, Tagger
@@ -23,6 +25,7 @@ from tagkit.runtime.arrays import Doubles, Offsets, pick_runs
 from tagkit.runtime.threads import Workers
 from tagkit.training.checks import check
 from tagkit.training.options import Options, Storage
+from tagkit.training.targets import near_any, unknown_tokens
 from tagkit.training.train import train
 from tagkit.training.trainer import Data, Monitor
 
@@ -67,15 +70,18 @@ def audit(data: Data, options: Options, folds: int | None, progress: Callable[[i
         raise UsageError(
             f"{count(len(corpus), 'sentence')} cannot make {count(folds, 'fold')}", "Give more text, or check --folds."
         )
-    scheme = detect_scheme(corpus.labels, corpus.starts)
-    given = corpus.labels
-    if scheme:  # how a span is spelled is for `check` to judge
+    unknown = unknown_tokens(corpus, options.unknown_label())
+    given = corpus.labels.mapped(lambda label: OUTSIDE if label == options.unknown_label() else label)
+    scheme, training = detect_scheme(given, corpus.starts), corpus
+    if scheme and not unknown.any():  # how a span is spelled is for `check` to judge
         given = convert_scheme(given, corpus.starts, scheme, scheme)
-    training = corpus.with_labels(given) if scheme else corpus
+        training = corpus.with_labels(given)
     suggested, odds = _held_out(Data.of(training, encoding=data.encoding), options, folds, progress)
     comparison = Comparison(given, suggested, corpus.starts, scheme=scheme)
-    disputes = _span_disputes(comparison) if scheme else _tag_disputes(comparison)
-    suspects = [_suspect(corpus, comparison, dispute, odds) for dispute in disputes]
+    disputes = list(_span_disputes(comparison) if scheme else _tag_disputes(comparison))
+    extents = np.array([dispute[:2] for dispute in disputes], np.int64).reshape(-1, 2)
+    is_open = near_any(extents, unknown) if scheme else unknown[extents[:, 0]]
+    suspects = [_suspect(corpus, comparison, dispute, odds) for dispute in compress(disputes, ~is_open)]
     return Findings(corpus, scheme, sorted(suspects, key=lambda suspect: -suspect.score))
 
 

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice, pairwise
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from tagkit.corpus.reader import Parser
 from tagkit.corpus.stream import Source
 from tagkit.corpus.text.passages import Passage, by_sentence
 from tagkit.corpus.writer import Output
-from tagkit.errors import DataError, UsageError
+from tagkit.errors import DataError, TagkitError, UsageError
 from tagkit.labelling.choice import OVERHEAD, Candidate, Shortlist, plain
 from tagkit.models.tagger import DEFAULT, Tagger
 from tagkit.runtime.threads import Workers
@@ -60,8 +61,10 @@ class Selected(NamedTuple):
         return cls(chosen.number, chosen.corpus.words.strings(), tagger.predict(chosen.corpus).strings())
 
 
-def blocks_given(tagger: Tagger, given: Any, reading: ReadOptions) -> Iterator[PoolBlock]:
-    """From a corpus, one or more files, or sentences."""
+def blocks_given(
+    tagger: Tagger, given: Any, read: Callable[[list[Source]], Iterator[PoolBlock]]
+) -> Iterator[PoolBlock]:
+    """From a corpus, sentences, or one or more files, which go to `read`."""
     if isinstance(given, Corpus):
         for first in range(0, len(given), SENTENCES_AT_ONCE):
             numbers = np.arange(first, min(first + SENTENCES_AT_ONCE, len(given)))
@@ -70,7 +73,7 @@ def blocks_given(tagger: Tagger, given: Any, reading: ReadOptions) -> Iterator[P
     items: Iterator[Any] = iter([given] if isinstance(given, str | os.PathLike) else given)
     while some := list(islice(items, SENTENCES_AT_ONCE)):
         if all(isinstance(item, str | os.PathLike) for item in some):
-            yield from blocks_in(tagger, some, reading)
+            yield from read(some)
         elif not all(map(len, some)):
             raise DataError("a sentence is empty, so the others would be numbered wrongly", "Leave it out.")
         else:
@@ -82,11 +85,24 @@ def blocks_in(tagger: Tagger, sources: Iterable[Source], reading: ReadOptions) -
     for source in sources:
         reader = tagger.open(source, reading)
         reader.parser = replace(reader.parser, block_bytes=block_bytes)
-        for number, block in enumerate(reader.blocks()):
-            if not number:
-                for problem in tagging_problems(block.corpus, tagger.schema, tagger.model.columns, set(tagger.labels)):
-                    log.warning("%s", problem)
-            yield PoolBlock(block, reader.parser)
+        yield from (PoolBlock(block, reader.parser) for block in reader.blocks())
+
+
+def labelled_blocks(tagger: Tagger, sources: Iterable[Source], reading: ReadOptions) -> Iterator[PoolBlock]:
+    """A file to leave out may be in the pool's form or in its own, so it is read in both ways where they differ."""
+    for source in sources:
+        can_be_read_twice = (
+            isinstance(source, str | os.PathLike) and Path(source).exists() and not Path(source).is_fifo()
+        )
+        ways = dict.fromkeys([reading, ReadOptions()] if can_be_read_twice else [reading])
+        faults = []
+        for way in ways:
+            try:
+                yield from blocks_in(tagger, [source], way)
+            except TagkitError as error:
+                faults.append(error)
+        if len(faults) == len(ways):
+            raise faults[0]
 
 
 def select(
@@ -103,10 +119,15 @@ def select(
     decoder, shortlist = tagger.decoder(DEFAULT, marginals=True), Shortlist(tokens)
     known = {text for each in labelled for text in _fingerprints(each.block.corpus)}
     sentences_read = tokens_read = 0
+    checked = set[str]()  # the files
     for block, parser in pool:
         corpus = block.corpus
         if not corpus.tokens:
             continue
+        if parser and parser.name not in checked:
+            checked.add(parser.name)
+            for problem in tagging_problems(corpus, tagger.schema, tagger.model.columns, set(tagger.labels)):
+                log.warning("%s", problem)
         doubts = 1 - decoder.analyse(tagger.aligned(corpus), workers=workers).marginals.max(axis=1).clip(0, 1)
         bounds = np.add.reduceat(doubts, corpus.starts[:-1]) / (np.diff(corpus.starts) + OVERHEAD)
         words, texts = _words(corpus), _fingerprints(corpus) if known else []

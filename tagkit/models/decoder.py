@@ -36,7 +36,7 @@ class Decoding:
     beam: int | None = None  # keep this many states at each token
     exact: bool = False  # never prune, even where the model does by default
     dictionary: Mapping[str, Sequence[str]] | None = None  # the only labels that some words may have
-    min_probability: float = 0.0  # drop the spans that are less likely than this
+    min_probability: float = field(default=0.0, repr=False)  # drop the spans that are less likely than this
 
     def __post_init__(self) -> None:
         if self.beam is not None and self.beam < 1:

@@ -18,6 +18,7 @@ from tagkit.features.default_templates import is_default
 from tagkit.models.tagger import DEFAULT, Tagger
 from tagkit.runtime.threads import Workers
 from tagkit.training.options import Calibrated, Options
+from tagkit.training.targets import near_any, unknown_tokens
 
 TEMPERATURES = 0.5, 8.0
 SPREAD = 0.5  # of the prior on the temperature's logarithm, which keeps a few sentences from moving it far
@@ -35,7 +36,7 @@ def calibrated(tagger: Tagger, dev: Corpus | None, options: Options) -> Tagger:
     has_own_features = template is not None and not is_default(template)
     if options.calibrate is False or (options.calibrate is None and has_own_features):
         return tagger
-    temperature = _best_temperature(tagger, _sample(dev, tagger.label_set.states), Workers(options.threads))
+    temperature = _best_temperature(tagger, _sample(dev, tagger.label_set.states), options)
     return replace(tagger, temperature=temperature, training=tagger.training | {"temperature": temperature})
 
 
@@ -44,17 +45,20 @@ def _sample(dev: Corpus, states: int) -> Corpus:
     return dev.select(np.arange(0, len(dev), step)) if step > 1 else dev
 
 
-def _best_temperature(tagger: Tagger, dev: Corpus, workers: Workers) -> float:
+def _best_temperature(tagger: Tagger, dev: Corpus, options: Options) -> float:
     """The one under which it is likeliest that just these predictions are right."""
     corpus, labels = tagger.aligned(dev), tagger.label_set
+    workers = Workers(options.threads)
     scorer = cache(tagger.model.scorer(corpus))
     path = tagger.decoder(DEFAULT).analyse(corpus, None, workers, scorer).paths[0]
     comparison = Comparison(dev.labels, Column(path, labels.names), dev.starts, scheme=labels.scheme)
-    right = outcomes(comparison, of_spans=bool(labels.scheme))
+    unknown = unknown_tokens(dev, options.unknown_label())
+    judged = ~(near_any(comparison.predicted_spans, unknown) if labels.scheme else unknown)
+    right = outcomes(comparison, of_spans=bool(labels.scheme))[judged]
 
     def loss(log_temperature: float) -> float:
         decoder = replace(tagger.decoder(DEFAULT, marginals=True), temperature=math.exp(log_temperature))
-        shares = decoder.confidence(corpus, path, workers, scorer).clip(1 - SUREST, SUREST)
+        shares = decoder.confidence(corpus, path, workers, scorer)[judged].clip(1 - SUREST, SUREST)
         return float(-np.log(np.where(right, shares, 1 - shares)).sum() + (log_temperature / SPREAD) ** 2 / 2)
 
     low, high = map(math.log, TEMPERATURES)

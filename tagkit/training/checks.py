@@ -5,7 +5,14 @@ import logging
 from tagkit.corpus.corpus import Corpus, Schema
 from tagkit.corpus.formats import FORMATS
 from tagkit.corpus.lint import Problem, label_problems
-from tagkit.corpus.misreading import answers_among, constant_label, numbers_as_labels, stray_labels, word_problems
+from tagkit.corpus.misreading import (
+    answers_among,
+    constant_label,
+    numbers_as_labels,
+    stray_labels,
+    tags_beside_spans,
+    word_problems,
+)
 from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.spelling import OUTSIDE
 from tagkit.errors import DataError, count
@@ -42,7 +49,7 @@ def _label_problems(corpus: Corpus, unknown: str | None) -> list[Problem]:
     if scheme := detect_scheme(known, corpus.starts):
         named = {problem.where for problem in problems}
         problems += [problem for problem in stray_labels(corpus, known, scheme) if problem.where not in named]
-    return [*constant_label(corpus), *problems]
+    return [*constant_label(corpus), *tags_beside_spans(corpus), *problems]
 
 
 def check_columns(corpus: Corpus, read: list[int], options: Options) -> None:

@@ -14,7 +14,7 @@ from tagkit.corpus.schemes import Scheme, SpanLabels, convert_scheme, neighbours
 from tagkit.corpus.spelling import BARE, OUTSIDE, USUAL
 from tagkit.errors import DataError, LimitError, UsageError, count, quote
 from tagkit.models.labels import LabelSet
-from tagkit.runtime.arrays import Ids
+from tagkit.runtime.arrays import Bools, Ids, Offsets, offsets_of
 from tagkit.training.options import Options
 from tagkit.training.text import Shard, Text
 from tagkit.training.trainer import Data
@@ -67,7 +67,7 @@ def find_targets(
     if unlabelled is not None and not hides:
         log.warning("--unlabelled has no effect: no token has the label %s", quote(unlabelled))
     known = Column(column.ids, [OUTSIDE if value == unlabelled else value for value in column.values]).mapped(str)
-    hidden = np.array([value == unlabelled for value in column.values])[column.ids]
+    hidden = unknown_tokens(corpus, unlabelled)
     names = sorted({*cells, *(base.names if base else ())} - {unlabelled})
     _check_plausible(corpus, names)
 
@@ -86,6 +86,16 @@ def find_targets(
     if labels.states > limits.LABELS:
         raise LimitError(f"as BIOES these labels are past the limit of {limits.LABELS:,}", "Pass --no-bioes.")
     return Targets(labels, hides)
+
+
+def unknown_tokens(corpus: Corpus, unlabelled: str | None) -> Bools:
+    return np.array([label == unlabelled for label in corpus.labels.values], bool)[corpus.labels.ids]
+
+
+def near_any(spans: Offsets, marked: Bools) -> Bools:
+    """Whether each span holds a marked token, or has one beside it, which could belong to it."""
+    before = offsets_of(marked)
+    return np.asarray(before[(spans[:, 1] + 1).clip(max=len(marked))] > before[(spans[:, 0] - 1).clip(0)])
 
 
 def _spelled(corpus: Corpus, scheme: Scheme | None) -> Column:

@@ -61,7 +61,7 @@ def data_for(given: Given, dev: Given | None, reading: ReadOptions, options: Opt
         elif storage.memory is not None:
             text = Text.on_disk(_in_pieces(given, reading, need), storage.scratch)
         else:
-            text = Text.in_memory(given if isinstance(given, Corpus) else read_files(given, reading, need))
+            text = Text.in_memory(given if isinstance(given, Corpus) else _read_whole(given, reading, need, options))
         corpus = _with_splitting(with_useful_features(text.sample.corpus))
         text = replace(text, sample=text.sample._replace(corpus=corpus))
         if dev is not None and not isinstance(dev, Corpus):
@@ -111,6 +111,15 @@ def fit(dataset: Dataset, options: Options, monitor: Monitor = UNWATCHED) -> Tag
     earlier = options.starting_model()
     words = dict.fromkeys([*sorted(earlier.vocabulary if earlier else ()), *text.words()])
     return replace(tagger, training=summary, known_words=container.packed(list(words)))
+
+
+def _read_whole(files: Sequence[Source], reading: ReadOptions, need: Need, options: Options) -> Corpus:
+    """Files need not share the columns that nothing will read, as a treebank and a corrected sheet do not."""
+    parts = [Reader(file, reading, need).read() for file in files]
+    if not (options.starting_model() or (isinstance(options, Linear) and options.template)):
+        first = next((part for part in parts if part.tokens), parts[0])
+        parts = [part.fitted_to(first) for part in parts]
+    return Corpus.concatenate(parts)
 
 
 def _reads_as_wapiti(options: Options) -> bool:

@@ -161,12 +161,17 @@ class Tagger:
         return size * len(linear.vocabulary[0]) + size * size * (len(linear.vocabulary[1]) + has_own_transitions)
 
     def x(self, token: int, column: int) -> str:
+        if min(token, column) < 0:
+            raise IndexError(f"there is no column {column} at token {token}")
         return self._rows[token][column]
 
     def yname(self, label: int) -> str:
+        if label < 0:
+            raise IndexError(f"there is no label {label}")
         return self._names[label]
 
     def y(self, token: int) -> int:
+        self._check(token, 0)
         return int(self._parsed().path[token])
 
     result = y
@@ -179,7 +184,9 @@ class Tagger:
         marginals, log_z = self._parsed().sums
         if token is None:
             return math.exp(min(self._parsed().score - log_z.item(), 0))
-        return float(marginals[:, : self.ysize()][token, self.y(token) if label is None else label])
+        label = self.y(token) if label is None else label
+        self._check(token, label)
+        return float(marginals[token, label])
 
     def Z(self) -> float:
         """Its logarithm; or 0, without -v or -n."""

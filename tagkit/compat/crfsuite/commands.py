@@ -16,6 +16,7 @@ from tagkit.compat.performance import Performance
 from tagkit.compat.training import given_labels
 from tagkit.corpus.corpus import Column, Corpus
 from tagkit.corpus.formats.crfsuite import SCHEMA, attributes_of, refuse_weights, unescaped
+from tagkit.errors import ModelError
 from tagkit.models.decoder import Analysis, Decoder
 from tagkit.models.tagger import Tagger
 from tagkit.runtime.arrays import Array
@@ -69,6 +70,8 @@ def learn(files: Sequence[str], settings: Settings, grouping: Groups, saves: boo
 
 
 def tag(tagger: Tagger, file: str, shown: Shown) -> Iterator[bytes]:
+    if not tagger.model.template or tagger.model.template.dialect != "crfsuite":
+        raise ModelError("this model reads words, not ready-made attributes", "Use it with `tagkit tag`.")
     weighed = shown.probability or shown.marginal or shown.marginal_all
     decoder = Decoder(tagger.model, replace(tagger.label_set, enforced=False), marginals=weighed)
     performance, began = Performance(tagger.labels), time.monotonic()

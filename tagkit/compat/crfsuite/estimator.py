@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from tagkit.compat.crfsuite.items import Sentence
+from tagkit.compat.crfsuite.items import Sentence, tokens_of
 from tagkit.compat.crfsuite.opened import OpenedModel
 from tagkit.compat.pycrfsuite import Tagger, Trainer
 from tagkit.compat.pycrfsuite._logparser import TrainLogParser
@@ -122,13 +122,15 @@ class CRF(_Estimator):
         return np.array(self._fitted().labels_of(X), dtype=object)
 
     def predict_single(self, xseq: Sentence) -> list[str]:
-        return self._fitted().labels_of_one(xseq)
+        return self._open_tagger().tag(xseq)
 
     def predict_marginals(self, X: Iterable[Sentence]) -> Array:
         return np.array(self._fitted().marginals_of(X), dtype=object)
 
     def predict_marginals_single(self, xseq: Sentence) -> list[dict[str, float]]:
-        return self._fitted().marginals_of([xseq])[0]
+        tokens = tokens_of(xseq)
+        self._open_tagger().set(tokens)
+        return self._fitted().marginals_of([tokens])[0]
 
     def score(self, X: Iterable[Sentence], y: Iterable[Sequence[str]]) -> float:
         """Token accuracy, from 0 to 1."""
@@ -201,9 +203,12 @@ class CRF(_Estimator):
         register_with_eli5()
 
     def _fitted(self) -> OpenedModel:
+        return self._open_tagger().model
+
+    def _open_tagger(self) -> Tagger:
         if self.tagger_ is None:
             raise ValueError("this CRF is not fitted yet; call fit(), or give an existing model_filename")
-        return self.tagger_.model
+        return self.tagger_
 
     def _trainers_parameters(self) -> dict[str, Any]:
         names = [field.name for field in fields(CRF) if field.name not in _NOT_FOR_THE_TRAINER]

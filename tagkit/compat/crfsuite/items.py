@@ -48,6 +48,11 @@ def tokens_of(sentence: Sentence) -> Sequence[Any]:
     return list(sentence.items() if is_peers else sentence)
 
 
+def copy_of(sentence: Sentence) -> list[Any]:
+    """Its tokens, safe from what the caller does with them later."""
+    return [token.copy() if isinstance(token, dict) else list(token) for token in tokens_of(sentence)]
+
+
 class Collector(dict[Any, int]):
     """Gathers sentences into a corpus. It numbers the distinct items, so Python code runs only for a new one."""
 
@@ -66,7 +71,7 @@ class Collector(dict[Any, int]):
     def add(self, sentence: Sentence, labels: Iterable[str] | None = None) -> None:
         """A sentence that is refused leaves no trace."""
         tokens = tokens_of(sentence)
-        named = [""] * len(tokens) if labels is None else list(map(_string, labels))
+        named = [""] * len(tokens) if labels is None else list(map(string_of, labels))
         if len(named) != len(tokens):
             sizes = f"|x| = {len(tokens)}, |y| = {len(named)}"
             raise ValueError(f"the numbers of items and labels differ in sentence {len(self.lengths)}: {sizes}")
@@ -123,15 +128,15 @@ class AttributeMemo(dict[Any, bytes]):
 def attribute_of(item: Any) -> tuple[str, float]:
     """The name and the value of a string from a list, or of a pair from a dictionary."""
     if not isinstance(item, tuple):
-        return _string(item), 1.0
+        return string_of(item), 1.0
     key, value = item
     if isinstance(value, str | bytes):
-        return f"{_string(key)}:{_string(value)}", 1.0
+        return f"{string_of(key)}:{string_of(value)}", 1.0
     if not hasattr(value, "__float__"):
         raise TypeError(f"the feature {key!r} is {value!r}; use a string, a number, a boolean, a list or a dictionary")
     if not abs(float(value)) < LARGEST_VALUE:
         raise ValueError(f"the feature {key!r} is not a finite number")
-    return _string(key), float(value)
+    return string_of(key), float(value)
 
 
 def _flat(token: Any) -> list[Any]:
@@ -146,10 +151,10 @@ def _flattened(key: Any, value: Any) -> Iterator[tuple[Any, Any]]:
         yield key, value
         return
     for inner, item in value.items() if isinstance(value, dict) else zip(value, repeat(1.0)):
-        yield from _flattened(f"{_string(key)}:{_string(inner)}", item)
+        yield from _flattened(f"{string_of(key)}:{string_of(inner)}", item)
 
 
-def _string(text: Any) -> str:
+def string_of(text: Any) -> str:
     """As in CRFsuite, a string ends at a zero byte."""
     if type(text) is str and "\0" not in text:
         return text

@@ -8,7 +8,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, Self
 
-from tagkit.compat.crfsuite.items import Sentence, tokens_of
+from tagkit.compat.crfsuite.items import Sentence, copy_of, string_of
 from tagkit.compat.crfsuite.model import dumped
 from tagkit.compat.crfsuite.opened import Info, OpenedModel
 from tagkit.corpus.corpus import Column
@@ -16,7 +16,7 @@ from tagkit.runtime.files import FileName
 
 
 class Tagger:
-    """It remembers the latest sentence, so each thread needs its own."""
+    """It remembers the latest sentence, so threads that ask for probabilities each need their own."""
 
     _opened: OpenedModel | None = None
     _sentence: Sequence[Any] = ()
@@ -50,15 +50,17 @@ class Tagger:
     def set(self, xseq: Sentence) -> None:
         """Make this the sentence that `tag`, `probability` and `marginal` are about."""
         _ = self.model
-        self._sentence, self._marginals = tokens_of(xseq), None
+        self._sentence, self._marginals = copy_of(xseq), None
 
     def tag(self, xseq: Sentence | None = None) -> list[str]:
-        if xseq is not None:
-            self.set(xseq)
-        return self.model.labels_of_one(self._sentence)
+        if xseq is None:
+            return self.model.labels_of_one(self._sentence)
+        sentence = self._sentence = copy_of(xseq)  # a local name, since another thread may set the other
+        self._marginals = None
+        return self.model.labels_of_one(sentence)
 
     def probability(self, yseq: Iterable[str]) -> float:
-        labels = Column.of(yseq)
+        labels = Column.of(map(string_of, yseq))
         if len(labels) != len(self._sentence):
             raise ValueError(f"the sentence has {len(self._sentence)} items, but there are {len(labels)} labels")
         for label in labels.values:
@@ -67,6 +69,7 @@ class Tagger:
         return math.exp(self.model.log_probability(self._sentence, path)) if len(path) else 0.0
 
     def marginal(self, y: str, pos: int) -> float:
+        y = string_of(y)
         self._check_label(y)
         if not 0 <= pos < len(self._sentence):
             raise ValueError(f"the position {pos} is outside the sentence, which has {len(self._sentence)} items")

@@ -23,6 +23,7 @@ class Shape:
 
     columns: int | None  # that the patterns read; None if each column is a ready-made feature
     each_line: bool  # whether each line is a sentence of its own
+    is_prefixed: bool  # whether each ready-made feature has a u put before it, as in a model trained with --me
 
     def corpus(self, sentences: Sentences, labelled: bool) -> Corpus:
         rows = self._rows(sentences, labelled)
@@ -46,7 +47,7 @@ class Shape:
         return rows
 
     def _attributes(self, rows: list[list[bytes]]) -> Attributes:
-        if self.each_line:
+        if self.is_prefixed:
             rows = [[b"u" + cell for cell in row] for row in rows]
         else:
             rows = [[cell for cell in row if cell.startswith(b"u")] for row in rows]

@@ -34,8 +34,8 @@ class Labeller:
     def __init__(self, model: Contents, where: str, arguments: Arguments) -> None:
         self._tagger, self._names, self._arguments = model.tagger(where), model.labels, arguments
         columns = max(self._tagger.model.columns, default=0) + 1 if model.patterns else None
-        self._shape = Shape(columns, model.each_line or arguments.each_line)
-        self._has_ready_made_transitions = not model.patterns and TRANSITIONS in model.names
+        self._shape = Shape(columns, model.each_line or arguments.each_line, is_prefixed=model.each_line)
+        self._has_ready_made_transitions = not (model.patterns or self._shape.each_line) and TRANSITIONS in model.names
         self.performance = Performance(self._tagger.labels)
 
     def label(self, file: str) -> Iterator[bytes]:

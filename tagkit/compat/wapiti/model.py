@@ -60,6 +60,9 @@ class Contents:
     @classmethod
     def of(cls, peer: PeerModel, each_line: bool = False) -> "Contents":
         size, rows, edges = len(peer.labels), peer.sparse_rows, peer.edges
+        has_patterns = peer.dialect == "wapiti"
+        if each_line and has_patterns:
+            peer = replace(peer, names=[b"u" + name for name in peer.names])
         names = list(dict.fromkeys(peer.names + peer.edge_names))
         firsts = dict(zip(names, _first_places(names, size).tolist(), strict=False))
         row_firsts = np.array([firsts[name] for name in peer.names], np.int64)
@@ -73,10 +76,7 @@ class Contents:
         kind = "crf"
         if peer.local:
             kind = "memm" if edges.values.any() else "maxent"
-        has_patterns = peer.dialect == "wapiti"
         patterns, last_column = (peer.lines, peer.schema.width - 1) if has_patterns else ([], 0)
-        if each_line and has_patterns:
-            names = [b"u" + name for name in names]
         return cls(kind, each_line, patterns, last_column, peer.labels, names, places[order], values[order])
 
     def tagger(self, where: str) -> Tagger:

@@ -15,7 +15,7 @@ from tagkit.compat.wapiti.model import Contents, load
 from tagkit.corpus.corpus import Corpus, Schema
 from tagkit.corpus.stream import arriving
 from tagkit.errors import DataError, UsageError
-from tagkit.features.dialects import attribute_template, parse_template
+from tagkit.features.dialects import attribute_template, extractor_for, parse_template
 from tagkit.features.template import Template
 from tagkit.training.algorithms import options_for
 from tagkit.training.linear.fitting import weight_count
@@ -48,7 +48,8 @@ def train(data: str, arguments: Arguments, say: Callable[[str], None]) -> Conten
     sentences, patterns = read_sentences(data, is_blank), _patterns(arguments.pattern, earlier)
     encoding = "utf-8" if is_utf8(b" ".join([patterns, *sentences.tokens()])) else ""
     template = _template(decoded(patterns), arguments, encoding) if patterns or arguments.pattern else None
-    shape = Shape(max(template.columns, default=0) + 1 if template else None, arguments.each_line)
+    columns = max(template.columns, default=0) + 1 if template else None
+    shape = Shape(columns, arguments.each_line, is_prefixed=arguments.each_line)
     corpus = shape.corpus(sentences, labelled=True)
     held_out = shape.corpus(read_sentences(arguments.devel, is_blank), labelled=True) if arguments.devel else corpus
     for text in (corpus, held_out):
@@ -57,6 +58,8 @@ def train(data: str, arguments: Arguments, say: Callable[[str], None]) -> Conten
     if template is None:
         linked = not arguments.each_line and check_features(sentences)
         template = replace(attribute_template(encoding), transitions="B" if linked else "")
+    if arguments.kind == "maxent" or arguments.each_line:  # no label sees another, so these have nothing to weigh
+        template = replace(template, edges=[], transitions="")
 
     options = _options(arguments, template, earlier, corpus.schema)
     labels = dict.fromkeys([*(options.init.labels if options.init else ()), *given_labels(corpus).values])
@@ -68,7 +71,7 @@ def train(data: str, arguments: Arguments, say: Callable[[str], None]) -> Conten
     peer = taken_apart(training.fit(lines.report, lines.settled))
     if shape.columns is None:
         peer = replace(peer, edge_names=[TRANSITIONS] * len(peer.edge_names))
-    return replace(Contents.of(peer, arguments.each_line), kind=arguments.kind)
+    return replace(Contents.of(peer, arguments.each_line), kind=arguments.kind, last_column=(columns or 1) - 1)
 
 
 def _patterns(file: str | None, earlier: Contents | None) -> bytes:
@@ -81,10 +84,7 @@ def _patterns(file: str | None, earlier: Contents | None) -> bytes:
 
 def _template(text: str, arguments: Arguments, encoding: str) -> Template:
     name = arguments.pattern or arguments.model or ""
-    template = parse_template(text, name, Schema(limits.COLUMNS), dialect="wapiti", encoding=encoding)
-    if arguments.kind == "maxent" or arguments.each_line:  # no label sees another, so these have nothing to weigh
-        return replace(template, edges=[], transitions="")
-    return template
+    return parse_template(text, name, Schema(limits.COLUMNS), dialect="wapiti", encoding=encoding)
 
 
 def _options(arguments: Arguments, template: Template, earlier: Contents | None, schema: Schema) -> Linear:
@@ -98,7 +98,10 @@ def _options(arguments: Arguments, template: Template, earlier: Contents | None,
         "tolerance": LEAST_GAIN,
     }
     if earlier:
-        values["init"] = replace(earlier.tagger(arguments.model or ""), schema=schema)
+        tagger = earlier.tagger(arguments.model or "")
+        model = tagger.model.as_linear()
+        assert model
+        values["init"] = replace(tagger, model=replace(model, extractor=extractor_for(template)), schema=schema)
     else:
         values["template"] = template
     if arguments.kind == "memm":

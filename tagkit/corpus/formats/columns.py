@@ -124,10 +124,11 @@ def _misfit(layout: Layout, text: str, found: int, where: str) -> DataError:
     elif found < layout.width:
         remedy = "Every token needs every column: fill an empty one with _, and end sentences with a blank line."
     elif layout.separator == " ":
-        remedy = (
-            "If a token holds a space, put tabs between columns (and pass --separator tab). "
-            "For text with one sentence a line, pass --format text, raw or slash."
-        )
+        remedy = "If a token holds a space, put tabs between columns (and pass --separator tab)."
     else:
         remedy = "Remove the stray tab, or give every token the same columns."
+    if layout.separator == " ":
+        remedy += (
+            "\nFor running text, pass --format document. For one sentence a line, pass --format text, raw or slash."
+        )
     return DataError(cause, remedy, where)

@@ -18,8 +18,9 @@ from tagkit.corpus.formats.notations import Parseme
 from tagkit.corpus.formats.opening import Opening
 from tagkit.corpus.formats.scanning import ScannedBlock, Scanner, whole_sentences
 from tagkit.corpus.formats.splicing import column_text
-from tagkit.corpus.layout import Chunk, Layout, Pieces
+from tagkit.corpus.layout import Chunk, Layout, Need, Pieces
 from tagkit.corpus.losses import Losses
+from tagkit.corpus.names import are_induced
 from tagkit.corpus.prediction import Prediction
 from tagkit.corpus.scheme_detection import names_mark_spans
 from tagkit.corpus.text.passages import Passage, by_sentence
@@ -55,10 +56,9 @@ class Conllu(Format):
         need, seen = opening.need, _values_in(opening, own)
         label = _default_label(opening, seen, own)
         asked = [*opening.options.column_names, *(need.like.names if need.like else ()), label]
-        predicted = seen.get(OWN_LABEL, set())
-        scored = need.wanted == "both" or (need.wanted == "predictions" and not need.labels.isdisjoint(predicted))
-        names = _with_keys(own, [*asked, OWN_LABEL] if scored and predicted else asked)
-        prediction = names.index(OWN_LABEL) if scored and predicted else None
+        predicted = _place_of_prediction(need, seen)
+        names = _with_keys(own, [*asked, predicted] if predicted else asked)
+        prediction = names.index(predicted) if predicted else None
         column = next((number for number, name in enumerate(names) if name.lower() == label.lower()), None)
         word = names.index("form")
         return Layout(self.name, "\t", len(names), names, word=word, label=column, prediction=prediction, features=())
@@ -221,11 +221,21 @@ def _values_in(opening: Opening, names: Sequence[str]) -> dict[str, set[str]]:
     return dict(seen)
 
 
+def _place_of_prediction(need: Need, seen: dict[str, set[str]]) -> str | None:
+    """Where `tag` has put its labels, if that is not in the place of the gold ones."""
+    if need.wanted not in ("both", "predictions"):
+        return None
+    own = seen.get(OWN_LABEL)
+    if own and (need.wanted == "both" or are_induced(own) or not need.labels.isdisjoint(own)):
+        return OWN_LABEL
+    return "xpos" if are_induced(seen.get("xpos", ())) else None
+
+
 def _default_label(opening: Opening, seen: dict[str, set[str]], names: Sequence[str]) -> str:
     """For a model, where labels like its own are or belong. Otherwise UPOS, unless only another place has labels."""
     known = opening.need.labels
     added = [name for name in names if name not in NAMES]
-    if not known:
+    if not known or (are_induced(known) and not opening.need.is_text):  # no gold labels are like induced ones
         return next((name for name in (*added, "upos", OWN_LABEL, "xpos") if name in seen), "upos")
     if known <= _UPOS:
         return "upos"

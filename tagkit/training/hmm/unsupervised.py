@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tagkit.corpus.corpus import Column, normalise
+from tagkit.corpus.names import induced_names
 from tagkit.errors import UsageError
 from tagkit.evaluation.induced import induced_scores
 from tagkit.evaluation.scores import Comparison
@@ -62,7 +63,7 @@ def prepare_induction(data: Data, options: Unsupervised) -> Induction:
     if init:
         labels = replace(init.label_set, pieces=[])
     elif options.states:
-        labels = _numbered(options.states)
+        labels = LabelSet(induced_names(options.states))
     else:
         labels = LabelSet(sorted({tag for tags in dictionary.values() for tag in tags}))
     counts = data.text.word_counts(_words_alone)
@@ -96,12 +97,8 @@ def with_states(dataset: Induction, counts: Doubles, kept: Bools) -> tuple[Induc
     """The dataset and its table of counts, with only some of the induced states."""
     columns = np.append(kept, True)
     rows = np.append(columns, np.ones(len(dataset.words), bool))
-    fewer = replace(dataset, labels=_numbered(int(kept.sum())), allowed=dataset.allowed[:, kept])
+    fewer = replace(dataset, labels=LabelSet(induced_names(int(kept.sum()))), allowed=dataset.allowed[:, kept])
     return fewer, counts[np.ix_(rows, columns)]
-
-
-def _numbered(states: int) -> LabelSet:
-    return LabelSet([f"C{state:0{len(str(states))}}" for state in range(1, states + 1)])
 
 
 def _words_alone(shard: Shard) -> tuple[Column, Array]:

@@ -1,5 +1,6 @@
 """A document of running text: paragraphs, which are split into sentences and tokens. It is never detected."""
 
+import logging
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,6 +12,8 @@ from tagkit.corpus.formats.opening import Opening
 from tagkit.corpus.formats.spans.documents import Document, DocumentFormat, document_block
 from tagkit.corpus.layout import Chunk, Layout, Need, Pieces
 from tagkit.corpus.text.splitting import Rules
+
+log = logging.getLogger("tagkit")
 
 CHUNK_CHARACTERS = 200_000
 _PARAGRAPH_END = re.compile(r"(?:\r\n|\r(?!\n)|\n)(?:[^\S\r\n]*+(?:\r\n|\r(?!\n)|\n))++")
@@ -30,6 +33,8 @@ class RunningText(DocumentFormat):
     def layout(self, opening: Opening) -> Layout:
         opening.stream.verbatim = True
         path = opening.stream.path
+        if path and path.suffix.lower() in (".json", ".jsonl"):
+            log.warning("%s: --format document reads this as running text, though its name says JSON", path)
         return opening.text_layout(self.name, Rules(), own={"name": path.stem if path else ""})
 
     def chunks(self, pieces: Pieces, layout: Layout, source: str) -> Iterator[Chunk]:
