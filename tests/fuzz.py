@@ -241,7 +241,8 @@ def model_cases():
     while True:
         fields = dict(random.choice(seeds))
         for name in random.sample(list(fields), random.choice([1, 1, 2])):
-            fields[name] = _altered(fields[name])
+            with np.errstate(over="ignore"):  # half precision may become infinite, which is damage too
+                fields[name] = _altered(fields[name])
         data = b"".join(container.serialised(fields, "input"))
         Path("input").write_bytes(mutated(data) if random.random() < 0.1 else data)
         yield _uses(TEXT)
