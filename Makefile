@@ -13,7 +13,7 @@ demo: $(VENV)/.installed
 	$(BIN)/tagkit eval -m build/demo.model $(SAMPLE)/test.conll
 
 test: $(VENV)/.with-test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses logical --maxprocesses 4
 
 # Also the extras, and the tests that install the package or compile every kernel afresh.
 test-all: $(VENV)/.with-test-extras
