@@ -405,3 +405,9 @@ def test_slips_with_files_get_the_remedy_that_fits(pos_model):
     text = "García X\nMuñoz X\nÉmile Y\nZoë Y\n"
     assert "looks like UTF-8" in tagkit("convert", "--encoding", "cp1252", file(text)).stderr
     assert not tagkit("convert", "--encoding", "cp1252", file(text.encode("cp1252"))).stderr
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_template_with_accents_gets_no_warning(encoding):
+    template = file("# Größe, Länge, Übergänge und Wörter\nU00:%x[0,0]\nB\n".encode(encoding), "template")
+    assert "warning" not in tagkit("train", "-m", "model", "-t", template, file("a X\nb Y\n\nb Y\na X\n")).stderr

@@ -33,12 +33,22 @@ def template_path(name: FileName) -> Path:
     return FOLDER / f"{name}.template"
 
 
+def _text_of(path: FileName, fallback: str | None) -> str:
+    """Read as UTF-8, or else in the `fallback` encoding."""
+    try:
+        return read_text(path)
+    except DataError:
+        if fallback is None:
+            raise
+        return read_text(path, fallback)
+
+
 def holds_wapiti_patterns(name: FileName | Template | None) -> bool:
     """A look ahead, before the data is read. It leaves a pipe alone, and any fault to `load_template`."""
     if name is None or isinstance(name, Template) or not Path(name).is_file() or is_model(name):
         return False
     try:
-        return is_pattern_file(read_text(name, "latin-1").removeprefix("\xef\xbb\xbf"))
+        return is_pattern_file(_text_of(name, "latin-1"))
     except DataError:
         return False
 
@@ -47,12 +57,7 @@ def load_template(name: FileName, schema: Schema, encoding: str | None = None) -
     if FORMATS[schema.format].has_own_features:
         raise UsageError("CRFsuite's format holds its own features, so it takes no template", "Drop -t.")
     path = template_path(name)
-    try:
-        text = read_text(path)
-    except DataError:
-        if encoding is None:
-            raise
-        text = read_text(path, encoding)  # an old template is often in the encoding of its data
+    text = _text_of(path, encoding)  # an old template is often in the encoding of its data
     dialect = "wapiti" if is_pattern_file(text) else "tagkit"
     template = parse_template(
         text, os.fspath(name), schema, lambda kind, file: read_lexicon(kind, path.parent / file), dialect
