@@ -80,7 +80,8 @@ class Crfsuite(Format):
         corpus = block.corpus
         first, stop = corpus.starts[sentence : sentence + 2].tolist()
         line = int(corpus.lines[first])
-        lines = block.lines[line - block.first_line :][: stop - first]
+        top = line - block.first_line
+        lines = block.lines[top : top + stop - first]
         return line, "".join(text + "\n" for text in [*lines, ""]).encode()
 
     def relabelled(self, block: Block, labels: Column | None, losses: Losses) -> bytes:
