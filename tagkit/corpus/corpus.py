@@ -32,6 +32,10 @@ class Column:
         return cls(np.fromiter(map(seen.__getitem__, strings), np.int32), list(seen))
 
     @classmethod
+    def constant(cls, value: str, tokens: int) -> "Column":
+        return cls(np.zeros(tokens, np.int32), [value])
+
+    @classmethod
     def concatenate(cls, columns: Sequence["Column"]) -> "Column":
         merged = cls.of(chain.from_iterable(column.values for column in columns))
         firsts = offsets_of([len(column.values) for column in columns])
@@ -252,7 +256,7 @@ class Corpus:
             return self
         if _name_other_tasks(schema, other):
             return self
-        columns = [Column(np.zeros(self.tokens, np.int32), ["_"])] * other.width
+        columns = [Column.constant("_", self.tokens)] * other.width
         for own, place in zip((schema.word, *schema.label), (other.word, *other.label), strict=True):
             columns[place] = self.columns[own]
         if len(other.label) == 1:

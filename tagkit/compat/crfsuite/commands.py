@@ -93,7 +93,7 @@ def _corpus_of(sentences: Sentences) -> Corpus:
         refuse_weights(text, sentences.source, number)
         rows.append(list(filter(None, text.split("\t"))))
     labels = Column.of(cells[0] for cells in rows).mapped(unescaped)
-    corpus = sentences.corpus([labels, Column(np.zeros(len(rows), np.int32), ["_"])], labelled=False)
+    corpus = sentences.corpus([labels, Column.constant("_", len(rows))], labelled=False)
     return replace(corpus, schema=SCHEMA, attributes=attributes_of(rows, corpus))
 
 

@@ -94,7 +94,7 @@ class Collector(dict[Any, int]):
         names = Column.of(name for name, _ in self._attributes)
         values = np.array([value for _, value in self._attributes], np.float32)
         attributes = Attributes.of(offsets_of(self._token_lengths), Column(names.ids[ids], names.values), values[ids])
-        blank = Column(np.zeros(len(self._labels), np.int32), ["_"])
+        blank = Column.constant("_", len(self._labels))
         starts = offsets_of([length for length in self.lengths if length])
         return Corpus([Column.of(self._labels), blank], starts, SCHEMA, attributes=attributes)
 

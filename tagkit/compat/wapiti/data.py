@@ -29,7 +29,7 @@ class Shape:
         rows = self._rows(sentences, labelled)
         labels = column_of([row.pop() if labelled else b"" for row in rows], "utf-8")
         if self.columns is None:
-            corpus = sentences.corpus([labels, Column(np.zeros(len(rows), np.int32), ["_"])], labelled=False)
+            corpus = sentences.corpus([labels, Column.constant("_", len(rows))], labelled=False)
             corpus = replace(corpus, schema=SCHEMA, attributes=self._attributes(rows))
         else:
             columns = [column_of([row[column] for row in rows], "utf-8") for column in range(self.columns)]

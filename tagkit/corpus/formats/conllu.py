@@ -122,7 +122,7 @@ class Conllu(Format):
         cells["form"] = cells.get(WORD, corpus.words)
         if export.passages:
             cells["form"] = cells["form"].mapped(lambda form: " ".join(form.split()))
-        blank = Column(np.zeros(corpus.tokens, np.int32), ["_"])
+        blank = Column.constant("_", corpus.tokens)
         columns = [between_tabs(cells.get(name, blank), export.losses) for name in NAMES]
         sentences = by_sentence(export.passages, corpus.starts.tolist()) if export.passages else None
         if sentences:

@@ -127,7 +127,7 @@ def _label_sequences(targets: Targets, order: int, shard: Shard) -> tuple[Column
     for age in range(1, order + 1):
         older = np.where((older == labels) & (age > 1), labels, np.roll(older, 1))
         events = older << bits_for(labels) * age | events
-    return Column(np.zeros(len(events), np.int32), [""]), events
+    return Column.constant("", len(events)), events
 
 
 def _transitions(sequences: WordLabelCounts, labels: int, order: int) -> Transitions:

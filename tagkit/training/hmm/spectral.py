@@ -66,7 +66,7 @@ def _pairs_in(known: Lexicon, shard: Shard) -> tuple[Column, Array]:
     words = np.array(known.positions(column.values, lower=False), np.int64)[column.ids]
     before, _ = neighbours(words, corpus.starts, edge)
     events = np.concatenate([before * (edge + 1) + words, words[corpus.starts[1:] - 1] * (edge + 1) + edge])
-    return Column(np.zeros(len(events), np.int32), [""]), events
+    return Column.constant("", len(events)), events
 
 
 def _groups(clusters: Offsets, frequencies: Offsets, size: int) -> Offsets:
