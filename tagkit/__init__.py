@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from tagkit.corpus.corpus import Corpus
     from tagkit.errors import TagkitError
     from tagkit.evaluation.scores import Report
-    from tagkit.models.decoder import Decoding
-    from tagkit.models.tagger import Tagger
+    from tagkit.tagging.decoder import Decoding
+    from tagkit.tagging.tagger import Tagger
 
 __all__ = [
     "Corpus",
@@ -35,9 +35,9 @@ __all__ = [
 
 _HOMES = {
     "Corpus": "corpus.corpus",
-    "Decoding": "models.decoder",
+    "Decoding": "tagging.decoder",
     "Report": "evaluation.scores",
-    "Tagger": "models.tagger",
+    "Tagger": "tagging.tagger",
     "TagkitError": "errors",
 }
 

@@ -4,22 +4,24 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from tagkit.corpus.corpus import Column, Corpus, Schema
-from tagkit.corpus.layout import ReadOptions
-from tagkit.corpus.reader import read_files
-from tagkit.corpus.stream import Source
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError, UsageError
+from tagkit.formats.layout import ReadOptions
+from tagkit.reading.reader import read_files
 from tagkit.runtime.arrays import offsets_of
 from tagkit.runtime.files import FileName
+from tagkit.runtime.text_stream import Source
 
 if TYPE_CHECKING:  # each call imports only what it needs, so that a short job starts quickly
     from tagkit.evaluation.scores import Report
     from tagkit.labelling.audit import Suspect
     from tagkit.labelling.pool import Selected
-    from tagkit.models.tagger import Tagger
+    from tagkit.tagging.tagger import Tagger
     from tagkit.training.trainer import Progress
 
-Data = Corpus | FileName | Sequence[FileName] | Iterable[Sequence[Sequence[str]]]
+TrainingData = Corpus | FileName | Sequence[FileName] | Iterable[Sequence[Sequence[str]]]
 Pool = Corpus | FileName | Iterable[FileName] | Iterable[Sequence[str] | Sequence[Sequence[str]]]
 Labels = Corpus | Iterable[Sequence[str] | Sequence[Sequence[str]]]
 
@@ -45,10 +47,10 @@ def read(
 
 
 def train(
-    data: Data,
+    data: TrainingData,
     algorithm: str = "crf",
     *,
-    dev: Data | None = None,
+    dev: TrainingData | None = None,
     reading: Mapping[str, Any] | None = None,
     progress: "Callable[[Progress], None] | None" = None,
     **settings: Any,
@@ -117,7 +119,7 @@ def evaluate(gold: Labels, predicted: Labels, *, strict: bool = False) -> "Repor
 
 
 def audit(
-    data: Data,
+    data: TrainingData,
     *,
     folds: int | None = None,
     reading: Mapping[str, Any] | None = None,
@@ -162,7 +164,7 @@ def select(
     return [pools.Selected.of(sentence, tagger) for sentence in chosen]
 
 
-def _corpus_or_files(data: Data) -> Corpus | list[FileName]:
+def _corpus_or_files(data: TrainingData) -> Corpus | list[FileName]:
     if isinstance(data, Corpus):
         return data
     items: list[Any] = [data] if isinstance(data, str | os.PathLike) else list(data)

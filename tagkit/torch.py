@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from tagkit import limits
 from tagkit.lattice import decode
-from tagkit.runtime.arrays import Offsets, offsets_of
+from tagkit.runtime.arrays import Int64s, offsets_of
 from tagkit.training.neural.autograd import lattice_of, sequence_loss
 
 __all__ = ["CRF"]
@@ -82,7 +82,7 @@ class CRF(nn.Module):
         from_start = nn.functional.pad(self.start_transitions, (0, 1))[None]
         return torch.cat([torch.cat([self.transitions, self.end_transitions[:, None]], 1), from_start])
 
-    def _flattened(self, emissions: Tensor, mask: Tensor | None) -> tuple[Tensor, Offsets, Offsets]:
+    def _flattened(self, emissions: Tensor, mask: Tensor | None) -> tuple[Tensor, Int64s, Int64s]:
         """The unmasked tokens' scores, sentence by sentence; where they were; and each sentence's length."""
         if emissions.dim() != 3 or emissions.shape[2] != self.num_tags:
             raise ValueError(
@@ -98,5 +98,5 @@ class CRF(nn.Module):
         return scores, places[kept], kept.sum(axis=1)
 
 
-def _starts(lengths: Offsets) -> Offsets:
+def _starts(lengths: Int64s) -> Int64s:
     return offsets_of(lengths[lengths > 0])

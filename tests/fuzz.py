@@ -23,7 +23,7 @@ import numpy as np
 from click.testing import CliRunner
 
 from tagkit.cli.main import main
-from tagkit.corpus.formats import FORMATS, LABELLED
+from tagkit.formats.table import FORMATS, LABELLED
 from tagkit.models import container
 from tests.conftest import GOLDEN, ROOT, tagkit
 from tests.test_model_file import fields_of

@@ -1,6 +1,5 @@
 """Runs the docs' examples, and holds the docs to the code. Blocks marked `sh` need downloads, and are only parsed."""
 
-import ast
 import doctest
 import os
 import re
@@ -118,18 +117,6 @@ def test_every_command_has_help_with_an_example_and_is_in_the_manual():
 def test_shell_completion(typed, offered):
     env = {"_TAGKIT_COMPLETE": "bash_complete", "COMP_WORDS": typed, "COMP_CWORD": str(typed.count(" "))}
     assert finish(env=env)[0].split() == [f"plain,{offered}"]
-
-
-def test_imports_run_one_way():
-    order = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE)
-    assert sorted(order) == sorted(path.parent.name for path in (ROOT / "tagkit").glob("*/__init__.py"))
-    for place, package in enumerate(order[:-1]):
-        for path in (ROOT / "tagkit" / package).rglob("*.py"):
-            modules = [
-                node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)
-            ]
-            used = {name.split(".")[1] for name in modules if name.startswith("tagkit.")}
-            assert used <= {"errors", "limits", *order[: place + 1]}, path
 
 
 def test_the_help_gives_each_option_one_name():

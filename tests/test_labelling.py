@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import tagkit as api
-from tagkit.corpus.formats import LABELLED
+from tagkit.formats.table import LABELLED
 from tagkit.labelling import choice
 from tests.conftest import GOLDEN, TEST, TRAIN, file, last_column, refusal, tagkit, tagkit_json
 

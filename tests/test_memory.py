@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import tagkit as api
-from tagkit.corpus.layout import ReadOptions
-from tagkit.corpus.parts import parts_of
-from tagkit.corpus.reader import Reader
+from tagkit.formats.layout import ReadOptions
+from tagkit.reading.parts import parts_of
+from tagkit.reading.reader import Reader
 from tagkit.runtime.shards import Spilled, merged_in_a_tree
 from tests.conftest import GOLDEN, TEST, TRAIN, agreement, file, finish, refusal, spawn, tagkit, tagkit_json
 

@@ -9,10 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tagkit as api
-from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.schemes import Scheme, SpanLabels, convert_scheme
 from tagkit.corpus.spelling import MARKED_STYLES, Spelling
-from tagkit.corpus.writer import Writer
+from tagkit.formats.writer import Writer
 from tagkit.runtime import lazy
 from tagkit.runtime.arrays import offsets_of
 from tests.test_reading import CONLLU, TWINS

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tagkit.corpus import public
+from tagkit.reading import public
 from tests.conftest import ROOT, refusal, tagkit, tagkit_json
 
 CONTENT = b"owl N\n"

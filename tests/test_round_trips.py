@@ -9,10 +9,10 @@ from click.testing import CliRunner
 import tagkit as api
 from tagkit.cli.main import main
 from tagkit.corpus.corpus import Corpus
-from tagkit.corpus.formats import LABELLED, OF_TOKENS
 from tagkit.corpus.schemes import SCHEMES, Scheme, convert_scheme
 from tagkit.corpus.spelling import Spelling
-from tagkit.corpus.writer import Writer
+from tagkit.formats.table import LABELLED, OF_TOKENS
+from tagkit.formats.writer import Writer
 from tests.conftest import file, tagkit, tagkit_json
 from tests.test_properties import AWKWARD
 

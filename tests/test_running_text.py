@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tagkit as api
-from tagkit.corpus.formats.spans import running
+from tagkit.formats.spans import running
 from tests.conftest import TRAIN, file, refusal, tagkit, tagkit_json
 from tests.test_properties import Dribble
 

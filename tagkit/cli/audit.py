@@ -16,9 +16,9 @@ from tagkit.cli.options import (
     threads_option,
 )
 from tagkit.cli.progress import Bar
-from tagkit.corpus.formats import files_read
-from tagkit.corpus.layout import ReadOptions
 from tagkit.errors import count
+from tagkit.formats.layout import ReadOptions
+from tagkit.formats.table import files_read
 from tagkit.runtime.files import check_writable, saving
 from tagkit.training.shared_options import UNLABELLED
 

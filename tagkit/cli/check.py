@@ -7,13 +7,13 @@ import click
 
 from tagkit.cli.console import print_json, printable
 from tagkit.cli.options import FILE, Command, json_option, option, reading_options
-from tagkit.corpus import lint, misreading
 from tagkit.corpus.corpus import Corpus
-from tagkit.corpus.layout import SEPARATORS, ReadOptions
-from tagkit.corpus.reader import Reader
 from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import SCHEMES, Scheme, SpanLabels
 from tagkit.errors import DataError, LimitError, count
+from tagkit.formats.layout import SEPARATORS, ReadOptions
+from tagkit.reading import lint, misreading
+from tagkit.reading.reader import Reader
 
 SHOWN = 10  # problems of each kind
 _COUNTED = ("sentence", "token", "different word")
@@ -38,7 +38,7 @@ def command(files: tuple[str, ...], scheme: str | None, show_all: bool, as_json:
     \b
       tagkit check train.conll dev.conll test.conll
     """
-    described, corpora, problems = [], list[Corpus](), list[lint.Problem]()
+    described, corpora, problems = [], list[Corpus](), list[lint.DataWarning]()
     for file in files:
         try:
             reader = Reader(file, reading)
@@ -48,7 +48,7 @@ def command(files: tuple[str, ...], scheme: str | None, show_all: bool, as_json:
             found = detect_scheme(corpus.labels, corpus.starts, scheme) if corpus.schema.label else None
         except (DataError, LimitError) as error:
             problems.append(
-                lint.Problem("unreadable", error.where, f"{error.cause}. {error.remedy}".strip(), is_error=True)
+                lint.DataWarning("unreadable", error.where, f"{error.cause}. {error.remedy}".strip(), is_error=True)
             )
             continue
         described.append(_describe(reader, corpus, found))
@@ -66,7 +66,7 @@ def command(files: tuple[str, ...], scheme: str | None, show_all: bool, as_json:
         raise click.exceptions.Exit(1)
 
 
-def _problems_in(corpus: Corpus, scheme: Scheme | None) -> Iterator[lint.Problem]:
+def _problems_in(corpus: Corpus, scheme: Scheme | None) -> Iterator[lint.DataWarning]:
     yield from misreading.word_problems(corpus)
     yield from lint.quoting_problems(corpus)
     if corpus.schema.label:
@@ -138,7 +138,7 @@ def _roles(roles: list[dict[str, str]]) -> list[tuple[str, str]]:
     ]
 
 
-def _listing(problems: list[lint.Problem], errors: int, show_all: bool) -> str:
+def _listing(problems: list[lint.DataWarning], errors: int, show_all: bool) -> str:
     lines, seen = [], Counter[str]()
     for problem in problems:
         seen[problem.kind] += 1

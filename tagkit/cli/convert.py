@@ -5,11 +5,11 @@ import click
 from tagkit.cli.console import log
 from tagkit.cli.options import FILE, Command, bom_option, option, output_option, reading_options
 from tagkit.cli.output import Destination
-from tagkit.corpus.conversion import Conversion, convert
-from tagkit.corpus.formats import WRITABLE
-from tagkit.corpus.layout import ReadOptions
-from tagkit.corpus.reader import Reader
 from tagkit.corpus.schemes import SCHEMES
+from tagkit.formats.layout import ReadOptions
+from tagkit.formats.table import WRITABLE
+from tagkit.reading.conversion import Conversion, convert
+from tagkit.reading.reader import Reader
 
 
 @click.command("convert", cls=Command)

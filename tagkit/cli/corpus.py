@@ -4,7 +4,7 @@ import click
 
 from tagkit.cli.console import log
 from tagkit.cli.options import Command, option
-from tagkit.corpus.public import CORPORA, fetch, is_present
+from tagkit.reading.public import CORPORA, fetch, is_present
 
 _folder_option = option(
     "-o",

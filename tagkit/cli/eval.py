@@ -17,11 +17,8 @@ from tagkit.cli.options import (
     section,
     threads_option,
 )
-from tagkit.corpus.corpus import Column, Corpus
-from tagkit.corpus.formats import files_read
-from tagkit.corpus.layout import Need, ReadOptions
-from tagkit.corpus.misreading import constant_label, stray_labels
-from tagkit.corpus.reader import Reader, read_files
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import SCHEMES
 from tagkit.errors import DataError
@@ -29,12 +26,16 @@ from tagkit.evaluation import errors, inputs, significance
 from tagkit.evaluation.calibration import calibration, outcomes
 from tagkit.evaluation.induced import induced_scores
 from tagkit.evaluation.scores import Comparison, Score
+from tagkit.formats.layout import Need, ReadOptions
+from tagkit.formats.table import files_read
+from tagkit.reading.misreading import constant_label, stray_labels
+from tagkit.reading.reader import Reader, read_files
 from tagkit.runtime.files import check_writable, saving
 from tagkit.runtime.threads import Workers
 
 if TYPE_CHECKING:
-    from tagkit.models.decoder import Decoding
-    from tagkit.models.tagger import Tagger
+    from tagkit.tagging.decoder import Decoding
+    from tagkit.tagging.tagger import Tagger
 
 _detail = section("Looking closer")
 

@@ -6,8 +6,8 @@ import click
 
 from tagkit.cli.console import printable, table
 from tagkit.cli.options import FILE, Command, json_option, model_option, option, reading_options, top_option
-from tagkit.corpus.layout import ReadOptions
 from tagkit.errors import DataError
+from tagkit.formats.layout import ReadOptions
 
 if TYPE_CHECKING:
     from tagkit.tagging.explanation import Reason

@@ -13,11 +13,11 @@ from tagkit.cli.options import (
     reading_options,
     template_option,
 )
-from tagkit.corpus.corpus import Column
-from tagkit.corpus.layout import ReadOptions
-from tagkit.corpus.misreading import with_useful_features
-from tagkit.corpus.reader import read_files
+from tagkit.corpus.columns import Column
 from tagkit.errors import DataError, UsageError
+from tagkit.formats.layout import ReadOptions
+from tagkit.reading.misreading import with_useful_features
+from tagkit.reading.reader import read_files
 
 
 @click.command("features", cls=Command)
@@ -43,8 +43,8 @@ def command(
     from tagkit.api import load
     from tagkit.features.default_templates import default_template
     from tagkit.features.dialects import extractor_for
-    from tagkit.features.template_files import load_template
     from tagkit.training.linear.seen_labels import learn_seen_labels
+    from tagkit.training.templates import template_for
     from tagkit.training.text import Text
 
     tagger = load(model) if model else None
@@ -53,7 +53,7 @@ def command(
         raise DataError("there are no tokens", "Give a sentence to expand the template on.", corpus.name)
     shown, seen = corpus.select(np.arange(min(sentences, len(corpus)))), {}
     if tagger is None:
-        parsed = load_template(template, corpus.schema, reading.encoding) if template else default_template(corpus)
+        parsed = template_for(template, corpus.schema, reading.encoding) if template else default_template(corpus)
         text, labels = Text.in_memory(corpus), corpus.labels if corpus.schema.label else Column.of([""] * corpus.tokens)
         names = sorted(labels.values)
         seen = learn_seen_labels(parsed, text, names, lambda _: labels.numbered(names), lambda same: same).of(

@@ -25,7 +25,7 @@ def command(model: str, top: int, template_only: bool, as_json: bool) -> None:
       tagkit inspect model --show-template > mine.template
     """
     from tagkit.api import load
-    from tagkit.models.inspection import describe
+    from tagkit.tagging.inspection import describe
 
     about = describe(load(model), top)
     about["bytes"] = Path(model).stat().st_size

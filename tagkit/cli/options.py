@@ -10,10 +10,10 @@ from typing import Any
 import click
 
 from tagkit.cli.console import log
-from tagkit.corpus.formats import FORMATS, LABELLED
-from tagkit.corpus.layout import SEPARATORS, ReadOptions
-from tagkit.corpus.stream import read_text
+from tagkit.formats.layout import SEPARATORS, ReadOptions
+from tagkit.formats.table import FORMATS, LABELLED
 from tagkit.runtime.files import check_writable
+from tagkit.runtime.text_stream import read_text
 from tagkit.training import declaration, shared_options
 
 Decorator = Callable[[Any], Any]
@@ -184,8 +184,8 @@ def decoding_options(function: Callable[..., Any]) -> Any:
             if posterior or beam or exact or dictionary or no_constraints or least:
                 raise click.UsageError("options for decoding need a model; give -m MODEL")
             return function(decoding=None, **values)
-        from tagkit.corpus.dictionary import read_dictionary
-        from tagkit.models.decoder import Decoding
+        from tagkit.reading.dictionary import read_dictionary
+        from tagkit.tagging.decoder import Decoding
 
         for output in (values.get("output"), values.get("html")):
             if dictionary and output and Path(output).is_file():

@@ -7,10 +7,10 @@ from itertools import chain, groupby
 from pathlib import Path
 
 from tagkit.cli.console import log, write_to
-from tagkit.corpus.formats import files_read
-from tagkit.corpus.formats.base import FilePart
 from tagkit.corpus.names import free_name
 from tagkit.errors import UsageError
+from tagkit.formats.base import FilePart
+from tagkit.formats.table import files_read
 from tagkit.runtime.files import check_writable, saving
 
 UNNAMED = "text"

@@ -2,8 +2,8 @@ import click
 
 from tagkit.cli.console import write
 from tagkit.cli.options import POSITIVE, Command, model_option, option
-from tagkit.corpus.formats import OF_TOKENS
-from tagkit.corpus.writer import Writer
+from tagkit.formats.table import OF_TOKENS
+from tagkit.formats.writer import Writer
 
 AT_ONCE = 5000
 
@@ -28,7 +28,7 @@ def command(model: str, sentences: int, seed: int, to: str) -> None:
     import numpy as np
 
     from tagkit.api import load
-    from tagkit.models.sampling import sample_corpus
+    from tagkit.tagging.sampling import sample_corpus
 
     tagger, writer, random = load(model), Writer(to), np.random.default_rng(seed)
     for done in range(0, sentences, AT_ONCE):

@@ -5,8 +5,8 @@ import click
 
 from tagkit.cli.console import log, print_json
 from tagkit.cli.options import FILE, Command, json_option, model_option, option, reading_options
-from tagkit.corpus.layout import ReadOptions
 from tagkit.errors import DataError, count
+from tagkit.formats.layout import ReadOptions
 
 
 @click.command("score", cls=Command)
@@ -27,7 +27,7 @@ def command(file: str, model: str, no_constraints: bool, as_json: bool, reading:
       tagkit score -m hmm.model --format text sentences.txt
     """
     from tagkit.api import load
-    from tagkit.models.decoder import Decoding
+    from tagkit.tagging.decoder import Decoding
 
     tagger = load(model)
     corpus = tagger.open(file, reading).read()

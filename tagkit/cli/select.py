@@ -20,8 +20,8 @@ from tagkit.cli.options import (
 )
 from tagkit.cli.output import Destination
 from tagkit.cli.progress import Bar
-from tagkit.corpus.layout import ReadOptions
 from tagkit.errors import count
+from tagkit.formats.layout import ReadOptions
 
 
 @click.command("select", cls=Command)

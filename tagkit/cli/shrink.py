@@ -31,7 +31,7 @@ def command(model: str, output: str, prune: float, half: bool) -> None:
       tagkit shrink model -o small
     """
     from tagkit.api import load
-    from tagkit.models.shrink import shrunk
+    from tagkit.tagging.shrink import shrunk
 
     check_model_target(output, [model])
     shrunk(load(model), prune, half).save(output)

@@ -21,10 +21,10 @@ from tagkit.cli.options import (
     to_option,
 )
 from tagkit.cli.output import Destination
-from tagkit.corpus.layout import ReadOptions
+from tagkit.formats.layout import ReadOptions
 
 if TYPE_CHECKING:
-    from tagkit.models.decoder import Decoding
+    from tagkit.tagging.decoder import Decoding
 
 
 @click.command("tag", cls=Command)

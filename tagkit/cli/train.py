@@ -8,12 +8,12 @@ from tagkit.cli.console import log, print_json
 from tagkit.cli.options import FILE, Command, json_option, model_option, quiet_option, reading_options
 from tagkit.cli.progress import TrainingDisplay
 from tagkit.cli.training_options import basic_options, check_outputs, learning_options, long_run_options, options_from
-from tagkit.corpus.layout import ReadOptions
 from tagkit.errors import count
+from tagkit.formats.layout import ReadOptions
 from tagkit.runtime.memory import readable
 
 if TYPE_CHECKING:
-    from tagkit.models.tagger import Tagger
+    from tagkit.tagging.tagger import Tagger
 
 ENDINGS = {
     "converged": "Converged after {}",

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from tagkit.cli.options import FILE, Decorator, flag_for, option, together
-from tagkit.corpus.layout import ReadOptions
+from tagkit.formats.layout import ReadOptions
 from tagkit.runtime.files import check_model_target, is_model
 from tagkit.training.algorithms import ALGORITHMS, all_options, options_for
 from tagkit.training.shared_options import BASIC, HMM, LEARNING, LINEAR, LONG_RUNS, NEURAL
@@ -48,7 +48,7 @@ def check_outputs(model: str | None, data: list[str | None], values: dict[str, A
 
 def options_from(values: dict[str, Any], reading: ReadOptions, has_dev: bool) -> "Options":
     from tagkit.api import load
-    from tagkit.corpus.dictionary import read_dictionary
+    from tagkit.reading.dictionary import read_dictionary
 
     given = {name: declared.from_flag(values[name]) for name, declared in all_options().items() if name in values}
     if given["init"]:

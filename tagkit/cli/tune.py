@@ -9,8 +9,8 @@ from tagkit.cli.console import log, print_json, table
 from tagkit.cli.options import FILE, Command, json_option, model_option, option, quiet_option, reading_options
 from tagkit.cli.train import summarise
 from tagkit.cli.training_options import basic_options, check_outputs, learning_options, options_from
-from tagkit.corpus.layout import ReadOptions
 from tagkit.errors import UsageError
+from tagkit.formats.layout import ReadOptions
 from tagkit.training.algorithms import ALGORITHMS
 
 if TYPE_CHECKING:

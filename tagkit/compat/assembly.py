@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from tagkit import limits
-from tagkit.corpus.corpus import Schema
+from tagkit.corpus.schema import Schema
 from tagkit.corpus.scheme_detection import scheme_of_names
 from tagkit.errors import DataError, LimitError, ModelError
 from tagkit.features.dialects import extractor_for, parse_template
@@ -20,9 +20,9 @@ from tagkit.models.container import LARGEST_WEIGHT
 from tagkit.models.labels import LabelSet
 from tagkit.models.linear import LinearModel
 from tagkit.models.sparse import SparseRows, build_transitions
-from tagkit.models.tagger import Tagger
 from tagkit.models.weights import Weights, blank_rows
 from tagkit.runtime.arrays import SLACK, Array
+from tagkit.tagging.tagger import Tagger
 
 TOOLS = {"crfpp": "CRF++", "wapiti": "Wapiti", "crfsuite": "CRFsuite"}
 

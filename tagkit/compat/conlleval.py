@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from tagkit.compat.lines import read_sentences
 from tagkit.corpus.spelling import USUAL
-from tagkit.corpus.stream import Source
 from tagkit.errors import DataError, UsageError
 from tagkit.evaluation.scores import Report, Score, percent
+from tagkit.runtime.text_stream import Source
 
 BOUNDARY = "-X-"
 

@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from tagkit.compat.assembly import TOOLS, PeerModel
-from tagkit.corpus.corpus import Schema
+from tagkit.corpus.schema import Schema
 from tagkit.errors import ModelError
 from tagkit.features.template import Line, Macro, Template
-from tagkit.models.linear import LinearModel
+from tagkit.models.linear import LinearModel, as_linear
 from tagkit.models.sparse import SparseRows
-from tagkit.models.tagger import Tagger
 from tagkit.models.weights import Weights
 from tagkit.runtime.arrays import Floats
+from tagkit.tagging.tagger import Tagger
 
 log = logging.getLogger("tagkit")
 
@@ -24,7 +24,7 @@ _PADDING = r"_B([-+][1-4])"  # as tagkit and CRF++ spell it
 
 
 def exported(tagger: Tagger, dialect: str) -> PeerModel:
-    model = tagger.model.as_linear()
+    model = as_linear(tagger.model)
     obstacles = _obstacles(tagger, model, dialect) if model else ["a model that is not linear"]
     if obstacles:
         cause = f"{TOOLS[dialect]}'s format cannot express " + "; nor ".join(obstacles)
@@ -40,7 +40,7 @@ def exported(tagger: Tagger, dialect: str) -> PeerModel:
 
 def taken_apart(tagger: Tagger) -> PeerModel:
     """In the model's own dialect, and without any scores for starting and ending."""
-    model = tagger.model.as_linear()
+    model = as_linear(tagger.model)
     assert model
     template, weights = model.template, model.weights
     names, edge_names = (index.text.split(b"\0")[:-1] for index in model.vocabulary)

@@ -9,10 +9,11 @@ from typing import Any
 
 from tagkit.compat.assembly import is_utf8
 from tagkit.compat.lines import read_sentences, stream_sentences
-from tagkit.corpus.corpus import Column, normalise
-from tagkit.corpus.stream import Source
+from tagkit.corpus.columns import Column, normalise
 from tagkit.errors import DataError, ModelError, quote
-from tagkit.models.tagger import Tagger
+from tagkit.models.hmm import as_hmm
+from tagkit.runtime.text_stream import Source
+from tagkit.tagging.tagger import Tagger
 from tagkit.training.algorithms import options_for
 
 log = logging.getLogger("tagkit")
@@ -39,7 +40,7 @@ def train(source: Source, tag_order: int, emission_order: int, **guesser: Any) -
 
 class HunposTagger:
     def __init__(self, tagger: Tagger, morphtable: Source | None, most_guesses: int, beam_theta: int) -> None:
-        hmm = tagger.model.as_hmm()
+        hmm = as_hmm(tagger.model)
         if hmm is None:
             raise ModelError("hunpos-tag needs an HMM", "Train one with hunpos-train, or use `tagkit tag`.")
         encoding = "latin-1" if tagger.training.get("label_encoding") == "latin-1" else "utf-8"

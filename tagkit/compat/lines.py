@@ -8,10 +8,12 @@ from itertools import chain
 import numpy as np
 
 from tagkit import limits
-from tagkit.corpus.corpus import Column, Corpus, Schema
-from tagkit.corpus.layout import too_long
-from tagkit.corpus.stream import Source, arriving, name_of
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.schema import Schema
+from tagkit.formats.layout import too_long
 from tagkit.runtime.arrays import offsets_of
+from tagkit.runtime.text_stream import Source, arriving, name_of
 
 BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 _CELL = re.compile(rb"[^ \t]+")

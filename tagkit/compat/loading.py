@@ -4,13 +4,14 @@ import os
 from dataclasses import replace
 from io import BufferedReader
 
-from tagkit.corpus.stream import extends_ascii
 from tagkit.errors import ModelError, UsageError
 from tagkit.features.dialects import extractor_for, parse_template
 from tagkit.models import container
-from tagkit.models.loading import stored_tagger
-from tagkit.models.tagger import Tagger
+from tagkit.models.linear import as_linear
 from tagkit.runtime.files import FileName
+from tagkit.runtime.text_stream import extends_ascii
+from tagkit.tagging.loading import stored_tagger
+from tagkit.tagging.tagger import Tagger
 
 _OCAML = b"\x84\x95\xa6\xbe"
 
@@ -41,7 +42,7 @@ def encoding_of(tagger: Tagger) -> str:
 
 def recoded(tagger: Tagger, encoding: str) -> Tagger:
     """Another tool's model, told what its bytes mean. Features stay as they are, and words are encoded to match."""
-    model = tagger.model.as_linear()
+    model = as_linear(tagger.model)
     if model is None or (old := model.template).dialect == "tagkit":
         raise UsageError("this model already holds text, not bytes", "Drop --encoding.")
     if not extends_ascii(encoding):

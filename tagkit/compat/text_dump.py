@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from tagkit.errors import ModelError
-from tagkit.models.hmm import HiddenMarkovModel
-from tagkit.models.inspection import END, context_names
-from tagkit.models.tagger import Tagger
+from tagkit.models.hmm import HiddenMarkovModel, as_hmm
 from tagkit.runtime.arrays import Array, owners_of
+from tagkit.tagging.inspection import END, context_names
+from tagkit.tagging.tagger import Tagger
 
 _ESCAPES = str.maketrans({"\t": "\\t", "\n": "\\n", "\r": "\\r"})
 
@@ -21,7 +21,7 @@ def text_dump(tagger: Tagger) -> Iterator[bytes]:
 
 def _sections(tagger: Tagger) -> Iterator[list[str]]:
     model, states = tagger.model, tagger.label_set.state_names
-    listing, hmm = model.listing(), model.as_hmm()
+    listing, hmm = model.listing(), as_hmm(model)
     if listing is None:
         raise ModelError("only a linear model or an HMM can be written as text", "See `tagkit inspect`.")
     settings = {"kind": model.kind, **tagger.training}

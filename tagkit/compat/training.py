@@ -4,13 +4,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from tagkit.compat.performance import Performance
-from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.scheme_detection import scheme_of_names
-from tagkit.models.decoder import Decoding
 from tagkit.models.labels import LabelSet
-from tagkit.models.tagger import Tagger
+from tagkit.models.linear import as_linear
 from tagkit.runtime.arrays import Floats
 from tagkit.runtime.threads import Workers
+from tagkit.tagging.decoder import Decoding
+from tagkit.tagging.tagger import Tagger
 from tagkit.training.linear.dataset import LinearDataset
 from tagkit.training.linear.fitting import predictor
 from tagkit.training.options import Linear
@@ -47,7 +49,7 @@ class PeerTraining:
     def fit(self, report: Callable[[Progress], None], settled: Callable[[], bool]) -> Tagger:
         """The tools give probabilities whatever trained the model, and do not keep spans well formed."""
         tagger = fit(self.dataset, self._options, Monitor(report, settled, quiet=True))
-        model = tagger.model.as_linear()
+        model = as_linear(tagger.model)
         assert model is not None
         training = tagger.training | ({"stopped": "converged"} if settled() else {})
         labels = LabelSet(self.labels, scheme_of_names(self.labels))

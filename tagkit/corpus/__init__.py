@@ -1,1 +1,1 @@
-"""Reading and writing labelled text. Knows nothing of models."""
+"""Holds data in memory: corpora, their layers of annotation, span schemes and encodings."""

@@ -1,150 +1,21 @@
 """A corpus in memory: columns of integer ids, and where each sentence starts."""
 
-import unicodedata
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from itertools import chain, count, filterfalse, pairwise, repeat
-from typing import Any, NamedTuple, overload
+from functools import cached_property
+from itertools import chain, pairwise, repeat
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from tagkit.corpus.columns import Attributes, Column, LazyColumns
 from tagkit.corpus.names import LABEL_NAMES
-from tagkit.corpus.text.splitting import Rules
+from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError
-from tagkit.runtime.arrays import Array, Floats, Ids, Offsets, offsets_of, pick_runs
+from tagkit.runtime.arrays import Array, Int64s, offsets_of, pick_runs
 
 LABEL_JOINER = "+"
-
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    """One string for each token, stored as an index into `values`."""
-
-    ids: Ids
-    values: list[str]
-
-    @classmethod
-    def of(cls, strings: Iterable[str]) -> "Column":
-        seen = defaultdict[str, int](count().__next__)
-        return cls(np.fromiter(map(seen.__getitem__, strings), np.int32), list(seen))
-
-    @classmethod
-    def constant(cls, value: str, tokens: int) -> "Column":
-        return cls(np.zeros(tokens, np.int32), [value])
-
-    @classmethod
-    def concatenate(cls, columns: Sequence["Column"]) -> "Column":
-        merged = cls.of(chain.from_iterable(column.values for column in columns))
-        firsts = offsets_of([len(column.values) for column in columns])
-        ids = [merged.ids[first:][column.ids] for first, column in zip(firsts, columns, strict=False)]
-        return cls(np.concatenate(ids), merged.values)
-
-    @classmethod
-    def joined(cls, columns: Sequence["Column"], joiner: str) -> "Column":
-        """Each token's strings in several columns, as one string."""
-        result = columns[0]
-        for column in columns[1:]:
-            size = len(column.values)
-            pairs, ids = np.unique(result.ids.astype(np.int64) * size + column.ids, return_inverse=True)
-            values = [result.values[pair // size] + joiner + column.values[pair % size] for pair in pairs.tolist()]
-            result = cls(ids.astype(np.int32), values).mapped(str)
-        return result
-
-    def __len__(self) -> int:
-        return len(self.ids)
-
-    def __getitem__(self, token: int) -> str:
-        return self.values[int(self.ids[token])]
-
-    def strings(self) -> list[str]:
-        if len(self.ids) < len(self.values):
-            return list(map(self.values.__getitem__, self.ids.tolist()))
-        strings: list[str] = np.array(self.values, object).take(self.ids).tolist()
-        return strings
-
-    def counts(self) -> Offsets:
-        return np.bincount(self.ids, minlength=len(self.values))
-
-    def mapped(self, function: Callable[[str], str]) -> "Column":
-        """Apply a function once to each distinct string, merging those that become equal."""
-        changed = Column.of(map(function, self.values))
-        return Column(changed.ids[self.ids], changed.values)
-
-    def normalised(self) -> "Column":
-        """With accents composed (NFC), so that one word has one spelling."""
-        return self._composed or self
-
-    @cached_property
-    def _composed(self) -> "Column | None":
-        others = filterfalse(str.isascii, self.values)
-        return None if unicodedata.is_normalized("NFC", "\n".join(others)) else self.mapped(normalise)
-
-    def take(self, tokens: Array) -> "Column":
-        """Some of the tokens, without the strings that none of them has."""
-        ids, used = self.ids[tokens], np.zeros(len(self.values), bool)
-        used[ids] = True
-        values = [self.values[value] for value in np.flatnonzero(used).tolist()]
-        return Column((np.cumsum(used, dtype=np.int32) - 1)[ids], values)
-
-    def numbered(self, names: Sequence[str]) -> Ids:
-        """Each token's position in `names`, or -1."""
-        position = {name: number for number, name in enumerate(names)}
-        return np.array([position.get(value, -1) for value in self.values], np.int32)[self.ids]
-
-
-normalise: Callable[[str], str] = partial(unicodedata.normalize, "NFC")
-
-
-class LazyColumns(Sequence[Column]):
-    """Columns that are built when first asked for, since tagging seldom reads them all."""
-
-    def __init__(self, count: int, build: Callable[[int], Column]) -> None:
-        self._built: list[Column | None] = [None] * count
-        self._build = build
-
-    def __len__(self) -> int:
-        return len(self._built)
-
-    @overload
-    def __getitem__(self, index: int) -> Column: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[Column]: ...
-    def __getitem__(self, index: int | slice) -> Column | list[Column]:
-        if isinstance(index, slice):
-            return [self[number] for number in range(len(self))[index]]
-        column = self._built[index]
-        if column is None:
-            column = self._built[index] = self._build(index % len(self))
-        return column
-
-    def __reduce__(self) -> tuple[type[list[Column]], tuple[list[Column]]]:
-        return list, (list(self),)
-
-
-@dataclass(frozen=True, eq=False)
-class Attributes:
-    """Ready-made features: any number of names for each token, each with a value."""
-
-    starts: Offsets  # [tokens + 1] into `names` and `values`
-    names: Column
-    values: Floats  # empty when every value is 1
-
-    @classmethod
-    def of(cls, starts: Offsets, names: Column, values: Floats) -> "Attributes":
-        return cls(starts, names, values[:0] if (values == 1).all() else values)
-
-    @classmethod
-    def concatenate(cls, parts: Sequence["Attributes"]) -> "Attributes":
-        values = [part.values if len(part.values) else np.ones(len(part.names), np.float32) for part in parts]
-        starts = offsets_of(np.concatenate([np.diff(part.starts) for part in parts]))
-        return cls.of(starts, Column.concatenate([part.names for part in parts]), np.concatenate(values))
-
-    def take(self, tokens: Array) -> "Attributes":
-        entries, starts = pick_runs(self.starts, tokens)
-        return Attributes(starts, self.names.take(entries), self.values[entries] if len(self.values) else self.values)
 
 
 class TokenSpan(NamedTuple):
@@ -157,52 +28,12 @@ class TokenSpan(NamedTuple):
         return self._replace(first=self.first + tokens, end=self.end + tokens)
 
 
-@dataclass(frozen=True)
-class Schema:
-    """What a corpus's columns are."""
-
-    width: int
-    word: int = 0
-    label: tuple[int, ...] = ()  # several columns make one label; none, if the text has no labels
-    names: tuple[str, ...] = ()  # empty unless the format or a header gives them
-    format: str = "columns"
-    separator: str = "\t"
-    features: tuple[int, ...] = ()  # those that default features read beside the word
-    prediction: int | None = None  # a system's labels, beside the gold ones
-    label_names: tuple[str, ...] = ()  # what labels that are numbers stand for
-    numbered: bool | None = None  # whether the first column counts the tokens; None if that is not known
-    like_labels: tuple[int, ...] = ()  # other columns whose values are mostly labels too
-    splitting: Rules | None = None  # how its text was split, or seems to have been
-    any_blank: bool = False  # whether spaces and tabs alike split columns, and a row may have cells to spare
-    reasons: tuple[str, ...] = field(default=(), compare=False)  # for each column's role
-
-    def name_of(self, column: int) -> str:
-        return self.names[column] if self.names else str(column)
-
-    def role_of(self, column: int) -> str:
-        if column == self.word:
-            return "word"
-        if column in self.label:
-            return "label"
-        if column == self.prediction:
-            return "prediction"
-        return "feature" if column in self.features else "ignored"
-
-    @cached_property
-    def without_label(self) -> "Schema":
-        return replace(self, label=())
-
-    @property
-    def others(self) -> list[int]:
-        return [column for column in range(self.width) if column != self.word and column not in self.label]
-
-
 @dataclass(frozen=True, eq=False)
 class Corpus:
     """Sentences of tokens. Iterating gives each sentence as a list of rows, one tuple of strings a token."""
 
     columns: Sequence[Column]
-    starts: Offsets  # [sentences + 1] token offsets; no sentence is empty
+    starts: Int64s  # [sentences + 1] token offsets; no sentence is empty
     schema: Schema
     lines: Array = field(default_factory=lambda: np.empty(0, np.int64))  # each token's line, if read from a file
     sources: Sequence[tuple[str, int]] = ()  # each file's name and first token

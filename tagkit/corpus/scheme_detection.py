@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column
+from tagkit.corpus.columns import Column
 from tagkit.corpus.schemes import Scheme, SpanLabels
 from tagkit.corpus.spelling import (
     BARE,
@@ -17,16 +17,16 @@ from tagkit.corpus.spelling import (
     marked_spelling,
     outside_among,
 )
-from tagkit.runtime.arrays import Offsets
+from tagkit.runtime.arrays import Int64s
 
 STRAY_SHARE = 0.02  # of the tokens, beside an unusual spelling
 WELL_FORMED_SHARE = 0.9  # of the spans, for a bare label to be taken as a span's continuation
 OUTSIDE_SHARE = 0.4  # of the tokens; O is then no part of speech, and the labels beside it are types
 
-Counts = dict[str, int]
+LabelCounts = dict[str, int]
 
 
-def detect_scheme(labels: Column, starts: Offsets, name: str | None = None) -> Scheme | None:
+def detect_scheme(labels: Column, starts: Int64s, name: str | None = None) -> Scheme | None:
     """The scheme that most of the spans follow, or None for plain tags. With a `name`, just its spelling."""
     counts = {label: count for label, count in zip(labels.values, labels.counts().tolist(), strict=True) if count}
     found = _opened(labels, starts, counts) or _marked(labels, starts, counts) or _bare(counts)
@@ -50,7 +50,7 @@ def names_mark_spans(names: Collection[str]) -> bool:
     return OUTSIDE in names or scheme_of_names(names) is not None
 
 
-def _opened(labels: Column, starts: Offsets, counts: Counts) -> Scheme | None:
+def _opened(labels: Column, starts: Int64s, counts: LabelCounts) -> Scheme | None:
     """Only a span's first token has a prefix, as in GROBID's I-<title> <title>."""
     prefixed = {label for label in counts if len(label) > 2 and USUAL.split(label)}
     style = next((style for style in OPENING_STYLES if {label[:2] for label in prefixed} == {style[:2]}), None)
@@ -67,10 +67,10 @@ def _opened(labels: Column, starts: Offsets, counts: Counts) -> Scheme | None:
     return scheme if sound >= WELL_FORMED_SHARE * spans else None
 
 
-def _marked(labels: Column, starts: Offsets, counts: Counts) -> Scheme | None:
+def _marked(labels: Column, starts: Int64s, counts: LabelCounts) -> Scheme | None:
     spelling = marked_spelling(counts)
     spanned = {label: count for label, count in counts.items() if spelling.marked_parts(label)[0]}
-    by_prefix: Counts = {}
+    by_prefix: LabelCounts = {}
     for label, count in spanned.items():
         prefix = spelling.marked_parts(label)[0]
         by_prefix[prefix] = by_prefix.get(prefix, 0) + count
@@ -89,7 +89,7 @@ def _marked(labels: Column, starts: Offsets, counts: Counts) -> Scheme | None:
     return schemes[0] if len(schemes) == 1 else max(schemes, key=lambda scheme: _well_formed(labels, starts, scheme))
 
 
-def _are_spans(counts: Counts, spanned: Counts, prefixes: set[str], spelling: Spelling) -> bool:
+def _are_spans(counts: LabelCounts, spanned: LabelCounts, prefixes: set[str], spelling: Spelling) -> bool:
     tokens = sum(counts.values())
     typed = any(len(label) > 1 for label in spanned)
     if typed and spelling.style == USUAL.style and (spelling.outside == OUTSIDE or not prefixes & set("BI")):
@@ -104,14 +104,14 @@ def _are_spans(counts: Counts, spanned: Counts, prefixes: set[str], spelling: Sp
     return has_opening and stray_tokens <= max(STRAY_SHARE * tokens, 1 if len(spanned) > 1 else 0)
 
 
-def _bare(counts: Counts) -> Scheme | None:
+def _bare(counts: LabelCounts) -> Scheme | None:
     outside = counts.get(OUTSIDE, 0)
     if len(counts) > 1 and outside == max(counts.values()) and outside >= OUTSIDE_SHARE * sum(counts.values()):
         return Scheme("io", Spelling(BARE))
     return None
 
 
-def _well_formed(labels: Column, starts: Offsets, scheme: Scheme) -> tuple[int, int]:
+def _well_formed(labels: Column, starts: Int64s, scheme: Scheme) -> tuple[int, int]:
     """How many spans are, and how many there are."""
     reading = SpanLabels(labels.values, scheme)
     spans = reading.spans(labels.ids, starts)

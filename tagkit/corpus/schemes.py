@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column
+from tagkit.corpus.columns import Column
 from tagkit.corpus.spelling import BARE, NO_LABEL, OUTSIDE, USUAL, Spelling
-from tagkit.runtime.arrays import Array, Bools, Ids, Offsets
+from tagkit.runtime.arrays import Array, Bools, Ids, Int64s
 
 # A scheme's prefixes for the first, an inner, the last and the only token of a span.
 PREFIXES = {
@@ -47,7 +47,7 @@ class Scheme:
         return len(set(PREFIXES[self.name])) == 4
 
 
-def neighbours(ids: Array, starts: Offsets, boundary: int) -> tuple[Array, Array]:
+def neighbours(ids: Array, starts: Int64s, boundary: int) -> tuple[Array, Array]:
     """Each token's previous and next label, with `boundary` at the ends of sentences."""
     before, after = np.roll(ids, 1), np.roll(ids, -1)
     before[starts[:-1]] = after[starts[1:] - 1] = boundary
@@ -121,7 +121,7 @@ class SpanLabels:
         opens = (self.kinds[label] < 0) | self.may_open(before, label)
         return self.joined(before, label) | (closes & opens)
 
-    def spans(self, ids: Array, starts: Offsets) -> Offsets:
+    def spans(self, ids: Array, starts: Int64s) -> Int64s:
         """[N, 3] each span's first token, end token and kind."""
         before, after = neighbours(ids, starts, len(self.labels))
         inside = self.kinds[ids] >= 0
@@ -129,13 +129,13 @@ class SpanLabels:
         lasts = np.flatnonzero(inside & ~self.joined(ids, after))
         return np.stack([firsts, lasts + 1, self.kinds[ids[firsts]]], axis=1)
 
-    def well_formed(self, ids: Array, starts: Offsets, spans: Offsets) -> Bools:
+    def well_formed(self, ids: Array, starts: Int64s, spans: Int64s) -> Bools:
         before, after = neighbours(ids, starts, len(self.labels))
         firsts, lasts = spans[:, 0], spans[:, 1] - 1
         return self.may_open(before[firsts], ids[firsts]) & self.may_close(ids[lasts], after[lasts])
 
 
-def roles_in(spans: Offsets, tokens: int) -> Ids:
+def roles_in(spans: Int64s, tokens: int) -> Ids:
     """Each token's place in its span: FIRST, INNER, LAST or ONLY. A token outside every span is ONLY."""
     depth = np.bincount(spans[:, 0] + 1, minlength=tokens + 1) - np.bincount(spans[:, 1], minlength=tokens + 1)
     continues = np.cumsum(depth) > 0  # [tokens + 1]: whether a token continues the span of the one before
@@ -143,7 +143,7 @@ def roles_in(spans: Offsets, tokens: int) -> Ids:
     return table[continues[:-1].astype(np.intp), continues[1:].astype(np.intp)]
 
 
-def convert_scheme(labels: Column, starts: Offsets, source: Scheme, target: Scheme) -> Column:
+def convert_scheme(labels: Column, starts: Int64s, source: Scheme, target: Scheme) -> Column:
     """The same spans, read by conlleval's rules, written in `target`. Stray labels stay as they are."""
     reading = SpanLabels(labels.values, source)
     spans = reading.spans(labels.ids, starts)
@@ -161,7 +161,7 @@ def convert_scheme(labels: Column, starts: Offsets, source: Scheme, target: Sche
     return Column(ids.astype(np.int32), [*names, *others]).mapped(str).take(np.arange(len(labels)))
 
 
-def respelled(labels: Column, starts: Offsets, source: Scheme, target: Scheme) -> Column:
+def respelled(labels: Column, starts: Int64s, source: Scheme, target: Scheme) -> Column:
     """In `target`'s spelling, with each label's role kept where that spelling can write it."""
 
     def respell(label: str) -> str:
@@ -175,7 +175,7 @@ def respelled(labels: Column, starts: Offsets, source: Scheme, target: Scheme) -
     return convert_scheme(labels, starts, source, target)
 
 
-def touching(spans: Offsets, starts: Offsets) -> Bools:
+def touching(spans: Int64s, starts: Int64s) -> Bools:
     """Whether each span directly follows another of its type in the same sentence."""
     follows = np.zeros(len(spans), bool)
     follows[1:] = (spans[1:, 0] == spans[:-1, 1]) & (spans[1:, 2] == spans[:-1, 2])

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import SpanLabels, neighbours
-from tagkit.corpus.text.splitting import NEARLY_ALL, is_one_character
+from tagkit.text.splitting import NEARLY_ALL, is_one_character
 
 ALPHABET = 100  # characters; these cover nearly all of a text in an alphabet, and half of one in Chinese
 FEWEST_FIELD_TYPES = 4

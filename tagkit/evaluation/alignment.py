@@ -11,14 +11,16 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column, Corpus, Schema, TokenSpan
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus, TokenSpan
+from tagkit.corpus.marking import labelled
+from tagkit.corpus.schema import Schema
 from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import SpanLabels
 from tagkit.corpus.spelling import OUTSIDE
-from tagkit.corpus.text.marking import labelled
-from tagkit.corpus.text.passages import Passage
 from tagkit.evaluation.scores import Score
-from tagkit.runtime.arrays import Offsets
+from tagkit.runtime.arrays import Int64s
+from tagkit.text.passages import Passage
 
 NO_WORD = "(no word)"  # the predicted label of a gold word that the system did not find
 
@@ -27,7 +29,7 @@ NO_WORD = "(no word)"  # the predicted label of a gold word that the system did 
 class Tokenisation:
     corpus: Corpus
     text: str  # without white space
-    places: Offsets  # [T, 2]; the words of a token that they do not spell share its place
+    places: Int64s  # [T, 2]; the words of a token that they do not spell share its place
 
     @classmethod
     def of(cls, corpus: Corpus, passages: Sequence[Passage] | None) -> "Tokenisation":

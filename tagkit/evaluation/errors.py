@@ -4,9 +4,9 @@ from collections.abc import Container
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column
+from tagkit.corpus.columns import Column
 from tagkit.evaluation.scores import Comparison, matched, percent
-from tagkit.runtime.arrays import Array, Offsets
+from tagkit.runtime.arrays import Array, Int64s
 
 CORRECT, TYPE, BOUNDARY, UNMATCHED = range(4)
 
@@ -21,7 +21,7 @@ def confusions(comparison: Comparison) -> dict[str, dict[str, int]]:
     return table
 
 
-def verdicts(spans: Offsets, others: Offsets) -> Array:
+def verdicts(spans: Int64s, others: Int64s) -> Array:
     """For each span: CORRECT; TYPE, if only that differs; BOUNDARY, if it overlaps another; else UNMATCHED."""
     overlaps = np.searchsorted(others[:, 0], spans[:, 1]) > np.searchsorted(others[:, 1], spans[:, 0], side="right")
     return np.select(

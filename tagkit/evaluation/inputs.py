@@ -5,17 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column, Corpus
-from tagkit.corpus.formats import FORMATS
-from tagkit.corpus.layout import Need, ReadOptions
-from tagkit.corpus.misreading import constant_label, numbers_as_labels, stray_labels, word_problems
-from tagkit.corpus.reader import Reader
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.spelling import USUAL
-from tagkit.corpus.stream import Source
 from tagkit.errors import DataError, count, quote
 from tagkit.evaluation.alignment import Alignment, Tokenisation, align
 from tagkit.evaluation.scores import Comparison
+from tagkit.formats.layout import Need, ReadOptions
+from tagkit.formats.table import FORMATS
+from tagkit.reading.misreading import constant_label, numbers_as_labels, stray_labels, word_problems
+from tagkit.reading.reader import Reader
 from tagkit.runtime.arrays import Array
+from tagkit.runtime.text_stream import Source
 
 log = logging.getLogger("tagkit")
 

@@ -11,7 +11,7 @@ import numpy as np
 from tagkit.corpus.corpus import Corpus
 from tagkit.evaluation import errors
 from tagkit.evaluation.scores import Comparison
-from tagkit.runtime.arrays import Array, Offsets
+from tagkit.runtime.arrays import Array, Int64s
 
 LONGEST_PASSAGE = 150  # tokens; a longer sentence is shown in pieces
 _KINDS = {errors.CORRECT: "correct", errors.TYPE: "type", errors.BOUNDARY: "boundary"}
@@ -41,7 +41,7 @@ def error_page(comparison: Comparison, gold: Corpus, result: dict[str, Any], tit
     return frame.replace("{data}", json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"))
 
 
-def _judged(spans: Offsets, others: Offsets, types: list[str], unmatched: str) -> list[list[int | str]]:
+def _judged(spans: Int64s, others: Int64s, types: list[str], unmatched: str) -> list[list[int | str]]:
     verdicts = zip(spans.tolist(), errors.verdicts(spans, others).tolist(), strict=True)
     return [[first, end, types[kind], _KINDS.get(verdict, unmatched)] for (first, end, kind), verdict in verdicts]
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column, TokenSpan
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import TokenSpan
 from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import Scheme, SpanLabels, respelled
 from tagkit.corpus.spelling import BARE, MARKED_STYLES, OUTSIDE
-from tagkit.runtime.arrays import Array, Bools, Offsets
+from tagkit.runtime.arrays import Array, Bools, Int64s
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ class Comparison:
         self,
         gold: Column,
         predicted: Column,
-        starts: Offsets,
+        starts: Int64s,
         strict: bool = False,
         scheme: Scheme | None = None,
         lost: Sequence[TokenSpan] = (),
@@ -115,7 +116,7 @@ class Comparison:
         self.all_gold_spans = np.vstack([self.gold_spans, unheld])  # these may overlap, and are in no order
         self.attainable = np.array([*[True] * len(self.gold_spans), *(span.exact for span in lost)], bool)
 
-    def _spans(self, ids: Array) -> tuple[Offsets, int]:
+    def _spans(self, ids: Array) -> tuple[Int64s, int]:
         if self.scheme is None or not len(ids):
             return np.empty((0, 3), np.int64), 0
         spans = self.reading.spans(ids, self.starts)
@@ -144,7 +145,7 @@ class Comparison:
         return Report(*basics, self.scheme.name, spans, types, self.ill_formed, self.strict)
 
 
-def _shared_scheme(gold: Column, predicted: Column, starts: Offsets) -> Scheme | None:
+def _shared_scheme(gold: Column, predicted: Column, starts: Int64s) -> Scheme | None:
     scheme = detect_scheme(gold, starts)
     if scheme is None and set(gold.values) <= {OUTSIDE}:  # no gold span, but spurious ones still count
         return detect_scheme(predicted, starts)
@@ -153,7 +154,7 @@ def _shared_scheme(gold: Column, predicted: Column, starts: Offsets) -> Scheme |
     return scheme
 
 
-def _spelled_as(scheme: Scheme, predicted: Column, gold: Column, starts: Offsets) -> Column:
+def _spelled_as(scheme: Scheme, predicted: Column, gold: Column, starts: Int64s) -> Column:
     """Another system may write the same spans in its own way."""
     new = sorted(set(predicted.values) - set(gold.values))
     is_marked = scheme.spelling.style in MARKED_STYLES  # any label fits the other styles
@@ -175,7 +176,7 @@ def _with_one_outside(labels: Column, scheme: Scheme) -> Column:
     return labels.mapped(lambda label: outside if label == OUTSIDE else label)
 
 
-def matched(spans: Offsets, others: Offsets, fields: int = 3) -> Bools:
+def matched(spans: Int64s, others: Int64s, fields: int = 3) -> Bools:
     """Whether each span is among the others, comparing start and end, and type too unless `fields` is 2."""
     if not len(others):
         return np.zeros(len(spans), bool)

@@ -5,12 +5,13 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from tagkit.corpus.corpus import Attributes, Column, Corpus
+from tagkit.corpus.columns import Attributes, Column
+from tagkit.corpus.corpus import Corpus
 from tagkit.errors import DataError
 from tagkit.features.extractor import Extractor, Vocabulary
 from tagkit.features.index import Encoded, FeatureIndex, Features
 from tagkit.features.sentence import MOST_TOKENS
-from tagkit.features.template import Source
+from tagkit.features.template import MacroInput
 from tagkit.runtime.arrays import Floats, Ids, offsets_of
 from tagkit.runtime.jit import Step, bound, kernel
 
@@ -25,7 +26,7 @@ class AttributeExtractor(Extractor):
         return Encoded(corpus.starts, features).sentences
 
     def learn(
-        self, corpus: Corpus, known: Vocabulary | None = None, replaced: Mapping[Source, Column] | None = None
+        self, corpus: Corpus, known: Vocabulary | None = None, replaced: Mapping[MacroInput, Column] | None = None
     ) -> tuple[Encoded, Vocabulary]:
         attributes, index = _attributes(corpus), known[0] if known else FeatureIndex()
         names = self._index(attributes.names.values)

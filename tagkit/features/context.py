@@ -2,31 +2,31 @@
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column
+from tagkit.corpus.columns import Column
 from tagkit.features.macros import View
-from tagkit.runtime.arrays import Doubles, Offsets, owners_of
+from tagkit.runtime.arrays import Doubles, Int64s, owners_of
 
 POSITIONS = [f"{step / 100:.2f}" for step in range(101)]
 
 
-def positions(starts: Offsets) -> Column:
+def positions(starts: Int64s) -> Column:
     """%position: each token's place in its sentence, as a number from 0 to 1."""
     return Column(np.rint(_shares(starts) * 100).astype(np.int32), POSITIONS)
 
 
-def places(starts: Offsets, parts: int) -> Column:
+def places(starts: Int64s, parts: int) -> Column:
     """%place: which of its sentence's equal parts each token is in, from 0."""
     found, ids = np.unique(np.minimum(_shares(starts) * parts, parts - 1).astype(np.int64), return_inverse=True)
     return Column(ids.astype(np.int32), list(map(str, found.tolist())))
 
 
-def _shares(starts: Offsets) -> Doubles:
+def _shares(starts: Int64s) -> Doubles:
     sentence = owners_of(starts)
     steps = np.maximum(np.diff(starts) - 1, 1)[sentence]
     return np.asarray((np.arange(len(sentence)) - starts[sentence]) / steps)
 
 
-def nearest_matches(column: Column, starts: Offsets, view: View) -> Column:
+def nearest_matches(column: Column, starts: Int64s, view: View) -> Column:
     """%before and %after: what a pattern matches in the nearest token on that side where it matches anything."""
     words = [word.lower() for word in column.values] if view.lower else column.values
     matches = Column.of(["", *View("match", text=view.text).strings(words, {})])
@@ -47,7 +47,7 @@ def wapiti_padding(offset: int) -> str:
     return "_x-#" if offset < 0 else "_x+#"
 
 
-def at_position(column: Column, starts: Offsets, position: int) -> Column:
+def at_position(column: Column, starts: Int64s, position: int) -> Column:
     """For each token, its sentence's word at a position counted from 1, or from -1 at the end."""
     lengths = np.diff(starts)
     places = lengths + position if position < 0 else np.full_like(lengths, position - 1)

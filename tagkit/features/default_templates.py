@@ -1,11 +1,11 @@
 """Builds the template that suits a corpus, for a user who gives none."""
 
 from tagkit.corpus.corpus import Corpus
-from tagkit.corpus.stream import read_text
 from tagkit.corpus.traits import Traits, traits_of
 from tagkit.features.dialects import attribute_template, parse_template
 from tagkit.features.template import Template
 from tagkit.features.template_files import FOLDER
+from tagkit.runtime.text_stream import read_text
 
 HEADING = "# What tagkit uses when it is given no template"
 

@@ -1,6 +1,6 @@
 """The kinds of template: tagkit's own, and those that give another tool's features exactly."""
 
-from tagkit.corpus.corpus import Schema
+from tagkit.corpus.schema import Schema
 from tagkit.features.attributes import AttributeExtractor, SentenceAttributes
 from tagkit.features.extractor import Extractor
 from tagkit.features.index import FeatureIndex

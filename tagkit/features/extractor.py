@@ -5,19 +5,20 @@ from functools import partial
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
 from tagkit.errors import DataError, quote
 from tagkit.features import context, hashing
-from tagkit.features.hashing import LITERAL, Pieces, Plan, Scratch
+from tagkit.features.hashing import LITERAL, Pieces, Plan, TileScratch
 from tagkit.features.index import NO_VALUES, Encoded, FeatureIndex, Features, table_of
 from tagkit.features.macros import ABSENT, MADE_AT_ONCE, NUMERIC, View
 from tagkit.features.slicing import Slicer, Spelled, concatenated, whole_pieces
-from tagkit.features.template import Line, Source, Template
+from tagkit.features.template import Line, MacroInput, Template
 from tagkit.runtime import memory
-from tagkit.runtime.arrays import Array, Floats, Offsets, offsets_of
+from tagkit.runtime.arrays import Array, Floats, Int64s, offsets_of
 from tagkit.runtime.memo import WordMemo
 
-NOT_LEARNING: Offsets = np.empty(0, np.int64)
+NOT_LEARNING: Int64s = np.empty(0, np.int64)
 KEYS_PER_STEP = 1 << 17  # while learning, the table is checked for room this often
 
 Vocabulary = tuple[FeatureIndex, FeatureIndex]  # the names from U lines and from B lines
@@ -28,7 +29,7 @@ class Extractor:
 
     def __init__(self, template: Template) -> None:
         self.template = template
-        self.views: dict[Source, list[View]] = {}
+        self.views: dict[MacroInput, list[View]] = {}
         for source, view in dict.fromkeys((macro.source, macro.view) for macro in template.macros):
             self.views.setdefault(source, []).append(view)
         self.sources = list(self.views)
@@ -37,7 +38,7 @@ class Extractor:
         lines = template.unigrams + template.edges
         fixed = list(dict.fromkeys(part for line in lines for part in line.parts if isinstance(part, str)))
         self._literal = {text: piece for piece, text in enumerate(fixed)}
-        self._padding: dict[Source, int] = {}
+        self._padding: dict[MacroInput, int] = {}
         self.slicers = {source: Slicer(template, [(0, view) for view in own]) for source, own in self.views.items()}
         parts, size = [whole_pieces(template.encoded("\0".join([*fixed, ""])))], len(fixed)
         offsets = [side * (distance + 1) for side in (-1, 1) for distance in range(self.reach)]
@@ -76,11 +77,11 @@ class Extractor:
         """The known features of a range of sentences."""
         tokens = pieces.starts.item(first), pieces.starts.item(stop)
         found = self.room(plan, tokens[1] - tokens[0])
-        hashing.extract(plan, pieces, Scratch.sized_for(plan), first, tokens, index.table, NOT_LEARNING, 0, *found)
+        hashing.extract(plan, pieces, TileScratch.sized_for(plan), first, tokens, index.table, NOT_LEARNING, 0, *found)
         return found
 
     def learn(
-        self, corpus: Corpus, known: Vocabulary | None = None, replaced: Mapping[Source, Column] | None = None
+        self, corpus: Corpus, known: Vocabulary | None = None, replaced: Mapping[MacroInput, Column] | None = None
     ) -> tuple[Encoded, Vocabulary]:
         """All of a corpus's features, with new names added after the `known` ones.
 
@@ -107,7 +108,7 @@ class Extractor:
         (unigrams, unigram_names), (edges, edge_names) = results
         return Encoded(corpus.starts, unigrams, edges if self.template.edges else None), (unigram_names, edge_names)
 
-    def expansions(self, corpus: Corpus, replaced: Mapping[Source, Column]) -> list[list[tuple[str, float]]]:
+    def expansions(self, corpus: Corpus, replaced: Mapping[MacroInput, Column]) -> list[list[tuple[str, float]]]:
         """Each token's features, by name and value."""
         encoded, vocabulary = self.learn(corpus, None, replaced)
         listed = [list[tuple[str, float]]() for _ in range(corpus.tokens)]
@@ -120,8 +121,8 @@ class Extractor:
             listed[token].append((self.template.transitions, 1.0))
         return listed
 
-    def _learn(self, plan: Plan, pieces: Pieces, index: FeatureIndex) -> tuple[Features, Offsets]:
-        tokens, lines, scratch = int(pieces.starts[-1]), len(plan.line_starts) - 1, Scratch.sized_for(plan)
+    def _learn(self, plan: Plan, pieces: Pieces, index: FeatureIndex) -> tuple[Features, Int64s]:
+        tokens, lines, scratch = int(pieces.starts[-1]), len(plan.line_starts) - 1, TileScratch.sized_for(plan)
         (starts, ids, values), known = self.room(plan, tokens), len(index)
         step = max(KEYS_PER_STEP // max(lines, 1), 1) if lines else max(tokens, 1)
         table, origins = index.table, np.empty(0, np.int64)
@@ -144,7 +145,7 @@ class Extractor:
     def plan(self, lines: list[Line], skip_first: bool = False) -> Plan:
         sources = {source: number for number, source in enumerate(self.views)}
         views = {(source, view): n for source, listed in self.views.items() for n, view in enumerate(listed)}
-        cells: dict[tuple[Source, int], int] = {}
+        cells: dict[tuple[MacroInput, int], int] = {}
         steps = [
             (LITERAL, self._literal[part])
             if isinstance(part, str)
@@ -161,10 +162,10 @@ class Extractor:
             skip_first,
         )
 
-    def _columns(self, corpus: Corpus, replaced: Mapping[Source, Column]) -> list[Column]:
+    def _columns(self, corpus: Corpus, replaced: Mapping[MacroInput, Column]) -> list[Column]:
         return [(replaced and replaced.get(source)) or self._column(corpus, source) for source in self.sources]
 
-    def _column(self, corpus: Corpus, source: Source) -> Column:
+    def _column(self, corpus: Corpus, source: MacroInput) -> Column:
         column, derived = corpus.columns[source.column], source.derived
         if self.template.dialect == "tagkit":
             column = column.normalised()
@@ -195,7 +196,7 @@ class Extractor:
         merged = np.concatenate([self.fixed.hashes, *(part.reshape(-1, 2) for part in hashes)])
         return Pieces(merged, np.concatenate(numbers) if numbers else NO_VALUES, words, corpus.starts)
 
-    def _checked_numbers(self, corpus: Corpus, source: Source, column: Column) -> Floats:
+    def _checked_numbers(self, corpus: Corpus, source: MacroInput, column: Column) -> Floats:
         numbers = self._numbers[source](column.values)
         if (wrong := np.isnan(numbers.sum(axis=1))[column.ids]).any():
             token = int(wrong.argmax())
@@ -203,7 +204,7 @@ class Extractor:
             raise DataError(cause, "Write numbers as 0.25 or 1e-3, and a missing one as _.", corpus.where(token))
         return numbers
 
-    def _spell_padding(self, source: Source, offsets: list[int]) -> Spelled:
+    def _spell_padding(self, source: MacroInput, offsets: list[int]) -> Spelled:
         """What each view gives at these distances past a sentence's ends."""
         if self.template.dialect == "wapiti":
             return self.slicers[source].spelled(list(map(context.wapiti_padding, offsets)), with_bounds=True)
@@ -211,7 +212,7 @@ class Extractor:
         names = (ABSENT if absent else f"_B{offset:+}" for offset in offsets for absent in silent)
         return whole_pieces(FeatureIndex.of(names).text)
 
-    def _hasher(self, source: Source) -> Callable[[list[str]], Array]:
+    def _hasher(self, source: MacroInput) -> Callable[[list[str]], Array]:
         """Remembering a word's hashes pays only if Python would otherwise look at that word by itself."""
         slicer = self.slicers[source]
 
@@ -220,12 +221,12 @@ class Extractor:
 
         return hash_words if all(base.name in MADE_AT_ONCE for _, base in slicer.bases) else WordMemo(hash_words)
 
-    def _number_words(self, source: Source, words: list[str]) -> Array:
+    def _number_words(self, source: MacroInput, words: list[str]) -> Array:
         cased = {False: words, True: [word.lower() for word in words]}
         rows = [view.numbers(cased[view.lower], self.template.lexicons) for view in self.views[source]]
         return np.array(rows, np.float32).T
 
 
-def labels_key(source: Source) -> str:
+def labels_key(source: MacroInput) -> str:
     """Where a template keeps the labels that training saw for the words of a %labels source."""
     return f"labels:{source.column}" + (":lower" if source.derived and source.derived.lower else "")

@@ -14,12 +14,12 @@ from tagkit.corpus.corpus import Corpus
 from tagkit.features.extractor import Extractor, Vocabulary
 from tagkit.features.hashing import number_combinations
 from tagkit.features.index import Encoded, Features
-from tagkit.features.template import Line, Source
+from tagkit.features.template import Line, MacroInput
 from tagkit.runtime.arrays import Ids
 
 FEWEST_TOKENS = 10_000  # in a shorter text, too little recurs
 MOST_GROUPS = 32
-Cells = frozenset[tuple[Source, int]]
+Positions = frozenset[tuple[MacroInput, int]]
 
 
 class SharedFeatureGroups(NamedTuple):
@@ -57,11 +57,11 @@ def find_shared_groups(extractor: Extractor, corpus: Corpus, vocabulary: Vocabul
     return SharedFeatureGroups(parts, ids, extractor.encoder_of(pieces, extractor.plan(rest), vocabulary))
 
 
-def _cells(line: Line) -> Cells:
+def _cells(line: Line) -> Positions:
     return frozenset((macro.source, macro.row) for macro in line.macros)
 
 
-def _grouped(lines: list[Line], choices: dict[Source, int], tokens: int) -> tuple[list[list[Line]], list[Line]]:
+def _grouped(lines: list[Line], choices: dict[MacroInput, int], tokens: int) -> tuple[list[list[Line]], list[Line]]:
     """Each line joins the widest group that reads its cells and has few enough combinations to list."""
     reads = list(map(_cells, lines))
     listable = [
@@ -70,7 +70,7 @@ def _grouped(lines: list[Line], choices: dict[Source, int], tokens: int) -> tupl
         if cells and math.prod(choices[source] for source, _ in cells) <= 4 * tokens
     ]
     listable.sort(key=len, reverse=True)
-    groups: dict[Cells | None, list[Line]] = {None: []}
+    groups: dict[Positions | None, list[Line]] = {None: []}
     for line, own in zip(lines, reads, strict=True):
         groups.setdefault(next((cells for cells in listable[:MOST_GROUPS] if own <= cells), None), []).append(line)
     rest = groups.pop(None)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tagkit.runtime.arrays import Bytes, Floats, Ids, Keys, Offsets
+from tagkit.runtime.arrays import Bytes, Floats, Ids, Int64s, Keys
 from tagkit.runtime.jit import inline, kernel
 from tagkit.runtime.simd import prefetch
 
@@ -25,9 +25,9 @@ LITERAL = -1
 class Plan(NamedTuple):
     """Template lines as steps, each of which appends one piece to the name."""
 
-    line_starts: Offsets  # [lines + 1] into `steps`
-    steps: Offsets  # [steps, 2]: a cell and a view; or LITERAL and a piece
-    cells: Offsets  # [cells, 4]: a source, a row offset, the source's first padding piece, and its views
+    line_starts: Int64s  # [lines + 1] into `steps`
+    steps: Int64s  # [steps, 2]: a cell and a view; or LITERAL and a piece
+    cells: Int64s  # [cells, 4]: a source, a row offset, the source's first padding piece, and its views
     reach: int  # each source has this many padding words for either side
     skip_first: bool  # transitions begin at the second token
 
@@ -38,16 +38,16 @@ class Pieces(NamedTuple):
     hashes: Keys  # [pieces, 2]: hash and power; a power of 0 means that the feature does not fire
     numbers: Floats  # [pieces], or empty if the template has no real values
     words: Ids  # [sources, T]: each token's first piece
-    starts: Offsets  # [S + 1]
+    starts: Int64s  # [S + 1]
 
 
-class Scratch(NamedTuple):
+class TileScratch(NamedTuple):
     located: Ids  # [cells, TILE]
     keys: Keys  # [lines, TILE]
-    bounds: Offsets  # [TILE, 2]: where each token's sentence begins and ends
+    bounds: Int64s  # [TILE, 2]: where each token's sentence begins and ends
 
     @classmethod
-    def sized_for(cls, plan: Plan) -> "Scratch":
+    def sized_for(cls, plan: Plan) -> "TileScratch":
         located = np.empty((len(plan.cells), TILE), np.int32)
         return cls(located, np.empty((len(plan.line_starts) - 1, TILE), np.uint64), np.empty((TILE, 2), np.int64))
 
@@ -113,7 +113,7 @@ def _locate(plan: Plan, pieces: Pieces, cell: int, token: int, first: int, stop:
 
 
 @inline
-def _compose(plan: Plan, pieces: Pieces, scratch: Scratch, tile: int, size: int) -> None:
+def _compose(plan: Plan, pieces: Pieces, scratch: TileScratch, tile: int, size: int) -> None:
     """Fill `keys` for the tokens of one tile; 0 where a line does not fire."""
     located, keys, hashes = scratch.located, scratch.keys, pieces.hashes
     for cell in range(len(plan.cells)):
@@ -137,7 +137,7 @@ def _compose(plan: Plan, pieces: Pieces, scratch: Scratch, tile: int, size: int)
 
 
 @inline
-def _value(plan: Plan, pieces: Pieces, scratch: Scratch, line: int, t: int) -> float:
+def _value(plan: Plan, pieces: Pieces, scratch: TileScratch, line: int, t: int) -> float:
     value = 1.0
     for step in range(plan.line_starts[line], plan.line_starts[line + 1]):
         if plan.steps[step, 0] != LITERAL:
@@ -149,13 +149,13 @@ def _value(plan: Plan, pieces: Pieces, scratch: Scratch, line: int, t: int) -> f
 def extract(
     plan: Plan,
     pieces: Pieces,
-    scratch: Scratch,
+    scratch: TileScratch,
     sentence: int,
     tokens: tuple[int, int],
     table: Keys,
-    origins: Offsets,
+    origins: Int64s,
     known: int,
-    starts: Offsets,
+    starts: Int64s,
     ids: Ids,
     values: Floats,
 ) -> int:
@@ -193,7 +193,7 @@ def extract(
 
 @kernel
 def number_combinations(
-    plan: Plan, pieces: Pieces, words: Ids, sizes: Offsets, known: int, numbers: Ids, out: Ids, located: Ids
+    plan: Plan, pieces: Pieces, words: Ids, sizes: Int64s, known: int, numbers: Ids, out: Ids, located: Ids
 ) -> int:
     """Number, from `known`, the combinations of words that the plan's cells hold. Returns how many there are.
 
@@ -223,7 +223,7 @@ def number_combinations(
 
 
 @kernel
-def spell(plan: Plan, pieces: Pieces, origins: Offsets, text: Bytes, bounds: Offsets, out: Bytes) -> int:
+def spell(plan: Plan, pieces: Pieces, origins: Int64s, text: Bytes, bounds: Int64s, out: Bytes) -> int:
     """Write the names of the features first seen at the ascending `origins`, each ending in a zero byte.
 
     Piece p is text[bounds[p, 0] : bounds[p, 1]]. Returns the size of the names, whether or not they fit.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tagkit.features import hashing
-from tagkit.runtime.arrays import Array, Floats, Ids, Keys, Offsets, as_bytes, offsets_of, pick_runs
+from tagkit.runtime.arrays import Array, Floats, Ids, Int64s, Keys, as_bytes, offsets_of, pick_runs
 
 NO_VALUES: Floats = np.empty(0, np.float32)
 
@@ -15,7 +15,7 @@ NO_VALUES: Floats = np.empty(0, np.float32)
 class Features(NamedTuple):
     """A sparse matrix with a row for each token."""
 
-    starts: Offsets  # [T + 1] into `ids` and `values`; need not begin at 0
+    starts: Int64s  # [T + 1] into `ids` and `values`; need not begin at 0
     ids: Ids
     values: Floats = NO_VALUES  # empty when every value is 1
 
@@ -58,7 +58,7 @@ def concatenated(parts: Sequence[Features]) -> Features:
 class Encoded(NamedTuple):
     """Sentences as a linear model sees them."""
 
-    starts: Offsets  # [S + 1] token offsets, from 0
+    starts: Int64s  # [S + 1] token offsets, from 0
     unigrams: Features
     edges: Features | None = None
 

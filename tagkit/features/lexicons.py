@@ -10,11 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column, normalise
-from tagkit.corpus.layout import numbered_lines
-from tagkit.corpus.stream import TextStream
+from tagkit.corpus.columns import Column, normalise
 from tagkit.errors import DataError, count, quote
-from tagkit.runtime.arrays import Floats, Offsets
+from tagkit.runtime.arrays import Floats, Int64s
+from tagkit.runtime.text_stream import TextStream, numbered_lines
 
 NO_VECTORS: Floats = np.empty((0, 0), np.float32)
 SIZING_LINES = 200  # of a vector file, from which the vectors' size is taken
@@ -57,7 +56,7 @@ class Lexicon:
     def _openings(self) -> dict[bool, set[str]]:
         return {}
 
-    def mark_phrases(self, words: Column, starts: Offsets, lower: bool) -> Column:
+    def mark_phrases(self, words: Column, starts: Int64s, lower: bool) -> Column:
         """Mark the longest entry at each place, from the left, as B I E or S with its value; O elsewhere."""
         entries = self._lowered if lower else self._exact
         if lower not in self._openings:

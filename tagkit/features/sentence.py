@@ -9,9 +9,9 @@ import numpy as np
 
 from tagkit.features import hashing, slicing
 from tagkit.features.extractor import NOT_LEARNING, Extractor, labels_key
-from tagkit.features.hashing import Pieces, Scratch
+from tagkit.features.hashing import Pieces, TileScratch
 from tagkit.features.index import NO_VALUES, FeatureIndex, Features
-from tagkit.features.template import Source
+from tagkit.features.template import MacroInput
 from tagkit.runtime.jit import Step, bound
 
 MOST_TOKENS = 256
@@ -19,7 +19,7 @@ MOST_BYTES = 1 << 15  # of all the base strings
 MOST_BASES = 12  # with more, it pays to remember each word's views
 MOST_LINES = 500
 
-Cells = Sequence[Sequence[str]]  # a sentence, by column
+SentenceColumns = Sequence[Sequence[str]]  # a sentence, by column
 
 
 class FeatureFinder(Protocol):
@@ -52,7 +52,7 @@ class SentenceExtractor:
         self._readers = [self._reader(source) for source in extractor.sources]
         self._columns = self._template.columns
         self._plan = extractor.plan(self._template.unigrams)
-        self._scratch = Scratch.sized_for(self._plan)
+        self._scratch = TileScratch.sized_for(self._plan)
         self._text, self._room = bytearray(MOST_BYTES), slicing.room_for(MOST_BYTES)
         self._written = memoryview(self._text)
         self._fixed = len(extractor.fixed.hashes)
@@ -61,7 +61,7 @@ class SentenceExtractor:
         self._words = (self._fixed + first_views + len(views) * np.arange(MOST_TOKENS)).astype(np.int32)
         self.features = extractor.room(self._plan, MOST_TOKENS)
 
-    def load(self, cells: Cells) -> bool:
+    def load(self, cells: SentenceColumns) -> bool:
         """False if the sentence needs the general way."""
         for column in self._columns:
             text = "\n".join(cells[column])
@@ -85,7 +85,7 @@ class SentenceExtractor:
             bound(hashing.extract, *finding, *self.features),
         ]
 
-    def _reader(self, source: Source) -> Callable[[Cells], Sequence[str]]:
+    def _reader(self, source: MacroInput) -> Callable[[SentenceColumns], Sequence[str]]:
         column = source.column
         if source.derived is None:
             return lambda cells: cells[column]

@@ -14,16 +14,16 @@ import numpy as np
 from tagkit.features.hashing import BASE, ONE, ZERO
 from tagkit.features.macros import WHOLE, View
 from tagkit.features.template import Template
-from tagkit.runtime.arrays import Bytes, Keys, Offsets, as_bytes, offsets_of
+from tagkit.runtime.arrays import Bytes, Int64s, Keys, as_bytes, offsets_of
 from tagkit.runtime.jit import inline, kernel
 
-NO_BOUNDS: Offsets = np.empty((0, 2), np.int64)
+NO_BOUNDS: Int64s = np.empty((0, 2), np.int64)
 
 
 class Slices(NamedTuple):
-    base_starts: Offsets  # [bases + 1] into `table`
-    table: Offsets  # [views, 4]: the view's number, and its `Slice`
-    collapsed: Offsets  # [bases] whether a run of one character counts as one
+    base_starts: Int64s  # [bases + 1] into `table`
+    table: Int64s  # [views, 4]: the view's number, and its `Slice`
+    collapsed: Int64s  # [bases] whether a run of one character counts as one
 
 
 class Spelled(NamedTuple):
@@ -31,7 +31,7 @@ class Spelled(NamedTuple):
 
     hashes: Keys  # [pieces, 2]
     text: Bytes
-    bounds: Offsets  # [pieces, 2] into `text`, if they were asked for
+    bounds: Int64s  # [pieces, 2] into `text`, if they were asked for
 
 
 def room_for(size: int) -> Keys:
@@ -70,7 +70,7 @@ def _read_word(text: Bytes, at: np.uint64, collapsed: bool, room: Keys) -> tuple
 
 
 @kernel
-def hash_slices(text: Bytes, words: int, slices: Slices, room: Keys, hashes: Keys, bounds: Offsets) -> None:
+def hash_slices(text: Bytes, words: int, slices: Slices, room: Keys, hashes: Keys, bounds: Int64s) -> None:
     """`text` has every word's first base, then every word's second, and so on, each ending in a zero byte."""
     table, at = slices.table, ZERO
     for base in range(len(slices.collapsed)):

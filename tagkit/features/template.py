@@ -7,7 +7,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from tagkit import limits
-from tagkit.corpus.corpus import Schema, normalise
+from tagkit.corpus.columns import normalise
+from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError, LimitError, TagkitError, choose_from, count, quote
 from tagkit.features.lexicons import Lexicon, read_lexicon
 from tagkit.features.macros import ARGUMENTS, DERIVED, MANY_VALUED, NGRAM_SLOTS, NUMERIC, View
@@ -22,7 +23,7 @@ LexiconSource = Callable[[str, str], Lexicon]  # from a macro's name and its fil
 
 
 @dataclass(frozen=True)
-class Source:
+class MacroInput:
     """Where a macro's strings come from: a column, or something worked out for each token from one."""
 
     column: int
@@ -32,7 +33,7 @@ class Source:
 @dataclass(frozen=True)
 class Macro:
     row: int
-    source: Source
+    source: MacroInput
     view: View
 
 
@@ -188,8 +189,8 @@ class LineParser:
                 view = replace(view, text=value[1:-1])
         self.prepare(view, wanted)
         if name in DERIVED:
-            return Macro(int(given[0]), Source(column, view), View("value" if name == "position" else "x")), at
-        return Macro(int(given[0]), Source(column), view), at
+            return Macro(int(given[0]), MacroInput(column, view), View("value" if name == "position" else "x")), at
+        return Macro(int(given[0]), MacroInput(column), view), at
 
     def column(self, spec: str) -> int:
         schema, names = self.schema, [name.lower() for name in self.schema.names]

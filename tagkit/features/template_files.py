@@ -1,20 +1,16 @@
 """Finds a template by its file or by a bundled one's name."""
 
-import logging
 import os
 from pathlib import Path
 
-from tagkit.corpus.corpus import Schema
-from tagkit.corpus.formats import FORMATS
-from tagkit.corpus.stream import read_text
-from tagkit.errors import DataError, UsageError, choose_from
+from tagkit.corpus.schema import Schema
+from tagkit.errors import DataError, choose_from
 from tagkit.features.dialects import parse_template
 from tagkit.features.lexicons import read_lexicon
 from tagkit.features.template import Template
 from tagkit.features.wapiti import is_pattern_file
 from tagkit.runtime.files import FileName, is_model
-
-log = logging.getLogger("tagkit")
+from tagkit.runtime.text_stream import read_text
 
 _PACKAGE = Path(__file__).parents[1]
 FOLDER = _PACKAGE / "templates" if (_PACKAGE / "templates").is_dir() else _PACKAGE.parent / "templates"
@@ -54,14 +50,10 @@ def holds_wapiti_patterns(name: FileName | Template | None) -> bool:
 
 
 def load_template(name: FileName, schema: Schema, encoding: str | None = None) -> Template:
-    if FORMATS[schema.format].has_own_features:
-        raise UsageError("CRFsuite's format holds its own features, so it takes no template", "Drop -t.")
+    """Parse a template file, or a bundled template, for data with these columns."""
     path = template_path(name)
     text = _text_of(path, encoding)  # an old template is often in the encoding of its data
     dialect = "wapiti" if is_pattern_file(text) else "tagkit"
-    template = parse_template(
+    return parse_template(
         text, os.fspath(name), schema, lambda kind, file: read_lexicon(kind, path.parent / file), dialect
     )
-    if FORMATS[schema.format].has_standard_columns and schema.word and 0 in template.columns:
-        log.warning("%s: column 0 of this format is not the word, which is column %d, or `word`", name, schema.word)
-    return template

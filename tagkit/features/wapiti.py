@@ -4,9 +4,9 @@ import re
 import string
 
 from tagkit import limits
-from tagkit.corpus.corpus import Schema
+from tagkit.corpus.schema import Schema
 from tagkit.features.macros import View
-from tagkit.features.template import Line, LineParser, Macro, Source, Template
+from tagkit.features.template import Line, LineParser, Macro, MacroInput, Template
 
 _MACRO = re.compile(r'%([xtmXTM])\[\s*(@?)\s*([-+]?[0-9]{1,9})\s*,\s*([0-9]{1,9})\s*(?:,\s*"((?:[^"\\]|\\.)*)"\s*)?\]')
 _ONLY_WAPITI = re.compile(r"%[XtTmM]\[|%x\[\s*@")
@@ -58,8 +58,8 @@ class _PatternParser(LineParser):
         name = {"x": "x", "t": "test", "m": "match"}[letter.lower()]
         view = View(name, text=self._regex(pattern) if pattern is not None else "", folded=letter.isupper())
         if absolute:
-            return Macro(0, Source(self.column(column), View("absolute", size=int(row))), view)
-        return Macro(int(row), Source(self.column(column)), view)
+            return Macro(0, MacroInput(self.column(column), View("absolute", size=int(row))), view)
+        return Macro(int(row), MacroInput(self.column(column)), view)
 
     def _regex(self, pattern: str) -> str:
         """In Python's syntax. Wapiti's * is lazy, and it has no groups, sets, + or |."""

@@ -14,15 +14,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import Scheme, convert_scheme
 from tagkit.corpus.spelling import OUTSIDE
 from tagkit.errors import UsageError, count
 from tagkit.evaluation.scores import Comparison, matched
-from tagkit.models.tagger import DEFAULT, Tagger
-from tagkit.runtime.arrays import Doubles, Offsets, pick_runs
+from tagkit.runtime.arrays import Doubles, Int64s, pick_runs
 from tagkit.runtime.threads import Workers
+from tagkit.tagging.tagger import DEFAULT, Tagger
 from tagkit.training.checks import check
 from tagkit.training.options import Options, Storage
 from tagkit.training.targets import near_any, unknown_tokens
@@ -91,7 +92,7 @@ def _held_out(data: Data, options: Options, folds: int, progress: Callable[[int,
     Folds are dealt out like cards, so that a model has seen how the rest of a document labels the same words.
     """
     corpus, sentences = data.corpus, np.arange(len(data.corpus))
-    order, labels, odds = list[Offsets](), list[Column](), list[Doubles]()
+    order, labels, odds = list[Int64s](), list[Column](), list[Doubles]()
     for fold in range(folds):
         progress(fold, folds)
         rest = corpus.select(sentences[sentences % folds != fold])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column
+from tagkit.corpus.columns import Column
 from tagkit.evaluation import errors
 from tagkit.evaluation.page import error_page
 from tagkit.evaluation.scores import Comparison

@@ -13,7 +13,7 @@ from functools import cached_property
 from itertools import chain, pairwise
 from typing import Any
 
-from tagkit.corpus.corpus import normalise
+from tagkit.corpus.columns import normalise
 
 OVERHEAD = 5  # tokens' worth of effort in turning to a sentence, which keeps fragments from winning
 REPEAT_WORTH = 0.35  # of a word's doubt, each time that it is chosen again

@@ -11,21 +11,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tagkit.corpus.corpus import Corpus
-from tagkit.corpus.formats import FORMATS
-from tagkit.corpus.formats.base import Block, Format, format_of, passages_of
-from tagkit.corpus.formats.lines import Text
-from tagkit.corpus.layout import ReadOptions
-from tagkit.corpus.losses import Losses
-from tagkit.corpus.misreading import tagging_problems
-from tagkit.corpus.reader import Parser
-from tagkit.corpus.stream import Source
-from tagkit.corpus.text.passages import Passage, by_sentence
-from tagkit.corpus.writer import Output
 from tagkit.errors import DataError, TagkitError, UsageError
+from tagkit.formats.base import Block, Format
+from tagkit.formats.layout import ReadOptions
+from tagkit.formats.lines import SpacedTokens
+from tagkit.formats.losses import Losses
+from tagkit.formats.table import FORMATS
+from tagkit.formats.writer import Output
 from tagkit.labelling.choice import OVERHEAD, Candidate, Shortlist, plain
-from tagkit.models.tagger import DEFAULT, Tagger
+from tagkit.reading.misreading import tagging_problems
+from tagkit.reading.reader import Parser
+from tagkit.runtime.text_stream import Source
 from tagkit.runtime.threads import Workers
-from tagkit.tagging.stream import Request, Result, tagged, written
+from tagkit.tagging.stream import Request, TaggedChunk, tagged, written
+from tagkit.tagging.tagger import DEFAULT, Tagger
+from tagkit.text.passages import Passage, by_sentence
 
 log = logging.getLogger("tagkit")
 
@@ -39,7 +39,7 @@ class PoolBlock(NamedTuple):
     parser: Parser | None = None  # None for sentences from Python
 
 
-class Sentence(NamedTuple):
+class PoolSentence(NamedTuple):
     """One from the pool, which holds on to nothing else of it."""
 
     number: int  # counted from 1, through all the files
@@ -57,7 +57,7 @@ class Selected(NamedTuple):
     labels: list[str]  # the model's
 
     @classmethod
-    def of(cls, chosen: Sentence, tagger: Tagger) -> "Selected":
+    def of(cls, chosen: PoolSentence, tagger: Tagger) -> "Selected":
         return cls(chosen.number, chosen.corpus.words.strings(), tagger.predict(chosen.corpus).strings())
 
 
@@ -112,7 +112,7 @@ def select(
     labelled: Iterable[PoolBlock],
     workers: Workers,
     progress: Callable[[int], None],
-) -> list[Sentence]:
+) -> list[PoolSentence]:
     """Best first. `progress` is told how many tokens have been read."""
     if tokens < 1:
         raise UsageError("the budget must be at least 1 token")
@@ -131,7 +131,7 @@ def select(
         doubts = 1 - decoder.analyse(tagger.aligned(corpus), workers=workers).marginals.max(axis=1).clip(0, 1)
         bounds = np.add.reduceat(doubts, corpus.starts[:-1]) / (np.diff(corpus.starts) + OVERHEAD)
         words, texts = _words(corpus), _fingerprints(corpus) if known else []
-        passages = passages_of(block) if parser else None
+        passages = block.original_text()
         passages = passages and by_sentence(passages, corpus.starts.tolist())
         for at in np.argsort(-bounds, kind="stable").tolist():
             if bounds[at] < shortlist.least_worth:
@@ -139,9 +139,9 @@ def select(
             if texts and texts[at] in known:
                 continue
             own, number = slice(corpus.starts[at], corpus.starts[at + 1]), sentences_read + at + 1
-            excerpt = format_of(corpus.schema).excerpt(block, at) if parser else None
+            excerpt = parser.format.excerpt(block, at) if parser else None
             alone = corpus.select(np.array([at])).detached()
-            sentence = Sentence(number, alone, passages[at] if passages else None, parser, excerpt)
+            sentence = PoolSentence(number, alone, passages[at] if passages else None, parser, excerpt)
             shortlist.offer(Candidate(number, words[own], doubts[own].tolist(), sentence))
         sentences_read += len(corpus)
         tokens_read += corpus.tokens
@@ -149,13 +149,13 @@ def select(
     return [candidate.item for candidate in shortlist.chosen()]
 
 
-def prelabelled(tagger: Tagger, sentences: Iterable[Sentence], to: str | None) -> Output:
+def prelabelled(tagger: Tagger, sentences: Iterable[PoolSentence], to: str | None) -> Output:
     """As `tag` would write them."""
     request = Request(tagger, DEFAULT, to)
     return written((_tagged(request, sentence) for sentence in sentences), to)
 
 
-def _tagged(request: Request, sentence: Sentence) -> Result:
+def _tagged(request: Request, sentence: PoolSentence) -> TaggedChunk:
     parser, losses = sentence.parser, Losses()
     assert parser
     form = request.format_for(parser.format)
@@ -166,15 +166,15 @@ def _tagged(request: Request, sentence: Sentence) -> Result:
         form = form if form.is_writable or request.to else FORMATS[form.written_as]
         frame = form.frame(None)
         part = tagged(request, _as_plain_text(sentence, form), form, losses, request.tagger.aligned(sentence.corpus))
-    return Result(form, frame, True, [part], losses, [])
+    return TaggedChunk(form, frame, True, [part], losses, [])
 
 
-def _as_plain_text(sentence: Sentence, form: Format) -> Block:
+def _as_plain_text(sentence: PoolSentence, form: Format) -> Block:
     """Apart from its file, a sentence is in no format. Where it becomes a text of its own, offsets count from it."""
     corpus, passage = sentence.corpus, sentence.passage
     if passage and form.has_text:
         passage = Passage(passage.text, passage.offsets)
-    schema = replace(corpus.schema, format=Text.name)
+    schema = replace(corpus.schema, format=SpacedTokens.name)
     return Block(replace(corpus, schema=schema), passages=[passage] if passage else None)
 
 

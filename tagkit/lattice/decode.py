@@ -12,7 +12,7 @@ from tagkit.lattice import arcs, chain, pairs, paths, posterior, trellis
 from tagkit.lattice.lattice import NO_ROWS, Counts, Lattice
 from tagkit.lattice.pruning import Sources
 from tagkit.runtime import memory
-from tagkit.runtime.arrays import Doubles, Floats, Ids, Offsets, aligned
+from tagkit.runtime.arrays import Doubles, Floats, Ids, Int64s, aligned
 
 UNCOUNTED = Counts()
 FIRST_STATES = 1 << 14
@@ -88,7 +88,7 @@ def sampled_paths(lattice: Lattice, count: int, random: "np.random.Generator") -
     return found, log_z
 
 
-def span_probabilities(lattice: Lattice, spans: Offsets, kinds: Ids, joins: Floats) -> Doubles:
+def span_probabilities(lattice: Lattice, spans: Int64s, kinds: Ids, joins: Floats) -> Doubles:
     """For spans [N, 3] = (first token, end token, kind), sorted by their ends; see the kernel."""
     out = np.zeros(len(spans))
     span_starts = np.searchsorted(spans[:, 1], lattice.starts, side="right")

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tagkit.runtime.arrays import Floats, Ids, Offsets, aligned, padded
+from tagkit.runtime.arrays import Floats, Ids, Int64s, aligned, padded
 
 NO_IDS: Ids = np.empty(0, np.int32)
-NO_OFFSETS: Offsets = np.empty(0, np.int64)
+NO_OFFSETS: Int64s = np.empty(0, np.int64)
 NO_FLOATS: Floats = np.empty(0, np.float32)
 NO_ROWS: Floats = np.empty((0, 0), np.float32)
 
@@ -25,7 +25,7 @@ class Transitions(NamedTuple):
     """Scores for the next label: a row for the previous label, plus one for each longer context that has one."""
 
     rows: Floats  # [R, W]; the first K + 1 belong to the previous label
-    contexts: Offsets = np.empty((0, 3), np.int64)  # [H, 3]: a context's key is (history >> shift & mask) + base
+    contexts: Int64s = np.empty((0, 3), np.int64)  # [H, 3]: a context's key is (history >> shift & mask) + base
     row_of: Ids = NO_IDS  # a context's row by its key, or -1
     order: int = 1  # how many labels a history holds
 
@@ -33,9 +33,9 @@ class Transitions(NamedTuple):
 class Edges(NamedTuple):
     """Transition scores that depend on the input: each token has features, and each feature has cells."""
 
-    token_starts: Offsets = NO_OFFSETS  # [T + 1] into `features`; empty when there are no edges
+    token_starts: Int64s = NO_OFFSETS  # [T + 1] into `features`; empty when there are no edges
     features: Ids = NO_IDS
-    starts: Offsets = NO_OFFSETS  # [features + 1] into `cells` and `weights`
+    starts: Int64s = NO_OFFSETS  # [features + 1] into `cells` and `weights`
     cells: Ids = NO_IDS  # previous label * W + label, ascending within a feature
     weights: Floats = NO_FLOATS
 
@@ -48,7 +48,7 @@ class Search(NamedTuple):
 
 
 class Lattice(NamedTuple):
-    starts: Offsets  # [S + 1] token offsets, from 0
+    starts: Int64s  # [S + 1] token offsets, from 0
     scores: Floats  # [T, W]; minus infinity from column K on
     labels: int  # K
     transitions: Transitions

@@ -14,7 +14,7 @@ from tagkit.lattice.arcs import add_edges, label_bits, opening_history
 from tagkit.lattice.lattice import Lattice
 from tagkit.lattice.rows import table_peak
 from tagkit.lattice.trellis import pruning_floor, require_room
-from tagkit.runtime.arrays import LANES, Doubles, Floats, Ids, Offsets, aligned
+from tagkit.runtime.arrays import LANES, Doubles, Floats, Ids, Int64s, aligned
 from tagkit.runtime.jit import inline, kernel
 from tagkit.runtime.simd import first_lane, if_above, lanes_above, load, maximum, splat, store
 
@@ -22,7 +22,7 @@ from tagkit.runtime.simd import first_lane, if_above, lanes_above, load, maximum
 class Survivors(NamedTuple):
     """Room for one sentence at a time."""
 
-    bounds: Offsets  # [tokens + 1]: where each token's states begin
+    bounds: Int64s  # [tokens + 1]: where each token's states begin
     history: Ids  # [states]
     score: Floats  # [states]: the forward score, less all peaks so far
     arriving: Floats  # [K + 1, W], by label

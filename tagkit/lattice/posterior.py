@@ -11,7 +11,7 @@ from tagkit.lattice.arcs import count_arcs, fill_arcs, label_bits
 from tagkit.lattice.lattice import Counts, Lattice
 from tagkit.lattice.rows import LOWEST
 from tagkit.lattice.trellis import NO_ROOM, Trellis, grow, token_at
-from tagkit.runtime.arrays import LANES, Doubles, Floats, Ids, Offsets
+from tagkit.runtime.arrays import LANES, Doubles, Floats, Ids, Int64s
 from tagkit.runtime.jit import inline, kernel
 from tagkit.runtime.simd import exp, load, splat, store, total
 
@@ -92,8 +92,8 @@ def span_probabilities(
     lattice: Lattice,
     trellis: Trellis,
     begin: int,
-    spans: Offsets,
-    span_starts: Offsets,
+    spans: Int64s,
+    span_starts: Int64s,
     kinds: Ids,
     joins: Floats,
     out: Doubles,

@@ -18,7 +18,7 @@ from tagkit.lattice.lattice import Lattice, bits_for
 from tagkit.lattice.pruning import fill_floors, peers_of
 from tagkit.lattice.rows import LOWEST, table_peak
 from tagkit.runtime import memory
-from tagkit.runtime.arrays import LANES, Doubles, Floats, Ids, Offsets, aligned
+from tagkit.runtime.arrays import LANES, Doubles, Floats, Ids, Int64s, aligned
 from tagkit.runtime.jit import inline, kernel
 from tagkit.runtime.simd import exp, first_lane, fma, if_above, lanes_above, load, maximum, store
 
@@ -28,9 +28,9 @@ NO_ROOM = np.inf  # returned in place of a score when the trellis is too small
 class Trellis(NamedTuple):
     """Room for one sentence at a time."""
 
-    bounds: Offsets  # [steps + 1]: where each step's states begin
+    bounds: Int64s  # [steps + 1]: where each step's states begin
     peaks: Floats  # [steps]: what was taken out of each step's scores, to keep them small
-    history: Offsets  # [states]
+    history: Int64s  # [states]
     score: Floats  # [states]: the forward score, less all peaks so far
     back: Ids  # [states]: the best predecessor
     group: Ids  # [states]: the group that the state belongs to as a predecessor
@@ -38,7 +38,7 @@ class Trellis(NamedTuple):
     best: Floats  # [groups, W]
     extra: Floats  # [groups, W]: beside `best`, the sum of exp(arc - best)
     winner: Floats  # [groups, W]: which state of its step gave `best`
-    group_key: Offsets  # [groups]: the labels that the group's states share
+    group_key: Int64s  # [groups]: the labels that the group's states share
     same_label: Ids  # [groups]: the next group whose newest label is the same, or -1
     first_group: Ids  # [2^bits]: the first group with each newest label, or -1
     leaders: Floats  # [beam]: the highest scores, descending

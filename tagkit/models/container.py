@@ -19,7 +19,7 @@ import numpy as np
 from tagkit import limits
 from tagkit.errors import LimitError, ModelError
 from tagkit.runtime import memory
-from tagkit.runtime.arrays import SLACK, Array, Floats, Ids, Offsets, as_bytes
+from tagkit.runtime.arrays import SLACK, Array, Floats, Ids, Int64s, as_bytes
 from tagkit.runtime.files import MODEL_MAGIC, FileName, check_holds_no_data, saving
 
 Value = TypeVar("Value")
@@ -210,7 +210,7 @@ class Stored:
         self.check(not len(array) or (low <= array.min() and array.max() < limit), name)
         return array
 
-    def offsets(self, name: str, runs: int, items: int) -> Offsets:
+    def offsets(self, name: str, runs: int, items: int) -> Int64s:
         """Stored as the length of each run."""
         lengths = self.indices(name, runs, items + 1)
         offsets = np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])

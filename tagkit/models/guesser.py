@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from tagkit.models.sparse import SparseRows
-from tagkit.runtime.arrays import Doubles, Floats, Offsets
+from tagkit.runtime.arrays import Doubles, Floats, Int64s
 from tagkit.runtime.jit import kernel
 
 INITIAL = "\2"  # put before a word to say that it opens its sentence
@@ -104,7 +104,7 @@ class SuffixGuesser:
 
 
 @kernel
-def _smooth(chains: Offsets, twin_weights: Doubles, counts: SparseRows, shares: Floats) -> None:
+def _smooth(chains: Int64s, twin_weights: Doubles, counts: SparseRows, shares: Floats) -> None:
     """shares = (1 - trust) * shares + trust * counts / total, for each row of counts in a word's chain.
 
     `chains` [words, levels] has -1 for a key that training never saw, and the word's twin last.

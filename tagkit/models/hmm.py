@@ -13,14 +13,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column, Corpus, Schema
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.schema import Schema
 from tagkit.lattice.lattice import Edges, Lattice, Search, Transitions, nothing_forbidden, width_for
 from tagkit.models.container import Fields, Stored, packed
 from tagkit.models.guesser import INITIAL, SuffixGuesser, word_class
-from tagkit.models.model import Abilities, Listing, Scorer
+from tagkit.models.model import Abilities, Listing, Model, Scorer
 from tagkit.models.sparse import SparseRows, stored_transitions, transition_fields
 from tagkit.models.weights import padded_rows
-from tagkit.runtime.arrays import Array, Floats, Offsets
+from tagkit.runtime.arrays import Array, Floats, Int64s
 from tagkit.runtime.memo import WordMemo
 
 MARGIN = math.log(1000)  # the default search drops states this much less likely than the best
@@ -59,9 +61,6 @@ class HiddenMarkovModel(Abilities):
     def word_scorer(self, corpus: Corpus) -> Scorer:
         """All unseen words are one event."""
         return self._scorer(corpus, partial(self._emission_rows, guessing=False))
-
-    def as_hmm(self) -> "HiddenMarkovModel":
-        return self
 
     def listing(self) -> Listing:
         def scores_of(words: Array) -> Floats:
@@ -122,7 +121,7 @@ class HiddenMarkovModel(Abilities):
         return dict(zip(self.words, range(len(self.words)), strict=True))
 
     @cached_property
-    def _lattice_parts(self) -> tuple[Transitions, Floats, Offsets]:
+    def _lattice_parts(self) -> tuple[Transitions, Floats, Int64s]:
         rows = padded_rows(self.transitions.rows, width_for(self.labels))
         rows[: self.labels + 1, : self.labels] += self.novelty
         edge_starts = np.append(self.edges.starts, self.edges.starts[-1])  # unseen words get an empty row
@@ -171,11 +170,16 @@ class HiddenMarkovModel(Abilities):
         )
 
 
+def as_hmm(model: Model) -> HiddenMarkovModel | None:
+    """Return the model if it is an HMM, for the jobs that sample from one or start from its probabilities."""
+    return model if isinstance(model, HiddenMarkovModel) else None
+
+
 def class_entry(word: str) -> str:
     return f"<{word_class(word)}>"
 
 
-def marking(words: Column, initials: Offsets) -> Column:
+def marking(words: Column, initials: Int64s) -> Column:
     """The words, with INITIAL before those that open a sentence."""
     firsts = words.take(initials)
     ids = words.ids.copy()

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from tagkit import limits
-from tagkit.corpus.corpus import Column
+from tagkit.corpus.columns import Column
 from tagkit.corpus.schemes import FIRST, INNER, LAST, ONLY, SCHEMES, Scheme, SpanLabels, convert_scheme, roles_in
 from tagkit.corpus.spelling import STYLES, USUAL, Spelling
 from tagkit.lattice.lattice import nothing_forbidden
 from tagkit.models.container import Fields, Stored
-from tagkit.runtime.arrays import Array, Bools, Floats, Ids, Offsets
+from tagkit.runtime.arrays import Array, Bools, Floats, Ids, Int64s
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ class LabelSet:
     def roles(self) -> Ids:
         return self._states[:, 1]
 
-    def states_of(self, labels: Ids, starts: Offsets) -> Ids:
+    def states_of(self, labels: Ids, starts: Int64s) -> Ids:
         """The path of a labelling; -1 where it has none."""
         if not self.refined:
             return labels
@@ -86,7 +86,7 @@ class LabelSet:
         name = self.scheme.spelling.outside if self.scheme else None
         return self.names.index(name) if name in self.names else None
 
-    def without_spans(self, labels: Ids, starts: Offsets, dropped: Bools) -> Ids:
+    def without_spans(self, labels: Ids, starts: Int64s, dropped: Bools) -> Ids:
         """`dropped` has an entry for each span of the labelling."""
         assert self.scheme and self.outside is not None
         labels = labels.copy()

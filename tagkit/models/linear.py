@@ -7,8 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from tagkit.corpus.corpus import Corpus, Schema
-from tagkit.corpus.stream import extends_ascii
+from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.schema import Schema
 from tagkit.errors import TagkitError
 from tagkit.features.dialects import DIALECTS, extractor_for, parse_template, sentence_finder
 from tagkit.features.extractor import Extractor, Vocabulary, labels_key
@@ -18,12 +18,13 @@ from tagkit.features.lexicons import Lexicon
 from tagkit.features.template import Template
 from tagkit.lattice.lattice import NO_IDS, Lattice, Search, Transitions
 from tagkit.models.container import Fields, Stored, packed
-from tagkit.models.model import Abilities, Contributions, Listing, Scorer
+from tagkit.models.model import Abilities, Contributions, Listing, Model, Scorer
 from tagkit.models.sentence_decoder import SentenceDecoder
 from tagkit.models.sparse_matmul import add_rows
 from tagkit.models.weights import DENSE_LABELS, Weights
 from tagkit.models.window import Guesser, WindowNetwork
 from tagkit.runtime.arrays import SLACK, Array, Floats, Ids, aligned, as_bytes, offsets_of
+from tagkit.runtime.text_stream import extends_ascii
 
 EXACT_ARCS = 20_000  # second-order search is exact up to this many arcs a token, which is 27 labels
 SECOND_ORDER_BEAM = 64
@@ -122,9 +123,6 @@ class LinearModel(Abilities):
     def template(self) -> Template:
         return self.extractor.template
 
-    def as_linear(self) -> "LinearModel":
-        return self
-
     def listing(self) -> Listing:
         def scores_of(features: Array) -> Floats:
             table = self.weights.by_label(features)
@@ -191,6 +189,11 @@ class LinearModel(Abilities):
         window = WindowNetwork.stored(file) if "window.inputs" in file else None
         probabilistic = file.setting("probabilistic", bool)
         return cls(extractor_for(template), vocabulary, weights, probabilistic, window, schema.word)
+
+
+def as_linear(model: Model) -> LinearModel | None:
+    """Return the model if it is linear, for the jobs that change weights or write them for another tool."""
+    return model if isinstance(model, LinearModel) else None
 
 
 def default_search(labels: int, order: int) -> Search:

@@ -14,8 +14,6 @@ from tagkit.runtime.arrays import Array, Floats, Ids
 
 if TYPE_CHECKING:
     from tagkit.features.template import Template
-    from tagkit.models.hmm import HiddenMarkovModel
-    from tagkit.models.linear import LinearModel
     from tagkit.models.sentence_decoder import SentenceDecoder
 
 Scorer = Callable[[int, int], Lattice]  # from a range of sentences
@@ -72,14 +70,6 @@ class Abilities(Protocol):
 
     def sentence_decoder(self, forbidden: Floats, names: list[str]) -> "SentenceDecoder | None":
         """A quicker way to label one sentence, for the calling thread alone. `names` has each state's label."""
-        return None
-
-    def as_linear(self) -> "LinearModel | None":
-        """For the jobs that change weights or write them for another tool."""
-        return None
-
-    def as_hmm(self) -> "HiddenMarkovModel | None":
-        """For the jobs that sample from an HMM or start from its probabilities."""
         return None
 
 

@@ -8,13 +8,13 @@ import numpy as np
 from tagkit import limits
 from tagkit.lattice.lattice import NO_FLOATS, NO_IDS, Transitions, bits_for, width_for
 from tagkit.models.container import LARGEST_WEIGHT, Fields, Stored, narrowed
-from tagkit.runtime.arrays import Array, Floats, Ids, Offsets, aligned, offsets_of, owners_of, pick_runs
+from tagkit.runtime.arrays import Array, Floats, Ids, Int64s, aligned, offsets_of, owners_of, pick_runs
 
 JOINT_BITS = 24  # the longest history that can index a table
 
 
 class SparseRows(NamedTuple):
-    starts: Offsets = np.zeros(1, np.int64)  # [rows + 1]
+    starts: Int64s = np.zeros(1, np.int64)  # [rows + 1]
     columns: Ids = NO_IDS  # ascending within a row
     values: Floats = NO_FLOATS
 
@@ -67,7 +67,7 @@ class SparseRows(NamedTuple):
         lengths, columns = narrowed(np.diff(self.starts)), narrowed(self.columns)
         return {f"{name}.lengths": lengths, f"{name}.columns": columns, f"{name}.values": self.values}
 
-    def cells(self, width: int) -> Offsets:
+    def cells(self, width: int) -> Int64s:
         return owners_of(self.starts).astype(np.int64) * width + self.columns
 
     def take(self, rows: Array) -> "SparseRows":
@@ -115,7 +115,7 @@ def _windows(bits: int, order: int, joint: bool) -> list[tuple[int, int]]:
     ]
 
 
-def contexts_of(transitions: Transitions) -> Offsets:
+def contexts_of(transitions: Transitions) -> Int64s:
     """The `contexts` that `build_transitions` was given."""
     keys = np.flatnonzero(transitions.row_of >= 0)
     keys = keys[np.argsort(transitions.row_of[keys])]

@@ -7,7 +7,7 @@ import numpy as np
 from tagkit.features.index import Features
 from tagkit.lattice.rows import multiply
 from tagkit.models.sparse import SparseRows
-from tagkit.runtime.arrays import LANES, Floats, Ids, Offsets
+from tagkit.runtime.arrays import LANES, Floats, Ids, Int64s
 from tagkit.runtime.jit import inline, kernel
 from tagkit.runtime.simd import Vector, fma, load, load_first, prefetch, splat, store_first
 
@@ -18,9 +18,9 @@ ROOM = 128  # entries that are sorted into full and partial rows at a time
 class Room(NamedTuple):
     """Scratch for the products with sparse pairs."""
 
-    firsts: Offsets  # where each full row begins
+    firsts: Int64s  # where each full row begins
     amounts: Floats  # and its value
-    others: Offsets  # the entries with partial rows
+    others: Int64s  # the entries with partial rows
 
     @classmethod
     def empty(cls) -> "Room":
@@ -58,9 +58,7 @@ def add_rows(
 
 
 @inline
-def _add_full_rows(
-    table: Floats, firsts: Offsets, amounts: Floats, count: int, size: int, out: Floats, at: int
-) -> None:
+def _add_full_rows(table: Floats, firsts: Int64s, amounts: Floats, count: int, size: int, out: Floats, at: int) -> None:
     """out[at : at + size] += sum over i < count of amounts[i] * table[firsts[i] : firsts[i] + size]"""
     for lane in range(0, size, 3 * LANES):
         left = middle = right = splat(0)

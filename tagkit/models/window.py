@@ -13,14 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column
+from tagkit.corpus.columns import Column
 from tagkit.corpus.schemes import neighbours
 from tagkit.features.index import FeatureIndex, Features
 from tagkit.features.word_table import FLAGS, WordTable
 from tagkit.lattice.rows import list_above, row_peak
 from tagkit.models.container import Fields, Stored, packed
 from tagkit.models.dense_matmul import product
-from tagkit.runtime.arrays import LANES, Floats, Ids, Offsets, aligned, as_bytes, padded
+from tagkit.runtime.arrays import LANES, Floats, Ids, Int64s, aligned, as_bytes, padded
 from tagkit.runtime.jit import kernel
 from tagkit.runtime.simd import exp, load, maximum, splat, store, total
 
@@ -46,7 +46,7 @@ def input_widths(table: WordTable) -> list[int]:
     return [table.width, neighbour, neighbour]
 
 
-def windows_of(words: Column, starts: Offsets) -> Ids:
+def windows_of(words: Column, starts: Int64s) -> Ids:
     """[T, PLACES] each token's words. Past a sentence's ends stands one more word, whose vector is 0."""
     return np.stack([words.ids, *neighbours(words.ids, starts, len(words.values))], axis=1).astype(np.int32)
 
@@ -62,7 +62,7 @@ class WindowNetwork:
         """No template's feature can have these names."""
         return FeatureIndex.of(f"vectors say {label}" for label in self.labels)
 
-    def guesser(self, words: Column, starts: Offsets, ids: Ids) -> Guesser:
+    def guesser(self, words: Column, starts: Int64s, ids: Ids) -> Guesser:
         """`ids` [labels] has each label's feature, or -1 if there is none."""
         words = words.normalised()
         shares, windows = self._shares(words.values), windows_of(words, starts)

@@ -12,7 +12,7 @@ Array = NDArray[Any]
 Bools = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
 Ids = NDArray[np.int32]
-Offsets = NDArray[np.int64]
+Int64s = NDArray[np.int64]
 Keys = NDArray[np.uint64]
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
@@ -37,26 +37,26 @@ def aligned(*shape: int, fill: float | None = None) -> Floats:
     return array
 
 
-def offsets_of(lengths: Array | list[int]) -> Offsets:
+def offsets_of(lengths: Array | list[int]) -> Int64s:
     """Where each run starts, then where the last one ends."""
     offsets = np.zeros(len(lengths) + 1, np.int64)
     np.add.accumulate(np.asarray(lengths, np.int64), out=offsets[1:])  # cumsum, without the time that it takes to start
     return offsets
 
 
-def owners_of(offsets: Offsets) -> Ids:
+def owners_of(offsets: Int64s) -> Ids:
     """The run that each item belongs to."""
     return np.arange(len(offsets) - 1, dtype=np.int32).repeat(offsets[1:] - offsets[:-1])
 
 
-def pick_runs(offsets: Offsets, chosen: Array) -> tuple[Offsets, Offsets]:
+def pick_runs(offsets: Int64s, chosen: Array) -> tuple[Int64s, Int64s]:
     """The items of the chosen runs, in that order, and the offsets of the runs among them."""
     lengths = offsets[chosen + 1] - offsets[chosen]
     picked = offsets_of(lengths)
     return np.arange(picked[-1]) + np.repeat(offsets[chosen] - picked[:-1], lengths), picked
 
 
-def split_runs(offsets: Offsets, parts: int) -> list[tuple[int, int]]:
+def split_runs(offsets: Int64s, parts: int) -> list[tuple[int, int]]:
     """Cut runs into at most `parts` ranges that hold about as many items each."""
     targets = np.linspace(offsets[0], offsets[-1], max(parts, 1) + 1)[1:-1]
     cuts = sorted({0, *np.searchsorted(offsets, targets).tolist(), len(offsets) - 1})

@@ -8,13 +8,13 @@ from typing import Any
 import numba
 
 from tagkit.runtime import vector_code
-from tagkit.runtime.jit import Inline, Kernel, Operation
+from tagkit.runtime.declarations import Inline, Operation
 from tagkit.runtime.machine_code import MachineCode
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def compiled(kernel: Kernel, arguments: tuple[Any, ...]) -> tuple[Callable[..., Any], MachineCode]:
+def compiled(kernel: Inline, arguments: tuple[Any, ...]) -> tuple[Callable[..., Any], MachineCode]:
     """A function that takes arguments of these types, and what another process needs to run it."""
     dispatcher, signature = dispatcher_of(kernel), tuple(map(numba.typeof, arguments))
     dispatcher.compile(signature)
@@ -33,7 +33,7 @@ def dispatcher_of(declared: Inline) -> Any:
     names, known = function.__code__.co_names, function.__globals__
     scope = known | {name: _for_numba(known[name], names) for name in names if name in known}
     copy = FunctionType(function.__code__, scope, function.__name__, function.__defaults__)
-    if isinstance(declared, Kernel):
+    if declared.is_called_from_python:
         return numba.njit(**_OPTIONS)(copy)
     return numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(copy)
 

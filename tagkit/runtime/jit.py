@@ -8,13 +8,13 @@ Importing numba takes a quarter of a second, so it happens only when a kernel ha
 
 import threading
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
-from functools import partial, update_wrapper
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from tagkit.runtime import cache
+from tagkit.runtime.declarations import Inline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Step = Callable[[], Any]
@@ -23,23 +23,11 @@ _LOCK = threading.RLock()
 _LAYOUT_FLAGS = 0x403  # of an array: contiguous as in C, contiguous as in Fortran, and writeable
 
 
-@dataclass(frozen=True)
-class Operation:
-    """Stands for the function of this name in `vector_code`."""
-
-    name: str
-
-
-class Inline:
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
-        update_wrapper(self, function)  # type: ignore[arg-type]
-
-    def __reduce__(self) -> str:
-        return self.function.__qualname__
-
-
 class Kernel(Inline):
+    """Holds a function that Python calls, and its machine code for each set of argument types."""
+
+    is_called_from_python = True
+
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._entries: dict[Hashable, Callable[..., Any]] = {}

@@ -9,7 +9,7 @@ The instructions are in `vector_code`, which is loaded only to compile.
 
 from typing import Any
 
-from tagkit.runtime.jit import Operation
+from tagkit.runtime.declarations import Operation
 
 Vector = Any  # it exists only inside kernels
 

@@ -1,1 +1,1 @@
-"""Tags files and pipes: a reader, a model and a writer, joined as a stream."""
+"""Turns words into labels: heads, the lattice that they search, taggers, and streams of text."""

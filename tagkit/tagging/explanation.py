@@ -11,8 +11,8 @@ import numpy as np
 
 from tagkit.corpus.corpus import Corpus
 from tagkit.lattice import decode
-from tagkit.models.decoder import Decoder
-from tagkit.models.tagger import Tagger
+from tagkit.tagging.decoder import Decoder
+from tagkit.tagging.tagger import Tagger
 
 
 @dataclass

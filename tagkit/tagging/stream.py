@@ -8,22 +8,22 @@ from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 from tagkit.corpus.corpus import Corpus
-from tagkit.corpus.formats import FORMATS, format_named
-from tagkit.corpus.formats.base import Block, Format, Frame, Tagged
-from tagkit.corpus.formats.segmented import as_words
-from tagkit.corpus.layout import Chunk, ReadOptions
-from tagkit.corpus.lint import Problem
-from tagkit.corpus.losses import Losses
-from tagkit.corpus.misreading import tagging_problems, word_problems
-from tagkit.corpus.parts import Part, can_be_cut, parts_of
-from tagkit.corpus.prediction import Prediction
-from tagkit.corpus.reader import Parser
-from tagkit.corpus.stream import BLOCK_BYTES, SMALL_BYTES, Source
-from tagkit.corpus.writer import Output, Writer
 from tagkit.errors import DataError, UsageError
-from tagkit.models.decoder import FREE, Decoder, Decoding
-from tagkit.models.tagger import Tagger
+from tagkit.formats.base import Block, Format, Frame, Tagged
+from tagkit.formats.layout import Chunk, ReadOptions
+from tagkit.formats.losses import Losses
+from tagkit.formats.prediction import Prediction
+from tagkit.formats.segmented import as_words
+from tagkit.formats.table import FORMATS, format_named
+from tagkit.formats.writer import Output, Writer
+from tagkit.reading.lint import DataWarning
+from tagkit.reading.misreading import tagging_problems, word_problems
+from tagkit.reading.parts import Part, can_be_cut, parts_of
+from tagkit.reading.reader import Parser
+from tagkit.runtime.text_stream import BLOCK_BYTES, SMALL_BYTES, Source
 from tagkit.runtime.threads import Workers
+from tagkit.tagging.decoder import FREE, Decoder, Decoding
+from tagkit.tagging.tagger import Tagger
 
 if TYPE_CHECKING:
     from tagkit.runtime.cluster import Cluster
@@ -77,13 +77,13 @@ class _Job(NamedTuple):
         return not isinstance(self.text, Part) and isinstance(self.text[1], bytes) and len(self.text[1]) < SMALL_BYTES
 
 
-class Result(NamedTuple):
+class TaggedChunk(NamedTuple):
     format: Format
     frame: Frame
     opens_file: bool
     parts: list[Tagged]
     losses: Losses
-    problems: list[Problem]
+    problems: list[DataWarning]
 
 
 def tag_stream(
@@ -95,7 +95,7 @@ def tag_stream(
     yield from written(_results(request, sources, reading, workers), request.to)
 
 
-def written(results: Iterable[Result], to: str | None) -> Output:
+def written(results: Iterable[TaggedChunk], to: str | None) -> Output:
     """As one output, with a note at the end of what its format could not hold."""
     writer: Writer | None = None
     frame, losses, warned = Frame(), Losses(), set[str]()
@@ -122,7 +122,7 @@ def written(results: Iterable[Result], to: str | None) -> Output:
 
 def _results(
     request: Request, sources: Sequence[Source], reading: ReadOptions, workers: "Workers | Cluster"
-) -> Iterator[Result]:
+) -> Iterator[TaggedChunk]:
     """Handing a sentence to another thread takes longer than tagging it, so they start at the first large block."""
     remote = not isinstance(workers, Workers)
     jobs = _jobs(request, sources, reading, remote)
@@ -144,10 +144,10 @@ def _jobs(request: Request, sources: Sequence[Source], reading: ReadOptions, rem
             yield _Job(reader.parser, text, number)  # type: ignore[arg-type]
 
 
-def _do(request: Request, job: _Job) -> Result:
+def _do(request: Request, job: _Job) -> TaggedChunk:
     tagger, form = request.tagger, request.format_for(job.parser.format)
     frame = form.frame(job.parser.layout if form is job.parser.format else None)
-    result = Result(form, frame, job.number == 0, [], Losses(), [])
+    result = TaggedChunk(form, frame, job.number == 0, [], Losses(), [])
     for chunk in job.text.chunks() if isinstance(job.text, Part) else [job.text]:
         block = job.parser.parse(chunk)
         if job.number == 0 and not result.parts:

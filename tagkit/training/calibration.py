@@ -11,12 +11,13 @@ from functools import cache
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
 from tagkit.evaluation.calibration import outcomes
 from tagkit.evaluation.scores import Comparison
 from tagkit.features.default_templates import is_default
-from tagkit.models.tagger import DEFAULT, Tagger
 from tagkit.runtime.threads import Workers
+from tagkit.tagging.tagger import DEFAULT, Tagger
 from tagkit.training.options import Calibrated, Options
 from tagkit.training.targets import near_any, unknown_tokens
 

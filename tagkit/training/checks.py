@@ -2,10 +2,14 @@
 
 import logging
 
-from tagkit.corpus.corpus import Corpus, Schema
-from tagkit.corpus.formats import FORMATS
-from tagkit.corpus.lint import Problem, label_problems
-from tagkit.corpus.misreading import (
+from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.schema import Schema
+from tagkit.corpus.scheme_detection import detect_scheme
+from tagkit.corpus.spelling import OUTSIDE
+from tagkit.errors import DataError, count
+from tagkit.formats.table import FORMATS
+from tagkit.reading.lint import DataWarning, label_problems
+from tagkit.reading.misreading import (
     answers_among,
     constant_label,
     numbers_as_labels,
@@ -13,9 +17,6 @@ from tagkit.corpus.misreading import (
     tags_beside_spans,
     word_problems,
 )
-from tagkit.corpus.scheme_detection import detect_scheme
-from tagkit.corpus.spelling import OUTSIDE
-from tagkit.errors import DataError, count
 from tagkit.training.algorithms import ALGORITHMS
 from tagkit.training.options import Options
 from tagkit.training.trainer import Data
@@ -43,7 +44,7 @@ def check(data: Data, options: Options) -> None:
         log.warning("`tagkit check` lists %s", count(len(problems) - MOST_WARNINGS, "more problem"))
 
 
-def _label_problems(corpus: Corpus, unknown: str | None) -> list[Problem]:
+def _label_problems(corpus: Corpus, unknown: str | None) -> list[DataWarning]:
     problems = [problem for problem in label_problems(corpus, unknown) if problem.kind != "no label"]
     known = corpus.labels.mapped(lambda label: OUTSIDE if label in (unknown, "") else label)
     if scheme := detect_scheme(known, corpus.starts):

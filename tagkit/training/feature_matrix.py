@@ -5,11 +5,11 @@ import numpy as np
 from tagkit.features.index import NO_VALUES, Features
 from tagkit.lattice.lattice import NO_IDS
 from tagkit.models.sparse_matmul import add_rows
-from tagkit.runtime.arrays import SLACK, Array, Doubles, Floats, Ids, Keys, Offsets, aligned, offsets_of
+from tagkit.runtime.arrays import SLACK, Array, Doubles, Floats, Ids, Int64s, Keys, aligned, offsets_of
 from tagkit.runtime.jit import kernel
 
 
-def frequencies(features: Features, count: int) -> Offsets:
+def frequencies(features: Features, count: int) -> Int64s:
     totals = np.zeros(count, np.int64)
     _count(features, totals)
     return totals
@@ -72,13 +72,13 @@ def renumbered(features: Features, new_ids: Ids) -> Features:
 
 
 @kernel
-def _count(features: Features, totals: Offsets) -> None:
+def _count(features: Features, totals: Int64s) -> None:
     for entry in range(features.starts[0], features.starts[len(features.starts) - 1]):
         totals[features.ids[entry]] += 1
 
 
 @kernel
-def _scatter(features: Features, cursors: Offsets, tokens: Ids, values: Floats) -> None:
+def _scatter(features: Features, cursors: Int64s, tokens: Ids, values: Floats) -> None:
     for token in range(len(features.starts) - 1):
         for entry in range(features.starts[token], features.starts[token + 1]):
             at = cursors[features.ids[entry]]

@@ -38,7 +38,7 @@ from tagkit.training.shared_options import (
 
 if TYPE_CHECKING:  # these load numba, which listing the options does without
     from tagkit.features.template import Template
-    from tagkit.models.tagger import Tagger
+    from tagkit.tagging.tagger import Tagger
 
 LEAST_MEMORY = 400_000_000  # Python, numba and one shard
 

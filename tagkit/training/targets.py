@@ -7,14 +7,15 @@ from functools import partial
 import numpy as np
 
 from tagkit import limits
-from tagkit.corpus.corpus import Column, Corpus
-from tagkit.corpus.lint import blank_label_remedy
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import Scheme, SpanLabels, convert_scheme, neighbours
 from tagkit.corpus.spelling import BARE, OUTSIDE, USUAL
 from tagkit.errors import DataError, LimitError, UsageError, count, quote
 from tagkit.models.labels import LabelSet
-from tagkit.runtime.arrays import Bools, Ids, Offsets, offsets_of
+from tagkit.reading.lint import blank_label_remedy
+from tagkit.runtime.arrays import Bools, Ids, Int64s, offsets_of
 from tagkit.training.options import Options
 from tagkit.training.text import Shard, Text
 from tagkit.training.trainer import Data
@@ -24,7 +25,7 @@ log = logging.getLogger("tagkit")
 TOLERATED_SHARE = 0.1  # with more of its spans ill-formed than this, a corpus is not following its scheme
 
 
-Cells = dict[str, tuple[str, ...]]  # each label, and the cells that it was joined from
+LabelCells = dict[str, tuple[str, ...]]  # each label, and the cells that it was joined from
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ def unknown_tokens(corpus: Corpus, unlabelled: str | None) -> Bools:
     return np.array([label == unlabelled for label in corpus.labels.values], bool)[corpus.labels.ids]
 
 
-def near_any(spans: Offsets, marked: Bools) -> Bools:
+def near_any(spans: Int64s, marked: Bools) -> Bools:
     """Whether each span holds a marked token, or has one beside it, which could belong to it."""
     before = offsets_of(marked)
     return np.asarray(before[(spans[:, 1] + 1).clip(max=len(marked))] > before[(spans[:, 0] - 1).clip(0)])
@@ -103,7 +104,7 @@ def _spelled(corpus: Corpus, scheme: Scheme | None) -> Column:
     return convert_scheme(corpus.labels, corpus.starts, scheme, scheme) if scheme else corpus.labels
 
 
-def _labels_in(unlabelled: str | None, shard: Shard) -> Cells:
+def _labels_in(unlabelled: str | None, shard: Shard) -> LabelCells:
     corpus, labels = shard.corpus, shard.corpus.labels
     if "" in labels.values and unlabelled != "":
         where = corpus.where_first(labels, "")
@@ -114,7 +115,7 @@ def _labels_in(unlabelled: str | None, shard: Shard) -> Cells:
     return {labels[token]: tuple(corpus.columns[column][token] for column in corpus.schema.label) for token in firsts}
 
 
-def _either(first: Cells, second: Cells) -> Cells:
+def _either(first: LabelCells, second: LabelCells) -> LabelCells:
     return first if len(first) > limits.LABELS else second | first  # past the limit, more would only take memory
 
 
@@ -167,7 +168,7 @@ def _keeps_to(scheme: Scheme, known: Column, hidden: np.ndarray, corpus: Corpus,
     return keeps
 
 
-def _pieces(cells: Cells, names: list[str], columns: int, base: LabelSet | None) -> list[list[str]]:
+def _pieces(cells: LabelCells, names: list[str], columns: int, base: LabelSet | None) -> list[list[str]]:
     if columns < 2:
         return []
     if base and base.pieces:

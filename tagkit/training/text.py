@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column, Corpus
-from tagkit.corpus.layout import Need, ReadOptions
-from tagkit.corpus.parts import Part, parts_of
-from tagkit.corpus.reader import Reader
-from tagkit.corpus.stream import BLOCK_BYTES, Source
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
+from tagkit.formats.layout import Need, ReadOptions
+from tagkit.reading.parts import Part, parts_of
+from tagkit.reading.reader import Reader
 from tagkit.runtime.arrays import Array, offsets_of, pick_runs, split_runs
 from tagkit.runtime.files import FileName
 from tagkit.runtime.shards import Held, Shards, Spilled
+from tagkit.runtime.text_stream import BLOCK_BYTES, Source
 from tagkit.training.word_counts import WordLabelCounts
 
 if TYPE_CHECKING:

@@ -6,16 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column, Corpus
-from tagkit.corpus.formats.segmented import words_marked
-from tagkit.corpus.layout import ReadOptions
-from tagkit.corpus.reader import Reader
-from tagkit.corpus.stream import Source
-from tagkit.corpus.text.characters import characters_of
-from tagkit.corpus.text.passages import Passage
-from tagkit.corpus.text.splitting import Split
+from tagkit.corpus.characters import characters_of
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
 from tagkit.errors import DataError
-from tagkit.models.tokeniser import FIRST, INNER, LAST, ONLY, STOP
+from tagkit.formats.layout import ReadOptions
+from tagkit.formats.segmented import words_marked
+from tagkit.reading.reader import Reader
+from tagkit.runtime.text_stream import Source
+from tagkit.tagging.tokeniser import FIRST, INNER, LAST, ONLY, STOP
+from tagkit.text.passages import Passage
+from tagkit.text.splitting import Split
 
 TEMPLATE = Path(__file__).with_suffix(".template")
 SETTINGS = {"template": TEMPLATE, "l2": 0.3, "tolerance": 1e-3, "shrink": True}

@@ -8,18 +8,18 @@ from itertools import chain
 from typing import Any
 
 from tagkit.corpus.corpus import Corpus
-from tagkit.corpus.layout import Need, ReadOptions
-from tagkit.corpus.misreading import with_useful_features
-from tagkit.corpus.reader import Reader, read_files
-from tagkit.corpus.stream import Source
-from tagkit.corpus.text.passages import Passage
-from tagkit.corpus.text.splitting import rules_like
 from tagkit.errors import UsageError, count
 from tagkit.evaluation.scores import Comparison
 from tagkit.features.template_files import holds_wapiti_patterns
+from tagkit.formats.layout import Need, ReadOptions
 from tagkit.models import container
-from tagkit.models.tagger import Tagger
+from tagkit.reading.misreading import with_useful_features
+from tagkit.reading.reader import Reader, read_files
 from tagkit.runtime import memory
+from tagkit.runtime.text_stream import Source
+from tagkit.tagging.tagger import Tagger
+from tagkit.text.passages import Passage
+from tagkit.text.splitting import rules_like
 from tagkit.training.algorithms import ALGORITHMS, options_for
 from tagkit.training.calibration import calibrated
 from tagkit.training.checks import check, check_columns, require_tokens

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 from tagkit.corpus.corpus import Corpus
-from tagkit.corpus.text.passages import Passage
-from tagkit.models.tagger import Tagger
+from tagkit.tagging.tagger import Tagger
+from tagkit.text.passages import Passage
 from tagkit.training.text import Text
 
 BACKSTOP = 1000  # iterations, for optimisers that stop by themselves

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
 from tagkit.errors import UsageError, count
 from tagkit.evaluation.scores import Comparison
-from tagkit.models.tagger import Tagger
 from tagkit.runtime.arrays import split_runs
+from tagkit.tagging.tagger import Tagger
 from tagkit.training.options import Options
 from tagkit.training.train import fit, prepare
 from tagkit.training.trainer import Data, Monitor
@@ -18,23 +19,23 @@ from tagkit.training.trainer import Data, Monitor
 log = logging.getLogger("tagkit")
 
 VALUES = {"l2": (10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01), "l1": (3.0, 1.0, 0.3, 0.1, 0.03, 0.01)}
-Candidate = dict[str, float]  # the settings that differ between trials
+Settings = dict[str, float]  # the settings that differ between trials
 
 
 @dataclass(frozen=True)
 class Trial:
-    settings: Candidate
+    settings: Settings
     measure: str
     score: float  # over all held-out tokens together
     folds: list[float]
 
 
-def candidates(penalty: str, values: Sequence[float]) -> list[Candidate]:
+def candidates(penalty: str, values: Sequence[float]) -> list[Settings]:
     """Strongest first."""
     return [{penalty: value} for value in sorted(set(values or VALUES[penalty]), reverse=True)]
 
 
-def on_dev(data: Data, options: Options, dev: Corpus, tried: list[Candidate]) -> tuple[list[Trial], Tagger]:
+def on_dev(data: Data, options: Options, dev: Corpus, tried: list[Settings]) -> tuple[list[Trial], Tagger]:
     """Also returns the best model."""
     trials = list[Trial]()
     for candidate, tagger in zip(tried, _fits(data, options, tried), strict=True):
@@ -45,7 +46,7 @@ def on_dev(data: Data, options: Options, dev: Corpus, tried: list[Candidate]) ->
     return trials, winner
 
 
-def cross_validated(data: Data, options: Options, folds: int, tried: list[Candidate]) -> list[Trial]:
+def cross_validated(data: Data, options: Options, folds: int, tried: list[Settings]) -> list[Trial]:
     """Folds are runs of sentences, so that a document's words seldom fall on both sides."""
     corpus, spans = data.corpus, split_runs(data.corpus.starts, folds)
     if len(spans) < folds:
@@ -66,17 +67,17 @@ def best(trials: list[Trial]) -> Trial:
     return max(trials, key=lambda trial: trial.score)
 
 
-def describe(candidate: Candidate) -> str:
+def describe(candidate: Settings) -> str:
     return " ".join(f"--{name} {value:g}" for name, value in candidate.items()) or "as given"
 
 
-def _fits(data: Data, options: Options, tried: list[Candidate]) -> Iterator[Tagger]:
+def _fits(data: Data, options: Options, tried: list[Settings]) -> Iterator[Tagger]:
     """The features are listed once. Each fit starts afresh, so that no score depends on what else is tried."""
     dataset = prepare(data, options.changed(**tried[0]))
     return (fit(dataset, options.changed(**candidate), Monitor(quiet=True)) for candidate in tried)
 
 
-def _trial(candidate: Candidate, held_out: list[Corpus], predicted: list[Column]) -> Trial:
+def _trial(candidate: Settings, held_out: list[Corpus], predicted: list[Column]) -> Trial:
     gold = Corpus.concatenate(held_out)
     whole = Comparison(gold.labels, Column.concatenate(predicted), gold.starts)
     folds = [

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column
+from tagkit.corpus.columns import Column
 from tagkit.models.sparse import SparseRows
-from tagkit.runtime.arrays import Array, Offsets
+from tagkit.runtime.arrays import Array, Int64s
 
 
 @dataclass(frozen=True)
@@ -14,8 +14,8 @@ class WordLabelCounts:
     """One entry for each distinct word and event. An event is any number from 0, such as a label."""
 
     words: Column
-    events: Offsets
-    counts: Offsets
+    events: Int64s
+    counts: Int64s
 
     @classmethod
     def of(cls, words: Column, events: Array, counts: Array | None = None) -> "WordLabelCounts":
@@ -30,11 +30,11 @@ class WordLabelCounts:
     def rows(self, width: int) -> SparseRows:
         return SparseRows.summing(self.words.ids, self.events, self.counts, len(self.words.values), width)
 
-    def by_word(self) -> Offsets:
+    def by_word(self) -> Int64s:
         return np.bincount(self.words.ids, self.counts, len(self.words.values)).astype(np.int64)
 
 
-def summed(keys: Array, counts: Array | None = None) -> tuple[Offsets, Offsets]:
+def summed(keys: Array, counts: Array | None = None) -> tuple[Int64s, Int64s]:
     """The distinct keys in order, and the count of each."""
     if counts is None:
         return np.unique(keys, return_counts=True)

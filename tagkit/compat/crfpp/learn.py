@@ -10,12 +10,12 @@ from tagkit.compat.lines import BYTE_ORDER_MARK, Sentences, column_of, read_sent
 from tagkit.compat.performance import Performance
 from tagkit.compat.training import AS_PEERS_TRAIN, PeerTraining, given_labels
 from tagkit.corpus.corpus import Corpus
-from tagkit.corpus.stream import arriving
 from tagkit.errors import DataError, count, quote
 from tagkit.features.dialects import parse_template
 from tagkit.features.template import Template
-from tagkit.models.tagger import Tagger
+from tagkit.runtime.text_stream import arriving
 from tagkit.runtime.threads import Workers
+from tagkit.tagging.tagger import Tagger
 from tagkit.training.algorithms import options_for
 from tagkit.training.linear.fitting import weight_count
 from tagkit.training.options import Linear

@@ -5,11 +5,11 @@ import struct
 import numpy as np
 
 from tagkit.compat.assembly import PeerModel, check, checked_labels, checked_weights, is_utf8
-from tagkit.corpus.corpus import Schema
+from tagkit.corpus.schema import Schema
 from tagkit.models.sparse import SparseRows
-from tagkit.models.tagger import Tagger
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import Array, offsets_of
+from tagkit.tagging.tagger import Tagger
 
 _HEADER = struct.Struct("<IidIIII")  # version, type, cost factor, weights, columns, bytes of trie and of labels
 LONGEST_FEATURE = 1 << 14

@@ -14,8 +14,9 @@ from tagkit.corpus.corpus import Corpus
 from tagkit.errors import TagkitError
 from tagkit.lattice import decode
 from tagkit.lattice.lattice import Lattice
-from tagkit.models import tagger as taggers
+from tagkit.models.linear import as_linear
 from tagkit.runtime.arrays import Doubles, Floats, Ids
+from tagkit.tagging import tagger as taggers
 
 VERSION = "0.59"
 _LONG_OPTIONS = {"model": "-m", "nbest": "-n", "verbose": "-v", "cost-factor": "-c", "output": "-o"}
@@ -35,7 +36,7 @@ class Model:
             self.tagger = load_any(given["-m"])
         except (getopt.GetoptError, TagkitError, ValueError) as error:
             raise RuntimeError(str(error)) from None
-        linear = self.tagger.model.as_linear()
+        linear = as_linear(self.tagger.model)
         if linear is None or linear.template.dialect != "crfpp":
             raise RuntimeError(f"{given['-m']} is not from CRF++ or `crf_learn`; open it with tagkit.load")
         self.linear = linear

@@ -9,16 +9,17 @@ import numpy as np
 from tagkit.compat.assembly import decoded
 from tagkit.compat.lines import Sentences, column_of, split_cells, stream_sentences
 from tagkit.compat.loading import encoding_of
-from tagkit.corpus.corpus import LazyColumns
-from tagkit.corpus.stream import Source
+from tagkit.corpus.columns import LazyColumns
 from tagkit.errors import DataError, UsageError, count, quote
-from tagkit.models.decoder import Analysis, Decoder
-from tagkit.models.tagger import Tagger
+from tagkit.models.linear import as_linear
+from tagkit.runtime.text_stream import Source
+from tagkit.tagging.decoder import Analysis, Decoder
+from tagkit.tagging.tagger import Tagger
 
 
 def with_cost_factor(tagger: Tagger, factor: float) -> Tagger:
     """`factor` takes the place of the one that the model was saved with."""
-    model = tagger.model.as_linear()
+    model = as_linear(tagger.model)
     if model is None:
         raise UsageError("only a linear model has a cost factor", "Drop -c.")
     stored = tagger.training.get("cost_factor")

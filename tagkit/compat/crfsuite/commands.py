@@ -14,12 +14,13 @@ from tagkit.compat.crfsuite.training import NO_HOLDOUT, Say, performance_lines, 
 from tagkit.compat.lines import Sentences, read_sentences, stream_sentences
 from tagkit.compat.performance import Performance
 from tagkit.compat.training import given_labels
-from tagkit.corpus.corpus import Column, Corpus
-from tagkit.corpus.formats.crfsuite import SCHEMA, attributes_of, refuse_weights, unescaped
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
 from tagkit.errors import ModelError
-from tagkit.models.decoder import Analysis, Decoder
-from tagkit.models.tagger import Tagger
+from tagkit.formats.crfsuite import SCHEMA, attributes_of, refuse_weights, unescaped
 from tagkit.runtime.arrays import Array
+from tagkit.tagging.decoder import Analysis, Decoder
+from tagkit.tagging.tagger import Tagger
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from tagkit.compat.assembly import decoded
-from tagkit.corpus.corpus import Attributes, Column, Corpus
-from tagkit.corpus.formats.crfsuite import SCHEMA
+from tagkit.corpus.columns import Attributes, Column
+from tagkit.corpus.corpus import Corpus
 from tagkit.features.attributes import packed
+from tagkit.formats.crfsuite import SCHEMA
 from tagkit.models.linear import LinearModel
 from tagkit.runtime.arrays import offsets_of
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from tagkit.compat.assembly import PeerModel, check, checked_labels, checked_weights, is_utf8, reading
 from tagkit.compat.crfsuite import string_table
-from tagkit.corpus.formats.crfsuite import SCHEMA
-from tagkit.corpus.stream import Source, arriving, name_of
 from tagkit.errors import LimitError, ModelError
+from tagkit.formats.crfsuite import SCHEMA
 from tagkit.models.sparse import SparseRows
-from tagkit.models.tagger import Tagger
 from tagkit.runtime.arrays import Array, offsets_of, owners_of
+from tagkit.runtime.text_stream import Source, arriving, name_of
+from tagkit.tagging.tagger import Tagger
 
 MAGIC = b"lCRF"
 KIND, VERSION = b"FOMC", 100

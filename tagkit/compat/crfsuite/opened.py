@@ -14,11 +14,11 @@ from tagkit.compat.export import taken_apart
 from tagkit.compat.loading import read_any
 from tagkit.errors import ModelError
 from tagkit.lattice import decode
-from tagkit.models.decoder import Decoder
-from tagkit.models.linear import LinearModel
-from tagkit.models.tagger import Tagger
+from tagkit.models.linear import LinearModel, as_linear
 from tagkit.runtime.arrays import Ids
 from tagkit.runtime.threads import Workers
+from tagkit.tagging.decoder import Decoder
+from tagkit.tagging.tagger import Tagger
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def _tagger_in(data: bytes, where: str) -> Tagger | None:
 
 
 def _model_of(tagger: Tagger) -> LinearModel:
-    model = tagger.model.as_linear()
+    model = as_linear(tagger.model)
     assert model
     return model
 

@@ -9,7 +9,7 @@ import struct
 import numpy as np
 
 from tagkit.compat.assembly import check
-from tagkit.runtime.arrays import Bytes, Offsets, as_bytes, offsets_of
+from tagkit.runtime.arrays import Bytes, Int64s, as_bytes, offsets_of
 from tagkit.runtime.jit import inline, kernel
 
 MAGIC = b"CQDB"
@@ -54,12 +54,12 @@ def written(strings: list[bytes]) -> bytes:
     return b"".join([header, _words(tables), records, _words(buckets), _words(places)])
 
 
-def _words(numbers: Offsets) -> bytes:
+def _words(numbers: Int64s) -> bytes:
     return numbers.astype("<u4").tobytes()
 
 
 @kernel
-def _fill(hashes: Offsets, places: Offsets, starts: Offsets, buckets: Offsets) -> None:
+def _fill(hashes: Int64s, places: Int64s, starts: Int64s, buckets: Int64s) -> None:
     """The low byte of a hash chooses the table, and the rest the first bucket to try."""
     for record in range(len(hashes)):
         table = hashes[record] % TABLES
@@ -85,7 +85,7 @@ def _word_at(text: Bytes, at: int, end: int) -> int:
 
 
 @kernel
-def _hash(text: Bytes, firsts: Offsets, lengths: Offsets, hashes: Offsets) -> None:
+def _hash(text: Bytes, firsts: Int64s, lengths: Int64s, hashes: Int64s) -> None:
     """Jenkins's lookup3, with a seed of 0. Each round changes one of three words, which then change places."""
     for string in range(len(firsts)):
         end = firsts[string] + lengths[string]

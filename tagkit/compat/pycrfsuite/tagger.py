@@ -11,7 +11,7 @@ from typing import Any, Self
 from tagkit.compat.crfsuite.items import Sentence, copy_of, string_of
 from tagkit.compat.crfsuite.model import dumped
 from tagkit.compat.crfsuite.opened import Info, OpenedModel
-from tagkit.corpus.corpus import Column
+from tagkit.corpus.columns import Column
 from tagkit.runtime.files import FileName
 
 

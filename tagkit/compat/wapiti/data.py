@@ -8,10 +8,11 @@ import numpy as np
 from tagkit.compat.assembly import decoded
 from tagkit.compat.lines import Sentences, column_of
 from tagkit.compat.wapiti.model import no_edges_without_patterns
-from tagkit.corpus.corpus import Attributes, Column, Corpus
-from tagkit.corpus.formats.crfsuite import SCHEMA
+from tagkit.corpus.columns import Attributes, Column
+from tagkit.corpus.corpus import Corpus
 from tagkit.errors import DataError, count, quote
 from tagkit.features.index import NO_VALUES
+from tagkit.formats.crfsuite import SCHEMA
 from tagkit.runtime.arrays import offsets_of
 
 TRANSITIONS = b"b"

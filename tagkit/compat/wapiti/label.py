@@ -13,8 +13,8 @@ from tagkit.compat.wapiti.data import TRANSITIONS, Shape, check_transitions, is_
 from tagkit.compat.wapiti.model import Contents
 from tagkit.lattice import decode
 from tagkit.lattice.lattice import Lattice, Transitions, blank_scores, nothing_forbidden
-from tagkit.models.decoder import Decoder
 from tagkit.runtime.arrays import Ids
+from tagkit.tagging.decoder import Decoder
 
 LEAST_SHARE = 1e-37  # keeps a marginal that rounds to 0 possible
 

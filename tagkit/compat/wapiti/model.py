@@ -11,13 +11,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tagkit.compat.assembly import PeerModel, check, checked_labels, checked_weights, is_utf8, reading
-from tagkit.corpus.corpus import Schema
-from tagkit.corpus.formats.crfsuite import SCHEMA
-from tagkit.corpus.stream import Source, arriving, name_of
+from tagkit.corpus.schema import Schema
 from tagkit.errors import ModelError
+from tagkit.formats.crfsuite import SCHEMA
 from tagkit.models.sparse import SparseRows
-from tagkit.models.tagger import Tagger
-from tagkit.runtime.arrays import Array, Offsets, offsets_of, owners_of
+from tagkit.runtime.arrays import Array, Int64s, offsets_of, owners_of
+from tagkit.runtime.text_stream import Source, arriving, name_of
+from tagkit.tagging.tagger import Tagger
 
 MAGIC = b"#mdl#"
 KINDS = ("maxent", "memm", "crf")
@@ -36,7 +36,7 @@ class Contents:
     last_column: int
     labels: list[bytes]
     names: list[bytes]
-    places: Offsets  # of the weights that are not 0, ascending
+    places: Int64s  # of the weights that are not 0, ascending
     values: Array
 
     @classmethod
@@ -114,7 +114,7 @@ class Contents:
         as_attributes = {"dialect": "crfsuite", "lines": [b"B"], "schema": SCHEMA, "edge_names": [b"B"] * len(edges)}
         return replace(peer, **as_attributes).tagger(where)  # type: ignore[arg-type]
 
-    def _cells(self) -> tuple[Offsets, Offsets]:
+    def _cells(self) -> tuple[Int64s, Int64s]:
         """Each weight's feature, and its cell among the transitions; the labels' cells come before, below 0."""
         size = len(self.labels)
         firsts = _first_places(self.names, size)
@@ -178,7 +178,7 @@ def no_edges_without_patterns(where: str) -> ModelError:
     return ModelError(cause, "Give the columns as they are, with a pattern file.", where)
 
 
-def _first_places(names: list[bytes], size: int) -> Offsets:
+def _first_places(names: list[bytes], size: int) -> Int64s:
     slots = {b"u": size, b"b": size * size, b"*": size + size * size}
     return offsets_of([slots[name[:1]] for name in names])
 

@@ -12,11 +12,13 @@ from tagkit.compat.lines import BYTE_ORDER_MARK, read_sentences
 from tagkit.compat.training import AS_PEERS_TRAIN, PeerTraining, given_labels
 from tagkit.compat.wapiti.data import TRANSITIONS, Shape, check_features, is_blank
 from tagkit.compat.wapiti.model import Contents, load
-from tagkit.corpus.corpus import Corpus, Schema
-from tagkit.corpus.stream import arriving
+from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError, UsageError
 from tagkit.features.dialects import attribute_template, extractor_for, parse_template
 from tagkit.features.template import Template
+from tagkit.models.linear import as_linear
+from tagkit.runtime.text_stream import arriving
 from tagkit.training.algorithms import options_for
 from tagkit.training.linear.fitting import weight_count
 from tagkit.training.options import Linear
@@ -99,7 +101,7 @@ def _options(arguments: Arguments, template: Template, earlier: Contents | None,
     }
     if earlier:
         tagger = earlier.tagger(arguments.model or "")
-        model = tagger.model.as_linear()
+        model = as_linear(tagger.model)
         assert model
         values["init"] = replace(tagger, model=replace(model, extractor=extractor_for(template)), schema=schema)
     else:

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from tagkit.runtime.arrays import Array, Offsets, owners_of
+from tagkit.runtime.arrays import Array, Int64s, owners_of
 
 
 def rows_of(table: Tensor, ids: Array) -> Tensor:
@@ -17,7 +17,7 @@ def rows_of(table: Tensor, ids: Array) -> Tensor:
     return rows.view(*ids.shape, table.shape[1])
 
 
-def padded_runs(starts: Offsets) -> Offsets:
+def padded_runs(starts: Int64s) -> Int64s:
     """[runs, longest] each run's items, the last repeated to fill the row."""
     return np.minimum(starts[:-1, None] + np.arange(np.diff(starts).max()), starts[1:, None] - 1)
 
@@ -47,7 +47,7 @@ class Lookup(nn.Module):
         self._row_of = {string: row for row, string in enumerate(strings, 1)}
         self.table = nn.Parameter(torch.empty(len(strings) + 1, width).uniform_(-0.3, 0.3))
 
-    def rows(self, strings: list[str]) -> Offsets:
+    def rows(self, strings: list[str]) -> Int64s:
         return np.array([self._row_of.get(string, 0) for string in strings], np.int64)
 
     def forward(self, rows: Array) -> Tensor:
@@ -61,7 +61,7 @@ class BiLstm(nn.Module):
         super().__init__()
         self.ahead, self.behind = nn.LSTM(inputs, outputs // 2), nn.LSTM(inputs, outputs // 2)
 
-    def forward(self, items: Tensor, starts: Offsets) -> Tensor:
+    def forward(self, items: Tensor, starts: Int64s) -> Tensor:
         run, grid, item = owners_of(starts), padded_runs(starts).T, np.arange(starts[-1])
         mirrored = starts[run] + starts[run + 1] - 1 - item
         cells = (item - starts[run]) * grid.shape[1] + run
@@ -79,7 +79,7 @@ class Convolution(nn.Module):
         self.beyond = nn.Parameter(torch.zeros(1, inputs))
         self.mix = nn.Linear(inputs * len(self._offsets), outputs)
 
-    def forward(self, items: Tensor, starts: Offsets) -> Tensor:
+    def forward(self, items: Tensor, starts: Int64s) -> Tensor:
         run, window = owners_of(starts)[:, None], np.arange(starts[-1])[:, None] + self._offsets
         window[(window < starts[run]) | (window >= starts[run + 1])] = starts[-1]
         return nn.functional.gelu(self.mix(rows_of(torch.cat([items, self.beyond]), window).flatten(1)))

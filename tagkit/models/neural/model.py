@@ -8,7 +8,8 @@ from typing import ClassVar
 import numpy as np
 import torch
 
-from tagkit.corpus.corpus import Corpus, Schema
+from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.schema import Schema
 from tagkit.errors import ModelError
 from tagkit.lattice.lattice import Lattice, Search, Transitions, blank_scores, nothing_forbidden, width_for
 from tagkit.models.container import LARGEST_WEIGHT, Fields, Stored

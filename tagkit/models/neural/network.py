@@ -8,10 +8,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from tagkit.corpus.corpus import Corpus, Schema
+from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.schema import Schema
 from tagkit.models.container import Fields, Stored, packed
 from tagkit.models.neural.layers import Lookup
-from tagkit.runtime.arrays import Array, Offsets
+from tagkit.runtime.arrays import Array, Int64s
 
 COLUMN_WIDTH = 32
 Extras = dict[int, list[str]]  # the strings that each extra column had in training
@@ -20,7 +21,7 @@ Extras = dict[int, list[str]]  # the strings that each extra column had in train
 class Reading(NamedTuple):
     """A corpus as a network sees it."""
 
-    lengths: Offsets  # [S] how much work each sentence is
+    lengths: Int64s  # [S] how much work each sentence is
     scores: Callable[[Array], Tensor]  # from sentence numbers to their tokens' scores [T, K]
 
 
@@ -70,7 +71,7 @@ def stored_extras(file: Stored, schema: Schema) -> Extras:
     return {column: file.strings(f"column{column}") for column in columns}
 
 
-def batches_of(lengths: Array, size: int, random: np.random.Generator | None = None) -> list[Offsets]:
+def batches_of(lengths: Array, size: int, random: np.random.Generator | None = None) -> list[Int64s]:
     """Group items of like length, so that a batch holds about `size` with its padding.
 
     With `random`, lengths are blurred so that the groups differ each time, and the batches are shuffled.

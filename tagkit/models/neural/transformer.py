@@ -8,13 +8,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tagkit.corpus.corpus import Corpus, Schema
+from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.schema import Schema
 from tagkit.models.container import Fields, Stored
 from tagkit.models.neural import pretrained
 from tagkit.models.neural.int8 import Int8Linear, linear_layers, watching_inputs
 from tagkit.models.neural.layers import Dropout, rows_of
 from tagkit.models.neural.network import COLUMN_WIDTH, Extras, Network, Reading, batches_of, stored_extras
-from tagkit.runtime.arrays import Array, Offsets, as_bytes, offsets_of, owners_of, pick_runs
+from tagkit.runtime.arrays import Array, Int64s, as_bytes, offsets_of, owners_of, pick_runs
 
 SUBWORDS_AT_ONCE = 4096
 EDGE = 8  # a long token, such as an address, is read as this many subwords from each end
@@ -48,7 +49,7 @@ class TransformerNetwork(Network):
         lengths = np.add.reduceat(np.diff(word_starts)[words.ids], corpus.starts[:-1])
         return Reading(lengths + len(self._opening) + len(self._closing), scores)
 
-    def _split(self, words: list[str]) -> tuple[Offsets, Offsets]:
+    def _split(self, words: list[str]) -> tuple[Int64s, Int64s]:
         """All the words' subwords, and where each word's begin. Every word gets at least one."""
         half, found = LONGEST_WORD // 2, []
         for word in words:
@@ -57,7 +58,7 @@ class TransformerNetwork(Network):
             found.append(ids[:EDGE] + ids[EDGE:][-EDGE:] or [self._blank])
         return np.fromiter(chain.from_iterable(found), np.int64), offsets_of(list(map(len, found)))
 
-    def _encode(self, subwords: Offsets, starts: Offsets) -> Tensor:
+    def _encode(self, subwords: Int64s, starts: Int64s) -> Tensor:
         """[subwords, H]"""
         firsts, lengths, owner = windows_over(starts, self.window - len(self._opening) - len(self._closing))
         states, places, used = [], np.empty(len(firsts), np.int64), 0
@@ -128,7 +129,7 @@ class TransformerNetwork(Network):
         )
 
 
-def windows_over(starts: Offsets, size: int) -> tuple[Offsets, Offsets, Offsets]:
+def windows_over(starts: Int64s, size: int) -> tuple[Int64s, Int64s, Int64s]:
     """Cover each run with windows that overlap by half: their firsts, their lengths, and each item's best window.
 
     An item's best window is the one that it is nearest the middle of.

@@ -6,12 +6,14 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from tagkit.corpus.corpus import Column, Corpus, Schema
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.schema import Schema
 from tagkit.features.lexicons import Lexicon
 from tagkit.models.container import Fields, Stored, packed
 from tagkit.models.neural.layers import BiLstm, Convolution, Dropout, Lookup, padded_runs, rows_of
 from tagkit.models.neural.network import COLUMN_WIDTH, Extras, Network, Reading, stored_extras
-from tagkit.runtime.arrays import Array, Offsets, offsets_of, pick_runs
+from tagkit.runtime.arrays import Array, Int64s, offsets_of, pick_runs
 
 CHARACTER_WIDTH = 32
 SPELLING_WIDTH = 160
@@ -21,7 +23,7 @@ CAPITALS = "\4"
 
 
 @dataclass(frozen=True)
-class Design:
+class Architecture:
     context: str  # "bilstm" or "cnn"
     spelling: str  # "bilstm", "cnn" or "none"
     embedding_size: int
@@ -39,20 +41,20 @@ def spelled(word: str) -> str:
     return f" {mark}{ends} "
 
 
-class Spelling(nn.Module):
+class CharacterEncoder(nn.Module):
     def __init__(self, kind: str, characters: list[str]) -> None:
         super().__init__()
         self.characters = Lookup(characters, CHARACTER_WIDTH)
         sizes = CHARACTER_WIDTH, SPELLING_WIDTH
         self.layer = BiLstm(*sizes) if kind == "bilstm" else Convolution(*sizes, reach=2)
 
-    def read(self, words: list[str]) -> tuple[Offsets, Offsets]:
+    def read(self, words: list[str]) -> tuple[Int64s, Int64s]:
         """The rows of all the words' characters, and where each word starts."""
         spellings = list(map(spelled, words))
         characters = Column.of("".join(spellings))
         return self.characters.rows(characters.values)[characters.ids], offsets_of(list(map(len, spellings)))
 
-    def forward(self, rows: Offsets, starts: Offsets) -> Tensor:
+    def forward(self, rows: Int64s, starts: Int64s) -> Tensor:
         states = self.layer(self.characters(rows), starts)
         if isinstance(self.layer, Convolution):
             return rows_of(states, padded_runs(starts)).max(1).values
@@ -67,7 +69,7 @@ class WordNetwork(Network):
 
     def __init__(
         self,
-        design: Design,
+        design: Architecture,
         labels: int,
         word: int,
         extras: Extras,
@@ -79,7 +81,7 @@ class WordNetwork(Network):
         self.design, self.fixed_words = design, Lexicon(fixed_words, [])
         self.words = Lookup(words, design.embedding_size)
         self.register_buffer("fixed", torch.empty(len(fixed_words), design.embedding_size))
-        self.spelling = None if design.spelling == "none" else Spelling(design.spelling, characters)
+        self.spelling = None if design.spelling == "none" else CharacterEncoder(design.spelling, characters)
         self.dropout, self.word_dropout = Dropout(0), 0.0
 
         inputs = design.embedding_size + COLUMN_WIDTH * len(extras) + (SPELLING_WIDTH if self.spelling else 0)
@@ -111,7 +113,7 @@ class WordNetwork(Network):
 
         return Reading(np.diff(corpus.starts), scores)
 
-    def forward(self, states: Tensor, starts: Offsets) -> Tensor:
+    def forward(self, states: Tensor, starts: Int64s) -> Tensor:
         for depth, (layer, norm) in enumerate(zip(self.layers, self.norms, strict=True)):
             change = layer(self.dropout(norm(states)), starts)
             states = states + change if depth else change
@@ -139,7 +141,7 @@ class WordNetwork(Network):
 
     @classmethod
     def stored(cls, file: Stored, labels: int, schema: Schema) -> "WordNetwork":
-        design = Design(
+        design = Architecture(
             file.setting("context", str),
             file.setting("spelling", str),
             file.number("embedding_size", 1, 1 << 16),
@@ -155,7 +157,7 @@ class WordNetwork(Network):
         return network
 
 
-def vector_rows(vectors: Lexicon, words: list[str]) -> Offsets:
+def vector_rows(vectors: Lexicon, words: list[str]) -> Int64s:
     """Each word's entry as it is written, or else in any case; -1 for none."""
     exact = np.array(vectors.positions(words, lower=False), np.int64)
     return np.where(exact < 0, np.array(vectors.positions(list(map(str.lower, words)), lower=True), np.int64), exact)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tagkit.models.tagger import Tagger
 from tagkit.runtime.arrays import Array, Doubles
+from tagkit.tagging.tagger import Tagger
 from tagkit.training import options as declared
 from tagkit.training.hmm.expectation import Expectation, first_counts
 from tagkit.training.hmm.feature_emissions import fit_feature_emissions

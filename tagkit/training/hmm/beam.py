@@ -10,9 +10,9 @@ each transition of the old path leaves only the likelier transitions to be summe
 
 import numpy as np
 
-from tagkit.models.tagger import Tagger
-from tagkit.runtime.arrays import Array, Doubles, Ids, Offsets
+from tagkit.runtime.arrays import Array, Doubles, Ids, Int64s
 from tagkit.runtime.jit import kernel
+from tagkit.tagging.tagger import Tagger
 from tagkit.training.hmm.sampler import Sampler
 from tagkit.training.hmm.unsupervised import Induction, run, tagger_of, with_states
 from tagkit.training.options import Gibbs
@@ -79,9 +79,9 @@ def _dirichlet(random: np.random.Generator, shapes: Doubles, axis: int) -> Doubl
 @kernel
 def sweep(
     words: Ids,
-    starts: Offsets,
+    starts: Int64s,
     transitions: Doubles,
-    successors: Offsets,
+    successors: Int64s,
     emissions: Doubles,
     chances: Doubles,
     path: Ids,

@@ -5,16 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column
+from tagkit.corpus.columns import Column
 from tagkit.corpus.schemes import neighbours
 from tagkit.errors import LimitError
 from tagkit.lattice.lattice import Transitions, bits_for, width_for
 from tagkit.models.guesser import INITIAL, SuffixGuesser, suffix_keys, twin_key
 from tagkit.models.hmm import HiddenMarkovModel, class_entry, likeliest, marking
 from tagkit.models.sparse import JOINT_BITS, SparseRows, build_transitions
-from tagkit.models.tagger import Tagger
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import Array, Doubles, Floats, owners_of, pick_runs
+from tagkit.tagging.tagger import Tagger
 from tagkit.training.options import Hmm
 from tagkit.training.targets import Labelled, Targets, prepare_words
 from tagkit.training.text import Shard

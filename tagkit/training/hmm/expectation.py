@@ -12,13 +12,13 @@ from tagkit.features.lexicons import Lexicon
 from tagkit.lattice import decode
 from tagkit.lattice.lattice import Counts, Lattice, blank_scores, nothing_forbidden, width_for
 from tagkit.models import sparse_matmul
-from tagkit.models.decoder import SLICE_SCORES
 from tagkit.models.model import Scorer
 from tagkit.models.sparse import build_transitions
-from tagkit.models.tagger import Tagger
 from tagkit.runtime.arrays import SLACK, Array, Bools, Doubles, Ids, aligned, split_runs
 from tagkit.runtime.shards import Local, added_pairs
 from tagkit.runtime.threads import Workers
+from tagkit.tagging.decoder import SLICE_SCORES
+from tagkit.tagging.tagger import Tagger
 from tagkit.training import options as declared
 from tagkit.training.feature_matrix import transposed
 from tagkit.training.hmm.unsupervised import Induction

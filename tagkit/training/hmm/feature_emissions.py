@@ -11,9 +11,9 @@ from functools import partial
 
 import numpy as np
 
-from tagkit.models.tagger import Tagger
 from tagkit.runtime.arrays import Array, Bools, Doubles, Floats, aligned, padded
 from tagkit.runtime.threads import Workers
+from tagkit.tagging.tagger import Tagger
 from tagkit.training.feature_matrix import SparseMatrix
 from tagkit.training.hmm import spelling
 from tagkit.training.hmm.expectation import LEAST_SHARE, Expectation, first_counts

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tagkit.models.tagger import Tagger
-from tagkit.runtime.arrays import Bools, Doubles, Ids, Offsets
+from tagkit.runtime.arrays import Bools, Doubles, Ids, Int64s
 from tagkit.runtime.jit import inline, kernel
+from tagkit.tagging.tagger import Tagger
 from tagkit.training.hmm.beam import fit_beam
 from tagkit.training.hmm.sampler import Sampler
 from tagkit.training.hmm.unsupervised import Induction, fit_with, prepare_induction
@@ -48,7 +48,7 @@ def _add_events(
 @kernel
 def sweep(
     words: Ids,
-    starts: Offsets,
+    starts: Int64s,
     allowed: Bools,
     reserves: Doubles,
     chances: Doubles,

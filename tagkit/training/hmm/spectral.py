@@ -10,13 +10,13 @@ from functools import partial
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column
+from tagkit.corpus.columns import Column
 from tagkit.corpus.schemes import neighbours
 from tagkit.errors import DataError, count
 from tagkit.features.lexicons import Lexicon
 from tagkit.models.sparse import SparseRows
-from tagkit.models.tagger import Tagger
-from tagkit.runtime.arrays import Array, Doubles, Offsets, owners_of
+from tagkit.runtime.arrays import Array, Doubles, Int64s, owners_of
+from tagkit.tagging.tagger import Tagger
 from tagkit.training.hmm.unsupervised import Induction, prepare_induction, tagger_of
 from tagkit.training.hmm.word_clusters import corners, word_clusters
 from tagkit.training.options import Spectral
@@ -69,14 +69,14 @@ def _pairs_in(known: Lexicon, shard: Shard) -> tuple[Column, Array]:
     return Column.constant("", len(events)), events
 
 
-def _groups(clusters: Offsets, frequencies: Offsets, size: int) -> Offsets:
+def _groups(clusters: Int64s, frequencies: Int64s, size: int) -> Int64s:
     """Numbered from 0: one for each common word, and one for the rest of each cluster."""
     groups, common = clusters.copy(), np.argsort(-frequencies, kind="stable")[: max(COMMON_WORDS, size)]
     groups[common] = size + np.arange(len(common))
     return np.asarray(np.unique(groups, return_inverse=True)[1])
 
 
-def _pooled(pairs: SparseRows, groups: Offsets, size: int) -> Doubles:
+def _pooled(pairs: SparseRows, groups: Int64s, size: int) -> Doubles:
     """[size + 1, size + 1] the counts of pairs of groups, with the sentence's edge last."""
     groups = np.append(groups, size)
     cells = groups[owners_of(pairs.starts)] * (size + 1) + groups[pairs.columns]

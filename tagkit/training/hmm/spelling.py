@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column, Corpus, Schema
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.schema import Schema
 from tagkit.features.dialects import extractor_for, parse_template
 from tagkit.features.index import Features
 

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column, normalise
+from tagkit.corpus.columns import Column, normalise
 from tagkit.corpus.names import induced_names
 from tagkit.errors import UsageError
 from tagkit.evaluation.induced import induced_scores
 from tagkit.evaluation.scores import Comparison
-from tagkit.models.decoder import Decoder, allowed_labels
-from tagkit.models.hmm import HiddenMarkovModel
+from tagkit.models.hmm import HiddenMarkovModel, as_hmm
 from tagkit.models.labels import LabelSet
 from tagkit.models.sparse import SparseRows, build_transitions
-from tagkit.models.tagger import Tagger
 from tagkit.runtime import memory
-from tagkit.runtime.arrays import Array, Bools, Doubles, Offsets
+from tagkit.runtime.arrays import Array, Bools, Doubles, Int64s
+from tagkit.tagging.decoder import Decoder, allowed_labels
+from tagkit.tagging.tagger import Tagger
 from tagkit.training import loop
 from tagkit.training.hmm.counting import estimate, learn_guesser
 from tagkit.training.options import Induced, Unsupervised
@@ -36,7 +36,7 @@ class Induction:
 
     data: Data
     words: list[str]
-    frequencies: Offsets  # [words]
+    frequencies: Int64s  # [words]
     labels: LabelSet
     allowed: Bools  # [words, K]
     is_induced: bool  # whether the labels' names mean nothing
@@ -52,7 +52,7 @@ class Induction:
 
 def prepare_induction(data: Data, options: Unsupervised) -> Induction:
     init, listed = options.starting_model(), options.tag_dictionary()
-    if init and init.model.as_hmm() is None:
+    if init and as_hmm(init.model) is None:
         raise UsageError(f"-a {options.algorithm} can only start from an HMM", "Train one with -a hmm.")
     if init and options.states not in (None, len(init.labels)):
         raise UsageError(f"the model given to --init has {len(init.labels)} states", "Drop --states.")

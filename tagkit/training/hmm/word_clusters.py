@@ -8,7 +8,7 @@ import numpy as np
 
 from tagkit.features.index import Features
 from tagkit.models.sparse import SparseRows
-from tagkit.runtime.arrays import Array, Doubles, Offsets, owners_of
+from tagkit.runtime.arrays import Array, Doubles, Int64s, owners_of
 from tagkit.training.feature_matrix import SparseMatrix
 from tagkit.training.hmm import spelling
 
@@ -20,7 +20,7 @@ SEED_WORDS = 1000  # the commonest, among which the clusters start
 MOST_STEPS = 100
 
 
-def word_clusters(words: list[str], frequencies: Offsets, pairs: SparseRows, size: int) -> Offsets:
+def word_clusters(words: list[str], frequencies: Int64s, pairs: SparseRows, size: int) -> Int64s:
     """Each word's cluster. `pairs` counts what follows each word."""
     vectors = _unit_rows(_singular_vectors(_contexts(words, frequencies, pairs), size))
     common = np.argsort(-frequencies, kind="stable")[: max(SEED_WORDS, size)]
@@ -49,7 +49,7 @@ def corners(points: Doubles, count: int, handicaps: Doubles) -> list[int]:
     return found
 
 
-def _contexts(words: list[str], frequencies: Offsets, pairs: SparseRows) -> SparseMatrix:
+def _contexts(words: list[str], frequencies: Int64s, pairs: SparseRows) -> SparseMatrix:
     """Its columns are the next word, the previous word, and the features of spelling."""
     edge = len(words)  # stands for the start and the end of a sentence
     firsts, seconds, roots = owners_of(pairs.starts), pairs.columns, np.sqrt(pairs.values)

@@ -7,9 +7,9 @@ from tagkit.features.extractor import Extractor
 from tagkit.features.index import FeatureIndex
 from tagkit.models.linear import LinearModel
 from tagkit.models.sparse import SparseRows, build_transitions
-from tagkit.models.tagger import Tagger
 from tagkit.models.weights import Weights, blank_rows
 from tagkit.runtime.arrays import owners_of
+from tagkit.tagging.tagger import Tagger
 from tagkit.training.options import Counting
 from tagkit.training.targets import Labelled, prepare_words
 from tagkit.training.trainer import Monitor, Trainer

@@ -9,10 +9,11 @@ from tagkit.errors import UsageError
 from tagkit.features.template import Template
 from tagkit.lattice.lattice import bits_for
 from tagkit.models.labels import LabelSet
+from tagkit.models.linear import as_linear
 from tagkit.models.sparse import SparseRows, build_transitions, contexts_of
-from tagkit.models.tagger import Tagger
 from tagkit.models.weights import Weights, padded_rows
-from tagkit.runtime.arrays import Array, Floats, Offsets, owners_of
+from tagkit.runtime.arrays import Array, Floats, Int64s, owners_of
+from tagkit.tagging.tagger import Tagger
 from tagkit.training.optimise.parameters import Parameters
 from tagkit.training.options import Linear
 
@@ -21,7 +22,7 @@ class Continuation:
     """Old features keep their numbers, and new ones follow them. Labels are sorted, so theirs may change."""
 
     def __init__(self, tagger: Tagger, corpus: Corpus, options: Linear, local: bool) -> None:
-        model = tagger.model.as_linear()
+        model = as_linear(tagger.model)
         if model is None or model.weights.local != local:
             trained_with = tagger.training.get("algorithm", tagger.model.kind)
             cause = f"-a {options.algorithm} cannot continue from a model trained with -a {trained_with}"
@@ -74,22 +75,22 @@ class Continuation:
         new.transitions.rows[np.ix_(rows, new_label)] = old.transitions.rows[:, : old.labels + 1]
         return vector
 
-    def _renumbering(self, labels: LabelSet) -> Offsets:
+    def _renumbering(self, labels: LabelSet) -> Int64s:
         """[old states + 1] the new number of each state, and of the boundary."""
         position = {name: number for number, name in enumerate(labels.state_names)}
         return np.array([*(position[name] for name in self.tagger.label_set.state_names), labels.states])
 
-    def _contexts(self, new_label: Offsets) -> Offsets:
+    def _contexts(self, new_label: Int64s) -> Int64s:
         windows, keys = contexts_of(self._old.transitions).T
         bits, new_bits = bits_for(self._old.labels), bits_for(int(new_label[-1]))
         older = np.where(windows == 0, new_label.take(keys >> bits, mode="clip") << new_bits, 0)
         return np.stack([windows, older | new_label.take(keys & (1 << bits) - 1, mode="clip")], axis=1)
 
-    def _pair_cells(self, new_label: Offsets) -> Array:
+    def _pair_cells(self, new_label: Int64s) -> Array:
         pairs = self._old.pairs
         return np.asarray(owners_of(pairs.starts) * new_label[-1:] + new_label[pairs.columns])
 
-    def _edge_cells(self, new_label: Offsets, shape: Weights) -> Array:
+    def _edge_cells(self, new_label: Int64s, shape: Weights) -> Array:
         edges = self._old.edges
         previous, label = np.divmod(edges.columns, self._old.width)
         rows = owners_of(edges.starts) * np.int64(shape.width) + new_label[previous]

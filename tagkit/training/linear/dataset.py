@@ -6,19 +6,18 @@ from functools import partial
 
 import numpy as np
 
-from tagkit.corpus.alignment import as_trained
-from tagkit.corpus.corpus import Schema
+from tagkit.corpus.schema import Schema
 from tagkit.corpus.traits import Traits, traits_of
 from tagkit.errors import UsageError, quote
 from tagkit.features.default_templates import default_template, is_default
 from tagkit.features.dialects import extractor_for
 from tagkit.features.extractor import Extractor, Vocabulary
 from tagkit.features.template import Template
-from tagkit.features.template_files import load_template
 from tagkit.lattice.lattice import NO_FLOATS
 from tagkit.models.labels import LabelSet
 from tagkit.models.linear import LinearModel
 from tagkit.models.weights import DENSE_LABELS, Weights
+from tagkit.reading.alignment import as_trained
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import Floats
 from tagkit.training.linear.continuation import Continuation
@@ -29,6 +28,7 @@ from tagkit.training.optimise.parameters import Parameters
 from tagkit.training.options import Linear
 from tagkit.training.pretrained.stacking import Stack, learn_stack
 from tagkit.training.targets import Targets, find_targets
+from tagkit.training.templates import template_for
 from tagkit.training.trainer import Data
 
 log = logging.getLogger("tagkit")
@@ -133,7 +133,7 @@ def _own_template(data: Data, options: Linear, order: int) -> Template:
     template = options.template
     assert template is not None
     if not isinstance(template, Template):
-        template = load_template(template, data.corpus.schema, data.encoding)
+        template = template_for(template, data.corpus.schema, data.encoding)
     if order and not (template.transitions or template.edges):
         log.warning("%s: there is no B line, so labels will not see their neighbours", template.name)
     if not order and template.edges:

@@ -1,4 +1,4 @@
-"""What fitting any linear model takes: a `Problem` for an optimiser, and the way from its vector to a tagger."""
+"""Builds the problem that an optimiser solves for a linear model, and turns its solution into a tagger."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -7,26 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from tagkit.corpus.alignment import as_trained
-from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
 from tagkit.errors import count
 from tagkit.evaluation.scores import Comparison
 from tagkit.features.default_templates import describe
 from tagkit.features.dialects import extractor_for
 from tagkit.features.index import FeatureIndex, Features
 from tagkit.lattice.lattice import NO_ROWS, Search, nothing_forbidden
-from tagkit.models.decoder import Decoder, Decoding
 from tagkit.models.linear import LinearModel
-from tagkit.models.shrink import safely_shrunk
-from tagkit.models.tagger import DEFAULT, Tagger
 from tagkit.models.weights import Weights
+from tagkit.reading.alignment import as_trained
 from tagkit.runtime.arrays import Array, Floats, Ids, owners_of
 from tagkit.runtime.threads import Workers
+from tagkit.tagging.decoder import Decoder, Decoding
+from tagkit.tagging.shrink import safely_shrunk
+from tagkit.tagging.tagger import DEFAULT, Tagger
 from tagkit.training import loop
 from tagkit.training.linear import failure
 from tagkit.training.linear.dataset import LinearDataset
 from tagkit.training.losses import Loss
-from tagkit.training.optimise.problem import Criterion, Problem
+from tagkit.training.optimise.problem import Criterion, TrainingProblem
 from tagkit.training.options import Linear
 from tagkit.training.trainer import Monitor
 
@@ -37,13 +38,13 @@ EXACT = Search()
 
 def problem_of(
     dataset: LinearDataset, loss: Loss, search: Search = EXACT, l1: float = 0, l2: float = 0, costs: Floats = NO_ROWS
-) -> Problem:
+) -> TrainingProblem:
     labels, examples = dataset.labels, dataset.examples
     structural = labels.refined and not dataset.needs.local
     forbidden = labels.forbidden(True) if structural else nothing_forbidden(labels.states)
     criterion = Criterion(loss, forbidden, search, costs)
     text = examples.sample, examples.shards, dataset.data.text.tokens
-    return Problem(*text, dataset.parameters, criterion, l1, l2, dataset.start, dataset.centre)
+    return TrainingProblem(*text, dataset.parameters, criterion, l1, l2, dataset.start, dataset.centre)
 
 
 def fit_with(

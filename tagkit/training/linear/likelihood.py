@@ -4,15 +4,15 @@ import numpy as np
 
 from tagkit.errors import UsageError
 from tagkit.lattice.lattice import NO_ROWS, Search, nothing_forbidden
-from tagkit.models.tagger import Tagger
 from tagkit.models.weights import DENSE_LABELS
 from tagkit.runtime.arrays import Floats
 from tagkit.runtime.threads import Workers
+from tagkit.tagging.tagger import Tagger
 from tagkit.training import losses
 from tagkit.training.linear.dataset import LinearDataset, Needs, prepare_linear
 from tagkit.training.linear.fitting import EXACT, fit_with, problem_of
 from tagkit.training.linear.seen_labels import span_rarity
-from tagkit.training.optimise.problem import Problem
+from tagkit.training.optimise.problem import TrainingProblem
 from tagkit.training.optimise.stochastic import Stochastic, safe_rate
 from tagkit.training.optimise.warm_lbfgs import WarmLbfgs
 from tagkit.training.options import Crf, Likelihood
@@ -51,7 +51,7 @@ CRF = Trainer(prepare_crf, fit_crf)
 LOCAL = Trainer(prepare_local, fit_local)
 
 
-def crf_problem(dataset: LinearDataset, options: Crf) -> Problem:
+def crf_problem(dataset: LinearDataset, options: Crf) -> TrainingProblem:
     if dataset.design.targets.partial:
         return _problem(dataset, options, losses.partial_log_loss, EXACT)
     large = dataset.design.order > 1 or dataset.labels.states > DENSE_LABELS
@@ -63,12 +63,12 @@ def _needs(options: Likelihood, local: bool) -> Needs:
     return Needs(local, vectors=4 if options.optimiser == "sgd" else 12)
 
 
-def _problem(dataset: LinearDataset, options: Likelihood, loss: losses.Loss, search: Search) -> Problem:
+def _problem(dataset: LinearDataset, options: Likelihood, loss: losses.Loss, search: Search) -> TrainingProblem:
     l2 = _automatic_l2(dataset) if options.l2 is None else options.l2
     return problem_of(dataset, loss, search, options.l1 or 0.0, l2, _recall_costs(dataset, options.recall_cost))
 
 
-def _fit(problem: Problem, dataset: LinearDataset, options: Likelihood, monitor: Monitor) -> Tagger:
+def _fit(problem: TrainingProblem, dataset: LinearDataset, options: Likelihood, monitor: Monitor) -> Tagger:
     bonus = _automatic_bonus(dataset, options) if options.span_bonus is None else options.span_bonus
     if bonus and not dataset.labels.scheme:
         raise UsageError("--span-bonus needs a label column that marks spans", "Drop it for plain tags.")

@@ -6,7 +6,7 @@ import numpy as np
 
 from tagkit.lattice.lattice import Search, nothing_forbidden
 from tagkit.models.linear import default_search
-from tagkit.models.tagger import Tagger
+from tagkit.tagging.tagger import Tagger
 from tagkit.training.linear.dataset import LinearDataset, Needs, prepare_linear
 from tagkit.training.linear.fitting import EXACT, fit_with, problem_of
 from tagkit.training.losses import margin_loss

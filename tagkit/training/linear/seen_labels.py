@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
 from tagkit.features.extractor import labels_key
 from tagkit.features.lexicons import Lexicon
-from tagkit.features.template import Source, Template
+from tagkit.features.template import MacroInput, Template
 from tagkit.models.sparse import SparseRows
 from tagkit.runtime.arrays import Array, owners_of
 from tagkit.training.text import Shard, Text
@@ -33,9 +34,9 @@ class SeenLabels:
     """
 
     tokens: int
-    tables: dict[Source, tuple[Lexicon, Column]]  # the words, and their lists [FOLDS * words]
+    tables: dict[MacroInput, tuple[Lexicon, Column]]  # the words, and their lists [FOLDS * words]
 
-    def of(self, shard: Shard) -> dict[Source, Column]:
+    def of(self, shard: Shard) -> dict[MacroInput, Column]:
         replaced, folds = {}, _folds_of(shard, self.tokens) if self.tables else 0
         for source, (known, lists) in self.tables.items():
             words = _words(shard.corpus, source)
@@ -81,7 +82,7 @@ def span_rarity(text: Text, inside: Callable[[Corpus], Array]) -> SpanRarity:
     return SpanRarity(outside_share=1 - in_spans / tokens, new_word_share=in_one_fold_only / max(in_spans, 1))
 
 
-def _words(corpus: Corpus, source: Source) -> Column:
+def _words(corpus: Corpus, source: MacroInput) -> Column:
     words = corpus.columns[source.column].normalised()
     return words.mapped(str.lower) if source.derived and source.derived.lower else words
 
@@ -90,7 +91,9 @@ def _folds_of(shard: Shard, tokens: int) -> Array:
     return np.asarray(shard.numbers() * FOLDS // tokens)
 
 
-def _events(source: Source, labels_of: LabelsOf, aligned: Aligner, tokens: int, shard: Shard) -> tuple[Column, Array]:
+def _events(
+    source: MacroInput, labels_of: LabelsOf, aligned: Aligner, tokens: int, shard: Shard
+) -> tuple[Column, Array]:
     labels = labels_of(shard.corpus).astype(np.int64) + 1
     return _words(aligned(shard.corpus), source), labels * FOLDS + _folds_of(shard, tokens)
 

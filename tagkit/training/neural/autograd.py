@@ -10,11 +10,11 @@ from tagkit.errors import DataError
 from tagkit.lattice.lattice import NO_FLOATS, Counts, Lattice, Transitions, blank_scores, nothing_forbidden
 from tagkit.models.container import LARGEST_WEIGHT
 from tagkit.models.weights import padded_rows
-from tagkit.runtime.arrays import Doubles, Floats, Ids, Offsets, aligned
+from tagkit.runtime.arrays import Doubles, Floats, Ids, Int64s, aligned
 from tagkit.training import losses
 
 
-def lattice_of(scores: Tensor, links: Tensor, starts: Offsets) -> Lattice:
+def lattice_of(scores: Tensor, links: Tensor, starts: Int64s) -> Lattice:
     """From scores [T, K], and transitions [K + 1, K + 1] with the boundary last."""
     nodes, rows = (tensor.float().numpy(force=True) for tensor in (scores, links))
     if not (nodes.max(initial=0) <= LARGEST_WEIGHT and rows.max() <= LARGEST_WEIGHT):
@@ -25,7 +25,7 @@ def lattice_of(scores: Tensor, links: Tensor, starts: Offsets) -> Lattice:
     return Lattice(starts, table, labels, Transitions(padded_rows(rows, table.shape[1])), nothing_forbidden(labels))
 
 
-def sequence_loss(scores: Tensor, links: Tensor, starts: Offsets, gold: Ids, forbidden: Floats | None = None) -> Tensor:
+def sequence_loss(scores: Tensor, links: Tensor, starts: Int64s, gold: Ids, forbidden: Floats | None = None) -> Tensor:
     """[S] -log P(gold). A gold label of -1 is unknown, and is summed over."""
     return _SequenceLoss.apply(scores, links, starts, gold, forbidden)  # type: ignore[no-any-return, no-untyped-call]
 
@@ -33,7 +33,7 @@ def sequence_loss(scores: Tensor, links: Tensor, starts: Offsets, gold: Ids, for
 class _SequenceLoss(torch.autograd.Function):
     @staticmethod
     def forward(
-        context: Any, scores: Tensor, links: Tensor, starts: Offsets, gold: Ids, forbidden: Floats | None
+        context: Any, scores: Tensor, links: Tensor, starts: Int64s, gold: Ids, forbidden: Floats | None
     ) -> Tensor:
         lattice = lattice_of(scores, links, starts)
         context.lattice, context.gold = lattice if forbidden is None else lattice._replace(forbidden=forbidden), gold

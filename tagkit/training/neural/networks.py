@@ -15,7 +15,8 @@ from tagkit.models import neural  # noqa: F401 (first, as it says how to install
 import torch
 from torch import nn
 
-from tagkit.corpus.corpus import Column, Corpus
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
 from tagkit.errors import ModelError, UsageError, count
 from tagkit.evaluation.scores import Comparison
 from tagkit.features.lexicons import NO_VECTORS, Lexicon, read_lexicon
@@ -23,11 +24,11 @@ from tagkit.models.neural.devices import find_device, running
 from tagkit.models.neural.layers import Dropout
 from tagkit.models.neural.model import NeuralModel
 from tagkit.models.neural.network import Extras, Network
-from tagkit.models.neural.words import Design, WordNetwork, spelled, vector_rows
-from tagkit.models.shrink import in_int8
-from tagkit.models.tagger import Tagger
+from tagkit.models.neural.words import Architecture, WordNetwork, spelled, vector_rows
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import Array
+from tagkit.tagging.shrink import in_int8
+from tagkit.tagging.tagger import Tagger
 from tagkit.training import loop
 from tagkit.training import options as declared
 from tagkit.training.neural.adam import Adam, Schedule
@@ -141,7 +142,7 @@ def _word_network(corpus: Corpus, options: declared.WordNetwork, labels: int, ex
     if hidden % 2:
         raise UsageError("--hidden must be even", "A BiLSTM gives half of it to each direction.")
     memory.require(4 * (8 * hidden**2 * layers + size * len(corpus.words.values)), "the network", "Make it smaller.")
-    design = Design(options.algorithm, options.spelling, size, hidden, layers)
+    design = Architecture(options.algorithm, options.spelling, size, hidden, layers)
 
     forms, min_count = corpus.words.normalised(), _or(options.min_count, 1)
     words = _commonest(forms if design.spelling == "none" else forms.mapped(str.lower), min_count)

@@ -24,7 +24,7 @@ from tagkit.runtime.threads import Workers
 from tagkit.training.feature_matrix import transposed
 from tagkit.training.optimise.batches import Batch
 from tagkit.training.optimise.parameters import Parameters
-from tagkit.training.optimise.problem import Criterion, Problem
+from tagkit.training.optimise.problem import Criterion, TrainingProblem
 
 SHARD_SCORES = 1 << 21  # residuals held at once, few enough for the last-level cache
 STEP_SCORES = 1 << 17  # node scores made at once, few enough to stay in cache
@@ -63,7 +63,7 @@ class _Piece:
 class Objective:
     """loss + l2 / 2 * |w - centre|^2"""
 
-    def __init__(self, problem: Problem, workers: Workers) -> None:
+    def __init__(self, problem: TrainingProblem, workers: Workers) -> None:
         self._problem, self._workers = problem, workers
         parameters, shape = problem.parameters, problem.parameters.shape
         self.l2 = parameters.l2_weights(problem.l2)

@@ -14,18 +14,18 @@ import numpy as np
 
 from tagkit.features.index import Features
 from tagkit.models.weights import padded_rows, times
-from tagkit.runtime.arrays import Array, Doubles, Floats, Ids, Offsets, aligned, padded, pick_runs
+from tagkit.runtime.arrays import Array, Doubles, Floats, Ids, Int64s, aligned, padded, pick_runs
 from tagkit.runtime.jit import kernel
 from tagkit.runtime.shards import Local
 from tagkit.training.optimise.batches import Batch
-from tagkit.training.optimise.problem import Problem
+from tagkit.training.optimise.problem import TrainingProblem
 from tagkit.training.options import Arow, PassiveAggressive
 
 
 class Online(ABC):
     """One step is an epoch over single sentences, in a new order each time."""
 
-    def __init__(self, problem: Problem, seed: int, first_memory: float) -> None:
+    def __init__(self, problem: TrainingProblem, seed: int, first_memory: float) -> None:
         self._problem, self._seed = problem, seed
         self.vector = problem.start()
         self.memory = aligned(len(self.vector), fill=first_memory)
@@ -37,7 +37,7 @@ class Online(ABC):
         self._to_parts = padded_rows(parts.T, padded(len(parts))) if len(parts) else None
 
     @abstractmethod
-    def update(self, places: Offsets, gradient: Doubles, margin: float, wrong_tokens: int) -> float:
+    def update(self, places: Int64s, gradient: Doubles, margin: float, wrong_tokens: int) -> float:
         """Move the weights at these places, and return the sentence's loss."""
 
     def step(self, iteration: int) -> tuple[float, str | None]:
@@ -59,7 +59,7 @@ class Online(ABC):
         places, gradient = self._sparse_gradient(sentence, residuals, wrong)
         return self.update(places, gradient, margin, len(wrong))
 
-    def _sparse_gradient(self, sentence: Batch, residuals: Floats, wrong: Offsets) -> tuple[Offsets, Doubles]:
+    def _sparse_gradient(self, sentence: Batch, residuals: Floats, wrong: Int64s) -> tuple[Int64s, Doubles]:
         """Where the gradient is not 0, and its values there. This clears the counts."""
         parameters, weights, counts = self._problem.parameters, self._weights, self._counts
         pairs_at, transitions_at, edges_at = parameters.offsets()
@@ -77,7 +77,7 @@ class Online(ABC):
         self._gradient[of_features] = counts.rows[:] = counts.edges[of_edges] = 0
         return places, np.concatenate(values, dtype=np.float64)
 
-    def _edge_cells(self, sentence: Batch) -> Offsets:
+    def _edge_cells(self, sentence: Batch) -> Int64s:
         edges = sentence.encoded.edges
         if edges is None:
             return np.empty(0, np.int64)
@@ -94,11 +94,11 @@ class Online(ABC):
 class PassiveAggressiveLearner(Online):
     """`memory` sums each update times the number of its visit, from which the average follows."""
 
-    def __init__(self, problem: Problem, options: PassiveAggressive) -> None:
+    def __init__(self, problem: TrainingProblem, options: PassiveAggressive) -> None:
         super().__init__(problem, options.seed, first_memory=0)
         self._options = options
 
-    def update(self, places: Offsets, gradient: Doubles, margin: float, wrong_tokens: int) -> float:
+    def update(self, places: Int64s, gradient: Doubles, margin: float, wrong_tokens: int) -> float:
         options = self._options
         loss = margin + (math.sqrt(wrong_tokens) if options.error_sensitive else 1)
         square = float(np.square(gradient).sum())
@@ -122,11 +122,11 @@ class PassiveAggressiveLearner(Online):
 class ArowLearner(Online):
     """`memory` is each weight's variance."""
 
-    def __init__(self, problem: Problem, options: Arow) -> None:
+    def __init__(self, problem: TrainingProblem, options: Arow) -> None:
         super().__init__(problem, options.seed, first_memory=options.variance)
         self._gamma = options.gamma
 
-    def update(self, places: Offsets, gradient: Doubles, margin: float, wrong_tokens: int) -> float:
+    def update(self, places: Int64s, gradient: Doubles, margin: float, wrong_tokens: int) -> float:
         loss, variances, squares = margin + wrong_tokens, self.memory[places], np.square(gradient)
         size = max(loss, 0) / (self._gamma + float((variances * squares).sum()))
         self.vector[places] -= size * variances * gradient
@@ -137,15 +137,15 @@ class ArowLearner(Online):
 @kernel
 def _add_gradient(
     features: Features,
-    wrong: Offsets,
+    wrong: Int64s,
     residuals: Floats,
     dense: Floats,
     columns: int,
     pairs_at: int,
-    pair_starts: Offsets,
+    pair_starts: Int64s,
     pair_labels: Ids,
     gradient: Floats,
-    touched: Offsets,
+    touched: Int64s,
 ) -> int:
     """Add the wrong tokens' share to `gradient`. Lists the places that change, with repeats, and returns how many.
 

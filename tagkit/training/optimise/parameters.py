@@ -13,7 +13,7 @@ from tagkit.lattice.lattice import NO_ROWS, Counts, bits_for, width_for
 from tagkit.models.labels import LabelSet
 from tagkit.models.sparse import SparseRows, build_transitions
 from tagkit.models.weights import Weights, padded_rows
-from tagkit.runtime.arrays import SLACK, Array, Floats, Offsets, aligned, offsets_of, owners_of, padded
+from tagkit.runtime.arrays import SLACK, Array, Floats, Int64s, aligned, offsets_of, owners_of, padded
 from tagkit.runtime.shards import Shards
 from tagkit.training.optimise.batches import Batch
 
@@ -79,12 +79,12 @@ def free_transitions(shape: Weights, neighbours_count: bool, boundaries: bool) -
     return free
 
 
-def seen_contexts(shards: Shards[Batch], labels: int, order: int) -> Offsets:
+def seen_contexts(shards: Shards[Batch], labels: int, order: int) -> Int64s:
     """The contexts, as `build_transitions` takes them, that the training labels show. Others score 0."""
     if order < 2:
         return np.empty((0, 2), np.int64)
 
-    def pairs_in(batch: Batch) -> Offsets:
+    def pairs_in(batch: Batch) -> Int64s:
         known = np.where(batch.gold < 0, -(1 << 30), batch.gold).astype(np.int64)
         before, _ = neighbours(known, batch.encoded.starts, labels)
         return np.unique(np.append(before << bits_for(labels) | known, labels << bits_for(labels) | labels))
@@ -172,6 +172,6 @@ def _split(label: str) -> list[str]:
     return [piece for piece in re.split(r"[+|.:,;_-]", label) if piece]
 
 
-def bare_shape(labels: int, features: int, order: int, contexts: Offsets, local: bool) -> Weights:
+def bare_shape(labels: int, features: int, order: int, contexts: Int64s, local: bool) -> Weights:
     transitions = build_transitions(labels, max(order, 1), contexts)
     return Weights(labels, features, labels, np.empty(0, np.float32), transitions, local=local)

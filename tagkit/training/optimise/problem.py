@@ -34,7 +34,7 @@ class Criterion:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class TrainingProblem:
     sample: Batch  # all of the text, when that is in memory
     shards: Shards[Batch]
     tokens: int
@@ -49,11 +49,11 @@ class Problem:
     def sampled_share(self) -> float:
         return len(self.sample.gold) / self.tokens
 
-    def on_sample(self) -> "Problem":
+    def on_sample(self) -> "TrainingProblem":
         """The same balance of loss and penalty, on the sample alone."""
         return replace(self, shards=Held([self.sample]), tokens=len(self.sample.gold), l2=self.l2 * self.sampled_share)
 
-    def in_short_pieces(self) -> "Problem":
+    def in_short_pieces(self) -> "TrainingProblem":
         """The sample with its long sentences cut up, so that stochastic descent can update within them."""
         encoded, gold = self.sample
         lengths = np.diff(encoded.starts)

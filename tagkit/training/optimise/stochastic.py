@@ -17,7 +17,7 @@ from tagkit.runtime.shards import Local
 from tagkit.runtime.simd import fma, load, only_first, prefetch, sqrt, store
 from tagkit.training.feature_matrix import frequencies
 from tagkit.training.optimise.batches import Batch
-from tagkit.training.optimise.problem import Problem
+from tagkit.training.optimise.problem import TrainingProblem
 
 UPDATES = 1000  # aimed at in each epoch: a small corpus updates after every sentence
 BATCH_TOKENS = 256  # and a large one after this many tokens, which makes Python's share of the time small
@@ -40,7 +40,7 @@ class Rule(NamedTuple):
     negligible: float  # tokens with no residual above this are passed over
 
 
-class Layout(NamedTuple):
+class VectorLayout(NamedTuple):
     """Where each kind of weight is in the vector, and how strongly one use of it is pulled to the centre."""
 
     labels: int
@@ -60,7 +60,7 @@ class Stochastic:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: TrainingProblem,
         seed: int,
         rate: float = 0.0,
         calm: float = 1.0,
@@ -94,7 +94,9 @@ class Stochastic:
         decay = spread(attrgetter("unigrams"), shape.features) / parameters.copies
         edge_decay = spread(attrgetter("edges"), len(shape.edges.starts) - 1)
         tables = shape.pairs, shape.edges, parameters.free, parameters.copies, decay, edge_decay
-        self._layout = Layout(shape.labels, shape.columns, parameters.offsets(), *tables, problem.l2 / self._updates)
+        self._layout = VectorLayout(
+            shape.labels, shape.columns, parameters.offsets(), *tables, problem.l2 / self._updates
+        )
 
     def step(self, iteration: int) -> tuple[float, str | None]:
         problem, layout = self._problem, self._layout
@@ -138,7 +140,7 @@ class Stochastic:
         return {"vector": self.vector, "memory": self.memory, "mean": self._mean, "epochs": self._epochs}
 
 
-def safe_rate(problem: Problem) -> float:
+def safe_rate(problem: TrainingProblem) -> float:
     """A rate at which one update moves a token's scores by about 2, and the L2 term cannot overshoot."""
     features, copies = problem.sample.encoded.unigrams, problem.parameters.copies
     sample = slice(0, min(len(features.ids), 100_000))
@@ -173,7 +175,7 @@ def _nudge(
 @kernel
 def _update(
     rule: Rule,
-    layout: Layout,
+    layout: VectorLayout,
     features: Features,
     edges: Features,
     residuals: Floats,

@@ -7,11 +7,11 @@ nothing, and moves to the warm start only if that proves far better.
 
 import numpy as np
 
-from tagkit.runtime.arrays import Array, Floats, Ids, Offsets, aligned
+from tagkit.runtime.arrays import Array, Floats, Ids, Int64s, aligned
 from tagkit.runtime.threads import Workers
 from tagkit.training.optimise.lbfgs import Lbfgs, LineSearch
 from tagkit.training.optimise.objective import Objective, spans_of
-from tagkit.training.optimise.problem import Problem
+from tagkit.training.optimise.problem import TrainingProblem
 from tagkit.training.optimise.stochastic import Stochastic, safe_rate
 
 WARM_EPOCHS = 2
@@ -27,7 +27,7 @@ FAR_BETTER = 0.5  # as a share of the objective
 
 
 class WarmLbfgs:
-    def __init__(self, problem: Problem, seed: int, tolerance: float, workers: Workers) -> None:
+    def __init__(self, problem: TrainingProblem, seed: int, tolerance: float, workers: Workers) -> None:
         self._problem, self._seed, self._workers = problem, seed, workers
         self._objective = Objective(problem, workers)
         self._scale = aligned(problem.parameters.size, fill=1)
@@ -75,7 +75,7 @@ class WarmLbfgs:
         return self._lbfgs.state()
 
 
-def _typical_run(gold: Ids, starts: Offsets) -> float:
+def _typical_run(gold: Ids, starts: Int64s) -> float:
     """The length of the run of one label that a token is in, on average. Unknown labels make no run."""
     changes = np.flatnonzero((np.diff(gold) != 0) | (gold[1:] < 0)) + 1
     lengths: Array = np.diff(np.union1d(changes, starts))

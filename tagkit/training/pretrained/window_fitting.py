@@ -6,7 +6,7 @@ import numpy as np
 
 from tagkit.models.dense_matmul import product
 from tagkit.models.window import Layers
-from tagkit.runtime.arrays import LANES, Array, Floats, Ids, Offsets, aligned, padded
+from tagkit.runtime.arrays import LANES, Array, Floats, Ids, Int64s, aligned, padded
 from tagkit.runtime.jit import kernel
 from tagkit.runtime.simd import fma, load, sqrt, store
 
@@ -23,7 +23,7 @@ MEAN_DECAY, SQUARE_DECAY = 0.9, 0.999
 
 class Tokens(NamedTuple):
     vectors: Floats  # [words + 1, width]
-    widths: Offsets  # how much of the vector at each place is read
+    widths: Int64s  # how much of the vector at each place is read
     windows: Ids  # [T, places]
     gold: Ids  # [T]
     labels: int
@@ -81,7 +81,7 @@ def _batches(tokens: Tokens, chosen: Array, random: np.random.Generator) -> Arra
 
 
 @kernel
-def _gather(vectors: Floats, widths: Offsets, windows: Ids, masks: Floats, inputs: Floats) -> None:
+def _gather(vectors: Floats, widths: Int64s, windows: Ids, masks: Floats, inputs: Floats) -> None:
     for token in range(len(windows)):
         first = 0
         for place in range(len(widths)):

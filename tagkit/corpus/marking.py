@@ -1,0 +1,94 @@
+"""Turns spans into labels. This is the one place where character spans are aligned to tokens."""
+
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+from tagkit.corpus.corpus import TokenSpan
+from tagkit.corpus.spelling import OUTSIDE
+from tagkit.text.splitting import Split
+from tagkit.text.units import Mark
+
+# Spans that are in a file but not in its labels.
+OVERLAPPING = "overlapping span"
+DISCONTINUOUS = "discontinuous span"
+MISPLACED = "misplaced span"
+EMPTY = "empty span"
+PART_OF_TOKEN = "part-of-a-token span"
+INSIDE_TOKEN = "off-token gold span"  # when text is split as if it had none
+LOST_SPANS = (OVERLAPPING, DISCONTINUOUS, MISPLACED, EMPTY, PART_OF_TOKEN)
+
+
+def trimmed(text: str, marks: Iterable[Mark], skipped: Counter[str], notes: Counter[str]) -> list[Mark]:
+    """Without outer spaces, and each only once."""
+    kept = dict[Mark, None]()
+    for mark in marks:
+        found = text[mark.start : mark.end]
+        if not found.strip():
+            skipped[EMPTY] += 1
+            continue
+        start = mark.end - len(found.lstrip())
+        tight = Mark(start, start + len(found.strip()), mark.type, has_gaps=mark.has_gaps)
+        notes["spans trimmed of outer spaces: {}"] += tight[:2] != mark[:2]
+        kept[tight] = None
+    return list(kept)
+
+
+def longest_first(spans: Sequence[Mark]) -> list[bool]:
+    """Which of them a chain can hold: of those that overlap, the longest, and none with a gap."""
+    kept, starts, ends = [False] * len(spans), list[int](), list[int]()
+    for number in sorted(range(len(spans)), key=lambda n: (spans[n].start - spans[n].end, spans[n].start)):
+        span = spans[number]
+        place = bisect_right(ends, span.start)
+        if not span.has_gaps and (place == len(starts) or starts[place] >= span.end):
+            starts.insert(place, span.start)
+            ends.insert(place, span.end)
+            kept[number] = True
+    return kept
+
+
+def cut_at(split: Split, marks: Sequence[Mark], notes: Counter[str]) -> Split:
+    """With a token's edge at each edge of a mark, and no sentence starting inside a mark."""
+    edges = sorted({edge for mark in marks for edge in mark[:2]})
+    tokens = list[tuple[int, int]]()
+    for start, end in split.tokens:
+        inner = edges[bisect_right(edges, start) : bisect_left(edges, end)]
+        tokens += pairwise([start, *inner, end]) if inner else [(start, end)]
+    notes["cuts made inside words, at the edges of spans: {}"] += len(tokens) - len(split.tokens)
+    firsts = [start for start, _ in tokens]
+    inside = {
+        token for mark in marks for token in range(bisect_right(firsts, mark.start), bisect_left(firsts, mark.end))
+    }
+    starts = (bisect_left(firsts, split.tokens[token][0]) for token in split.starts)
+    return Split(tokens, [token for token in starts if token not in inside])
+
+
+def over_tokens(split: Split, marks: Sequence[Mark]) -> list[TokenSpan]:
+    """Each as the tokens that it touches. It is exact if some labelling of these sentences could give it."""
+    firsts, ends = [start for start, _ in split.tokens], [end for _, end in split.tokens]
+    spans = []
+    for mark in marks:
+        first = min(bisect_right(ends, mark.start), len(ends) - 1)
+        end = max(bisect_left(firsts, mark.end), first + 1)
+        in_one_sentence = bisect_right(split.starts, first) == bisect_left(split.starts, end)
+        exact = (firsts[first], ends[end - 1]) == mark[:2] and in_one_sentence and not mark.has_gaps
+        spans.append(TokenSpan(first, end, mark.type, exact))
+    return spans
+
+
+def labelled(size: int, spans: Sequence[TokenSpan], kept: Sequence[bool]) -> tuple[list[str], list[TokenSpan]]:
+    """BIO labels for the spans that are kept and exact, and the others."""
+    labels, lost = [OUTSIDE] * size, []
+    for span, keep in zip(spans, kept, strict=True):
+        if keep and span.exact:
+            labels[span.first : span.end] = [f"B-{span.type}", *[f"I-{span.type}"] * (span.end - span.first - 1)]
+        else:
+            lost.append(span)
+    return labels, lost
+
+
+def count_lost(marks: Sequence[Mark], kept: Sequence[bool], skipped: Counter[str]) -> None:
+    skipped.update(
+        DISCONTINUOUS if mark.has_gaps else OVERLAPPING for mark, keep in zip(marks, kept, strict=True) if not keep
+    )

@@ -1,0 +1,46 @@
+"""What each column of a corpus is for."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from tagkit.text.splitting import Rules
+
+
+@dataclass(frozen=True)
+class Schema:
+    """What a corpus's columns are."""
+
+    width: int
+    word: int = 0
+    label: tuple[int, ...] = ()  # several columns make one label; none, if the text has no labels
+    names: tuple[str, ...] = ()  # empty unless the format or a header gives them
+    format: str = "columns"
+    separator: str = "\t"
+    features: tuple[int, ...] = ()  # those that default features read beside the word
+    prediction: int | None = None  # a system's labels, beside the gold ones
+    label_names: tuple[str, ...] = ()  # what labels that are numbers stand for
+    numbered: bool | None = None  # whether the first column counts the tokens; None if that is not known
+    like_labels: tuple[int, ...] = ()  # other columns whose values are mostly labels too
+    splitting: Rules | None = None  # how its text was split, or seems to have been
+    any_blank: bool = False  # whether spaces and tabs alike split columns, and a row may have cells to spare
+    reasons: tuple[str, ...] = field(default=(), compare=False)  # for each column's role
+
+    def name_of(self, column: int) -> str:
+        return self.names[column] if self.names else str(column)
+
+    def role_of(self, column: int) -> str:
+        if column == self.word:
+            return "word"
+        if column in self.label:
+            return "label"
+        if column == self.prediction:
+            return "prediction"
+        return "feature" if column in self.features else "ignored"
+
+    @cached_property
+    def without_label(self) -> "Schema":
+        return replace(self, label=())
+
+    @property
+    def others(self) -> list[int]:
+        return [column for column in range(self.width) if column != self.word and column not in self.label]

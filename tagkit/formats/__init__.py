@@ -1,0 +1,1 @@
+"""Parses and writes each file format."""

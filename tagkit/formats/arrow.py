@@ -1,0 +1,176 @@
+"""Parquet and Arrow files as Hugging Face saves them: a row for each sentence, with a list for each column."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+from tagkit.corpus.names import GOLD
+from tagkit.corpus.schema import Schema
+from tagkit.errors import DataError
+from tagkit.formats.base import Block, Format
+from tagkit.formats.jsonl import list_layout, lists_in, output_keys
+from tagkit.formats.layout import Chunk, Layout, LineRuns
+from tagkit.formats.losses import Losses
+from tagkit.formats.opening import Opening
+from tagkit.formats.prediction import Prediction
+from tagkit.formats.rows import Rows
+from tagkit.runtime.extras import require_extra
+from tagkit.runtime.text_stream import TABLE_MAGIC
+
+PARQUET, ARROW_FILE, ARROW_STREAM = TABLE_MAGIC
+_METADATA = b"huggingface"
+SAMPLE_ROWS = 100
+
+
+@dataclass
+class TableBlock(Block):
+    table: Any
+    magic: bytes
+
+
+class Tables(Format):
+    """In messages, a row's number stands for the line."""
+
+    is_lines = can_be_cut = False
+    is_one_piece = True
+    converted_to = written_as = "jsonl"
+
+    def __init__(self, name: str, *magic: bytes) -> None:
+        self.name, self._magic = name, magic
+
+    def recognise_source(self, opening: Opening) -> Layout | None:
+        is_table = opening.first is None and (opening.stream.table or b"").startswith(self._magic)
+        return self.layout(opening) if is_table else None
+
+    def layout(self, opening: Opening) -> Layout:
+        data = None if opening.first else opening.stream.table
+        if not data or not data.startswith(self._magic):
+            raise DataError(f"this is not a file of the format {self.name}", "Drop --format.", opening.source)
+        require_extra("arrow", "pyarrow")
+        with _explained(opening.source):
+            table = _read(data)
+            rows = table.slice(0, SAMPLE_ROWS).to_pylist()
+        if not rows:
+            raise DataError("the table has no rows", "Check the step that wrote it.", opening.source)
+        layout = list_layout(self.name, _shared_shape(rows), opening, opening.source)
+        return replace(layout, own={"table": table, "magic": next(filter(data.startswith, self._magic))})
+
+    def chunks(self, pieces: LineRuns, layout: Layout, source: str) -> Iterator[Chunk]:
+        yield 1, None
+
+    def parse(self, line: int, data: None, layout: Layout, schema: Schema, source: str) -> Block:
+        table, rows = layout.own["table"], Rows(schema, source)
+        with _explained(source):
+            records = table.select(list(layout.names)).to_pylist()
+        classes = [_class_names(table, name) for name in layout.names]
+        for number, record in enumerate(records, 1):
+            columns = lists_in(record, layout.names, True, f"{source}:{number}")
+            rows.add_sentence(
+                [_named(*pair, f"{source}:{number}") for pair in zip(columns, classes, strict=True)], number
+            )
+        skipped = Counter({"other field": len(records) * (table.num_columns - layout.width)})
+        return TableBlock(rows.corpus(), table, layout.own["magic"], skipped=+skipped)
+
+    def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> bytes:
+        import pyarrow as pa
+
+        assert isinstance(block, TableBlock)
+        table, schema, features = block.table, block.corpus.schema, _features(block.table)
+        key, moved = output_keys(table.column_names, schema, prediction)
+        gold = schema.names[schema.label[0]] if schema.label else None
+        numbers = {name: number for number, name in enumerate(_class_names(table, gold))}
+        if gold and not numbers and pa.types.is_integer(table.schema.field(gold).type.value_type):
+            numbers = {name: int(name) for name in prediction.names if name.isdecimal()}
+        as_numbers = numbers.keys() >= set(prediction.names)
+
+        sentences, lists = iter(block.corpus.by_sentence(prediction.labels())), []
+        for tokens in table[schema.names[schema.word]].to_pylist():
+            labels = next(sentences) if tokens else []
+            lists.append([numbers[label] for label in labels] if as_numbers else labels)
+        column = pa.array(lists, pa.list_(pa.int64() if as_numbers else pa.string()))
+        if moved:
+            table = table.append_column(GOLD, table[key]).set_column(table.column_names.index(key), key, column)
+        else:
+            table = table.append_column(key, column)
+        if features:
+            features |= {GOLD: features[key]} if moved and key in features else {}
+            strings = {"feature": {"dtype": "string", "_type": "Value"}, "_type": "Sequence"}
+            features[key] = features.get(gold) if as_numbers and gold in features else strings
+            table = _with_features(table, features)
+        return _written(table, block.magic)
+
+
+@contextmanager
+def _explained(source: str) -> Iterator[None]:
+    import pyarrow as pa
+
+    try:
+        yield
+    except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
+        cause = f"the table is damaged or cut short ({str(error).partition(chr(10))[0]})"
+        raise DataError(cause, "Copy or download the file again.", source) from None
+
+
+def _read(data: bytes) -> Any:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    if data.startswith(PARQUET):
+        table = pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
+    else:
+        table = (pa.ipc.open_file if data.startswith(ARROW_FILE) else pa.ipc.open_stream)(data).read_all()
+    table.validate(full=True)
+    return table
+
+
+def _written(table: Any, magic: bytes) -> bytes:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    sink = pa.BufferOutputStream()
+    if magic == PARQUET:
+        pq.write_table(table, sink)
+    else:
+        with (pa.ipc.new_file if magic == ARROW_FILE else pa.ipc.new_stream)(sink, table.schema) as writer:
+            writer.write_table(table)
+    return bytes(sink.getvalue())
+
+
+def _shared_shape(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    """A record with each list of all the rows joined, so that lists of other lengths show it."""
+    keys = [key for key in rows[0] if all(isinstance(row[key], list) for row in rows)]
+    return dict.fromkeys(rows[0]) | {key: [item for row in rows for item in row[key]] for key in keys}
+
+
+def _features(table: Any) -> dict[str, Any]:
+    try:
+        return dict(json.loads(table.schema.metadata[_METADATA])["info"]["features"])
+    except (TypeError, KeyError, ValueError):
+        return {}
+
+
+def _with_features(table: Any, features: dict[str, Any]) -> Any:
+    about = json.loads(table.schema.metadata[_METADATA])
+    about["info"]["features"] = features
+    return table.replace_schema_metadata(table.schema.metadata | {_METADATA: json.dumps(about).encode()})
+
+
+def _class_names(table: Any, column: str | None) -> list[str]:
+    feature = _features(table).get(column or "")
+    if isinstance(feature, list) and feature:  # a list's type may be written as a list of its items' type
+        feature = {"feature": feature[0]}
+    inner = feature.get("feature") if isinstance(feature, dict) else None
+    names = inner.get("names") if isinstance(inner, dict) else None
+    return list(map(str, names)) if isinstance(names, list) else []
+
+
+def _named(cells: list[str], names: list[str], where: str) -> list[str]:
+    """Hugging Face writes -1 for a label that is withheld."""
+    if not names:
+        return cells
+    if wrong := [cell for cell in cells if cell != "-1" and not (cell.isdecimal() and int(cell) < len(names))]:
+        raise DataError(f"the label {wrong[0]} has no name", f"The file names only 0 to {len(names) - 1}.", where)
+    return ["_" if cell == "-1" else names[int(cell)] for cell in cells]

@@ -1,0 +1,216 @@
+"""What a format is: how it recognises a file, reads it, and writes a corpus or a prediction."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tagkit import limits
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.names import GOLD, PREDICTED, free_name
+from tagkit.corpus.schema import Schema
+from tagkit.corpus.schemes import Scheme
+from tagkit.errors import DataError, UsageError, quote
+from tagkit.formats.layout import Chunk, Layout, LineRuns, too_long
+from tagkit.formats.losses import Losses
+from tagkit.formats.opening import Opening
+from tagkit.formats.prediction import Prediction
+from tagkit.text.passages import Passage
+
+WORD, LABEL = "word", "label"  # what those two columns are called on their way out
+_RESERVED = (WORD, LABEL, "tokens", "tags", "")
+
+
+class FilePart(NamedTuple):
+    """Output for a format that keeps each document in a pair of files."""
+
+    stem: str  # empty if the input gave the document no name
+    suffix: str
+    data: bytes
+    is_companion: bool = False  # the text, which is the input again
+
+
+class Frame(NamedTuple):
+    """What goes before, between and after the parts of one output, such as a JSON array's brackets and commas."""
+
+    opening: bytes = b""
+    between: bytes = b""
+    closing: bytes = b""
+
+
+@dataclass
+class Block:
+    """Some whole sentences of a file. A format's own subclass adds what it takes to write them back."""
+
+    corpus: Corpus
+    skipped: Counter[str] = field(default_factory=Counter, kw_only=True)  # what is in the file but not the corpus
+    passages: list[Passage] | None = field(default=None, kw_only=True)  # in formats that hold running text
+    notes: Counter[str] = field(default_factory=Counter, kw_only=True)  # what reading had to adjust, in words
+    format: "Format | None" = field(default=None, kw_only=True)  # the one that parsed it, if it came from a file
+
+    def __post_init__(self) -> None:
+        starts = self.corpus.starts
+        if starts[-1] > limits.SENTENCE_TOKENS:
+            lengths = starts[1:] - starts[:-1]
+            if lengths.max() > limits.SENTENCE_TOKENS:
+                raise too_long(self.corpus.where(int(starts[lengths.argmax()])))
+
+    def original_text(self) -> list[Passage] | None:
+        """Return the text as it was written, if the file has that."""
+        return self.format.passages(self) if self.format else self.passages
+
+
+class Draft(NamedTuple):
+    """A corpus to be written, with what is known of it beyond its columns."""
+
+    corpus: Corpus
+    passages: list[Passage] | None = None
+    scheme: Scheme | None = None
+
+
+Tagged = bytes | list[FilePart] | Draft  # finished output, or what `write` is still to finish
+
+
+@dataclass
+class Export:
+    """A corpus on its way into a format."""
+
+    corpus: Corpus
+    cells: dict[str, Column]  # the columns to write, by name
+    losses: Losses
+    passages: list[Passage] | None = None
+    scheme: Scheme | None = None
+    written: Counter[str] = field(default_factory=Counter)  # how much of each kind the output already has
+    files: list[FilePart] = field(default_factory=list)  # for a format to add to
+
+    def refuse(self, column: Column, unfit: Callable[[str], bool], why: str) -> None:
+        if (wrong := np.array(list(map(unfit, column.values)), bool)[column.ids]).any():
+            token = int(wrong.argmax())
+            remedy = "Use --to jsonl, which holds any text."
+            raise DataError(f"{quote(column[token])} {why}", remedy, self.corpus.where(token))
+
+
+class Format(ABC):
+    name: str
+    has_separator = False  # whether the user's choice of one is part of the layout
+    has_blank_lines = False  # between sentences
+    is_lines = True  # whether its chunks come from the lines of the one file alone
+    can_be_cut = True  # whether a part of a file can be read alone, from a line's end or a blank line
+    has_positions = False  # whether columns without names are in an order of the user's choosing
+    has_standard_columns = False  # which are the same in every file, and are not features
+    has_own_features = False  # so that it takes no template
+    has_text = False  # the user's own characters, which tagkit splits
+    is_one_piece = False  # so that two cannot be joined
+    labels_mark_words = False  # as in segmented text
+    needs_words = False  # for its tokens, so that the characters of segmented text must be joined
+    writes_text = False  # so that `write` wants passages
+    is_writable = False  # from any corpus
+    holds_labels = True
+    holds_details = False  # n-best lists and probabilities
+    written_as = "columns"  # what `tag` writes in its place, if it cannot hold the prediction
+    converted_to = "columns"  # by default, if it is not writable and cannot be copied
+
+    def recognise_source(self, opening: Opening) -> Layout | None:
+        """The layout, for the formats that go by a file's name, or that are not text."""
+        return None
+
+    def related_files(self, path: Path) -> list[Path]:
+        """Those that reading this file or folder would read too, if it were in this format."""
+        return []
+
+    def recognise_line(self, opening: Opening, text: str) -> Layout | None:
+        """The layout, if the first line alone shows that the file is in this format."""
+        return None
+
+    def recognise(self, opening: Opening) -> Layout | None:
+        """The layout, if the head of the file shows that."""
+        return None
+
+    @abstractmethod
+    def layout(self, opening: Opening) -> Layout:
+        """Of a file that is known to be in this format."""
+
+    def chunks(self, pieces: LineRuns, layout: Layout, source: str) -> Iterator[Chunk]:
+        """The file, cut only where a sentence ends."""
+        return pieces
+
+    @abstractmethod
+    def parse(self, line: int, data: Any, layout: Layout, schema: Schema, source: str) -> Block:
+        """One of its `chunks`."""
+
+    def passages(self, block: Block) -> list[Passage] | None:
+        """The original text of one of its own blocks, if the file has that."""
+        return block.passages
+
+    def frame(self, layout: Layout | None) -> Frame:
+        """`layout` is the input's, if that is in this format."""
+        return Frame()
+
+    def relabelled(self, block: Block, labels: Column | None, losses: Losses) -> bytes | None:
+        """One of its own blocks as it was, but for any new labels. None if the format cannot do that."""
+        return None
+
+    def excerpt(self, block: Block, sentence: int) -> Chunk | None:
+        """One sentence of one of its own blocks, as it was written. None if that cannot be parsed alone."""
+        return None
+
+    def carried_columns(self, schema: Schema) -> list[int]:
+        """Return the columns, beside the word and the label, that go along from this format into another."""
+        return [] if self.has_standard_columns else schema.others
+
+    def kept_columns(self, schema: Schema, carried: Sequence[int]) -> list[int]:
+        """Which columns it writes, of the word, the label and those `carried` from the input."""
+        return [schema.word, *carried, *schema.label]
+
+    def write(self, export: Export) -> bytes:
+        raise UsageError(f"the format {self.name} cannot be written from another", "Choose another with --to.")
+
+    def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> Tagged:
+        """Any format's block with its prediction."""
+        corpus = with_prediction(block, prediction.labels(), losses)
+        return Draft(corpus, block.original_text() if self.writes_text else None, prediction.scheme)
+
+
+def named_cells(corpus: Corpus, kept: Sequence[int], losses: Losses) -> dict[str, Column]:
+    """The `kept` columns by name. The others are counted as lost, unless they are empty or only number the tokens."""
+    schema, cells = corpus.schema, dict[str, Column]()
+    for column in kept:
+        if column in schema.label and set(schema.label) <= set(kept):
+            as_read = len(schema.label) == 1 and not schema.label_names
+            cells[LABEL] = corpus.columns[column] if as_read else corpus.labels
+        elif column == schema.word:
+            cells[WORD] = corpus.words
+        else:
+            name = schema.names[column] if schema.names else f"column{column:02}"
+            cells[f"{name}{column}" if name in cells or name in _RESERVED else name] = corpus.columns[column]
+    for column in set(range(schema.width)) - set(kept):
+        if corpus.columns[column].values not in (["_"], []) and schema.name_of(column) != "id":
+            losses.columns.add(schema.name_of(column))
+    if corpus.attributes:
+        losses.columns.add("of attributes")
+    return cells
+
+
+def with_prediction(block: Block, predicted: Column, losses: Losses) -> Corpus:
+    """The block's word, other and gold columns, and then the prediction as the label."""
+    corpus, schema = block.corpus, block.corpus.schema
+    if not corpus.tokens:
+        return corpus
+    losses.items += block.skipped
+    carried = block.format.carried_columns(schema) if block.format else schema.others
+    cells = named_cells(corpus, [schema.word, *carried, *schema.label], losses)
+    if LABEL in cells:
+        cells[free_name(GOLD, cells)] = cells.pop(LABEL)
+    cells[free_name(PREDICTED, cells)] = predicted
+    return replace(
+        corpus,
+        columns=list(cells.values()),
+        schema=Schema(len(cells), 0, (len(cells) - 1,), tuple(cells)),
+        attributes=None,
+        lost_spans=(),
+    )

@@ -1,0 +1,96 @@
+"""The original text in CoNLL-U: the comment "# text", SpaceAfter=No, and where paragraphs begin."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import accumulate, pairwise
+
+from tagkit.corpus.columns import Column
+from tagkit.formats.scanning import ScannedBlock
+from tagkit.text.passages import Passage
+from tagkit.text.words import CharRange
+
+NO_SPACE = "SpaceAfter=No"
+
+Token = tuple[str, list[str], bool]  # its form, its words, and whether a space follows
+
+
+def passages_in(block: ScannedBlock) -> list[Passage] | None:
+    """One for each sentence. None if the block says nothing of its text."""
+    corpus, names = block.corpus, [name.lower() for name in block.corpus.schema.names]
+    if corpus.tokens and b"# text" not in block.data and NO_SPACE.encode() not in block.data:
+        return None
+    lines, places = block.data.decode().split("\n"), (corpus.lines - block.first_line).tolist()
+    passages, done = [], 0
+    for first, stop in pairwise(corpus.starts.tolist()):
+        own, done = lines[done : places[stop - 1] + 1], places[stop - 1] + 1
+        comments = [line.removeprefix("#").strip() for line in own if line.startswith("#")]
+        rows = [line.split("\t") for line in own if line.strip() and not line.startswith("#")]
+        tokens = list(_tokens(rows, names.index("form") if "form" in names else corpus.schema.word))
+        stated = [
+            comment.partition("=")[2].strip() for comment in comments if comment.partition("=")[0].strip() == "text"
+        ]
+        passage = (_found_in(stated[-1], tokens) if stated else None) or _spelled_out(tokens)
+        if len(passage.offsets) != stop - first:  # as in an n-best list
+            return None
+        opens = any(comment.startswith(("newpar", "newdoc")) for comment in comments)
+        passages.append(replace(passage, opens_paragraph=opens or None, space_after=tokens[-1][2]))
+    return passages
+
+
+def with_text(rows: bytes, sentences: Sequence[Passage], before: int) -> bytes:
+    """Each sentence's rows under its comments."""
+    out = []
+    for number, (passage, lines) in enumerate(zip(sentences, rows.decode().split("\n\n"), strict=False), before + 1):
+        paragraph = "# newpar\n" if passage.opens_paragraph else ""
+        out.append(f"{paragraph}# sent_id = {number}\n# text = {' '.join(passage.text.split())}\n{lines}\n\n")
+    return "".join(out).encode()
+
+
+def spaces_after(sentences: Sequence[Passage]) -> Column:
+    """The value of SpaceAfter for each token."""
+    values = []
+    for passage in sentences:
+        values += ["No" if end == start else "_" for (_, end), (start, _) in pairwise(passage.offsets)]
+        values.append("_" if passage.space_after else "No")
+    return Column.of(values)
+
+
+def _tokens(rows: list[list[str]], form: int) -> Iterator[Token]:
+    words = [row for row in rows if "." not in row[0]]
+    place = 0
+    while place < len(words):
+        row = words[place]
+        low, _, high = row[0].partition("-")
+        size = int(high) - int(low) + 1 if low.isdecimal() and high.isdecimal() else 0
+        parts = words[place + 1 : place + 1 + size] if size > 0 else [row]
+        spaced = not any(NO_SPACE in cell.split("|") for cell in row[form + 1 :])
+        if len(row) > form and all(len(part) > form for part in parts):
+            yield row[form], [part[form] for part in parts], spaced
+        place += 1 + max(size, 0)
+
+
+def _found_in(text: str, tokens: list[Token]) -> Passage | None:
+    offsets, at = list[CharRange](), 0
+    for form, words, _ in tokens:
+        while text[at : at + 1].isspace() and not form[:1].isspace():
+            at += 1
+        if not text.startswith(form, at):
+            return None
+        offsets += _words_at(at, form, words)
+        at += len(form)
+    return Passage(text[:at], offsets)
+
+
+def _spelled_out(tokens: list[Token]) -> Passage:
+    text, offsets = "", list[CharRange]()
+    for form, words, spaced in tokens:
+        offsets += _words_at(len(text), form, words)
+        text += form + " " if spaced else form
+    return Passage(text[: offsets[-1][1]] if offsets else "", offsets)
+
+
+def _words_at(at: int, form: str, words: list[str]) -> list[CharRange]:
+    """Words that spell their token each have their own part of it. Others share all of it."""
+    if "".join(words).lower() != form.lower() or sum(map(len, words)) != len(form):
+        return [(at, at + len(form))] * len(words)
+    return list(pairwise(accumulate(map(len, words), initial=at)))

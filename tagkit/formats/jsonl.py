@@ -1,0 +1,239 @@
+"""JSON Lines: an object a sentence, with a list of tokens and a list for each other column."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.names import GOLD, LABEL_NAMES, PREDICTED, WORD_NAMES, free_name, names_a_prediction, names_gold
+from tagkit.corpus.schema import Schema
+from tagkit.errors import DataError, quote
+from tagkit.formats.base import LABEL, WORD, Block, Export, Format, named_cells, with_prediction
+from tagkit.formats.layout import Chunk, Layout
+from tagkit.formats.losses import Losses
+from tagkit.formats.opening import Opening
+from tagkit.formats.prediction import Prediction
+from tagkit.formats.records import DETAIL_KEYS, Record, add_details
+from tagkit.formats.rows import Rows
+from tagkit.runtime.text_stream import numbered_lines
+from tagkit.text.passages import by_sentence, with_firsts
+
+_OBJECT = re.compile(r'\s*\{\s*"[^"]+"\s*:')
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_UNWRITABLE = re.compile("[\0\ud800-\udfff]")
+_KEYS = {WORD: "tokens", LABEL: "tags"}
+
+
+@dataclass
+class JsonBlock(Block):
+    records: list[Record]
+
+    @cached_property
+    def filled_records(self) -> list[Record]:
+        """One for each sentence of the corpus."""
+        schema = self.corpus.schema
+        return [record for record in self.records if record[schema.names[schema.word]]]
+
+    def sentences(self, labels: Column) -> Iterator[tuple[Record, list[Any]]]:
+        """A copy of each record, with its labels. They are numbers if all of them can be, as the old ones were."""
+        schema, sentences = self.corpus.schema, iter(self.corpus.by_sentence(labels))
+        numbers = all(map(_INTEGER.fullmatch, labels.values))
+        for record in self.records:
+            new: list[Any] = next(sentences) if record[schema.names[schema.word]] else []
+            old = record[schema.names[schema.label[0]]] if schema.label else []
+            yield dict(record), list(map(int, new)) if numbers and not (old and isinstance(old[0], str)) else new
+
+
+class JsonLines(Format):
+    name = "jsonl"
+    is_writable = holds_details = True
+
+    def recognise_line(self, opening: Opening, text: str) -> Layout | None:
+        if is_object(text):
+            return self.layout(opening)
+        if text.strip().startswith(("[{", "[[")) and '"' in text and "\t" not in text:
+            raise _an_array(opening)
+        return None
+
+    def recognise(self, opening: Opening) -> Layout | None:
+        if len(opening.rows) > 1:
+            (_, first), (_, second) = opening.rows[:2]
+            if first.strip() == "[" and second.strip().startswith("{") and second.startswith(" "):
+                raise _an_array(opening)
+            if is_object(second) and "\t" not in first:
+                raise DataError(
+                    "this line is not JSON, though the next one is", "Remove it.", opening.where(opening.rows[0])
+                )
+        return None
+
+    def layout(self, opening: Opening) -> Layout:
+        if opening.first is None:
+            return Layout("columns")
+        where = opening.where(opening.first)
+        return list_layout(self.name, load_record(opening.first[1], where), opening, where)
+
+    def parse(self, line: int, data: bytes, layout: Layout, schema: Schema, source: str) -> Block:
+        rows, records, skipped = Rows(schema, source), [], Counter[str]()
+        for number, text in numbered_lines(line, data):
+            if text.strip():
+                record = load_record(text, f"{source}:{number}")
+                columns = lists_in(record, layout.names, "\\u" in text, f"{source}:{number}")
+                rows.add_sentence(columns, number)
+                records.append(record)
+                skipped["empty sentence"] += not columns[0]
+                skipped["other JSON field"] += len(record) - len(columns)
+        return JsonBlock(rows.corpus(), records, skipped=+skipped)
+
+    def excerpt(self, block: Block, sentence: int) -> Chunk:
+        assert isinstance(block, JsonBlock)
+        corpus = block.corpus
+        return int(corpus.lines[corpus.starts[sentence]]), dump([block.filled_records[sentence]])
+
+    def relabelled(self, block: Block, labels: Column | None, losses: Losses) -> bytes:
+        assert isinstance(block, JsonBlock)
+        if labels is None:
+            return dump(block.records)
+        key = block.corpus.schema.names[block.corpus.schema.label[0]]
+        return dump([record | {key: new} for record, new in block.sentences(labels)])
+
+    def write(self, export: Export) -> bytes:
+        return dump(_records(export.corpus, export.cells))
+
+    def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> bytes:
+        schema = block.corpus.schema
+        if isinstance(block, JsonBlock):
+            records = [_with_labels(*pair, schema, prediction) for pair in block.sentences(prediction.labels())]
+            lengths = [len(record[schema.names[schema.word]]) for record in records]
+        else:
+            block = _by_record(block, prediction)
+            records = _new_records(block, prediction, losses)
+            lengths = [len(record["tokens"]) for record in records]
+        if prediction.in_full or prediction.is_detailed:
+            add_details(records, lengths, block, prediction, losses)
+        return dump(records)
+
+
+def is_object(text: str) -> bool:
+    return bool(_OBJECT.match(text)) and "\t" not in text.strip()
+
+
+def output_keys(taken: Collection[str], schema: Schema, prediction: Prediction) -> tuple[str, bool]:
+    """The prediction's key, and whether the input's labels give it up and move to "gold"."""
+    usual = prediction.columns[0] if len(prediction.columns) == 1 and not names_gold(prediction.columns[0]) else "tags"
+    key = schema.names[schema.label[0]] if len(schema.label) == 1 else usual
+    if key not in taken:
+        return key, False
+    has_sides = GOLD in taken or any(names_gold(name) or names_a_prediction(name) for name in schema.names)
+    return (key, True) if len(schema.label) == 1 and not has_sides else (free_name(PREDICTED, taken), False)
+
+
+def _with_labels(record: Record, labels: list[Any], schema: Schema, prediction: Prediction) -> Record:
+    key, moved = output_keys(record, schema, prediction)
+    return record | ({GOLD: record[key], key: labels} if moved else {key: labels})
+
+
+def _by_record(block: Block, prediction: Prediction) -> Block:
+    """A record is a whole text; but a sentence if the text is part of a longer one, or if sentences are ranked."""
+    passages = block.passages
+    if passages is None:
+        return block
+    is_finer = len(block.corpus) > sum(bool(passage.offsets) for passage in passages)
+    if any(passage.start is not None for passage in passages) or (is_finer and prediction.scores is not None):
+        return Block(block.corpus, skipped=block.skipped, passages=by_sentence(passages, block.corpus.starts.tolist()))
+    return block
+
+
+def _new_records(block: Block, prediction: Prediction, losses: Losses) -> list[Record]:
+    whole = with_prediction(block, prediction.labels(), losses)
+    cells = named_cells(whole, range(whole.schema.width), losses) if whole.tokens else {}
+    if block.passages is None:
+        return _records(whole, cells)
+    lists = {_KEYS.get(name, name): column.strings() for name, column in cells.items()} or {"tokens": [], "tags": []}
+    records = []
+    for passage, first in with_firsts(block.passages):
+        record: Record = {"document": passage.name} if passage.name else {}
+        record["text"], base = passage.text, passage.start or 0
+        if passage.start is not None:
+            record |= {"start": base, "end": base + len(passage.text)}
+        record |= {key: strings[first : first + len(passage.offsets)] for key, strings in lists.items()}
+        records.append(record | {"offsets": [(base + start, base + end) for start, end in passage.offsets]})
+    return records
+
+
+def _records(corpus: Corpus, cells: dict[str, Column]) -> list[Record]:
+    lists = {_KEYS.get(name, name): corpus.by_sentence(column) for name, column in cells.items()}
+    return [dict(zip(lists, sentence, strict=True)) for sentence in zip(*lists.values(), strict=True)]
+
+
+def _an_array(opening: Opening) -> DataError:
+    assert opening.first is not None
+    remedy = "Write one object a line (jq -c '.[]' does that), or pass --format columns."
+    return DataError("this is a JSON array, not JSON Lines", remedy, opening.where(opening.first))
+
+
+def dump(records: Sequence[Record]) -> bytes:
+    return "".join(json.dumps(record, ensure_ascii=False) + "\n" for record in records).encode(
+        errors="backslashreplace"
+    )
+
+
+def load_record(text: str, where: str) -> Record:
+    remedy = 'Each line must be one whole object, such as {"tokens": ["Hi"], "tags": ["O"]}.'
+    try:
+        record = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        detail = f"{error.msg} at character {error.colno}" if isinstance(error, json.JSONDecodeError) else "too large"
+        raise DataError(f"this is not valid JSON ({detail})", remedy, where) from None
+    if not isinstance(record, dict):
+        raise DataError("this is not a JSON object", remedy, where)
+    return record
+
+
+def list_layout(form: str, record: Record, opening: Opening, where: str) -> Layout:
+    """The keys that are columns, whatever their order in the file: the tokens, other lists by name, the labels."""
+    lists = {key.lower(): key for key, value in record.items() if isinstance(value, list) and key not in DETAIL_KEYS}
+    tokens = next((lists[name] for name in (str(opening.options.word).lower(), *WORD_NAMES) if name in lists), None)
+    if tokens is None:
+        remedy = f"Its keys are {', '.join(map(quote, record))}; name the one with the tokens with --word."
+        raise DataError('there is no list called "tokens"', remedy, where)
+    named = [lists[name] for name in LABEL_NAMES if name in lists and lists[name] != tokens]
+    labels = ([key for key in named if len(record[key]) == len(record[tokens])] or named)[:1]
+    others = [
+        key
+        for key in sorted(lists.values(), key=lambda key: (key == GOLD, key))
+        if key not in (tokens, *labels)
+        and len(record[key]) == len(record[tokens])
+        and not any(isinstance(cell, list | dict) for cell in record[key])
+    ]
+    names = (tokens, *others, *labels)
+    # Keys have no order, so nothing says that the other lists come before any but the usual labels.
+    asked = str(opening.options.label).lower()
+    is_usual = bool(labels) and (opening.options.label is None or asked in (labels[0].lower(), str(len(names) - 1)))
+    return Layout(form, width=len(names), names=names, word=0, features=None if is_usual else ())
+
+
+def lists_in(record: Record, keys: Sequence[str], escapes: bool, where: str) -> list[list[str]]:
+    columns = [_cells(record, key, escapes, where) for key in keys]
+    for key, cells in zip(keys, columns, strict=True):
+        if len(cells) != len(columns[0]):
+            cause = f'"{keys[0]}" has {len(columns[0])} items but "{key}" has {len(cells)}'
+            raise DataError(cause, "Give each token one item in every list.", where)
+    return columns
+
+
+def _cells(record: Record, key: str, escapes: bool, where: str) -> list[str]:
+    items = record.get(key)
+    if not isinstance(items, list):
+        raise DataError(f'there is no list called "{key}"', "Every line needs the lists that the first has.", where)
+    if not all(type(item) is str for item in items):
+        if odd := [item for item in items if type(item) not in (str, int, float)]:
+            raise DataError(f'"{key}" holds {quote(json.dumps(odd[0]))}', "Use strings or numbers.", where)
+        items = list(map(str, items))
+    if escapes and _UNWRITABLE.search("".join(items)):
+        raise DataError(f'"{key}" holds an escape that is no character', "Remove \\u0000 and lone surrogates.", where)
+    return items

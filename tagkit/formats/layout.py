@@ -1,0 +1,130 @@
+"""How a file is to be read: what the user asked for, what the command needs, and what was found."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from tagkit import limits
+from tagkit.corpus.schema import Schema
+from tagkit.errors import DataError, LimitError, UsageError, choose_from, count
+from tagkit.text.splitting import Rules, Splitter
+
+SEPARATORS = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+LineRuns = Iterator[tuple[int, bytes]]  # whole lines, and the number of the first
+Chunk = tuple[int, Any]  # whole sentences as a format holds them before parsing, usually as lines; and the first line
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Overrides for what is otherwise detected."""
+
+    format: str | None = None
+    encoding: str | None = None
+    word: str | int | None = None
+    label: str | int | None = None
+    separator: str | None = None
+    header: bool | None = None
+    sentence: str | int | None = None  # a spreadsheet's sentence-number column
+    characters: bool = False  # split raw text into characters, not words
+    features: Sequence[str | int] | None = None  # the columns that default features read beside the word
+    label_names: Sequence[str] = ()  # what the labels 0, 1, 2 and so on stand for
+
+    def __post_init__(self) -> None:
+        for name, sign in SEPARATORS.items():
+            if self.separator == sign:
+                object.__setattr__(self, "separator", name)
+        if self.separator is not None and self.separator not in SEPARATORS:
+            raise UsageError(f"no separator is called {self.separator!r}", choose_from(self.separator, SEPARATORS))
+        if self.features is not None:
+            listed = _listed(self.features)
+            object.__setattr__(self, "features", () if listed == ("none",) else listed)
+        object.__setattr__(self, "label_names", tuple(map(str, _listed(self.label_names or ()))))
+
+    @property
+    def column_names(self) -> list[str]:
+        """Every column that is asked for, as it was written."""
+        specs = [self.word, *str(self.label).split("+"), *(self.features or ())]
+        return [str(spec).strip() for spec in specs if spec is not None]
+
+
+def _listed(value: Any) -> tuple[Any, ...]:
+    if isinstance(value, str):
+        return tuple(item.strip() for item in value.split(",") if item.strip())
+    return (value,) if isinstance(value, int) else tuple(value)
+
+
+@dataclass(frozen=True)
+class Need:
+    """What a command wants from a file.
+
+    That is its "labels"; "text" to tag, whose labels may be absent; a system's "predictions"; or "both" gold labels
+    and predictions.
+    """
+
+    wanted: Literal["labels", "text", "predictions", "both"] = "labels"
+    like: Schema | None = None  # the columns that a model was trained on, or those of a gold file
+    labels: frozenset[str] = frozenset()  # that model's or file's
+    words_suffice: bool = True
+    splitter: Splitter | None = None  # a model's. Running text is then split as if it had no gold spans
+    reads_text: bool = False  # whether that model learned from running text, and so knows how to split it
+    gold_file: Path | None = None  # for predictions that hold no text of their own
+    any_blank: bool = False  # whether columns are to be read as Wapiti reads them; see `Schema`
+
+    @property
+    def is_text(self) -> bool:
+        return self.wanted == "text"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The table that a format found in a file. Which column is for what is settled by `binding.bind`."""
+
+    format: str
+    separator: str = "\t"  # a space stands for any run of spaces and tabs
+    width: int = 1  # without any sentence-number column
+    names: tuple[str, ...] = ()
+    preamble: int = 0  # lines before the data: a title, a header
+    sentence: int | None = None
+    quoted: bool = True  # whether a table's cells may be in quotes
+    rules: Rules | None = None  # in a format that holds running text
+    splitter: Splitter | None = None  # a model's, in place of the rules
+    probabilities: int = 0  # how many last columns hold what `tag --marginals` adds
+    any_blank: bool = False
+    # The roles that the format itself gives to columns.
+    word: int | None = None
+    label: int | None = None
+    prediction: int | None = None
+    features: tuple[int, ...] | None = None
+    own: Mapping[str, Any] = field(default_factory=dict)  # whatever else the format must remember of the file
+
+    def column(self, spec: str | int, flag: str, source: str) -> int:
+        """A number counts the file's columns as a user sees them, with any column of sentence numbers."""
+        text, names = str(spec).strip().lower(), [name.lower() for name in self.names]
+        if text in names:
+            return names.index(text)
+        if not (text.removeprefix("-").isdecimal() and len(text) < 10):
+            remedy = choose_from(text, self.names) if names else "Count columns from 0, or pass --header."
+            raise DataError(f"{flag} {spec}: no column has that name", remedy, source)
+        width = self.width + (self.sentence is not None)
+        if not -width <= int(text) < width:
+            cause = f"{flag} {spec}: the file has only {count(width, 'column')}"
+            raise DataError(cause, "Columns count from 0.", source)
+        if (number := int(text) % width) == self.sentence:
+            raise DataError(f"{flag} {spec}: that column numbers the sentences", "Columns count from 0.", source)
+        return number - (self.sentence is not None and number > self.sentence)
+
+    def name_of(self, column: int) -> str:
+        """As a user would write it."""
+        if self.names:
+            return self.names[column]
+        return str(column + 1 if self.sentence is not None and column >= self.sentence else column)
+
+
+def too_long(where: str) -> LimitError:
+    return LimitError(
+        f"this sentence passes the limit of {limits.SENTENCE_TOKENS:,} tokens or {limits.SENTENCE_BYTES >> 20} MB",
+        "Put a blank line between sentences; for text with one sentence a line, pass --format text.",
+        where,
+    )

@@ -1,0 +1,202 @@
+"""Formats with one sentence a line: word/TAG, text split on spaces, and raw text."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from tagkit.corpus.columns import Column
+from tagkit.corpus.schema import Schema
+from tagkit.errors import DataError, quote
+from tagkit.formats.base import LABEL, WORD, Block, Export, Format, Tagged
+from tagkit.formats.fitting import between_spaces
+from tagkit.formats.layout import Layout
+from tagkit.formats.losses import Losses
+from tagkit.formats.opening import FIELD, NumberedLine, Opening
+from tagkit.formats.prediction import Prediction
+from tagkit.formats.rows import Rows
+from tagkit.formats.splicing import column_text
+from tagkit.runtime.text_stream import numbered_lines
+from tagkit.text.passages import Passage
+from tagkit.text.splitting import Rules
+from tagkit.text.words import CharRange
+
+log = logging.getLogger("tagkit")
+
+_LINE_ENDINGS = (" ", "\n")
+
+
+@dataclass
+class TaggedLineBlock(Block):
+    filled: list[bool]  # for every line
+
+
+class TaggedWords(Format):
+    """Each item is a word, a sign and a tag."""
+
+    is_writable = True
+
+    def __init__(self, name: str, sign: str, sign_name: str) -> None:
+        self.name, self._sign, self._sign_name = name, sign, sign_name
+
+    def recognise_line(self, opening: Opening, text: str) -> Layout | None:
+        return self.layout(opening) if opening.is_free and self._fits([text], least=3) else None
+
+    def recognise(self, opening: Opening) -> Layout | None:
+        fits = opening.is_free and self._fits([text for _, text in opening.plain], least=2)
+        return self.layout(opening) if fits else None
+
+    def layout(self, opening: Opening) -> Layout:
+        return Layout(self.name, width=2, word=0, label=1)
+
+    def parse(self, line: int, data: bytes, layout: Layout, schema: Schema, source: str) -> Block:
+        rows, filled = Rows(schema, source), []
+        for number, text in numbered_lines(line, data):
+            words, labels = [], []
+            for item in FIELD.findall(text):
+                word, _, label = item.rpartition(self._sign)
+                if not (word and label):
+                    remedy = f"Write every token as word{self._sign}TAG. For text with no tags, pass --format text."
+                    raise DataError(
+                        f"{quote(item)} is not a word, {self._sign_name} and a tag", remedy, f"{source}:{number}"
+                    )
+                words.append(word)
+                labels.append(label)
+            rows.add_sentence([words, labels], number)
+            filled.append(bool(words))
+        return TaggedLineBlock(rows.corpus(), filled)
+
+    def relabelled(self, block: Block, labels: Column | None, losses: Losses) -> bytes:
+        assert isinstance(block, TaggedLineBlock)
+        corpus = block.corpus
+        cells = {WORD: corpus.columns[0], LABEL: labels or corpus.columns[1]}
+        sentences = iter(self.write(Export(corpus, cells, losses)).splitlines(keepends=True))
+        return b"".join(next(sentences) if filled else b"\n" for filled in block.filled)
+
+    def kept_columns(self, schema: Schema, carried: Sequence[int]) -> list[int]:
+        return [schema.word, *schema.label]
+
+    def write(self, export: Export) -> bytes:
+        if LABEL not in export.cells or WORD not in export.cells:
+            raise DataError(
+                f"there are no labels to write as word{self._sign}TAG", "Use --to text.", export.corpus.name
+            )
+        export.losses.columns |= set(export.cells) - {WORD, LABEL}
+        words, labels = (between_spaces(export.cells[name], export.losses) for name in (WORD, LABEL))
+        export.refuse(labels, lambda cell: self._sign in cell, f"cannot be the tag in word{self._sign}TAG")
+        return column_text([words, labels], export.corpus.starts, self._sign, _LINE_ENDINGS)
+
+    def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> Tagged:
+        if block.corpus.schema.format != self.name:
+            return super().tagged(block, prediction, losses)
+        losses.items["old tag"] += block.corpus.tokens
+        return self.relabelled(block, prediction.labels(), losses)
+
+    def _fits(self, texts: list[str], least: int) -> bool:
+        lines = [FIELD.findall(text) for text in texts]
+        if any("\t" in text.strip() for text in texts) or max(map(len, lines)) < least:
+            return False
+        items = [item.rpartition(self._sign) for line in lines for item in line]
+        # One slip in a long head should get its own message, not turn the file into columns.
+        return sum(not (word and label) for word, _, label in items) <= len(items) // 10
+
+
+class SpacedTokens(Format):
+    """No labels, and tokens that are already apart."""
+
+    name = "text"
+    is_writable = True
+    holds_labels = False
+
+    def recognise_line(self, opening: Opening, text: str) -> Layout | None:
+        like = opening.need.like
+        fits = opening.is_free and like and opening.is_prose(text, least=max(like.width + 2, 5))
+        return self._announced(opening) if fits else None
+
+    def recognise(self, opening: Opening) -> Layout | None:
+        if not (opening.is_free and opening.need.is_text and opening.need.words_suffice):
+            return None
+        rows = opening.plain
+        if opening.need.reads_text and _is_unspaced_text(rows, opening):
+            return self._announced(opening)
+        if len(rows) == 1 and opening.stream.path:  # it may be a title; a pipe cannot be asked for more without waiting
+            below = opening.filled_lines(20)[1:]
+            if below and all(opening.is_prose(text, least=3) for _, text in below[:1]):
+                rows = below
+        return self._announced(opening) if _is_running_text(rows, opening) else None
+
+    def layout(self, opening: Opening) -> Layout:
+        return Layout(self.name, word=0)
+
+    def tokens_in(self, texts: list[str], layout: Layout) -> list[list[CharRange]]:
+        return [[item.span() for item in FIELD.finditer(text)] for text in texts]
+
+    def parse(self, line: int, data: bytes, layout: Layout, schema: Schema, source: str) -> Block:
+        rows, texts = Rows(schema, source), data.decode().split("\n")[:-1]
+        passages = list(map(Passage, texts, self.tokens_in(texts, layout)))
+        for number, passage in enumerate(passages, line):
+            rows.add_sentence([[passage.text[start:end] for start, end in passage.offsets]], number)
+        return Block(rows.corpus(), passages=passages)
+
+    def kept_columns(self, schema: Schema, carried: Sequence[int]) -> list[int]:
+        return [schema.word]
+
+    def write(self, export: Export) -> bytes:
+        export.losses.columns |= set(export.cells) - {WORD}
+        return column_text(
+            [between_spaces(export.corpus.words, export.losses)], export.corpus.starts, "", _LINE_ENDINGS
+        )
+
+    def _announced(self, opening: Opening) -> Layout:
+        if opening.need.reads_text:
+            log.info("%s: reading one sentence a line (--format document reads paragraphs)", opening.source)
+            return Raw().layout(opening)
+        log.info(
+            "%s: reading one sentence a line, split on spaces (--format raw also splits punctuation)", opening.source
+        )
+        return self.layout(opening)
+
+
+class Raw(SpacedTokens):
+    """Text for the tokeniser. It is never detected."""
+
+    name = "raw"
+    is_writable = False
+    converted_to = "text"
+
+    def recognise_line(self, opening: Opening, text: str) -> None:
+        return None
+
+    def recognise(self, opening: Opening) -> None:
+        return None
+
+    def layout(self, opening: Opening) -> Layout:
+        return opening.text_layout(self.name, Rules())
+
+    def tokens_in(self, texts: list[str], layout: Layout) -> list[list[CharRange]]:
+        splitter = layout.splitter or layout.rules
+        assert splitter is not None
+        if isinstance(splitter, Rules):
+            return list(map(splitter.tokens_in, texts))
+        return [split.tokens for split in splitter.split(texts)]
+
+
+def _is_unspaced_text(rows: list[NumberedLine], opening: Opening) -> bool:
+    """In a script without spaces, a whole sentence looks like one token."""
+    like = opening.need.like
+    longest = 3 if like and like.splitting and like.splitting.has_characters else 30
+    firsts = [FIELD.findall(text)[0] for _, text in rows if "\t" not in text]
+    return len(firsts) == len(rows) and any(len(word) > longest and not word.isascii() for word in firsts)
+
+
+def _is_running_text(rows: list[NumberedLine], opening: Opening) -> bool:
+    need, lines = opening.need, [FIELD.findall(text) for _, text in rows]
+    if need.like is None or any("\t" in text.strip() for _, text in rows):
+        return False
+    if sum(line[-1] in need.labels and line[-1][0].isalnum() for line in lines) * 2 >= len(lines):
+        return False
+    widths = Counter(map(len, lines))
+    usual, share = widths.most_common(1)[0]
+    # Rows of a column file share a width; a few sentences may do so by chance, but then it is a wide one.
+    uneven = share * 2 <= len(lines) or (len(lines) < 3 and usual > 1) or usual > 12
+    return max(widths) > need.like.width and (uneven or all(opening.is_prose(text, least=5) for _, text in rows))

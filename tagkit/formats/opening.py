@@ -1,0 +1,138 @@
+"""The first lines of a file, from which formats recognise it. No more is read than is asked for."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import chain, count, islice
+from typing import Any
+
+from tagkit.corpus.names import PREDICTED
+from tagkit.formats.kernels import DOCUMENT_MARK
+from tagkit.formats.layout import Layout, LineRuns, Need, ReadOptions
+from tagkit.runtime.text_stream import TextStream
+from tagkit.text.splitting import Rules
+
+NumberedLine = tuple[int, str]
+
+HEAD_LINES = 200
+FIELD = re.compile(r"[^ \t]+")
+_COMMENT = re.compile(r"#( [^\t]*|\S+ ?=[^\t]*| [^\t]+\t.*=.+)")
+_SURE_COMMENT = re.compile(r"# ?[\w.:-]+ ?=.+")
+
+
+class Opening:
+    def __init__(self, stream: TextStream, options: ReadOptions, need: Need) -> None:
+        self.stream, self.options, self.need = stream, options, need
+        self.source = stream.name
+        self.items: list[Any] | None = None  # the first values of a JSON file, once a format has parsed them
+        self._rest = iter(stream)
+        self._seen: list[tuple[int, bytes]] = []
+
+    def pieces(self) -> LineRuns:
+        """All of the file. Nothing can be looked at after this."""
+        seen, self._seen = self._seen, []
+        return chain(seen, self._rest)
+
+    def lines(self) -> Iterator[NumberedLine]:
+        """From the first, each time."""
+        for index in count():
+            if index == len(self._seen):
+                if (piece := next(self._rest, None)) is None:
+                    return
+                self._seen.append(piece)
+            (number, data), start = self._seen[index], 0
+            while start < len(data):
+                end = data.index(b"\n", start)
+                yield number, data[start:end].decode()
+                number, start = number + 1, end + 1
+
+    def filled_lines(self, most: int = HEAD_LINES) -> list[NumberedLine]:
+        return list(islice((line for line in self.lines() if line[1].strip(" \t")), most))
+
+    def where(self, line: NumberedLine) -> str:
+        return f"{self.source}:{line[0]}"
+
+    @property
+    def is_free(self) -> bool:
+        """Whether the user has left the file's shape open."""
+        return not self.options.format and not self.options.separator
+
+    @cached_property
+    def first(self) -> NumberedLine | None:
+        """The first line that is not blank."""
+        return next(iter(self.filled_lines(1)), None)
+
+    @cached_property
+    def head(self) -> list[NumberedLine]:
+        """Up to HEAD_LINES lines, comments apart; of text to tag, only the first sentence and any title above it."""
+        head, has_tokens, budget = list[NumberedLine](), False, HEAD_LINES
+        for line in islice(self.lines(), self.first[0] - 1, 100 * HEAD_LINES + self.first[0]) if self.first else ():
+            text = line[1]
+            blank = not text.strip(" \t") or bool(
+                head and len(text) > 1 and not text.strip(",;") and _delimited(head[-1][1])
+            )
+            head.append(line)
+            if blank and has_tokens and self.need.is_text:
+                break
+            has_tokens = has_tokens or (not blank and self._may_be_token(text))
+            if text and not _SURE_COMMENT.fullmatch(text):
+                budget -= 1
+            if budget < 0:
+                break
+        return head
+
+    @cached_property
+    def rows(self) -> list[NumberedLine]:
+        """The lines of the head that hold something."""
+        return [line for line in self.head if line[1].strip(" \t") and not _is_document_mark(line[1])]
+
+    @cached_property
+    def plain(self) -> list[NumberedLine]:
+        """The rows that are not comments."""
+        plain = [line for line in self.rows if not is_comment(line[1])]
+        return plain or [line for line in self.rows if not _SURE_COMMENT.fullmatch(line[1].strip())]  # such as "# NN"
+
+    def text_layout(self, form: str, usual: Rules, labelled: bool = False, **others: Any) -> Layout:
+        """For running text, which is split by the model's way, or else by the `usual` rules for its format."""
+        need = self.need
+        rules = (need.like.splitting if need.like else None) or usual
+        splitter = need.splitter
+        if self.options.characters:
+            rules, splitter = replace(rules, tokens="characters"), None
+        if labelled:
+            names = ("word", "label", PREDICTED) if need.wanted == "both" else ("word", "label")
+            others = {"width": len(names), "names": names, "label": 1, "features": ()} | others
+        own = {"bare": need.splitter is not None, **others.pop("own", {})}
+        return Layout(form, word=0, rules=rules, splitter=splitter, own=own, **others)
+
+    def is_prose(self, text: str, least: int) -> bool:
+        """Whether a line to tag is at least so many words, mostly in lower case, and not a row that holds a label."""
+        if not (self.need.is_text and self.need.words_suffice):
+            return False
+        fields = FIELD.findall(text)
+        if "\t" in text or len(fields) < least or text.startswith("#") or text[-1] in ",;":
+            return False
+        wordlike = sum(field[-1].islower() or field[0].islower() for field in fields)
+        return 2 * wordlike > len(fields) and not any(
+            len(field) > 1 and field in self.need.labels for field in fields[1:]
+        )
+
+    def _may_be_token(self, text: str) -> bool:
+        """False for what comes before the first sentence: a comment, a document mark, a title."""
+        padded = len(text) > 3 and text.endswith((",", ";")) and " " not in text[-2:] and text[:-1].strip(",;")
+        if self.is_prose(text, least=3):
+            return False
+        return not (_is_document_mark(text) or _SURE_COMMENT.fullmatch(text) or text.startswith("# newdoc") or padded)
+
+
+def is_comment(text: str) -> bool:
+    return bool(_COMMENT.fullmatch(text.strip()))
+
+
+def _delimited(text: str) -> bool:
+    return len(text) > 2 and ("," in text or ";" in text)
+
+
+def _is_document_mark(text: str) -> bool:
+    return re.split(r"[ \t,;]", text.strip(), maxsplit=1)[0] == DOCUMENT_MARK

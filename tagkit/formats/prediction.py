@@ -1,0 +1,50 @@
+"""What a model found for a block of text: the one value that every format writes."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tagkit.corpus.columns import Column
+from tagkit.corpus.schemes import Scheme, SpanLabels
+from tagkit.runtime.arrays import Doubles, Floats, Ids, Int64s
+
+
+@dataclass(frozen=True)
+class Prediction:
+    names: list[str]  # of the labels
+    paths: Ids  # [N, T] labellings, best first
+    reading: SpanLabels | None = None  # None for plain tags
+    pieces: list[list[str]] = field(default_factory=list)  # for labels joined from columns, each column's strings
+    columns: tuple[str, ...] = ()  # what training called the label's columns, if it read the format being written
+    in_full: bool = False  # whether to write spans too, where they are optional
+    # What is there only on request.
+    scores: Doubles | None = None  # [N, S] for n-best lists; minus infinity where a sentence has fewer labellings
+    probabilities: Doubles | None = None  # [N, S]
+    marginals: Floats | None = None  # [T, K]
+    span_probabilities: list[Doubles] = field(default_factory=list)  # for each path, in the order of its spans
+
+    @property
+    def scheme(self) -> Scheme | None:
+        return self.reading.scheme if self.reading else None
+
+    @property
+    def is_detailed(self) -> bool:
+        return self.scores is not None or self.marginals is not None
+
+    @property
+    def ranks(self) -> range:
+        """Those that some sentence has."""
+        return range(1 if self.scores is None else max(int(np.isfinite(self.scores).any(axis=1).sum()), 1))
+
+    def labels(self, rank: int = 0) -> Column:
+        return Column(self.paths[rank], self.names)
+
+    def parts(self, rank: int = 0) -> list[Column]:
+        """The labels as one column, or as the several that they were joined from."""
+        return [Column(self.paths[rank], strings) for strings in self.pieces or [self.names]]
+
+    def spans(self, starts: Int64s, rank: int = 0) -> Int64s:
+        """[N, 3] each span's first token, end token and kind."""
+        if self.reading is None or not self.paths.size:
+            return np.empty((0, 3), np.int64)
+        return self.reading.spans(self.paths[rank], starts)

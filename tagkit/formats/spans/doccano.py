@@ -1,0 +1,189 @@
+"""Texts with a list of spans beside them: doccano's exports, Prodigy's, and spaCy's training pairs."""
+
+from bisect import bisect_left, bisect_right
+from typing import Any, ClassVar
+
+from tagkit.formats.losses import Losses
+from tagkit.formats.opening import Opening
+from tagkit.formats.records import move_field
+from tagkit.formats.spans.documents import REJECTED_SPAN, UNACCEPTED, UNANNOTATED, YES_OR_NO, Document, in_unit
+from tagkit.formats.spans.exports import JsonExport, KeyNames, MalformedError, field, is_span, mark_of, objects
+from tagkit.text.passages import Passage
+from tagkit.text.units import CODE_POINTS, UTF16, Mark
+
+_SPAN_KEYS = ("label", "labels", "entities", "annotations", "spans")
+_YES_OR_NO_VIEWS = ("ner", "spans", "classification")  # Prodigy's interfaces in which no span can be edited
+
+
+class Doccano(JsonExport):
+    name = "doccano"
+    is_writable = writes_text = True
+    usual_keys: ClassVar[KeyNames] = {"text": "text", "spans": "label", "as_objects": False}
+
+    def keys_in(self, values: list[Any], opening: Opening, sure: bool) -> KeyNames | None:
+        records, options = objects(values), opening.options
+        if not records or records[0] is not values[0]:
+            return None
+        text = next((key for key in (str(options.word), "text", "data") if isinstance(records[0].get(key), str)), None)
+        if text is None:
+            return None
+        firsts = _first_entries(records, (str(options.label), *_SPAN_KEYS))
+        usable = [key for key in firsts if is_span(firsts[key])] or [key for key in firsts if firsts[key] is None]
+        if not usable and not opening.need.is_text:
+            usable = list(firsts)  # reading them will say what is wrong
+        spans = usable[0] if usable else None
+        first = firsts.get(spans or "")
+        as_objects = isinstance(first, dict) or (first is None and spans == "entities")
+        edge = "_offset" if not isinstance(first, dict) or "start_offset" in first else ""
+        sides = any(f"gold_{spans}" in each for each in records)
+        return {
+            "text": text,
+            "spans": spans or "label",
+            "as_objects": as_objects,
+            "edge": edge,
+            "labelled": spans,
+            "has_sides": sides,
+        }
+
+    def read_item(self, value: Any, keys: KeyNames, document: Document) -> None:
+        document.text = field(value, keys["text"], str)
+        if keys["labelled"]:
+            read_sides(value, keys, document)
+
+    def with_marks(
+        self, document: Document, passage: Passage, marks: list[Mark], keys: KeyNames, losses: Losses
+    ) -> Any:
+        record = dict(document.original)
+        marks = in_unit(passage.text, marks, document.unit or keys["unit"] or UTF16)  # its editor counts so
+        spans: list[Any] = [[mark.start, mark.end, mark.type] for mark in marks]
+        if keys["as_objects"]:
+            start, end = "start" + keys["edge"], "end" + keys["edge"]
+            spans = [{"id": n, "label": mark.type, start: mark.start, end: mark.end} for n, mark in enumerate(marks)]
+        if record.get("relations"):  # they refer to the old spans
+            move_field(record, "relations", "gold_relations", [], losses)
+        move_field(record, keys["spans"], f"gold_{keys['spans']}", spans, losses)
+        return record
+
+
+class Prodigy(JsonExport):
+    name = "prodigy"
+    is_writable = writes_text = True
+
+    def keys_in(self, values: list[Any], opening: Opening, sure: bool) -> KeyNames | None:
+        records = objects(values)
+        if not records or not isinstance(records[0].get("text"), str) or not (sure or any(map(_is_task, records))):
+            return None
+        labelled = any("spans" in each or "answer" in each for each in records)
+        sides = any("gold_spans" in each for each in records)
+        return {"text": "text", "spans": "spans", "labelled": labelled, "has_sides": sides}
+
+    def read_item(self, value: Any, keys: KeyNames, document: Document) -> str | None:
+        document.text = field(value, "text", str)
+        if value.get("answer", "accept") == "accept":
+            read_sides(value, keys, document)
+        if tokens := _usable_tokens(value):
+            document.tokens = [(start, end) for start, end in tokens if document.text[start:end].strip()]
+            document.unit = CODE_POINTS
+        if value.get("answer", "accept") != "accept":
+            return UNACCEPTED
+        is_binary = value.get("_is_binary", value.get("_view_id") in _YES_OR_NO_VIEWS)
+        return YES_OR_NO if is_binary is True else None  # it judges one span, and says nothing of others
+
+    def with_marks(
+        self, document: Document, passage: Passage, marks: list[Mark], keys: KeyNames, losses: Losses
+    ) -> Any:
+        record, text = dict(document.original), passage.text
+        tokens = _usable_tokens(record)
+        if not tokens:
+            tokens = list(dict.fromkeys(passage.offsets))
+            listed = [
+                {"text": text[start:end], "start": start, "end": end, "id": n, "ws": text[end : end + 1] == " "}
+                for n, (start, end) in enumerate(tokens)
+            ]
+            move_field(record, "tokens", "input_tokens", listed, losses)
+        starts, ends = [start for start, _ in tokens], [end for _, end in tokens]
+        spans = [
+            {
+                "start": mark.start,
+                "end": mark.end,
+                "token_start": bisect_right(starts, mark.start) - 1,
+                "token_end": bisect_left(ends, mark.end),  # inclusive
+                "label": mark.type,
+            }
+            for mark in marks
+        ]
+        move_field(record, "spans", "gold_spans", spans, losses)
+        return record
+
+
+class Spacy(JsonExport):
+    name = "spacy"
+
+    def keys_in(self, values: list[Any], opening: Opening, sure: bool) -> KeyNames | None:
+        if not values or not _is_pair(values[0]):
+            return None
+        sides = any(_is_pair(pair) and "gold_entities" in pair[1] for pair in values)
+        return {"text": "text", "spans": "entities", "labelled": True, "has_sides": sides}
+
+    def read_item(self, value: Any, keys: KeyNames, document: Document) -> str | None:
+        if value is None:
+            return UNANNOTATED
+        if not _is_pair(value):
+            raise MalformedError('this is not a pair such as ["Oslo", {"entities": [[0, 4, "LOC"]]}]')
+        document.text = value[0]
+        read_sides(value[1], keys, document)
+        return None
+
+    def with_marks(
+        self, document: Document, passage: Passage, marks: list[Mark], keys: KeyNames, losses: Losses
+    ) -> Any:
+        if document.original is None:
+            return None
+        record = dict(document.original[1])
+        spans = [list(mark[:3]) for mark in in_unit(passage.text, marks, document.unit or keys["unit"])]
+        move_field(record, "entities", "gold_entities", spans, losses)
+        return [document.text, record]
+
+
+def read_sides(record: Any, keys: KeyNames, document: Document) -> None:
+    """`tag` moves the input's spans to a key that starts with gold_."""
+    document.marks = _accepted(field(record, keys["spans"], list, []), document)
+    if keys["wanted"] == "both":
+        gold = _accepted(field(record, f"gold_{keys['spans']}", list, []), document)
+        document.marks, document.predicted = gold, document.marks
+
+
+def _accepted(spans: list[Any], document: Document) -> list[Mark]:
+    """In Prodigy, a span may have an answer of its own."""
+    kept = [span for span in spans if not (isinstance(span, dict) and span.get("answer") in ("reject", "ignore"))]
+    document.skipped[REJECTED_SPAN] += len(spans) - len(kept)
+    return list(map(mark_of, kept))
+
+
+def _first_entries(records: list[dict[str, Any]], keys: tuple[str, ...]) -> dict[str, Any]:
+    """For each key that holds lists, the first entry in any of them; None if all are empty."""
+    lists = {key: [record[key] for record in records if isinstance(record.get(key), list)] for key in keys}
+    return {key: next((entries[0] for entries in found if entries), None) for key, found in lists.items() if found}
+
+
+def _is_task(record: dict[str, Any]) -> bool:
+    lists = [record[key] for key in ("tokens", "spans") if isinstance(record.get(key), list)]
+    has_objects = any(isinstance(items[0], dict) and "start" in items[0] for items in lists if items)
+    return has_objects or "_input_hash" in record or record.get("answer") in ("accept", "reject", "ignore")
+
+
+def _usable_tokens(record: dict[str, Any]) -> list[tuple[int, int]]:
+    """A task's own, if they are in order and are what its text has at their offsets."""
+    tokens, done = [], 0
+    for token in field(record, "tokens", list, []):
+        start, end = (token.get(edge) for edge in ("start", "end")) if isinstance(token, dict) else (None, None)
+        if type(start) is not int or type(end) is not int or not done <= start < end:
+            return []
+        if record["text"][start:end] != token.get("text") or record["text"][done:start].strip():
+            return []
+        tokens.append((start, done := end))
+    return [] if record["text"][done:].strip() else tokens
+
+
+def _is_pair(value: Any) -> bool:
+    return isinstance(value, list) and len(value) == 2 and isinstance(value[0], str) and isinstance(value[1], dict)

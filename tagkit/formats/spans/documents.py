@@ -1,0 +1,222 @@
+"""What the formats with character spans share: documents become a block, and labels become spans again."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from tagkit.corpus import marking
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus, TokenSpan
+from tagkit.corpus.schema import Schema
+from tagkit.corpus.schemes import Scheme, SpanLabels
+from tagkit.corpus.spelling import NO_LABEL, OUTSIDE
+from tagkit.errors import DataError, quote
+from tagkit.formats.base import LABEL, Block, Export, Format
+from tagkit.formats.layout import Layout
+from tagkit.formats.opening import Opening
+from tagkit.formats.prediction import Prediction
+from tagkit.runtime.arrays import offsets_of
+from tagkit.text.passages import Passage, joined, with_firsts
+from tagkit.text.splitting import Rules, Split
+from tagkit.text.units import CODE_POINTS, Mark, Unit, agrees, best_unit
+from tagkit.text.words import CharRange
+
+# Items of an export that give no gold labels.
+UNACCEPTED = "rejected or ignored task"
+UNANNOTATED = "unannotated task"
+YES_OR_NO = "yes-or-no task"
+REPEATED = "further annotation"
+REJECTED_SPAN = "rejected or ignored span"
+# These two are the ends of kinds that open with a name.
+UNREAD_ELEMENT = "> element"
+UNREAD_CONTROL = " control span"
+PASSED_OVER = (UNACCEPTED, UNANNOTATED, YES_OR_NO, REPEATED, REJECTED_SPAN, UNREAD_ELEMENT)
+
+CUT_SHARE = 0.25  # with more of the spans' edges inside words than this, the tokens are characters
+
+
+@dataclass
+class Document:
+    text: str
+    marks: list[Mark]  # in the file's own unit
+    source: str
+    line: int
+    name: str = ""
+    predicted: list[Mark] = field(default_factory=list)  # a system's, beside the gold ones
+    tokens: list[CharRange] | None = None  # if the file gives them
+    breaks: list[int] = field(default_factory=list)  # where a sentence must start, as after a title
+    unit: Unit | None = None  # None if that is left to be found
+    mark_lines: list[int] = field(default_factory=list)  # if the marks have lines of their own
+    skipped: Counter[str] = field(default_factory=Counter)  # what the file has for it beyond its marks
+    original: Any = None  # whatever the format needs to write it back
+
+
+@dataclass
+class DocumentBlock(Block):
+    documents: list[Document]
+    layout: Layout
+
+    def predicted_marks(self, prediction: Prediction) -> list[list[Mark]]:
+        """For each document, in code points."""
+        return marks_in(self.passages or [], prediction.labels(), self.corpus, prediction.scheme)
+
+
+class DocumentFormat(Format):
+    has_text = has_standard_columns = True
+    can_be_cut = False
+    written_as = "jsonl"
+
+    def kept_columns(self, schema: Schema, carried: Sequence[int]) -> list[int]:
+        return [schema.word, *schema.label]
+
+    def layout_for(
+        self, opening: Opening, sample: Sequence[Document], rules: Rules, labelled: bool, **others: Any
+    ) -> Layout:
+        """The unit of the offsets, and whether tokens are characters, are settled once, from the first documents."""
+        if opening.need.wanted == "both" and not others.pop("has_predictions", False):
+            remedy = "Give two files, GOLD PREDICTED, or a model: -m MODEL GOLD."
+            raise DataError("this file has one set of labels, and scoring needs two", remedy, opening.source)
+        others.pop("has_predictions", None)
+        unit = best_unit([(document.text, document.marks) for document in sample if document.unit is None])
+        if rules.tokens == "words" and _cuts_many_words(sample, rules, unit or CODE_POINTS):
+            rules = replace(rules, tokens="characters")
+        own = {"unit": unit, **others.pop("own", {})}
+        return opening.text_layout(self.name, rules, labelled or not opening.need.is_text, own=own, **others)
+
+
+def document_block(documents: list[Document], layout: Layout, schema: Schema, source: str) -> DocumentBlock:
+    rules, skipped, notes = layout.rules or Rules(), Counter[str](), Counter[str]()
+    splits = iter((layout.splitter or rules).split([each.text for each in documents if each.tokens is None]))
+    columns: list[list[str]] = [[] for _ in range(layout.width)]
+    passages, lengths, lines = list[Passage](), list[int](), list[int]()
+    sources, lost = list[tuple[str, int]](), list[TokenSpan]()
+    for document in documents:
+        text, given = document.text, document.tokens
+        skipped.update(document.skipped)
+        split = _with_breaks(next(splits) if given is None else Split(given, rules.starts_among(text, given)), document)
+        split, sides, unheld = _labelled(document, split, layout, skipped, notes)
+        if not sources or sources[-1][0] != document.source:
+            sources.append((document.source, len(lines)))
+        lost += [span.moved(len(lines)) for span in unheld]
+        for column, cells in zip(columns, [[text[start:end] for start, end in split.tokens], *sides], strict=False):
+            column += cells
+        lengths += np.diff([*split.starts, len(split.tokens)]).tolist()
+        lines += [document.line] * len(split.tokens)
+        passages.append(Passage(text, split.tokens, name=document.name, opens_paragraph=True))
+    interned, places = list(map(Column.of, columns)), np.array(lines, np.int64)
+    corpus = Corpus(interned, offsets_of(lengths), schema, places, sources or [(source, 0)], lost_spans=lost)
+    return DocumentBlock(corpus, documents, layout, skipped=+skipped, passages=passages, notes=+notes)
+
+
+def marks_in(passages: Sequence[Passage], labels: Column, corpus: Corpus, scheme: Scheme | None) -> list[list[Mark]]:
+    """For each passage, the spans that the labels mark. A plain tag is a span of one token."""
+    if scheme and len(labels):
+        reading = SpanLabels(labels.values, scheme)
+        spans = [
+            (first, end, reading.types[kind]) for first, end, kind in reading.spans(labels.ids, corpus.starts).tolist()
+        ]
+    else:
+        spans = [(at, at + 1, label) for at, label in enumerate(labels.strings()) if label not in (OUTSIDE, *NO_LABEL)]
+    found, done = [], 0
+    for passage, base in with_firsts(passages):
+        marks = []
+        while done < len(spans) and spans[done][0] < base + len(passage.offsets):
+            first, end, kind = spans[done]
+            start, stop = passage.offsets[first - base][0], passage.offsets[end - 1 - base][1]
+            marks.append(Mark(start, stop, kind or "span", passage.text[start:stop]))
+            done += 1
+        found.append(marks)
+    return found
+
+
+def exported(export: Export) -> Iterator[tuple[Passage, list[Mark]]]:
+    """Each text with its spans. Tokens that came without a text are joined by spaces."""
+    corpus, rules = export.corpus, export.corpus.schema.splitting
+    gap = "" if rules and rules.has_characters else " "
+    passages = export.passages or [joined(words, gap) for words in corpus.by_sentence(corpus.words)]
+    export.losses.columns |= set(export.cells) - {"word", LABEL}
+    labels = export.cells.get(LABEL, Column.of(()))
+    return zip(passages, marks_in(passages, labels, corpus, export.scheme), strict=True)
+
+
+def in_unit(text: str, marks: Sequence[Mark], unit: Unit | None) -> list[Mark]:
+    counted = (unit or CODE_POINTS).counter(text)
+    return [mark._replace(start=counted(mark.start), end=counted(mark.end)) for mark in marks]
+
+
+def _labelled(
+    document: Document, split: Split, layout: Layout, skipped: Counter[str], notes: Counter[str]
+) -> tuple[Split, list[list[str]], list[TokenSpan]]:
+    """The final tokens, the gold labels and any predicted ones, and the gold spans that those labels lack."""
+    if layout.label is None or not split.tokens:
+        return split, [], []
+    sides = [_placed(document, marks, layout, skipped, notes) for marks in (document.marks, document.predicted)]
+    kept = list(map(marking.longest_first, sides))
+    if not layout.own["bare"] and any(sides):
+        held = [mark for marks, keeps in zip(sides, kept, strict=True) for mark in compress(marks, keeps)]
+        split = marking.cut_at(split, held, notes)
+    labels, lost = [], []
+    for marks, keeps in zip(sides, kept, strict=True):
+        marking.count_lost(marks, keeps, skipped)
+        spans = marking.over_tokens(split, marks)
+        skipped[marking.INSIDE_TOKEN] += sum(not span.exact for span in compress(spans, keeps))
+        own, unheld = marking.labelled(len(split.tokens), spans, keeps)
+        labels.append(own)
+        lost.append(unheld)
+    return split, labels, lost[0]
+
+
+def _placed(
+    document: Document, marks: list[Mark], layout: Layout, skipped: Counter[str], notes: Counter[str]
+) -> list[Mark]:
+    """In code points. A few that do not fit the text are counted, and more than that are an error."""
+    if not marks:
+        return []
+    text, own = document.text, document.unit
+    if own is None:  # a quoted text is surer than the rest of the file
+        known = None if marks[0].quoted is not None else layout.own["unit"]
+        own = document.unit = known or best_unit([(text, marks)]) or layout.own["unit"]
+    placed = (own or CODE_POINTS).in_code_points(text, marks)
+    if own and placed != marks:
+        notes[f"texts whose offsets count {own.name}: {{}}"] += 1
+    wrong = [number for number, mark in enumerate(placed) if not agrees(text, mark)]
+    if 2 * len(wrong) >= len(marks):
+        raise _misplaced(document, marks[wrong[0]], placed[wrong[0]], wrong[0])
+    skipped[marking.MISPLACED] += len(wrong)
+    return marking.trimmed(text, (mark for mark in placed if agrees(text, mark)), skipped, notes)
+
+
+def _misplaced(document: Document, written: Mark, mark: Mark, number: int) -> DataError:
+    cause = f"the span {written.start} to {written.end} "
+    if 0 <= mark.start <= mark.end <= len(document.text):
+        cause += (
+            f"should be {quote(mark.quoted or '')}, but the text there is {quote(document.text[mark.start : mark.end])}"
+        )
+    else:
+        cause += f"does not lie within the text, which has {len(document.text):,} characters"
+    line = document.mark_lines[number] if number < len(document.mark_lines) else document.line
+    remedy = "Correct its offsets, and check that the text has not changed since it was annotated."
+    return DataError(cause, remedy, f"{document.source}:{line}")
+
+
+def _with_breaks(split: Split, document: Document) -> Split:
+    if not document.breaks or not split.tokens:
+        return split
+    forced = np.searchsorted([start for start, _ in split.tokens], document.breaks).tolist()
+    return Split(split.tokens, sorted({*split.starts, *forced} - {len(split.tokens)}))
+
+
+def _cuts_many_words(sample: Sequence[Document], rules: Rules, unit: Unit) -> bool:
+    """As in a script without spaces."""
+    cuts = edges = 0
+    for document in sample[:200]:
+        if document.marks and document.tokens is None and not document.text.isascii():
+            bounds = {edge for token in rules.tokens_in(document.text) for edge in token}
+            marks = (document.unit or unit).in_code_points(document.text, document.marks)
+            cuts += sum(mark.start not in bounds for mark in marks) + sum(mark.end not in bounds for mark in marks)
+        edges += 2 * len(document.marks)
+    return cuts > max(CUT_SHARE * edges, 4)

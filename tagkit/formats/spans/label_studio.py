@@ -1,0 +1,259 @@
+"""Label Studio's JSON and JSON-MIN exports. A model's spans go into a task's predictions."""
+
+import re
+from collections import Counter
+from contextlib import suppress
+from typing import Any, ClassVar
+
+from tagkit.corpus.marking import longest_first
+from tagkit.errors import DataError, choose_from, quote
+from tagkit.formats.losses import Losses
+from tagkit.formats.opening import Opening
+from tagkit.formats.records import Record, move_field
+from tagkit.formats.spans.documents import UNANNOTATED, UNREAD_CONTROL, Document, in_unit
+from tagkit.formats.spans.exports import JsonExport, KeyNames, MalformedError, field, mark_of, objects
+from tagkit.formats.spans.json_items import ARRAY, Item
+from tagkit.text.passages import Passage
+from tagkit.text.units import Mark
+
+_ABOUT_ANNOTATION = ("id", "annotator", "annotation_id", "created_at", "updated_at", "lead_time", "agreement")
+_ADDRESS = re.compile(r"([a-z][a-z0-9+-]*://|/data/|www\.)\S*\s*")
+
+Spans = dict[str, list[Mark]]  # one annotation's, by the name of their control
+
+
+class LabelStudio(JsonExport):
+    name = "label-studio"
+    is_writable = writes_text = True
+    usual_frame = ARRAY
+    usual_keys: ClassVar[KeyNames] = {
+        "text": "text",
+        "controls": ["label"],
+        "owners": {},
+        "to_name": "text",
+        "flat": False,
+    }
+
+    def keys_in(self, values: list[Any], opening: Opening, sure: bool) -> KeyNames | None:
+        tasks = objects(values)
+        if not tasks:
+            return None
+        has_flat_spans = any(_is_flat_spans(value) for task in tasks for value in task.values())
+        flat = has_flat_spans or "annotation_id" in tasks[0]
+        if not (flat or isinstance(tasks[0].get("data"), dict)):
+            return None
+        sample = _sample(tasks, flat)
+        regions = [region for task in tasks for each in _all_results(task) for region in _regions(each)]
+        targets = {_control_of(region): str(region.get("to_name", "text")) for region in reversed(regions)}
+        sizes = Counter(name for _, spans in sample for name, marks in spans.items() for _ in marks)
+        names = [name for name, _ in sizes.most_common()] or ["label"]
+        asked = _asked_controls(names, opening) if sizes else []
+        controls = asked or _earlier_controls(names, opening)
+        first = (controls or names)[0]
+        text = _text_key(tasks[0] if flat else tasks[0]["data"], sample, first, targets.get(first, "text"), opening)
+        if text is None:
+            return None
+        controls = controls or _compatible(names, sample, text, targets)
+        has_ids = any(map(_has_annotation_id, tasks))
+        return {
+            "text": text,
+            "spans": "+".join(controls),
+            "controls": controls,
+            "is_chosen": bool(asked),
+            "owners": {mark.type: name for name in controls[::-1] for _, each in sample for mark in each.get(name, ())},
+            "to_name": targets.get(first, "text"),
+            "flat": flat,
+            "has_ids": has_ids,
+            "labelled": (has_flat_spans or has_ids) if flat else any(_annotations(task) for task in tasks),
+            "has_sides": any(task.get("predictions") for task in tasks),
+        }
+
+    def usable(self, items: list[Item], keys: KeyNames) -> list[Item]:
+        """JSON-MIN has an item for each annotation, and the newest is taken."""
+        if not keys["flat"]:
+            return items
+        newest: dict[object, Item] = {}
+        for number, item in enumerate(items):
+            task = item.value if isinstance(item.value, dict) else {}
+            key = (str(task["id"]), str(task.get(keys["text"]))) if "id" in task else number
+            if key not in newest or _age(task) >= _age(newest[key].value):
+                newest[key] = item
+        return list(newest.values())
+
+    def read_item(self, value: Any, keys: KeyNames, document: Document) -> str | None:
+        document.text = field(value if keys["flat"] else field(value, "data", dict), keys["text"], str)
+        if _ADDRESS.fullmatch(document.text) and document.text.endswith(".txt"):
+            raise MalformedError("the task has only the address of its text, which must be put there in its place")
+        spans = _gold_spans(value, keys)
+        if keys["wanted"] in ("both", "predictions") and keys["has_sides"]:
+            latest = objects(field(value, "predictions", list, []))[-1:]
+            document.predicted = _marks(_spans(latest[0]), keys) if latest else []
+        if keys["wanted"] == "predictions" and keys["has_sides"]:
+            document.marks, document.predicted = document.predicted, []
+        elif spans:
+            document.marks = _marks(spans, keys)
+            document.skipped = _unread(spans, keys)
+        return UNANNOTATED if spans is None and keys["labelled"] else None
+
+    def new_item(self, text: str) -> Any:
+        return {"data": {"text": text}}
+
+    def with_marks(
+        self, document: Document, passage: Passage, marks: list[Mark], keys: KeyNames, losses: Losses
+    ) -> Any:
+        task = dict(document.original)
+        if keys["flat"] and "data" not in task:  # an import needs it beside the predictions
+            answers = (*_ABOUT_ANNOTATION, *keys["controls"])
+            task["data"] = {key: value for key, value in task.items() if not (key in answers or _is_flat_spans(value))}
+        result = [
+            {
+                "id": f"tagkit-{number}",
+                "from_name": keys["owners"].get(mark.type, keys["controls"][0]),
+                "to_name": keys["to_name"],
+                "type": "labels",
+                "value": {"start": mark.start, "end": mark.end, "text": mark.quoted, "labels": [mark.type]},
+            }
+            for number, mark in enumerate(in_unit(passage.text, marks, document.unit or keys["unit"]))
+        ]
+        earlier = task.get("predictions")
+        if not isinstance(earlier, list) or objects(earlier) != earlier:  # an export may list only their ids
+            move_field(task, "predictions", "input_predictions", [], losses)
+        task["predictions"] = [*task["predictions"], {"model_version": "tagkit", "result": result}]
+        return task
+
+
+def _sample(tasks: list[Record], flat: bool) -> list[tuple[Record, Spans]]:
+    """Each annotation's spans, beside its task's data. A faulty one is reported when its turn comes."""
+    sample = list[tuple[Record, Spans]]()
+    for task in tasks:
+        with suppress(MalformedError):
+            if flat:
+                sample.append((task, _flat_spans(task)))
+            else:
+                sample += [(field(task, "data", dict), _spans(each)) for each in _all_results(task) or [{}]]
+    return sample
+
+
+def _asked_controls(names: list[str], opening: Opening) -> list[str]:
+    """Those that --label names. A number counts columns, as in any format."""
+    asked, spelled = str(opening.options.label), {name.lower(): name for name in names}
+    if opening.options.label is None or (asked not in names and asked.removeprefix("-").isdecimal()):
+        return []
+    parts = [asked] if asked.lower() in spelled else asked.split("+")
+    for part in parts:
+        if part.lower() not in spelled:
+            raise DataError(f"--label {part}: no control has that name", choose_from(part, names), opening.source)
+    return [part if part in names else spelled[part.lower()] for part in parts]
+
+
+def _earlier_controls(names: list[str], opening: Opening) -> list[str]:
+    """Those that the model learned from, or that the gold file was read by."""
+    like = opening.need.like
+    if not (like and like.format == LabelStudio.name and like.label):
+        return []
+    return [name for name in like.name_of(like.label[0]).split("+") if name in names]
+
+
+def _compatible(names: list[str], sample: list[tuple[Record, Spans]], text: str, targets: dict[str, str]) -> list[str]:
+    """The first control, and the others that mark the same text and whose spans fit between those already taken."""
+
+    def held(marks: list[Mark]) -> int:
+        return sum(longest_first(marks))
+
+    def fits(name: str, data: Record, spans: Spans) -> bool:
+        own, others = spans.get(name, []), [mark for other in taken for mark in spans.get(other, ())]
+        is_in_text = all((mark.quoted or "").partition("\\n")[0] in str(data.get(text)) for mark in own)
+        return is_in_text and held(own + others) == held(own) + held(others)
+
+    taken = names[:1]
+    for name in names[1:]:
+        if targets.get(name) == targets.get(names[0]) and all(fits(name, *each) for each in sample):
+            taken.append(name)
+    return taken
+
+
+def _text_key(
+    data: Record, sample: list[tuple[Record, Spans]], control: str, target: str, opening: Opening
+) -> str | None:
+    """The key under which the spans have the text that they quote; failing that, the likeliest by name and length."""
+
+    def rank(key: str) -> tuple[int, ...]:
+        texts = [(each[key], spans.get(control, [])) for each, spans in sample if isinstance(each.get(key), str)]
+        quotes = sum(text[mark.start : mark.end] == mark.quoted for text, marks in texts for mark in marks)
+        size = sum(len(text) for text, _ in texts if not _ADDRESS.fullmatch(text))
+        return key == str(opening.options.word), quotes, key == target, key == "text", size
+
+    strings = [key for key, value in data.items() if isinstance(value, str) and key not in _ABOUT_ANNOTATION]
+    return max(strings, key=rank, default=None)
+
+
+def _gold_spans(task: Record, keys: KeyNames) -> Spans | None:
+    """None if nobody has annotated the task."""
+    if keys["flat"]:
+        spans = _flat_spans(task) | {name: list(map(mark_of, field(task, name, list, []))) for name in keys["controls"]}
+        would_have_id = keys["has_ids"] or "annotation_id" in task
+        return spans if any(spans.values()) or _has_annotation_id(task) or not would_have_id else None
+    chosen = max(_annotations(task), key=lambda each: (each.get("ground_truth") is True, _age(each)), default=None)
+    return None if chosen is None else _spans(chosen)
+
+
+def _has_annotation_id(task: Record) -> bool:
+    return task.get("annotation_id") not in (None, "")
+
+
+def _annotations(task: Record) -> list[Record]:
+    listed = task.get("annotations") or task.get("completions")
+    found = objects(listed) if isinstance(listed, list) else []
+    return [each for each in found if not (each.get("was_cancelled") or each.get("skipped"))]
+
+
+def _all_results(task: Record) -> list[Record]:
+    predictions = task.get("predictions")
+    return _annotations(task) or (objects(predictions) if isinstance(predictions, list) else [])
+
+
+def _regions(annotation: Record) -> list[Record]:
+    """Those of its results that are labelled spans."""
+    result = annotation.get("result")
+    regions = [each for each in objects(result) if each.get("type") == "labels"] if isinstance(result, list) else []
+    return [each for each in regions if not isinstance(each.get("value"), dict) or each["value"].get("labels")]
+
+
+def _control_of(region: Record) -> str:
+    return str(region.get("from_name", "label"))
+
+
+def _spans(annotation: Record) -> Spans:
+    spans = Spans()
+    for region in _regions(annotation):
+        value = field(region, "value", dict)
+        marks = [mark_of(value | {"labels": label}) for label in field(value, "labels", list)]
+        spans.setdefault(_control_of(region), []).extend(marks)
+    return spans
+
+
+def _flat_spans(task: Record) -> Spans:
+    return {key: list(map(mark_of, value)) for key, value in task.items() if _is_flat_spans(value)}
+
+
+def _marks(spans: Spans, keys: KeyNames) -> list[Mark]:
+    return [mark for name in keys["controls"] for mark in spans.get(name, ())]
+
+
+def _unread(spans: Spans, keys: KeyNames) -> Counter[str]:
+    """The other controls' spans. They call for no warning if the user chose the controls."""
+    unread = Counter[str]()
+    for name, marks in spans.items():
+        if name not in keys["controls"]:
+            unread["other annotation" if keys["is_chosen"] else quote(name) + UNREAD_CONTROL] += len(marks)
+    return unread
+
+
+def _is_flat_spans(value: Any) -> bool:
+    return isinstance(value, list) and any({"start", "end", "labels"} <= each.keys() for each in objects(value[:1]))
+
+
+def _age(annotation: Record) -> tuple[str, str]:
+    return str(annotation.get("updated_at") or annotation.get("created_at") or ""), str(
+        annotation.get("annotation_id", "")
+    ).zfill(20)

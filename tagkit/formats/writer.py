@@ -1,0 +1,67 @@
+"""The one route to output, for a corpus or a prediction in any format."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from tagkit.corpus.corpus import Corpus
+from tagkit.errors import UsageError
+from tagkit.formats.base import Draft, Export, FilePart, Format, Frame, named_cells
+from tagkit.formats.losses import Losses
+from tagkit.formats.table import format_named
+
+Output = Iterator[bytes | FilePart]
+
+
+class Writer:
+    """Call `pieces` with each part of one output, in order, and then `close`."""
+
+    def __init__(
+        self,
+        form: Format | str,
+        columns: Sequence[int] | None = None,
+        losses: Losses | None = None,
+        frame: Frame | None = None,
+    ) -> None:
+        """`columns` picks and orders what is written. By default that is all the format has room for."""
+        self.format = format_named(form) if isinstance(form, str) else form
+        self.losses = losses or Losses()
+        self._columns = columns
+        self._frame = frame or self.format.frame(None)
+        self._written = Counter[str]()
+        self._ending = b""
+
+    def pieces(self, part: Draft | bytes | list[FilePart]) -> Output:
+        """Bytes and files are already in the format."""
+        if isinstance(part, list):
+            yield from part
+            return
+        if isinstance(part, Draft):
+            export = self._export(part)
+            has_content = part.corpus.tokens or (part.passages and self.format.has_text)
+            part = self.format.write(export) if has_content else b""
+            self._written["sentence"] += len(export.corpus)
+            yield from export.files
+        if part:
+            if self._ending and self.format.is_one_piece:
+                raise UsageError(f"files of the format {self.format.name} cannot be joined", "Tag one at a time.")
+            yield (self._frame.between if self._ending else self._frame.opening) + part
+            self._ending = (self._ending + part[-2:])[-2:]
+
+    def gap(self) -> Output:
+        """What keeps the last sentence of one file from running into the first of the next."""
+        if self.format.has_blank_lines and self._ending not in (b"", b"\n\n"):
+            yield from self.pieces(b"\n")
+
+    def close(self) -> Output:
+        yield self._frame.closing if self._ending else self._frame.opening + self._frame.closing
+
+    def write(self, corpus: Corpus) -> bytes:
+        """The same as `pieces`, for a format whose output is plain lines."""
+        return b"".join(piece for piece in self.pieces(Draft(corpus)) if isinstance(piece, bytes))
+
+    def _export(self, draft: Draft) -> Export:
+        corpus = draft.corpus
+        carried = format_named(corpus.schema.format).carried_columns(corpus.schema)
+        kept = self._columns or self.format.kept_columns(corpus.schema, carried)
+        cells = named_cells(corpus, kept, self.losses) if corpus.tokens else {}
+        return Export(corpus, cells, self.losses, draft.passages, draft.scheme, self._written)

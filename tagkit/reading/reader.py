@@ -1,0 +1,161 @@
+"""The one reader behind every command."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.marking import LOST_SPANS
+from tagkit.corpus.schema import Schema
+from tagkit.errors import DataError, count
+from tagkit.formats.base import Block, Format
+from tagkit.formats.details import LOWER_RANK
+from tagkit.formats.layout import Chunk, Layout, LineRuns, Need, ReadOptions
+from tagkit.formats.opening import NumberedLine, Opening
+from tagkit.formats.spans.documents import PASSED_OVER, UNREAD_CONTROL
+from tagkit.formats.table import FORMATS, find_layout
+from tagkit.reading.binding import COUNTS_TOKENS, IS_EMPTY, bind
+from tagkit.runtime.text_stream import BLOCK_BYTES, Source, TextStream
+
+log = logging.getLogger("tagkit")
+
+CONFIRMING_LINES = 100_000  # are read before a column is passed over for what it holds
+LABELS = Need()
+
+
+@dataclass(frozen=True)
+class Parser:
+    """How one file's text becomes blocks, in any thread or process."""
+
+    layout: Layout
+    schema: Schema
+    name: str
+    block_bytes: int = BLOCK_BYTES
+
+    @property
+    def format(self) -> Format:
+        return FORMATS[self.layout.format]
+
+    def chunks(self, pieces: LineRuns) -> Iterator[Chunk]:
+        if self.block_bytes < BLOCK_BYTES:
+            pieces = _smaller(pieces, self.block_bytes)
+        return self.format.chunks(pieces, self.layout, self.name)
+
+    def parse(self, chunk: Chunk) -> Block:
+        block = self.format.parse(*chunk, self.layout, self.schema, self.name)
+        block.format = self.format
+        return block
+
+
+class Reader:
+    """One file or pipe. Making a reader reads just enough to settle the layout; it can then be read once."""
+
+    def __init__(self, source: Source, options: ReadOptions, need: Need = LABELS) -> None:
+        self.stream = TextStream(source, options.encoding)
+        self.name = self.stream.name
+        self.skipped = Counter[str]()
+        self.notes = Counter[str]()
+        self.stream.takes_tables = True
+        opening = Opening(self.stream, options, need)
+        self.layout = find_layout(opening)
+        self.empty = self.layout.word is None and opening.first is None
+        if self.empty:  # there are no columns for options to miss
+            options, need = replace(options, word=None, label=None, features=None), LABELS
+        self.parser = Parser(self.layout, self._bound(opening, options, need), self.name)
+        self._pieces = opening.pieces()
+
+    @property
+    def schema(self) -> Schema:
+        return self.parser.schema
+
+    def chunks(self) -> Iterator[Chunk]:
+        """Runs of whole sentences, each as soon as it has arrived."""
+        return self.parser.chunks(self._pieces)
+
+    def parse(self, chunk: Chunk) -> Block:
+        return self.parser.parse(chunk)
+
+    def closed(self) -> "Reader":
+        """Let go of the file, which others will read."""
+        self._pieces = iter(())
+        return self
+
+    def corpora(self) -> Iterator[Corpus]:
+        """A block at a time, after an empty one that has the file's name and columns."""
+        yield Corpus.empty(self.schema, self.name)
+        yield from (block.corpus.detached() for block in self.blocks())
+        self.report()
+
+    def report(self) -> None:
+        """Once it is read, say what of its annotation is not in the corpus, and what had to be adjusted."""
+        if self.skipped[LOWER_RANK]:
+            log.info("%s: this is an n-best list, so only each sentence's first rank is read", self.name)
+        if unused := self._counted(PASSED_OVER):
+            log.info("%s: passing over %s", self.name, unused)
+        if spans := self._counted((*LOST_SPANS, UNREAD_CONTROL)):
+            log.warning("%s: the labels leave out %s", self.name, spans)
+        self.report_notes()
+
+    def _counted(self, endings: Sequence[str]) -> str:
+        kinds = [kind for ending in endings for kind in self.skipped if kind.endswith(ending)]
+        return ", ".join(count(self.skipped[kind], kind) for kind in kinds)
+
+    def report_notes(self) -> None:
+        for note, times in self.notes.items():
+            log.info("%s: %s", self.name, note.format(f"{times:,}"))
+
+    def blocks(self) -> Iterator[Block]:
+        for block in map(self.parse, self.chunks()):
+            self.skipped += block.skipped
+            self.notes += block.notes
+            yield block
+
+    def read(self) -> Corpus:
+        return Corpus.concatenate(list(self.corpora()))
+
+    def _bound(self, opening: Opening, options: ReadOptions, need: Need) -> Schema:
+        """Names and options decide what they can, and the file's first lines the rest."""
+        layout = self.layout
+        if layout.word is not None or layout.width < 2:
+            return bind(layout, None, options, need, self.name)
+        schema = bind(layout, self._sample(opening.head), options, need, self.name)
+        if not need.is_text and self._passed_over(schema):
+            schema = bind(
+                layout, self._sample(list(islice(opening.lines(), CONFIRMING_LINES))), options, need, self.name
+            )
+        is_news = need.like is None or schema.numbered != need.like.numbered
+        for column in self._passed_over(schema) if is_news and None in (options.word, options.label) else ():
+            roles = [f"the word is column {layout.name_of(schema.word)}"]
+            roles += [f"the label is column {layout.name_of(label)}" for label in schema.label]
+            name, reason = layout.name_of(column), schema.reasons[column]
+            log.info("%s: passing over column %s, since %s; %s", self.name, name, reason, " and ".join(roles))
+        return schema
+
+    def _passed_over(self, schema: Schema) -> list[int]:
+        """The first and last columns, if what they hold kept them from being the word and the label."""
+        ends = {0: COUNTS_TOKENS, schema.width - 1: IS_EMPTY}
+        return [column for column, reason in ends.items() if schema.reasons[column] == reason and not schema.names]
+
+    def _sample(self, lines: list[NumberedLine]) -> Corpus | None:
+        """None if the lines cannot be read; the fault is reported when its turn comes."""
+        data = "".join(text + "\n" for _, text in lines).encode()
+        roleless = bind(self.layout, None, ReadOptions(), LABELS, self.name)
+        try:
+            return Parser(self.layout, roleless, self.name).parse((lines[0][0], data)).corpus
+        except DataError:
+            return None
+
+
+def read_files(sources: Sequence[Source], options: ReadOptions, need: Need = LABELS) -> Corpus:
+    return Corpus.concatenate([Reader(source, options, need).read() for source in sources])
+
+
+def _smaller(pieces: LineRuns, size: int) -> LineRuns:
+    for line, data in pieces:
+        start = 0
+        while start < len(data):
+            end = data.index(b"\n", min(start + size, len(data) - 1)) + 1
+            yield line, data[start:end]
+            line, start = line + data.count(b"\n", start, end), end

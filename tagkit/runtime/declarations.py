@@ -1,0 +1,26 @@
+"""What `jit` leaves in a module in place of a function, and what the compiler finds there."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import update_wrapper
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Operation:
+    """Stands for the function of this name in `vector_code`."""
+
+    name: str
+
+
+class Inline:
+    """Holds a function that is compiled into the kernels that call it."""
+
+    is_called_from_python = False
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        update_wrapper(self, function)  # type: ignore[arg-type]
+
+    def __reduce__(self) -> str:
+        return self.function.__qualname__

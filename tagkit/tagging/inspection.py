@@ -1,0 +1,66 @@
+"""What a model has learned, in names and numbers that a person can read."""
+
+from typing import Any
+
+import numpy as np
+
+from tagkit.lattice.lattice import Transitions, bits_for
+from tagkit.models.sparse import contexts_of
+from tagkit.runtime.arrays import Array
+from tagkit.tagging.tagger import Tagger
+
+START, END = "<start>", "<end>"
+WORDS_TO_NAME = 12
+
+
+def describe(tagger: Tagger, top: int) -> dict[str, Any]:
+    model, schema, states = tagger.model, tagger.schema, tagger.label_set.state_names
+    rows = model.transitions.rows[: len(states) + 1, : len(states) + 1]
+    possible = tagger.label_set.forbidden(True)[:, : len(states) + 1] == 0
+    return {
+        "kind": model.kind,
+        "training": {name: value for name, value in tagger.training.items() if name != "curve"},
+        "reads": [schema.name_of(column) for column in model.columns],
+        "predicts": "+".join(map(schema.name_of, schema.label)) or None,
+        "scheme": tagger.label_set.scheme.name if tagger.label_set.scheme else None,
+        "labels": tagger.labels,
+        "states": states,
+        "words": len(tagger.vocabulary),
+        "template": model.template.text if model.template else None,
+        "transitions": {
+            before: {after: weight for after, weight, ok in zip([*states, END], row, mask, strict=True) if ok}
+            for before, row, mask in zip([*states, START], rows.tolist(), possible, strict=True)
+        },
+        "strongest": _strongest(tagger, top),
+        **({"commonest": _commonest(tagger, top)} if tagger.training.get("induced") is True else {}),
+        "curve": tagger.training.get("curve", []),
+    }
+
+
+def context_names(transitions: Transitions, states: list[str]) -> list[str]:
+    """What each row of the transitions follows, oldest label first; * is any label."""
+    names, bits = [*states, START], bits_for(len(states))
+
+    for window, key in contexts_of(transitions).tolist():
+        shift, mask, _ = transitions.contexts[window].tolist()
+        labels = [key >> place & (1 << bits) - 1 for place in range(mask.bit_length() - bits, -1, -bits)]
+        names.append(" ".join([*(names[min(label, len(states))] for label in labels), *"*" * (shift // bits)]))
+    return names
+
+
+def _commonest(tagger: Tagger, top: int) -> dict[str, list[str]]:
+    """Enough of each induced state's words for a person to name it."""
+    return {
+        state: [word for word, _ in listed] for state, listed in _strongest(tagger, max(top, WORDS_TO_NAME)).items()
+    }
+
+
+def _strongest(tagger: Tagger, top: int) -> dict[str, list[tuple[str, float]]]:
+    leaders = {state: list[tuple[str, float]]() for state in tagger.label_set.state_names}
+    listing = tagger.model.listing()
+    for names, table in listing.tables(len(leaders)) if listing else ():
+        for listed, weights in zip(leaders.values(), table.T.copy(), strict=True):
+            rows: Array = np.flatnonzero(~np.isnan(weights))
+            rows = rows[np.argpartition(-weights[rows], top - 1)[:top]] if len(rows) > top else rows
+            listed += [(names[row], float(weights[row])) for row in rows.tolist()]
+    return {state: sorted(listed, key=lambda pair: (-pair[1], pair[0]))[:top] for state, listed in leaders.items()}

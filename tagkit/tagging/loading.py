@@ -1,0 +1,55 @@
+"""Opens a model file, checking everything in it."""
+
+import io
+import re
+from typing import Any
+
+from tagkit.corpus import characters
+from tagkit.errors import ModelError
+from tagkit.models import container
+from tagkit.models.hmm import HiddenMarkovModel
+from tagkit.models.labels import LabelSet
+from tagkit.models.linear import LinearModel
+from tagkit.tagging.schema_fields import stored_schema
+from tagkit.tagging.tagger import Tagger
+
+
+def stored_tagger(file: container.Stored) -> Tagger:
+    if file.setting("kind", str) == "checkpoint":
+        raise ModelError(
+            "this is a checkpoint, not a model", "Finish its run with --checkpoint and --resume.", file.where
+        )
+    schema = stored_schema(file)
+    labels = LabelSet.stored(file, len(schema.label))
+    kinds: dict[str, Any] = {model.kind: model for model in (LinearModel, HiddenMarkovModel)}
+    if file.setting("kind", str) == "neural":
+        from tagkit.models.neural.model import NeuralModel
+
+        kinds["neural"] = NeuralModel
+    file.check(file.setting("kind", str) in kinds, "its kind")
+    model = kinds[file.setting("kind", str)].stored(file, labels.states, schema)
+    if model.template is None or model.template.encoding:
+        names = [
+            *labels.names,
+            *schema.names,
+            *schema.label_names,
+            schema.separator,
+            *file.listing("label_pieces", str),
+        ]
+        file.check(not re.search("[\ud800-\udfff]", "".join(names)), "labels")
+    known_words = file.array("known_words", "uint8", None)
+    temperature = file.optional("temperature", float, 1.0)
+    file.check(0.01 <= temperature <= 100, "temperature")
+    training = file.setting("training", dict)
+    return Tagger(model, labels, schema, training, known_words, _stored_tokeniser(file), temperature)
+
+
+def _stored_tokeniser(file: container.Stored) -> Tagger | None:
+    """It is a whole model file, held as bytes."""
+    if "splitting.model" not in file:
+        return None
+    inner = container.read_from(io.BytesIO(file.array("splitting.model", "uint8", None).tobytes()), file.where)
+    file.check("splitting.model" not in inner and inner.setting("kind", str) == LinearModel.kind, "its tokeniser")
+    tokeniser = stored_tagger(inner)
+    file.check(all(column < characters.WIDTH for column in tokeniser.model.columns), "its tokeniser")
+    return tokeniser

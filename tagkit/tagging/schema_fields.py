@@ -1,0 +1,55 @@
+"""How a model file records the columns that it was trained on."""
+
+from dataclasses import asdict
+
+from tagkit import limits
+from tagkit.corpus.schema import Schema
+from tagkit.formats.table import FORMATS
+from tagkit.models.container import Fields, Stored
+from tagkit.text.splitting import SENTENCE_RULES, TOKEN_RULES, Rules
+
+
+def schema_fields(schema: Schema) -> Fields:
+    fields: Fields = {
+        "schema.width": schema.width,
+        "schema.word": schema.word,
+        "schema.label": list(schema.label),
+        "schema.names": list(schema.names),
+        "schema.format": schema.format,
+        "schema.separator": schema.separator,
+        "schema.label_names": list(schema.label_names),
+        "schema.like_labels": list(schema.like_labels),
+    }
+    if schema.numbered is not None:
+        fields["schema.numbered"] = schema.numbered
+    if schema.any_blank:
+        fields["schema.any_blank"] = True
+    if schema.splitting:
+        fields |= {f"splitting.{name}": value for name, value in asdict(schema.splitting).items()}
+    return fields
+
+
+def stored_schema(file: Stored) -> Schema:
+    width = file.number("schema.width", 1, limits.COLUMNS)
+    schema = Schema(
+        width,
+        file.number("schema.word", 0, width - 1),
+        tuple(file.listing("schema.label", int)),
+        tuple(file.listing("schema.names", str)),
+        file.setting("schema.format", str),
+        file.setting("schema.separator", str),
+        label_names=tuple(file.listing("schema.label_names", str)) if "schema.label_names" in file else (),
+        like_labels=tuple(file.listing("schema.like_labels", int)) if "schema.like_labels" in file else (),
+        numbered=file.setting("schema.numbered", bool) if "schema.numbered" in file else None,
+        splitting=_stored_rules(file) if "splitting.tokens" in file else None,
+        any_blank=file.optional("schema.any_blank", bool, False),
+    )
+    file.check(all(0 <= column < width for column in schema.label) and len(schema.names) in (0, width), "its columns")
+    file.check(schema.format in FORMATS and len(schema.separator) == 1, "its columns")
+    return schema
+
+
+def _stored_rules(file: Stored) -> Rules:
+    tokens, sentences = (file.setting(f"splitting.{name}", str) for name in ("tokens", "sentences"))
+    file.check(tokens in TOKEN_RULES and sentences in SENTENCE_RULES, "its way to split text")
+    return Rules(tokens, sentences, file.setting("splitting.hyphens", bool), file.setting("splitting.clitics", bool))

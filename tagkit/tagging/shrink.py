@@ -1,0 +1,89 @@
+"""Makes a model's file smaller."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tagkit.errors import UsageError
+from tagkit.lattice.lattice import NO_ROWS
+from tagkit.models.linear import LinearModel, as_linear
+from tagkit.models.sparse import SparseRows
+from tagkit.models.weights import Weights, blank_rows
+from tagkit.runtime.arrays import Floats
+from tagkit.tagging.tagger import Tagger
+
+SPARSE_BELOW = 0.5  # the share of weights left, under which listing them takes less room than whole rows
+THRESHOLD = 0.005
+LARGEST_HALF = 6e4
+SMALLEST_USUAL = 2.0  # a model whose largest weight is less than this is on a smaller scale, and so is its threshold
+
+
+def shrunk(tagger: Tagger, threshold: float, half: bool) -> Tagger:
+    """Without the weights smaller than `threshold`, or the features that then have none; `half` saves float16.
+
+    A transformer gets int8 weights instead.
+    """
+    if narrow := in_int8(tagger):
+        return narrow
+    model = _linear(tagger)
+    if half and _largest(model.weights) > LARGEST_HALF:
+        raise UsageError("this model has weights too large for half precision", "Pass --no-half.")
+    weights = _without_small(model.weights, threshold)
+    useful = weights.nonzero()
+    weights = _compact(weights.for_features(np.flatnonzero(useful)))
+    if half:  # rounded now, so that the model tags alike before and after it is saved
+        pairs = weights.pairs._replace(values=_halved(weights.pairs.values))
+        weights = replace(weights, dense=_halved(weights.dense), pairs=pairs)
+    vocabulary = model.vocabulary[0].subset(useful), model.vocabulary[1]
+    tables = weights.rows, weights.pairs.values, weights.edges.values, weights.transitions.rows
+    sizes = {"features": sum(map(len, vocabulary)), "weights": int(sum(map(np.count_nonzero, tables)))}
+    model = replace(model, vocabulary=vocabulary, weights=replace(weights, half=half))
+    return replace(tagger, model=model, training=tagger.training | sizes | {"pruned_below": threshold})
+
+
+def in_int8(tagger: Tagger) -> Tagger | None:
+    model = tagger.model.in_int8()
+    return replace(tagger, model=model, training=tagger.training | {"int8": True}) if model else None
+
+
+def safely_shrunk(tagger: Tagger) -> Tagger:
+    """Shrunk only as far as suits the scale of its weights, which a strong penalty makes small."""
+    largest = _largest(_linear(tagger).weights)
+    scale = min(largest / SMALLEST_USUAL, 1)
+    return shrunk(tagger, THRESHOLD * scale, half=scale > 0.01 and largest <= LARGEST_HALF)
+
+
+def _linear(tagger: Tagger) -> LinearModel:
+    model = as_linear(tagger.model)
+    if model is None:
+        raise UsageError("only linear models and most transformers can be shrunk", "Use this model as it is.")
+    return model
+
+
+def _largest(weights: Weights) -> float:
+    tables = weights.rows, weights.pairs.values
+    return float(max(max(table.max(initial=0), -table.min(initial=0)) for table in tables))
+
+
+def _halved(values: Floats) -> Floats:
+    return values.astype(np.float16).astype(np.float32)
+
+
+def _without_small(weights: Weights, threshold: float) -> Weights:
+    dense = weights.dense * (np.abs(weights.dense) >= threshold)
+    pairs, edges = _pruned(weights.pairs, threshold), _pruned(weights.edges, threshold)
+    return replace(weights, dense=dense, pairs=pairs, edges=edges)
+
+
+def _pruned(rows: SparseRows, threshold: float) -> SparseRows:
+    return rows.where((np.abs(rows.values) >= threshold) & (rows.values != 0))
+
+
+def _compact(weights: Weights) -> Weights:
+    if (
+        len(weights.parts)
+        or len(weights.pairs.values)
+        or np.count_nonzero(weights.rows) > SPARSE_BELOW * weights.rows.size
+    ):
+        return weights
+    return replace(weights, columns=0, dense=blank_rows(0, 0), parts=NO_ROWS, pairs=SparseRows.from_dense(weights.rows))
