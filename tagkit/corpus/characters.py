@@ -1,6 +1,7 @@
-"""Text as a corpus of characters, for a model that learns where words and sentences end.
+"""Turns text into a corpus of characters, for a model that learns where words and sentences end.
 
-The columns are described in training/tokeniser.template. Strings are worked out once for each distinct chunk.
+The columns are described in training/tokeniser.template. A chunk is a run of characters between white space, and
+strings are worked out once for each distinct chunk.
 """
 
 import re
@@ -25,12 +26,15 @@ _CHUNK = re.compile(r"\S+")
 
 @dataclass(frozen=True)
 class Characters:
+    """Holds a corpus of characters, and where each character is in its text."""
+
     corpus: Corpus  # a sentence for each text that has any characters
     places: Int64s  # [T] each one's place in its text
     firsts: Int64s  # [texts + 1] the first character of each text
 
 
 def characters_of(texts: Sequence[str]) -> Characters:
+    """Build a corpus with a token for each character of the texts that is not white space."""
     found = [list(_CHUNK.finditer(text)) for text in texts]
     chunks = Column.of(match[0] for matches in found for match in matches)
     sizes = offsets_of(list(map(len, chunks.values)))
@@ -43,21 +47,23 @@ def characters_of(texts: Sequence[str]) -> Characters:
         return Column(column.ids[entries], column.values)
 
     signs = spread(Column.of("".join(chunks.values)))
-    sides = [spread(Column.of(chain.from_iterable(map(side, chunks.values)))) for side in (_lefts, _rights)]
+    sides = [
+        spread(Column.of(chain.from_iterable(map(side, chunks.values)))) for side in (_left_contexts, _right_contexts)
+    ]
     shapes = [
         spread(Column.of(chain.from_iterable(map(side, chunks.values)))) for side in (_left_shapes, _right_shapes)
     ]
     spaces = np.zeros(len(owners), np.int32)
     spaces[starts[1:] - 1] = 1
     words, looks = chunks.mapped(lambda chunk: chunk[:REACH].lower()), chunks.mapped(_whole_shape)
-    around = [_beside(column, step, chunk_firsts, starts) for step in (1, -1) for column in (words, looks)]
-    columns = [signs, signs.mapped(_kind), Column(spaces, ["", "_"]), *sides, *shapes, *around]
+    around = [_neighbour_chunks(column, step, chunk_firsts, starts) for step in (1, -1) for column in (words, looks)]
+    columns = [signs, signs.mapped(_character_class), Column(spaces, ["", "_"]), *sides, *shapes, *around]
     firsts = starts[chunk_firsts]
     return Characters(Corpus(columns, np.unique(firsts), Schema(WIDTH)), places, firsts)
 
 
-def _beside(chunks: Column, step: int, chunk_firsts: Int64s, starts: Int64s) -> Column:
-    """At each chunk's last character, the next or the last chunk of its text."""
+def _neighbour_chunks(chunks: Column, step: int, chunk_firsts: Int64s, starts: Int64s) -> Column:
+    """Return a column that has, at each chunk's last character, the next (`step` 1) or previous chunk of its text."""
     nothing, edge = len(chunks.values), len(chunks.values) + 1
     neighbours, filled = np.roll(chunks.ids, -step), np.unique(chunk_firsts)
     neighbours[filled[1:] - 1 if step > 0 else filled[:-1]] = edge
@@ -66,19 +72,24 @@ def _beside(chunks: Column, step: int, chunk_firsts: Int64s, starts: Int64s) -> 
     return Column(ids, [*chunks.values, "", " "])
 
 
-def _lefts(chunk: str) -> list[str]:
+def _left_contexts(chunk: str) -> list[str]:
+    """Return, for each character, the chunk up to and including it in lower case, or "" beyond REACH."""
     return [chunk[:end].lower() for end in range(1, min(len(chunk), REACH) + 1)] + [""] * (len(chunk) - REACH)
 
 
-def _rights(chunk: str) -> list[str]:
+def _right_contexts(chunk: str) -> list[str]:
+    """Return, for each character, the rest of the chunk in lower case, or " " if that is longer than REACH."""
     near = [chunk[start:].lower() for start in range(max(len(chunk) - REACH, 1), len(chunk) + 1)]
     return [" "] * (len(chunk) - len(near)) + near
 
 
 def _left_shapes(chunk: str) -> list[str]:
-    """Runs of one kind are collapsed."""
+    """Return, for each character, the shape of the chunk up to it, with runs of one class collapsed."""
     return list(
-        accumulate(map(_kind, chunk), lambda shape, kind: shape if shape[-1] == kind else (shape + kind)[-SHAPE_REACH:])
+        accumulate(
+            map(_character_class, chunk),
+            lambda shape, kind: shape if shape[-1] == kind else (shape + kind)[-SHAPE_REACH:],
+        )
     )
 
 
@@ -91,7 +102,7 @@ def _whole_shape(chunk: str) -> str:
 
 
 @cache
-def _kind(sign: str) -> str:
-    """Punctuation stands for itself."""
+def _character_class(sign: str) -> str:
+    """Return a character's class, such as A, a or 9. Punctuation stands for itself."""
     category = unicodedata.category(sign)
     return {"Lu": "A", "Ll": "a", "Nd": "9", "So": "☺"}.get(category) or {"L": "x", "M": "m"}.get(category[0], sign)

@@ -27,9 +27,13 @@ LabelCounts = dict[str, int]
 
 
 def detect_scheme(labels: Column, starts: Int64s, name: str | None = None) -> Scheme | None:
-    """The scheme that most of the spans follow, or None for plain tags. With a `name`, just its spelling."""
+    """Return the scheme that most spans follow, or None for plain tags. Given a `name`, detect only the spelling."""
     counts = {label: count for label, count in zip(labels.values, labels.counts().tolist(), strict=True) if count}
-    found = _opened(labels, starts, counts) or _marked(labels, starts, counts) or _bare(counts)
+    found = (
+        _detect_opening_style(labels, starts, counts)
+        or _detect_marked_style(labels, starts, counts)
+        or _detect_bare_types(counts)
+    )
     if name is None:
         return found
     if found:
@@ -41,17 +45,18 @@ def detect_scheme(labels: Column, starts: Int64s, name: str | None = None) -> Sc
 
 
 def scheme_of_names(names: Collection[str]) -> Scheme | None:
-    """For a set of labels with no text. That cannot tell IOB1 from BIO, which is far commoner."""
+    """Detect the scheme from label names alone. They cannot tell IOB1 from BIO, so assume BIO, the far commoner."""
     scheme = detect_scheme(Column.of(names), np.arange(len(names) + 1))
     return replace(scheme, name="bio") if scheme and scheme.name == "iob1" else scheme
 
 
 def names_mark_spans(names: Collection[str]) -> bool:
+    """Return whether the label names alone suggest spans, and not plain tags."""
     return OUTSIDE in names or scheme_of_names(names) is not None
 
 
-def _opened(labels: Column, starts: Int64s, counts: LabelCounts) -> Scheme | None:
-    """Only a span's first token has a prefix, as in GROBID's I-<title> <title>."""
+def _detect_opening_style(labels: Column, starts: Int64s, counts: LabelCounts) -> Scheme | None:
+    """Detect a scheme in which only a span's first token has a prefix, as in GROBID's I-<title> <title>."""
     prefixed = {label for label in counts if len(label) > 2 and USUAL.split(label)}
     style = next((style for style in OPENING_STYLES if {label[:2] for label in prefixed} == {style[:2]}), None)
     if style is None:
@@ -63,11 +68,12 @@ def _opened(labels: Column, starts: Int64s, counts: LabelCounts) -> Scheme | Non
         return scheme
     if types.isdisjoint(counts):
         return None
-    sound, spans = _well_formed(labels, starts, scheme)
+    sound, spans = _count_well_formed(labels, starts, scheme)
     return scheme if sound >= WELL_FORMED_SHARE * spans else None
 
 
-def _marked(labels: Column, starts: Int64s, counts: LabelCounts) -> Scheme | None:
+def _detect_marked_style(labels: Column, starts: Int64s, counts: LabelCounts) -> Scheme | None:
+    """Detect a scheme in which every token of a span has a prefix or suffix, as in B-LOC I-LOC."""
     spelling = marked_spelling(counts)
     spanned = {label: count for label, count in counts.items() if spelling.marked_parts(label)[0]}
     by_prefix: LabelCounts = {}
@@ -86,10 +92,13 @@ def _marked(labels: Column, starts: Int64s, counts: LabelCounts) -> Scheme | Non
     else:
         candidates = ["bio", "iob1"] if "B" in by_prefix else ["io"]
     schemes = [Scheme(name, spelling) for name in candidates]
-    return schemes[0] if len(schemes) == 1 else max(schemes, key=lambda scheme: _well_formed(labels, starts, scheme))
+    return (
+        schemes[0] if len(schemes) == 1 else max(schemes, key=lambda scheme: _count_well_formed(labels, starts, scheme))
+    )
 
 
 def _are_spans(counts: LabelCounts, spanned: LabelCounts, prefixes: set[str], spelling: Spelling) -> bool:
+    """Return whether enough of the labels fit the spelling for them to be spans. `spanned` has those that do."""
     tokens = sum(counts.values())
     typed = any(len(label) > 1 for label in spanned)
     if typed and spelling.style == USUAL.style and (spelling.outside == OUTSIDE or not prefixes & set("BI")):
@@ -104,15 +113,16 @@ def _are_spans(counts: LabelCounts, spanned: LabelCounts, prefixes: set[str], sp
     return has_opening and stray_tokens <= max(STRAY_SHARE * tokens, 1 if len(spanned) > 1 else 0)
 
 
-def _bare(counts: LabelCounts) -> Scheme | None:
+def _detect_bare_types(counts: LabelCounts) -> Scheme | None:
+    """Detect IO written as bare types, from O being the commonest label and covering many of the tokens."""
     outside = counts.get(OUTSIDE, 0)
     if len(counts) > 1 and outside == max(counts.values()) and outside >= OUTSIDE_SHARE * sum(counts.values()):
         return Scheme("io", Spelling(BARE))
     return None
 
 
-def _well_formed(labels: Column, starts: Int64s, scheme: Scheme) -> tuple[int, int]:
-    """How many spans are, and how many there are."""
+def _count_well_formed(labels: Column, starts: Int64s, scheme: Scheme) -> tuple[int, int]:
+    """Return the number of well-formed spans, and the number of all spans."""
     reading = SpanLabels(labels.values, scheme)
     spans = reading.spans(labels.ids, starts)
     return int(reading.well_formed(labels.ids, starts, spans).sum()), len(spans)

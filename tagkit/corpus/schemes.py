@@ -1,4 +1,4 @@
-"""Span schemes: what a set of labels says about where spans begin and end.
+"""Defines the span schemes: what a set of labels says about where spans begin and end.
 
 Everything follows from tables over label pairs, in which the extra last index is the sentence boundary.
 """
@@ -31,6 +31,8 @@ STRAY = "?"  # the role of a label that fits no scheme
 
 @dataclass(frozen=True)
 class Scheme:
+    """Names a span scheme, such as BIO, and says how its labels are spelled."""
+
     name: str
     spelling: Spelling = USUAL
 
@@ -48,7 +50,7 @@ class Scheme:
 
 
 def neighbours(ids: Array, starts: Int64s, boundary: int) -> tuple[Array, Array]:
-    """Each token's previous and next label, with `boundary` at the ends of sentences."""
+    """Return each token's previous and next label, with `boundary` at the ends of sentences."""
     before, after = np.roll(ids, 1), np.roll(ids, -1)
     before[starts[:-1]] = after[starts[1:] - 1] = boundary
     return before, after
@@ -56,7 +58,7 @@ def neighbours(ids: Array, starts: Int64s, boundary: int) -> tuple[Array, Array]
 
 @dataclass(frozen=True)
 class SpanLabels:
-    """A label set read as spans. A stray label, which fits no scheme, is a span of one token and of its own type."""
+    """Reads a label set as spans. A stray label, which fits no scheme, is a span of one token and of its own type."""
 
     labels: Sequence[str]
     scheme: Scheme = Scheme("bio")
@@ -79,50 +81,52 @@ class SpanLabels:
 
     @cached_property
     def kinds(self) -> Ids:
-        """[K + 1] each label's position in `types`, or -1."""
+        """Return [K + 1] each label's position in `types`, or -1 if it is outside every span."""
         number = {kind: position for position, kind in enumerate(self.types)}
         return np.array([-1 if role == OUTSIDE else number[kind] for role, kind in self._parts], np.int32)
 
     def has_role(self, roles: str) -> Bools:
+        """Return [K + 1] whether each label's role is one of the letters in `roles`."""
         return np.array([role in roles for role, _ in self._parts])
 
     def joined(self, before: Array, label: Array) -> Bools:
-        """Whether each label continues the span of the one before it, by conlleval's rules."""
+        """Return whether each label continues the span of the one before it, by conlleval's rules."""
         same = self.kinds[before] == self.kinds[label]
         return self.has_role("BI")[before] & self.has_role("IE")[label] & same  # type: ignore[no-any-return]
 
     def may_open(self, before: Array, label: Array) -> Bools:
-        """Whether the scheme lets a span open with each label."""
+        """Return whether the scheme lets a span open with each label."""
         if self.scheme.name == "iob1":
-            return self._plain_or_parting("B", label, before)
+            return self._is_inside_or_separator("B", label, before)
         roles = {"io": "I", "bio": "B", "ioe": "IE", "ioe1": "IE"}.get(self.scheme.name, "BS")
         return self.has_role(roles + STRAY)[label]
 
     def may_close(self, label: Array, after: Array) -> Bools:
+        """Return whether the scheme lets a span close with each label."""
         if self.scheme.name == "ioe1":
-            return self._plain_or_parting("E", label, after)
+            return self._is_inside_or_separator("E", label, after)
         roles = {"io": "BI", "iob1": "BI", "bio": "BI", "ioe": "E"}.get(self.scheme.name, "ES")
         return self.has_role(roles + STRAY)[label]
 
-    def _plain_or_parting(self, role: str, label: Array, neighbour: Array) -> Bools:
-        """In IOB1 and IOE1, B and E only part two spans of one type."""
+    def _is_inside_or_separator(self, role: str, label: Array, neighbour: Array) -> Bools:
+        """Return whether each label is I or stray, or is `role` between two spans of one type, as in IOB1 and IOE1."""
         adjacent = (self.kinds[neighbour] == self.kinds[label]) & ~self.has_role(STRAY)[neighbour]
         return self.has_role("I" + STRAY)[label] | (self.has_role(role)[label] & adjacent)  # type: ignore[no-any-return]
 
     def pairs(self) -> tuple[Array, Array]:
-        """Indices that broadcast to every pair of labels, [K + 1, K + 1]."""
+        """Return indices that broadcast to every pair of labels, [K + 1, K + 1]."""
         every = np.arange(len(self.labels) + 1)
         return every[:, None], every[None, :]
 
     def allowed(self) -> Bools:
-        """[K + 1, K + 1] whether the column's label may follow the row's."""
+        """Return [K + 1, K + 1] whether the column's label may follow the row's."""
         before, label = self.pairs()
         closes = (self.kinds[before] < 0) | self.may_close(before, label)
         opens = (self.kinds[label] < 0) | self.may_open(before, label)
         return self.joined(before, label) | (closes & opens)
 
     def spans(self, ids: Array, starts: Int64s) -> Int64s:
-        """[N, 3] each span's first token, end token and kind."""
+        """Return [N, 3] each span's first token, end token and kind."""
         before, after = neighbours(ids, starts, len(self.labels))
         inside = self.kinds[ids] >= 0
         firsts = np.flatnonzero(inside & ~self.joined(before, ids))
@@ -130,13 +134,14 @@ class SpanLabels:
         return np.stack([firsts, lasts + 1, self.kinds[ids[firsts]]], axis=1)
 
     def well_formed(self, ids: Array, starts: Int64s, spans: Int64s) -> Bools:
+        """Return whether each span opens and closes as the scheme requires."""
         before, after = neighbours(ids, starts, len(self.labels))
         firsts, lasts = spans[:, 0], spans[:, 1] - 1
         return self.may_open(before[firsts], ids[firsts]) & self.may_close(ids[lasts], after[lasts])
 
 
 def roles_in(spans: Int64s, tokens: int) -> Ids:
-    """Each token's place in its span: FIRST, INNER, LAST or ONLY. A token outside every span is ONLY."""
+    """Return each token's place in its span: FIRST, INNER, LAST or ONLY. A token outside every span is ONLY."""
     depth = np.bincount(spans[:, 0] + 1, minlength=tokens + 1) - np.bincount(spans[:, 1], minlength=tokens + 1)
     continues = np.cumsum(depth) > 0  # [tokens + 1]: whether a token continues the span of the one before
     table = np.array([[ONLY, FIRST], [LAST, INNER]], np.int32)
@@ -144,7 +149,7 @@ def roles_in(spans: Int64s, tokens: int) -> Ids:
 
 
 def convert_scheme(labels: Column, starts: Int64s, source: Scheme, target: Scheme) -> Column:
-    """The same spans, read by conlleval's rules, written in `target`. Stray labels stay as they are."""
+    """Read the spans by conlleval's rules, and write them in `target`. Stray labels stay as they are."""
     reading = SpanLabels(labels.values, source)
     spans = reading.spans(labels.ids, starts)
     stray = reading.has_role(STRAY)[labels.ids]
@@ -162,7 +167,7 @@ def convert_scheme(labels: Column, starts: Int64s, source: Scheme, target: Schem
 
 
 def respelled(labels: Column, starts: Int64s, source: Scheme, target: Scheme) -> Column:
-    """In `target`'s spelling, with each label's role kept where that spelling can write it."""
+    """Rewrite the labels in `target`'s spelling, keeping each label's role where that spelling can write it."""
 
     def respell(label: str) -> str:
         parts = source.spelling.split(label)
@@ -176,7 +181,7 @@ def respelled(labels: Column, starts: Int64s, source: Scheme, target: Scheme) ->
 
 
 def touching(spans: Int64s, starts: Int64s) -> Bools:
-    """Whether each span directly follows another of its type in the same sentence."""
+    """Return whether each span directly follows another of its type in the same sentence."""
     follows = np.zeros(len(spans), bool)
     follows[1:] = (spans[1:, 0] == spans[:-1, 1]) & (spans[1:, 2] == spans[:-1, 2])
     return follows & ~np.isin(spans[:, 0], starts)

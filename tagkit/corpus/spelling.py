@@ -1,4 +1,4 @@
-"""How span labels are written: B-LOC, B_LOC, LOC-B, bare types and the like, and what stands for outside."""
+"""Describes how span labels are written (B-LOC, B_LOC, LOC-B, bare types and so on), and what stands for outside."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,11 +19,13 @@ STYLES = (*MARKED_STYLES, *OPENING_STYLES, BARE)
 
 @dataclass(frozen=True)
 class Spelling:
+    """Parses and writes span labels in one style, with one label for tokens outside every span."""
+
     style: str = USUAL_STYLE
     outside: str = OUTSIDE
 
     def split(self, label: str) -> tuple[str, str] | None:
-        """A label's role (B, I, E, S or O) and type, or None if it is not written as a span label."""
+        """Return a label's role (B, I, E, S or O) and type, or None if it is not written as a span label."""
         if label in (OUTSIDE, self.outside):
             return OUTSIDE, ""
         if label in NO_LABEL:
@@ -37,7 +39,7 @@ class Spelling:
         return (_ROLES[prefix], kind) if prefix else None
 
     def marked_parts(self, label: str) -> tuple[str, str]:
-        """The prefix as a capital, and the type; both are empty if the label is not in this marked style."""
+        """Return the prefix as a capital, and the type. Both are empty if the label is not in this marked style."""
         if self.style.startswith("X"):
             letter, sign, kind = label[-1:], label[-2:-1], label[:-2]
         else:
@@ -48,6 +50,7 @@ class Spelling:
         return "", ""
 
     def label(self, prefix: str, kind: str) -> str:
+        """Write the label for a prefix and a type in this style."""
         if self.style == BARE:
             return kind
         if self.style in OPENING_STYLES:
@@ -62,7 +65,7 @@ USUAL = Spelling()
 
 
 def marked_spelling(counts: Mapping[str, int]) -> Spelling:
-    """The marked style that fits the most tokens, with the label that stands for outside beside it."""
+    """Return the spelling whose marked style fits the most tokens, with the label that stands for outside."""
 
     def fitting(style: str) -> int:
         return sum(count for label, count in counts.items() if Spelling(style).marked_parts(label)[0])
@@ -73,6 +76,7 @@ def marked_spelling(counts: Mapping[str, int]) -> Spelling:
 
 
 def outside_among(counts: Mapping[str, int], tokens: int) -> str:
+    """Choose the label for outside: the commonest, if it is a usual one, or frequent while O is absent; else O."""
     commonest = max(counts, key=lambda label: (counts[label], label == OUTSIDE), default=OUTSIDE)
     if commonest in USUAL_OUTSIDES:
         return commonest

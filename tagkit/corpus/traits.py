@@ -1,4 +1,4 @@
-"""What kind of data a corpus is, as far as the choice of default features goes."""
+"""Works out what kind of data a corpus is, for the choice of default features."""
 
 from dataclasses import dataclass
 
@@ -19,6 +19,8 @@ FEW_LABELS = 64  # with more, even a small corpus is slow to train on
 
 @dataclass(frozen=True)
 class Traits:
+    """Holds the properties of a corpus that decide its default features."""
+
     characters: bool  # the tokens are single characters
     alphabet: bool  # and there are few different ones
     spans: bool  # the labels mark spans, and some tokens are outside them
@@ -27,6 +29,7 @@ class Traits:
 
 
 def traits_of(corpus: Corpus) -> Traits:
+    """Measure a corpus's traits. Without labels, it has neither spans nor fields."""
     words = corpus.words.normalised()
     counts = words.counts()
     single = np.array(list(map(is_one_character, words.values)), bool)
@@ -50,14 +53,14 @@ def traits_of(corpus: Corpus) -> Traits:
 
 
 def _runs(labels: Column, starts: np.ndarray) -> np.ndarray:
-    """[N, 3] the first token, end token and label of each run of one label."""
+    """Return [N, 3] the first token, end token and label of each run of one label."""
     before, after = neighbours(labels.ids, starts, -1)
     firsts, lasts = np.flatnonzero(before != labels.ids), np.flatnonzero(after != labels.ids)
     return np.stack([firsts, lasts + 1, labels.ids[firsts]], axis=1)
 
 
 def _are_fields(lengths: np.ndarray, types: np.ndarray) -> bool:
-    """The type with the most tokens is left out, since it may be a background such as OTHER."""
+    """Return whether there are several types with long runs, ignoring the largest, which may be a background."""
     tokens = np.bincount(types, lengths)
     if np.count_nonzero(tokens) < FEWEST_FIELD_TYPES:
         return False

@@ -1,4 +1,4 @@
-"""Parquet and Arrow files as Hugging Face saves them: a row for each sentence, with a list for each column."""
+"""Reads and writes Parquet and Arrow files as Hugging Face saves them: a row per sentence, a list per column."""
 
 import json
 from collections import Counter
@@ -27,12 +27,14 @@ SAMPLE_ROWS = 100
 
 @dataclass
 class TableBlock(Block):
+    """Holds a whole table, and the magic bytes that say which file type to write it back as."""
+
     table: Any
     magic: bytes
 
 
 class Tables(Format):
-    """In messages, a row's number stands for the line."""
+    """Reads and tags Parquet or Arrow files. Messages give a row's number in place of a line number."""
 
     is_lines = can_be_cut = False
     is_one_piece = True
@@ -50,12 +52,12 @@ class Tables(Format):
         if not data or not data.startswith(self._magic):
             raise DataError(f"this is not a file of the format {self.name}", "Drop --format.", opening.source)
         require_extra("arrow", "pyarrow")
-        with _explained(opening.source):
+        with _as_data_errors(opening.source):
             table = _read(data)
             rows = table.slice(0, SAMPLE_ROWS).to_pylist()
         if not rows:
             raise DataError("the table has no rows", "Check the step that wrote it.", opening.source)
-        layout = list_layout(self.name, _shared_shape(rows), opening, opening.source)
+        layout = list_layout(self.name, _merged_record(rows), opening, opening.source)
         return replace(layout, own={"table": table, "magic": next(filter(data.startswith, self._magic))})
 
     def chunks(self, pieces: LineRuns, layout: Layout, source: str) -> Iterator[Chunk]:
@@ -63,13 +65,13 @@ class Tables(Format):
 
     def parse(self, line: int, data: None, layout: Layout, schema: Schema, source: str) -> Block:
         table, rows = layout.own["table"], Rows(schema, source)
-        with _explained(source):
+        with _as_data_errors(source):
             records = table.select(list(layout.names)).to_pylist()
         classes = [_class_names(table, name) for name in layout.names]
         for number, record in enumerate(records, 1):
             columns = lists_in(record, layout.names, True, f"{source}:{number}")
             rows.add_sentence(
-                [_named(*pair, f"{source}:{number}") for pair in zip(columns, classes, strict=True)], number
+                [_numbers_to_names(*pair, f"{source}:{number}") for pair in zip(columns, classes, strict=True)], number
             )
         skipped = Counter({"other field": len(records) * (table.num_columns - layout.width)})
         return TableBlock(rows.corpus(), table, layout.own["magic"], skipped=+skipped)
@@ -100,11 +102,12 @@ class Tables(Format):
             strings = {"feature": {"dtype": "string", "_type": "Value"}, "_type": "Sequence"}
             features[key] = features.get(gold) if as_numbers and gold in features else strings
             table = _with_features(table, features)
-        return _written(table, block.magic)
+        return _serialise(table, block.magic)
 
 
 @contextmanager
-def _explained(source: str) -> Iterator[None]:
+def _as_data_errors(source: str) -> Iterator[None]:
+    """Turn pyarrow's errors into a `DataError` that says the table is damaged."""
     import pyarrow as pa
 
     try:
@@ -126,7 +129,7 @@ def _read(data: bytes) -> Any:
     return table
 
 
-def _written(table: Any, magic: bytes) -> bytes:
+def _serialise(table: Any, magic: bytes) -> bytes:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -139,13 +142,14 @@ def _written(table: Any, magic: bytes) -> bytes:
     return bytes(sink.getvalue())
 
 
-def _shared_shape(rows: list[dict[str, Any]]) -> dict[str, Any]:
-    """A record with each list of all the rows joined, so that lists of other lengths show it."""
+def _merged_record(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    """Merge the rows into one record by joining their lists, which shows up lists without an item per token."""
     keys = [key for key in rows[0] if all(isinstance(row[key], list) for row in rows)]
     return dict.fromkeys(rows[0]) | {key: [item for row in rows for item in row[key]] for key in keys}
 
 
 def _features(table: Any) -> dict[str, Any]:
+    """Return the column types in the table's Hugging Face metadata, or {} if it has none."""
     try:
         return dict(json.loads(table.schema.metadata[_METADATA])["info"]["features"])
     except (TypeError, KeyError, ValueError):
@@ -159,6 +163,7 @@ def _with_features(table: Any, features: dict[str, Any]) -> Any:
 
 
 def _class_names(table: Any, column: str | None) -> list[str]:
+    """Return the names that the metadata gives to a column's label numbers, or [] if it gives none."""
     feature = _features(table).get(column or "")
     if isinstance(feature, list) and feature:  # a list's type may be written as a list of its items' type
         feature = {"feature": feature[0]}
@@ -167,8 +172,8 @@ def _class_names(table: Any, column: str | None) -> list[str]:
     return list(map(str, names)) if isinstance(names, list) else []
 
 
-def _named(cells: list[str], names: list[str], where: str) -> list[str]:
-    """Hugging Face writes -1 for a label that is withheld."""
+def _numbers_to_names(cells: list[str], names: list[str], where: str) -> list[str]:
+    """Replace label numbers by their names. Hugging Face writes -1 for a withheld label, which becomes _."""
     if not names:
         return cells
     if wrong := [cell for cell in cells if cell != "-1" and not (cell.isdecimal() and int(cell) < len(names))]:

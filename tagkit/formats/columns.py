@@ -1,4 +1,4 @@
-"""Column files: one token a line, and a blank line after each sentence."""
+"""Reads and writes column files, which have one token a line and a blank line after each sentence."""
 
 import re
 from collections import Counter
@@ -24,15 +24,19 @@ from tagkit.runtime.arrays import owners_of
 
 
 class Columns(Format):
+    """Reads and writes CoNLL-style columns separated by tabs or spaces."""
+
     name = "columns"
     has_separator = has_blank_lines = has_positions = is_writable = holds_details = True
 
     def recognise(self, opening: Opening) -> Layout:
-        """Whatever is in no other format is in this one."""
+        """Work out the separator and width. This always succeeds, since columns are the fallback format."""
         rows = [text for _, text in opening.plain]
         if not rows:
             return Layout(self.name)
-        by_tabs = [sum(bool(cell.strip(" ")) for cell in text.split("\t")) + _space_token(text) for text in rows]
+        by_tabs = [
+            sum(bool(cell.strip(" ")) for cell in text.split("\t")) + _first_cell_is_spaces(text) for text in rows
+        ]
         by_blanks = [len(FIELD.findall(text)) for text in rows]
         like = opening.need.like
         any_blank = opening.need.any_blank or (like and like.any_blank)
@@ -49,7 +53,7 @@ class Columns(Format):
         widths = Counter(by_tabs if tabs else by_blanks)
         width = max(widths, key=lambda width: (widths[width], width > 1, -width))
         probabilities = details.count_probability_cells(rows[0].split("\t") if tabs else rows[0].split())
-        own = {} if tabs else {"comments": _wordy_comment(opening)}
+        own = {} if tabs else {"comments": _first_line_comment_pattern(opening)}
         return Layout(self.name, "\t" if tabs else " ", width, probabilities=min(probabilities, width - 1), own=own)
 
     def layout(self, opening: Opening) -> Layout:
@@ -63,7 +67,9 @@ class Columns(Format):
         tabs, spare = layout.separator == "\t", REFUSED
         if layout.any_blank:
             tabs, spare = False, BEFORE_LAST if layout.width - 1 in schema.label else AT_END
-        scanner = Scanner(layout.width, tabs, False, partial(_misfit, layout), layout.own.get("comments", b""), spare)
+        scanner = Scanner(
+            layout.width, tabs, False, partial(_wrong_width_error, layout), layout.own.get("comments", b""), spare
+        )
         return scanner.scan(line, data, schema, source)
 
     def excerpt(self, block: Block, sentence: int) -> Chunk:
@@ -83,7 +89,9 @@ class Columns(Format):
         corpus = block.corpus
         if corpus.schema.format == self.name:
             assert isinstance(block, ScannedBlock)
-            versions = [_appended(block, cells, losses) for cells in details.added_columns(prediction, corpus.starts)]
+            versions = [
+                _append_columns(block, cells, losses) for cells in details.added_columns(prediction, corpus.starts)
+            ]
             return details.ranked(versions, prediction, corpus.starts, corpus.lines - block.first_line)
         if not prediction.is_detailed or not corpus.tokens:
             return super().tagged(block, prediction, losses)
@@ -97,15 +105,19 @@ class Columns(Format):
         return details.ranked(versions, prediction, corpus.starts, np.arange(corpus.tokens) + owners_of(corpus.starts))
 
 
-def _appended(block: ScannedBlock, added: dict[str, Column], losses: Losses) -> bytes:
+def _append_columns(block: ScannedBlock, added: dict[str, Column], losses: Losses) -> bytes:
+    """Return the block's bytes with the added columns at the end of each token's line."""
     schema = block.corpus.schema
     fit = between_spaces if schema.separator == " " else between_tabs
     cells = Column.joined([fit(column, losses) for column in added.values()], schema.separator)
     return block.spliced({schema.width: Column(cells.ids, [schema.separator + cell for cell in cells.values])})
 
 
-def _wordy_comment(opening: Opening) -> bytes:
-    """A first line such as "# word tag" may be as wide as the rows, and is known by its words being in none of them."""
+def _first_line_comment_pattern(opening: Opening) -> bytes:
+    """Return a pattern for the first line if it is a comment such as "# word tag", or else b"".
+
+    Such a line may be as wide as the rows, so it is recognised by its words being in none of them.
+    """
     text = opening.rows[0][1]
     sign, *words = text.split() or [""]
     cells = {cell for _, row in opening.plain for cell in row.split()[1:]}
@@ -113,12 +125,12 @@ def _wordy_comment(opening: Opening) -> bytes:
     return re.escape(text.encode()) if is_comment and cells.isdisjoint(words) else b""
 
 
-def _space_token(text: str) -> bool:
+def _first_cell_is_spaces(text: str) -> bool:
     first, tab, _ = text.partition("\t")
     return bool(first and tab and not first.strip(" "))
 
 
-def _misfit(layout: Layout, text: str, found: int, where: str) -> DataError:
+def _wrong_width_error(layout: Layout, text: str, found: int, where: str) -> DataError:
     cause = f"expected {count(layout.width, 'column')} but found {found}: {quote(text)}"
     if layout.separator == "\t" and len(text.split()) == layout.width:
         remedy = "The file separates columns with tabs. If spaces do too, pass --separator space."

@@ -1,4 +1,4 @@
-"""The original text in CoNLL-U: the comment "# text", SpaceAfter=No, and where paragraphs begin."""
+"""Reads and writes the original text in CoNLL-U: the comment "# text", SpaceAfter=No, and paragraph starts."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -15,7 +15,7 @@ Token = tuple[str, list[str], bool]  # its form, its words, and whether a space 
 
 
 def passages_in(block: ScannedBlock) -> list[Passage] | None:
-    """One for each sentence. None if the block says nothing of its text."""
+    """Return a passage for each sentence, or None if the block does not record its text."""
     corpus, names = block.corpus, [name.lower() for name in block.corpus.schema.names]
     if corpus.tokens and b"# text" not in block.data and NO_SPACE.encode() not in block.data:
         return None
@@ -25,11 +25,11 @@ def passages_in(block: ScannedBlock) -> list[Passage] | None:
         own, done = lines[done : places[stop - 1] + 1], places[stop - 1] + 1
         comments = [line.removeprefix("#").strip() for line in own if line.startswith("#")]
         rows = [line.split("\t") for line in own if line.strip() and not line.startswith("#")]
-        tokens = list(_tokens(rows, names.index("form") if "form" in names else corpus.schema.word))
+        tokens = list(_surface_tokens(rows, names.index("form") if "form" in names else corpus.schema.word))
         stated = [
             comment.partition("=")[2].strip() for comment in comments if comment.partition("=")[0].strip() == "text"
         ]
-        passage = (_found_in(stated[-1], tokens) if stated else None) or _spelled_out(tokens)
+        passage = (_align_with_text(stated[-1], tokens) if stated else None) or _rebuild_text(tokens)
         if len(passage.offsets) != stop - first:  # as in an n-best list
             return None
         opens = any(comment.startswith(("newpar", "newdoc")) for comment in comments)
@@ -38,7 +38,7 @@ def passages_in(block: ScannedBlock) -> list[Passage] | None:
 
 
 def with_text(rows: bytes, sentences: Sequence[Passage], before: int) -> bytes:
-    """Each sentence's rows under its comments."""
+    """Put the newpar, sent_id and text comments above each sentence's rows. Ids count on from `before`."""
     out = []
     for number, (passage, lines) in enumerate(zip(sentences, rows.decode().split("\n\n"), strict=False), before + 1):
         paragraph = "# newpar\n" if passage.opens_paragraph else ""
@@ -47,7 +47,7 @@ def with_text(rows: bytes, sentences: Sequence[Passage], before: int) -> bytes:
 
 
 def spaces_after(sentences: Sequence[Passage]) -> Column:
-    """The value of SpaceAfter for each token."""
+    """Return the value of SpaceAfter for each token."""
     values = []
     for passage in sentences:
         values += ["No" if end == start else "_" for (_, end), (start, _) in pairwise(passage.offsets)]
@@ -55,7 +55,8 @@ def spaces_after(sentences: Sequence[Passage]) -> Column:
     return Column.of(values)
 
 
-def _tokens(rows: list[list[str]], form: int) -> Iterator[Token]:
+def _surface_tokens(rows: list[list[str]], form: int) -> Iterator[Token]:
+    """Yield the surface tokens, grouping the words of a multiword token and skipping empty nodes."""
     words = [row for row in rows if "." not in row[0]]
     place = 0
     while place < len(words):
@@ -69,28 +70,30 @@ def _tokens(rows: list[list[str]], form: int) -> Iterator[Token]:
         place += 1 + max(size, 0)
 
 
-def _found_in(text: str, tokens: list[Token]) -> Passage | None:
+def _align_with_text(text: str, tokens: list[Token]) -> Passage | None:
+    """Locate the tokens in the sentence's stated text. Return None if they do not match it."""
     offsets, at = list[CharRange](), 0
     for form, words, _ in tokens:
         while text[at : at + 1].isspace() and not form[:1].isspace():
             at += 1
         if not text.startswith(form, at):
             return None
-        offsets += _words_at(at, form, words)
+        offsets += _word_offsets(at, form, words)
         at += len(form)
     return Passage(text[:at], offsets)
 
 
-def _spelled_out(tokens: list[Token]) -> Passage:
+def _rebuild_text(tokens: list[Token]) -> Passage:
+    """Build the sentence's text from its tokens and their SpaceAfter values."""
     text, offsets = "", list[CharRange]()
     for form, words, spaced in tokens:
-        offsets += _words_at(len(text), form, words)
+        offsets += _word_offsets(len(text), form, words)
         text += form + " " if spaced else form
     return Passage(text[: offsets[-1][1]] if offsets else "", offsets)
 
 
-def _words_at(at: int, form: str, words: list[str]) -> list[CharRange]:
-    """Words that spell their token each have their own part of it. Others share all of it."""
+def _word_offsets(at: int, form: str, words: list[str]) -> list[CharRange]:
+    """Return the offsets of a token's words: a part each if they spell the token, or else all of it for each."""
     if "".join(words).lower() != form.lower() or sum(map(len, words)) != len(form):
         return [(at, at + len(form))] * len(words)
     return list(pairwise(accumulate(map(len, words), initial=at)))

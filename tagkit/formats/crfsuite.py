@@ -1,4 +1,4 @@
-"""CRFsuite's data format: a line for each token, with its label and then its attributes, between tabs."""
+"""Reads and writes CRFsuite's data format: a line per token, with its label and then its attributes, between tabs."""
 
 import re
 from dataclasses import dataclass, replace
@@ -33,11 +33,13 @@ class AttributeBlock(Block):
 
 
 class Crfsuite(Format):
+    """Reads and tags CRFsuite data, whose lines carry their own features."""
+
     name = SCHEMA.format
     has_blank_lines = has_own_features = True
 
     def recognise(self, opening: Opening) -> Layout | None:
-        """Lines are a label and then name=value attributes, which no file of words and labels is."""
+        """Recognise lines of a label and then name=value attributes, which no file of words and labels has."""
         cells = [text.split("\t") for _, text in opening.plain]
         if not opening.is_free or opening.need.is_text or len(cells) < 2:
             return None
@@ -47,7 +49,7 @@ class Crfsuite(Format):
         return self.layout(opening) if len(labels) < len(firsts) or len(set(map(len, cells))) > 1 else None
 
     def layout(self, opening: Opening) -> Layout:
-        """`tag` puts its label after the attributes, where it must not be taken for one."""
+        """Return the layout, with a column for any label that `tag` appended, so that it is not an attribute."""
         rows = [unescaped(text.rstrip(" \t")).split("\t") for _, text in opening.rows]
         labels = opening.need.labels | {row[0] for row in rows}
         is_tagged = 2 * sum(len(row) > 2 and row[-1] in labels for row in rows) > len(rows)
@@ -104,16 +106,18 @@ def _escaped(label: str) -> str:
 
 
 def unescaped(text: str) -> str:
+    """Remove the backslashes that escape colons and backslashes."""
     return _ESCAPE.sub(r"\1", text)
 
 
 def refuse_weights(text: str, source: str, line: int) -> None:
+    """Raise `DataError` if the line gives a sentence weight."""
     if text.startswith("@weight"):
         raise DataError("sentence weights are not supported", "Repeat the sentence instead.", f"{source}:{line}")
 
 
 def attributes_of(tokens: list[list[str]], corpus: Corpus) -> Attributes:
-    """Each token is its cells, with the label first."""
+    """Parse the attributes of `tokens`, each of which is a list of cells with the label first."""
     starts = offsets_of([len(cells) - 1 for cells in tokens])
     fields = Column.of(chain.from_iterable(cells[1:] for cells in tokens))
     split = list(map(_name_and_value, fields.values))
@@ -127,6 +131,7 @@ def attributes_of(tokens: list[list[str]], corpus: Corpus) -> Attributes:
 
 
 def _name_and_value(field: str) -> tuple[str, float]:
+    """Split an attribute into its name and value. The value is 1 if absent, and NaN if it is not usable."""
     if ":" not in field and "\\" not in field:
         return field, 1.0
     end = _NAME.match(field).end()  # type: ignore[union-attr]

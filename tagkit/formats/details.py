@@ -1,4 +1,4 @@
-"""N-best lists and probabilities in files with a token a line: how `tag` writes them, and how they are read back."""
+"""Writes n-best lists and probabilities into files with a token a line, and recognises them when reading."""
 
 import re
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ _BLANKED = bytes(byte if byte == ord("\n") else ord(" ") for byte in range(256))
 
 
 def added_columns(prediction: Prediction, starts: Int64s) -> Iterator[dict[str, Column]]:
-    """For each rank, its label and any probabilities."""
+    """Yield, for each rank, the columns that `tag` adds: the label and any probabilities."""
     marginals = prediction.marginals
     spread = None if marginals is None else Column.of(_distributions(marginals, prediction.names))
     for rank in prediction.ranks:
@@ -29,13 +29,13 @@ def added_columns(prediction: Prediction, starts: Int64s) -> Iterator[dict[str, 
             own = marginals[np.arange(len(marginals)), prediction.paths[rank]]
             columns["Probability"] = Column.of(f"{share:.6f}" for share in own.tolist())
             if prediction.span_probabilities:
-                columns["SpanProbability"] = _span_shares(prediction, rank, starts)
+                columns["SpanProbability"] = _span_probability_column(prediction, rank, starts)
             columns["Labels"] = spread
         yield columns
 
 
 def ranked(versions: list[bytes], prediction: Prediction, starts: Int64s, lines: Array, whole: bool = False) -> bytes:
-    """Each version of each sentence in turn, under comments that give its rank and probability.
+    """Interleave the `versions`, one per rank, by sentence, under comments that give each rank and probability.
 
     `lines` has each token's line in a version. With `whole`, a sentence's own comments and other rows are repeated too.
     """
@@ -56,13 +56,13 @@ def ranked(versions: list[bytes], prediction: Prediction, starts: Int64s, lines:
         for rank, text in enumerate(texts):
             if rank and prediction.scores is not None and prediction.scores[rank, sentence] == -np.inf:
                 break
-            out += [*text[top:body], *_notes(prediction, rank, sentence), *text[body:end], b""]
+            out += [*text[top:body], *_rank_comments(prediction, rank, sentence), *text[body:end], b""]
         done = end + 1 if end < len(plain) and not plain[end].strip() else end
     return b"\n".join([*out, *plain[done:], b""])
 
 
 def without_lower_ranks(data: bytes) -> tuple[bytes, int]:
-    """An n-best list with all but each sentence's best labelling turned to spaces, and how many those were."""
+    """Blank out all but each sentence's best labelling in an n-best list. Return it and the number blanked."""
     if b"# rank = " not in data:
         return data, 0
     sentences = data.split(b"\n\n")
@@ -73,7 +73,7 @@ def without_lower_ranks(data: bytes) -> tuple[bytes, int]:
 
 
 def count_probability_cells(row: list[str]) -> int:
-    """How many of a row's last cells are those that `added_columns` puts after the label."""
+    """Count the cells at the end of a row that `added_columns` put after the label."""
     if len(row) < 4 or not _DISTRIBUTION.fullmatch(row[-1]):
         return 0
     if _SHARE.fullmatch(row[-3]) and (row[-2] == "_" or _SHARE.fullmatch(row[-2])):
@@ -81,7 +81,7 @@ def count_probability_cells(row: list[str]) -> int:
     return 2 if _SHARE.fullmatch(row[-2]) else 0
 
 
-def _notes(prediction: Prediction, rank: int, sentence: int) -> Iterator[bytes]:
+def _rank_comments(prediction: Prediction, rank: int, sentence: int) -> Iterator[bytes]:
     if prediction.scores is not None:
         yield b"# rank = %d" % (rank + 1)
         yield b"# score = %.6f" % prediction.scores[rank, sentence]
@@ -89,7 +89,7 @@ def _notes(prediction: Prediction, rank: int, sentence: int) -> Iterator[bytes]:
         yield b"# probability = %.6g" % prediction.probabilities[rank, sentence]
 
 
-def _span_shares(prediction: Prediction, rank: int, starts: Int64s) -> Column:
+def _span_probability_column(prediction: Prediction, rank: int, starts: Int64s) -> Column:
     cells = ["_"] * int(starts[-1])
     spans, shares = prediction.spans(starts, rank).tolist(), prediction.span_probabilities[rank]
     for (first, end, _), share in zip(spans, shares, strict=True):
@@ -98,6 +98,7 @@ def _span_shares(prediction: Prediction, rank: int, starts: Int64s) -> Column:
 
 
 def _distributions(marginals: Floats, names: list[str]) -> Iterator[str]:
+    """Yield each token's likeliest labels as LABEL:probability, best first and separated by commas."""
     order = np.argsort(-marginals, axis=1, kind="stable")
     for shares, best, shown in zip(marginals, order, (marginals >= SHOWN_FROM).sum(axis=1).clip(1), strict=True):
         yield ",".join(f"{names[label]}:{shares[label]:.6f}" for label in best[:shown])

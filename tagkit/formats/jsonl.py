@@ -1,4 +1,4 @@
-"""JSON Lines: an object a sentence, with a list of tokens and a list for each other column."""
+"""Reads and writes JSON Lines: an object per sentence, with a list of tokens and a list for each other column."""
 
 import json
 import re
@@ -31,16 +31,18 @@ _KEYS = {WORD: "tokens", LABEL: "tags"}
 
 @dataclass
 class JsonBlock(Block):
+    """Holds parsed sentences with the JSON objects that they came from."""
+
     records: list[Record]
 
     @cached_property
     def filled_records(self) -> list[Record]:
-        """One for each sentence of the corpus."""
+        """Return the records that have tokens, one for each sentence of the corpus."""
         schema = self.corpus.schema
         return [record for record in self.records if record[schema.names[schema.word]]]
 
     def sentences(self, labels: Column) -> Iterator[tuple[Record, list[Any]]]:
-        """A copy of each record, with its labels. They are numbers if all of them can be, as the old ones were."""
+        """Yield a copy of each record with its labels, as integers if all can be and the old ones were not strings."""
         schema, sentences = self.corpus.schema, iter(self.corpus.by_sentence(labels))
         numbers = all(map(_INTEGER.fullmatch, labels.values))
         for record in self.records:
@@ -50,6 +52,8 @@ class JsonBlock(Block):
 
 
 class JsonLines(Format):
+    """Reads and writes JSON Lines, keeping a record's other fields when it is tagged."""
+
     name = "jsonl"
     is_writable = holds_details = True
 
@@ -57,14 +61,14 @@ class JsonLines(Format):
         if is_object(text):
             return self.layout(opening)
         if text.strip().startswith(("[{", "[[")) and '"' in text and "\t" not in text:
-            raise _an_array(opening)
+            raise _array_error(opening)
         return None
 
     def recognise(self, opening: Opening) -> Layout | None:
         if len(opening.rows) > 1:
             (_, first), (_, second) = opening.rows[:2]
             if first.strip() == "[" and second.strip().startswith("{") and second.startswith(" "):
-                raise _an_array(opening)
+                raise _array_error(opening)
             if is_object(second) and "\t" not in first:
                 raise DataError(
                     "this line is not JSON, though the next one is", "Remove it.", opening.where(opening.rows[0])
@@ -110,7 +114,7 @@ class JsonLines(Format):
             records = [_with_labels(*pair, schema, prediction) for pair in block.sentences(prediction.labels())]
             lengths = [len(record[schema.names[schema.word]]) for record in records]
         else:
-            block = _by_record(block, prediction)
+            block = _one_passage_per_record(block, prediction)
             records = _new_records(block, prediction, losses)
             lengths = [len(record["tokens"]) for record in records]
         if prediction.in_full or prediction.is_detailed:
@@ -119,11 +123,12 @@ class JsonLines(Format):
 
 
 def is_object(text: str) -> bool:
+    """Return whether the line looks like the start of a JSON object."""
     return bool(_OBJECT.match(text)) and "\t" not in text.strip()
 
 
 def output_keys(taken: Collection[str], schema: Schema, prediction: Prediction) -> tuple[str, bool]:
-    """The prediction's key, and whether the input's labels give it up and move to "gold"."""
+    """Return the key for the prediction, and whether the input's labels must move from that key to "gold"."""
     usual = prediction.columns[0] if len(prediction.columns) == 1 and not names_gold(prediction.columns[0]) else "tags"
     key = schema.names[schema.label[0]] if len(schema.label) == 1 else usual
     if key not in taken:
@@ -137,8 +142,11 @@ def _with_labels(record: Record, labels: list[Any], schema: Schema, prediction: 
     return record | ({GOLD: record[key], key: labels} if moved else {key: labels})
 
 
-def _by_record(block: Block, prediction: Prediction) -> Block:
-    """A record is a whole text; but a sentence if the text is part of a longer one, or if sentences are ranked."""
+def _one_passage_per_record(block: Block, prediction: Prediction) -> Block:
+    """Return the block with a passage for each output record.
+
+    A record is a whole text; but it is a sentence if the text is part of a longer one, or if sentences are ranked.
+    """
     passages = block.passages
     if passages is None:
         return block
@@ -149,6 +157,7 @@ def _by_record(block: Block, prediction: Prediction) -> Block:
 
 
 def _new_records(block: Block, prediction: Prediction, losses: Losses) -> list[Record]:
+    """Build tagged records for a block that was read from another format."""
     whole = with_prediction(block, prediction.labels(), losses)
     cells = named_cells(whole, range(whole.schema.width), losses) if whole.tokens else {}
     if block.passages is None:
@@ -170,19 +179,21 @@ def _records(corpus: Corpus, cells: dict[str, Column]) -> list[Record]:
     return [dict(zip(lists, sentence, strict=True)) for sentence in zip(*lists.values(), strict=True)]
 
 
-def _an_array(opening: Opening) -> DataError:
+def _array_error(opening: Opening) -> DataError:
     assert opening.first is not None
     remedy = "Write one object a line (jq -c '.[]' does that), or pass --format columns."
     return DataError("this is a JSON array, not JSON Lines", remedy, opening.where(opening.first))
 
 
 def dump(records: Sequence[Record]) -> bytes:
+    """Encode the records as JSON Lines."""
     return "".join(json.dumps(record, ensure_ascii=False) + "\n" for record in records).encode(
         errors="backslashreplace"
     )
 
 
 def load_record(text: str, where: str) -> Record:
+    """Parse a line as a JSON object, or raise `DataError`."""
     remedy = 'Each line must be one whole object, such as {"tokens": ["Hi"], "tags": ["O"]}.'
     try:
         record = json.loads(text)
@@ -195,7 +206,7 @@ def load_record(text: str, where: str) -> Record:
 
 
 def list_layout(form: str, record: Record, opening: Opening, where: str) -> Layout:
-    """The keys that are columns, whatever their order in the file: the tokens, other lists by name, the labels."""
+    """Return a layout whose columns are a record's lists: the tokens, the other lists by name, then the labels."""
     lists = {key.lower(): key for key, value in record.items() if isinstance(value, list) and key not in DETAIL_KEYS}
     tokens = next((lists[name] for name in (str(opening.options.word).lower(), *WORD_NAMES) if name in lists), None)
     if tokens is None:
@@ -218,6 +229,7 @@ def list_layout(form: str, record: Record, opening: Opening, where: str) -> Layo
 
 
 def lists_in(record: Record, keys: Sequence[str], escapes: bool, where: str) -> list[list[str]]:
+    """Return the record's lists under `keys` as strings, checking their lengths and, with `escapes`, characters."""
     columns = [_cells(record, key, escapes, where) for key in keys]
     for key, cells in zip(keys, columns, strict=True):
         if len(cells) != len(columns[0]):

@@ -1,4 +1,4 @@
-"""The loops over bytes that split, intern and rewrite column files.
+"""Has the loops over bytes that split, intern and rewrite column files.
 
 Each is self-contained and uses only plain integers, because small inputs run them without numba.
 """
@@ -12,7 +12,7 @@ DOCUMENT_MARK = "-DOCSTART-"
 TOKENS, SENTENCES, COMMENTS, DOCUMENTS, SUBTOKENS, BAD_LINE, BAD_COUNT = range(7)
 TALLY_SLOTS = 7
 BAD_ID = -1
-# Where a row may have more cells than there are columns. They are passed over.
+# What `scan` does with a row's extra cells: refuse the row, or skip those at the end or before the last cell.
 REFUSED, AT_END, BEFORE_LAST = range(3)
 
 

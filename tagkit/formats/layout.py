@@ -1,4 +1,4 @@
-"""How a file is to be read: what the user asked for, what the command needs, and what was found."""
+"""Describes how a file is to be read: what the user asked for, what the command needs, and what was found."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ Chunk = tuple[int, Any]  # whole sentences as a format holds them before parsing
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Overrides for what is otherwise detected."""
+    """Holds the user's overrides for what is otherwise detected about a file."""
 
     format: str | None = None
     encoding: str | None = None
@@ -44,7 +44,7 @@ class ReadOptions:
 
     @property
     def column_names(self) -> list[str]:
-        """Every column that is asked for, as it was written."""
+        """Return every column that the options ask for, as the user wrote it."""
         specs = [self.word, *str(self.label).split("+"), *(self.features or ())]
         return [str(spec).strip() for spec in specs if spec is not None]
 
@@ -57,7 +57,7 @@ def _listed(value: Any) -> tuple[Any, ...]:
 
 @dataclass(frozen=True)
 class Need:
-    """What a command wants from a file.
+    """Says what a command wants from a file.
 
     That is its "labels"; "text" to tag, whose labels may be absent; a system's "predictions"; or "both" gold labels
     and predictions.
@@ -65,9 +65,9 @@ class Need:
 
     wanted: Literal["labels", "text", "predictions", "both"] = "labels"
     like: Schema | None = None  # the columns that a model was trained on, or those of a gold file
-    labels: frozenset[str] = frozenset()  # that model's or file's
+    labels: frozenset[str] = frozenset()  # the labels of that model or file
     words_suffice: bool = True
-    splitter: Splitter | None = None  # a model's. Running text is then split as if it had no gold spans
+    splitter: Splitter | None = None  # a model's splitter; text is then split as if it had no gold spans
     reads_text: bool = False  # whether that model learned from running text, and so knows how to split it
     gold_file: Path | None = None  # for predictions that hold no text of their own
     any_blank: bool = False  # whether columns are to be read as Wapiti reads them; see `Schema`
@@ -79,7 +79,7 @@ class Need:
 
 @dataclass(frozen=True)
 class Layout:
-    """The table that a format found in a file. Which column is for what is settled by `binding.bind`."""
+    """Describes the table that a format found in a file. `binding.bind` settles the role of each column."""
 
     format: str
     separator: str = "\t"  # a space stands for any run of spaces and tabs
@@ -88,8 +88,8 @@ class Layout:
     preamble: int = 0  # lines before the data: a title, a header
     sentence: int | None = None
     quoted: bool = True  # whether a table's cells may be in quotes
-    rules: Rules | None = None  # in a format that holds running text
-    splitter: Splitter | None = None  # a model's, in place of the rules
+    rules: Rules | None = None  # how to split, in a format that holds running text
+    splitter: Splitter | None = None  # a model's splitter, used in place of the rules
     probabilities: int = 0  # how many last columns hold what `tag --marginals` adds
     any_blank: bool = False
     # The roles that the format itself gives to columns.
@@ -100,7 +100,7 @@ class Layout:
     own: Mapping[str, Any] = field(default_factory=dict)  # whatever else the format must remember of the file
 
     def column(self, spec: str | int, flag: str, source: str) -> int:
-        """A number counts the file's columns as a user sees them, with any column of sentence numbers."""
+        """Return the index of a column given by name or number. The user's numbers count any sentence-number column."""
         text, names = str(spec).strip().lower(), [name.lower() for name in self.names]
         if text in names:
             return names.index(text)
@@ -116,13 +116,14 @@ class Layout:
         return number - (self.sentence is not None and number > self.sentence)
 
     def name_of(self, column: int) -> str:
-        """As a user would write it."""
+        """Return the column's name or number, as a user would write it."""
         if self.names:
             return self.names[column]
         return str(column + 1 if self.sentence is not None and column >= self.sentence else column)
 
 
 def too_long(where: str) -> LimitError:
+    """Return the error for a sentence that passes the size limits."""
     return LimitError(
         f"this sentence passes the limit of {limits.SENTENCE_TOKENS:,} tokens or {limits.SENTENCE_BYTES >> 20} MB",
         "Put a blank line between sentences; for text with one sentence a line, pass --format text.",

@@ -1,4 +1,4 @@
-"""Formats with one sentence a line: word/TAG, text split on spaces, and raw text."""
+"""Reads and writes the formats with one sentence a line: word/TAG, text split on spaces, and raw text."""
 
 import logging
 from collections import Counter
@@ -28,11 +28,11 @@ _LINE_ENDINGS = (" ", "\n")
 
 @dataclass
 class TaggedLineBlock(Block):
-    filled: list[bool]  # for every line
+    filled: list[bool]  # for every line, whether it has tokens
 
 
 class TaggedWords(Format):
-    """Each item is a word, a sign and a tag."""
+    """Reads and writes lines of items such as word/TAG, where `sign` separates the word from its tag."""
 
     is_writable = True
 
@@ -40,10 +40,10 @@ class TaggedWords(Format):
         self.name, self._sign, self._sign_name = name, sign, sign_name
 
     def recognise_line(self, opening: Opening, text: str) -> Layout | None:
-        return self.layout(opening) if opening.is_free and self._fits([text], least=3) else None
+        return self.layout(opening) if opening.is_free and self._looks_tagged([text], least=3) else None
 
     def recognise(self, opening: Opening) -> Layout | None:
-        fits = opening.is_free and self._fits([text for _, text in opening.plain], least=2)
+        fits = opening.is_free and self._looks_tagged([text for _, text in opening.plain], least=2)
         return self.layout(opening) if fits else None
 
     def layout(self, opening: Opening) -> Layout:
@@ -92,7 +92,8 @@ class TaggedWords(Format):
         losses.items["old tag"] += block.corpus.tokens
         return self.relabelled(block, prediction.labels(), losses)
 
-    def _fits(self, texts: list[str], least: int) -> bool:
+    def _looks_tagged(self, texts: list[str], least: int) -> bool:
+        """Return whether nearly all items are a word and a tag, and some line has at least `least` items."""
         lines = [FIELD.findall(text) for text in texts]
         if any("\t" in text.strip() for text in texts) or max(map(len, lines)) < least:
             return False
@@ -102,7 +103,7 @@ class TaggedWords(Format):
 
 
 class SpacedTokens(Format):
-    """No labels, and tokens that are already apart."""
+    """Reads and writes unlabelled text whose tokens are already separated by spaces."""
 
     name = "text"
     is_writable = True
@@ -111,24 +112,25 @@ class SpacedTokens(Format):
     def recognise_line(self, opening: Opening, text: str) -> Layout | None:
         like = opening.need.like
         fits = opening.is_free and like and opening.is_prose(text, least=max(like.width + 2, 5))
-        return self._announced(opening) if fits else None
+        return self._announce_layout(opening) if fits else None
 
     def recognise(self, opening: Opening) -> Layout | None:
         if not (opening.is_free and opening.need.is_text and opening.need.words_suffice):
             return None
         rows = opening.plain
         if opening.need.reads_text and _is_unspaced_text(rows, opening):
-            return self._announced(opening)
+            return self._announce_layout(opening)
         if len(rows) == 1 and opening.stream.path:  # it may be a title; a pipe cannot be asked for more without waiting
             below = opening.filled_lines(20)[1:]
             if below and all(opening.is_prose(text, least=3) for _, text in below[:1]):
                 rows = below
-        return self._announced(opening) if _is_running_text(rows, opening) else None
+        return self._announce_layout(opening) if _is_running_text(rows, opening) else None
 
     def layout(self, opening: Opening) -> Layout:
         return Layout(self.name, word=0)
 
     def tokens_in(self, texts: list[str], layout: Layout) -> list[list[CharRange]]:
+        """Return the character offsets of the tokens in each line."""
         return [[item.span() for item in FIELD.finditer(text)] for text in texts]
 
     def parse(self, line: int, data: bytes, layout: Layout, schema: Schema, source: str) -> Block:
@@ -147,7 +149,8 @@ class SpacedTokens(Format):
             [between_spaces(export.corpus.words, export.losses)], export.corpus.starts, "", _LINE_ENDINGS
         )
 
-    def _announced(self, opening: Opening) -> Layout:
+    def _announce_layout(self, opening: Opening) -> Layout:
+        """Log how the lines will be split and return that layout, which is raw text if the model can split it."""
         if opening.need.reads_text:
             log.info("%s: reading one sentence a line (--format document reads paragraphs)", opening.source)
             return Raw().layout(opening)
@@ -158,7 +161,7 @@ class SpacedTokens(Format):
 
 
 class Raw(SpacedTokens):
-    """Text for the tokeniser. It is never detected."""
+    """Reads a sentence a line and splits it with the tokeniser. It is never detected from a file's content."""
 
     name = "raw"
     is_writable = False
@@ -182,7 +185,7 @@ class Raw(SpacedTokens):
 
 
 def _is_unspaced_text(rows: list[NumberedLine], opening: Opening) -> bool:
-    """In a script without spaces, a whole sentence looks like one token."""
+    """Return whether the rows look like a script without spaces, where a whole sentence looks like one token."""
     like = opening.need.like
     longest = 3 if like and like.splitting and like.splitting.has_characters else 30
     firsts = [FIELD.findall(text)[0] for _, text in rows if "\t" not in text]
@@ -190,6 +193,7 @@ def _is_unspaced_text(rows: list[NumberedLine], opening: Opening) -> bool:
 
 
 def _is_running_text(rows: list[NumberedLine], opening: Opening) -> bool:
+    """Return whether the rows look like sentences, and not like the columns that the model was trained on."""
     need, lines = opening.need, [FIELD.findall(text) for _, text in rows]
     if need.like is None or any("\t" in text.strip() for _, text in rows):
         return False

@@ -1,4 +1,4 @@
-"""Sheets with a sentence in each row, whose cells hold lists: as pandas writes them, or with spaces between items."""
+"""Reads sheets with a sentence a row, whose cells hold lists: as pandas writes them, or with spaces between items."""
 
 import ast
 import json
@@ -35,6 +35,8 @@ class ListSheetBlock(Block):
 
 
 class ListSheet(Format):
+    """Reads CSV or TSV with a sentence in each row, and tags it by adding a cell to the row."""
+
     name = NAME
     has_separator = True
     can_be_cut = False  # a quoted cell may hold a line break
@@ -66,7 +68,7 @@ class ListSheet(Format):
             if len(cells) != size:
                 cause = f"expected {count(size, 'cell')} but found {len(cells)}: {quote(text)}"
                 raise DataError(cause, "Give every row the same cells, and quote one that holds the separator.", where)
-            lists = [_list_in(cells[place], layout.own["bracketed"], where) for place in places]
+            lists = [_parse_list(cells[place], layout.own["bracketed"], where) for place in places]
             if len(lengths := list(dict.fromkeys(map(len, lists)))) > 1:
                 cause = f"one cell of this row has {count(lengths[0], 'item')} but another has {lengths[1]}"
                 raise DataError(cause, "Give each token one item in every list.", where)
@@ -88,6 +90,7 @@ class ListSheet(Format):
 
 
 def list_layout(opening: Opening, separators: str) -> Layout | None:
+    """Return the layout for the first separator under which the cells hold lists, or None if there is none."""
     text = "".join(text + "\n" for _, text in opening.head).encode()
     given = opening.options.separator
     for separator in SEPARATORS[given].strip(" ") if given else separators:
@@ -99,6 +102,7 @@ def list_layout(opening: Opening, separators: str) -> Layout | None:
 
 
 def _layout_of(rows: list[list[str]], layout: Layout, opening: Opening) -> Layout | None:
+    """Find the header and the cells that hold a list item per token. Return None if the rows are not such a sheet."""
     options, size = opening.options, len(rows[0])
     asked = [str(options.word).lower()] if options.word is not None else []
     named = columns_named(rows[0], [*asked, *_TEXT_NAMES])
@@ -126,7 +130,9 @@ def _layout_of(rows: list[list[str]], layout: Layout, opening: Opening) -> Layou
     equal = [place for place in range(size) if _mostly(map(int.__eq__, lengths[place], lengths[word]))]
     places = [word, *(place for place in equal if place != word)]
     to_tag = opening.need.is_text and word in named and has_header and _mostly(n > 2 for n in lengths[word])
-    if not bracketed and not (to_tag or (len(places) > 1 and _repeats([row[places[-1]] for row in body], body, word))):
+    if not bracketed and not (
+        to_tag or (len(places) > 1 and _look_like_labels([row[places[-1]] for row in body], body, word))
+    ):
         return None
     names = tuple(header[place] for place in places) if header else ()
     own = {"places": places, "size": size, "header": header, "bracketed": bracketed}
@@ -134,7 +140,7 @@ def _layout_of(rows: list[list[str]], layout: Layout, opening: Opening) -> Layou
 
 
 def _is_comment(row: list[str]) -> bool:
-    """Such as "# text = Hi" above a column file. A header may open with # too, but then it only lists names."""
+    """Return whether the row is a comment such as "# text = Hi". A header may open with #, but only lists names."""
     return row[0].startswith("#") and (len(row) == 1 or "=" in row[0] or ":" in row[0])
 
 
@@ -143,8 +149,8 @@ def _mostly(holds: Iterable[bool]) -> bool:
     return 10 * sum(listed) >= 6 * len(listed)
 
 
-def _repeats(cells: list[str], body: list[list[str]], word: int) -> bool:
-    """Labels repeat at least as much as words, and unlike lemmas they are not the words again."""
+def _look_like_labels(cells: list[str], body: list[list[str]], word: int) -> bool:
+    """Return whether the cells' items repeat at least as much as the words and, unlike lemmas, differ from them."""
     labels, words = set(" ".join(cells).split()), set(" ".join(row[word] for row in body).split())
     return len(labels) <= len(words) and 2 * len(labels & words) < len(labels)
 
@@ -153,7 +159,7 @@ def _items(cell: str) -> list[str]:
     return _ITEM.findall(cell) if _LIST.fullmatch(cell) else cell.split()
 
 
-def _list_in(cell: str, bracketed: bool, where: str) -> list[str]:
+def _parse_list(cell: str, bracketed: bool, where: str) -> list[str]:
     if not _LIST.fullmatch(cell):
         if bracketed and cell.startswith("["):
             remedy = "Write the whole list, as in ['a', 'b']. numpy cuts long arrays short when it prints them."

@@ -1,4 +1,4 @@
-"""The first lines of a file, from which formats recognise it. No more is read than is asked for."""
+"""Gives formats the first lines of a file, from which they recognise it. It reads no more than is asked for."""
 
 import re
 from collections.abc import Iterator
@@ -22,6 +22,8 @@ _SURE_COMMENT = re.compile(r"# ?[\w.:-]+ ?=.+")
 
 
 class Opening:
+    """Looks ahead at the start of a stream without consuming it, and holds the options it is to be read with."""
+
     def __init__(self, stream: TextStream, options: ReadOptions, need: Need) -> None:
         self.stream, self.options, self.need = stream, options, need
         self.source = stream.name
@@ -30,12 +32,12 @@ class Opening:
         self._seen: list[tuple[int, bytes]] = []
 
     def pieces(self) -> LineRuns:
-        """All of the file. Nothing can be looked at after this."""
+        """Return the whole file, including what was looked at. Nothing can be looked at after this."""
         seen, self._seen = self._seen, []
         return chain(seen, self._rest)
 
     def lines(self) -> Iterator[NumberedLine]:
-        """From the first, each time."""
+        """Yield the numbered lines, starting from the first on every call."""
         for index in count():
             if index == len(self._seen):
                 if (piece := next(self._rest, None)) is None:
@@ -48,6 +50,7 @@ class Opening:
                 number, start = number + 1, end + 1
 
     def filled_lines(self, most: int = HEAD_LINES) -> list[NumberedLine]:
+        """Return the first `most` lines that are not blank."""
         return list(islice((line for line in self.lines() if line[1].strip(" \t")), most))
 
     def where(self, line: NumberedLine) -> str:
@@ -55,17 +58,17 @@ class Opening:
 
     @property
     def is_free(self) -> bool:
-        """Whether the user has left the file's shape open."""
+        """Return whether the format is left to be detected: the user gave neither a format nor a separator."""
         return not self.options.format and not self.options.separator
 
     @cached_property
     def first(self) -> NumberedLine | None:
-        """The first line that is not blank."""
+        """Return the first line that is not blank, or None if there is none."""
         return next(iter(self.filled_lines(1)), None)
 
     @cached_property
     def head(self) -> list[NumberedLine]:
-        """Up to HEAD_LINES lines, comments apart; of text to tag, only the first sentence and any title above it."""
+        """Return up to HEAD_LINES lines, not counting comments. In text to tag, stop after the first sentence."""
         head, has_tokens, budget = list[NumberedLine](), False, HEAD_LINES
         for line in islice(self.lines(), self.first[0] - 1, 100 * HEAD_LINES + self.first[0]) if self.first else ():
             text = line[1]
@@ -84,17 +87,17 @@ class Opening:
 
     @cached_property
     def rows(self) -> list[NumberedLine]:
-        """The lines of the head that hold something."""
+        """Return the lines of the head that are neither blank nor document marks."""
         return [line for line in self.head if line[1].strip(" \t") and not _is_document_mark(line[1])]
 
     @cached_property
     def plain(self) -> list[NumberedLine]:
-        """The rows that are not comments."""
+        """Return the rows that are not comments."""
         plain = [line for line in self.rows if not is_comment(line[1])]
         return plain or [line for line in self.rows if not _SURE_COMMENT.fullmatch(line[1].strip())]  # such as "# NN"
 
     def text_layout(self, form: str, usual: Rules, labelled: bool = False, **others: Any) -> Layout:
-        """For running text, which is split by the model's way, or else by the `usual` rules for its format."""
+        """Return a layout for running text, split as the model does it, or else by the format's `usual` rules."""
         need = self.need
         rules = (need.like.splitting if need.like else None) or usual
         splitter = need.splitter
@@ -107,7 +110,7 @@ class Opening:
         return Layout(form, word=0, rules=rules, splitter=splitter, own=own, **others)
 
     def is_prose(self, text: str, least: int) -> bool:
-        """Whether a line to tag is at least so many words, mostly in lower case, and not a row that holds a label."""
+        """Return whether a line to tag has at least `least` words, mostly in lower case, and holds no label."""
         if not (self.need.is_text and self.need.words_suffice):
             return False
         fields = FIELD.findall(text)
@@ -119,7 +122,7 @@ class Opening:
         )
 
     def _may_be_token(self, text: str) -> bool:
-        """False for what comes before the first sentence: a comment, a document mark, a title."""
+        """Return False for what comes before the first sentence: a comment, a document mark or a title."""
         padded = len(text) > 3 and text.endswith((",", ";")) and " " not in text[-2:] and text[:-1].strip(",;")
         if self.is_prose(text, least=3):
             return False

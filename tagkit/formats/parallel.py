@@ -1,4 +1,4 @@
-"""Parallel files: seq.in has a sentence on each line, and seq.out beside it has that line's labels."""
+"""Reads parallel files: seq.in has a sentence on each line, and seq.out beside it has that line's labels."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -23,10 +23,12 @@ LINES_AT_ONCE = 5000
 
 @dataclass
 class ParallelBlock(Block):
-    filled: list[bool]  # for every line
+    filled: list[bool]  # for every line, whether it has tokens
 
 
 class Parallel(Format):
+    """Reads a pair of seq.in and seq.out files. Tagging writes only the lines of labels."""
+
     name = "parallel"
     is_lines = can_be_cut = False
 
@@ -76,7 +78,7 @@ class Parallel(Format):
         return "".join(" ".join(next(sentences) if filled else ()) + "\n" for filled in block.filled).encode()
 
     def _files(self, opening: Opening) -> list[Path]:
-        """A system's labels may be in a file of any name, and go with the gold file's words."""
+        """Return the files of words and labels, or []. Predictions, in a file of any name, take the gold words."""
         need, path = opening.need, opening.stream.location
         if path and (own := self.related_files(path)):
             return own

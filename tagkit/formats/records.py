@@ -17,7 +17,7 @@ DETAIL_KEYS = ("spans", "offsets", "nbest", "marginals", "probabilities")  # lis
 
 
 def move_field(record: Record, key: str, new_key: str, value: Any, losses: Losses) -> None:
-    """Set a field. What the input had there moves to `new_key`, or to one like it that is free."""
+    """Set a field, first moving any value that the input had there to `new_key`, numbered if that is taken."""
     if key in record:
         losses.moved[key] = free_name(new_key, record)
         record[losses.moved[key]] = record[key]
@@ -27,11 +27,11 @@ def move_field(record: Record, key: str, new_key: str, value: Any, losses: Losse
 def add_details(
     records: list[Record], lengths: list[int], block: Block, prediction: Prediction, losses: Losses
 ) -> None:
-    """Spans, probabilities and n-best lists. Each record has `lengths` tokens, which are whole sentences."""
+    """Add spans, probabilities and n-best lists to the records. Each has `lengths` tokens, in whole sentences."""
     corpus, ends = block.corpus, np.cumsum(lengths, dtype=np.int64)
     firsts = ends - lengths
     sentences, stops = (np.searchsorted(corpus.starts, edges).tolist() for edges in (firsts, ends))
-    spans = [list(_spans(block, prediction, rank, firsts, ends)) for rank in prediction.ranks]
+    spans = [list(_spans_by_record(block, prediction, rank, firsts, ends)) for rank in prediction.ranks]
     for number, (record, first, end) in enumerate(zip(records, firsts.tolist(), ends.tolist(), strict=True)):
         sentence, ranks = sentences[number], list[Record]()
         for rank in prediction.ranks:
@@ -56,8 +56,10 @@ def add_details(
             move_field(record, key, "gold_spans" if key == "spans" else f"input_{key}", value, losses)
 
 
-def _spans(block: Block, prediction: Prediction, rank: int, firsts: Int64s, ends: Int64s) -> Iterator[list[Record]]:
-    """Those of each record."""
+def _spans_by_record(
+    block: Block, prediction: Prediction, rank: int, firsts: Int64s, ends: Int64s
+) -> Iterator[list[Record]]:
+    """Yield each record's spans at this rank, as JSON objects."""
     corpus = block.corpus
     spans = prediction.spans(corpus.starts, rank)
     cuts, listed = np.searchsorted(spans[:, 0], ends).tolist(), spans.tolist()

@@ -9,6 +9,8 @@ from tagkit.runtime.arrays import offsets_of
 
 
 class Rows:
+    """Collects sentences one at a time, and builds a corpus from them."""
+
     def __init__(self, schema: Schema, source: str) -> None:
         self._schema, self._source = schema, source
         self._cells: list[list[str]] = [[] for _ in range(schema.width)]
@@ -16,6 +18,7 @@ class Rows:
         self._lengths: list[int] = []
 
     def add_sentence(self, columns: list[list[str]], lines: list[int] | int) -> None:
+        """Add a sentence, unless it is empty. `lines` is each token's line number, or one number for all."""
         if length := len(columns[0]):
             for cells, more in zip(self._cells, columns, strict=True):
                 cells += more

@@ -31,24 +31,26 @@ _SKIPPED = {
 
 @dataclass
 class ScannedBlock(Block):
+    """Holds parsed sentences with their bytes and the place of each cell, so that they can be edited in place."""
+
     first_line: int
     data: bytes
     fields: Ids  # [tokens, columns + 1, 2]; see `kernels.scan`
 
     def excerpt(self, sentence: int) -> tuple[int, bytes]:
-        """All of its lines, from one blank line to the next, but for any mark of a document."""
+        """Return a sentence's first line number and its lines between blank lines, without any document mark."""
         first, stop = self.corpus.starts[sentence : sentence + 2].tolist()
         top = self.data.rfind(b"\n", 0, self.fields[first, 0, 0]) + 1
         line = int(self.corpus.lines[first])
-        while top and _is_of_a_sentence(self.data[(above := self.data.rfind(b"\n", 0, top - 1) + 1) : top]):
+        while top and _belongs_to_sentence(self.data[(above := self.data.rfind(b"\n", 0, top - 1) + 1) : top]):
             top, line = above, line - 1
         end = self.data.index(b"\n", self.fields[stop - 1, -1, 0]) + 1
-        while _is_of_a_sentence(self.data[end : (below := self.data.find(b"\n", end) + 1)]):
+        while _belongs_to_sentence(self.data[end : (below := self.data.find(b"\n", end) + 1)]):
             end = below
         return line, self.data[top:end] + b"\n"
 
     def spliced(self, edits: dict[int, Column]) -> bytes:
-        """With some columns replaced. The one after the last is the end of the line."""
+        """Return the bytes with some columns replaced. The index after the last column is the end of the line."""
         if not self.corpus.tokens or not edits:
             return self.data
         targets = sorted(edits)
@@ -57,10 +59,12 @@ class ScannedBlock(Block):
 
 @dataclass(frozen=True)
 class Scanner:
+    """Parses column data into a `ScannedBlock` with the `scan` kernel."""
+
     width: int
     tabs: bool
     has_ids: bool  # as in CoNLL-U, where ranges and empty nodes are not tokens
-    misfit: Callable[[str, int, str], DataError]  # from a line, its count of cells and its place
+    misfit: Callable[[str, int, str], DataError]  # makes the error from a bad line, its cell count and its place
     comments: bytes = b""  # a pattern for whole lines between sentences that could pass for tokens
     spare: int = kernels.REFUSED
 
@@ -94,7 +98,7 @@ class Scanner:
 
 
 def whole_sentences(pieces: LineRuns, source: str, last_end: Callable[[bytes], int] | None = None) -> LineRuns:
-    """Cut pieces after their last blank line, or at their `last_end` of a sentence, carrying the rest over."""
+    """Yield pieces cut after their last blank line, or where `last_end` says, carrying the rest over."""
     held: list[bytes] = []
     held_line = size = 0
     for line, data in pieces:
@@ -113,7 +117,7 @@ def whole_sentences(pieces: LineRuns, source: str, last_end: Callable[[bytes], i
         yield held_line, b"".join(held)
 
 
-def _is_of_a_sentence(line: bytes) -> bool:
+def _belongs_to_sentence(line: bytes) -> bool:
     return bool(line.strip(b" \t\n")) and not line.lstrip().startswith(kernels.DOCUMENT_MARK.encode())
 
 

@@ -1,4 +1,4 @@
-"""Segmented text: a sentence a line, with spaces between its words. Tokens are characters, and spans are words."""
+"""Reads and writes segmented text: a sentence a line, with spaces between words."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -26,7 +26,10 @@ _CHARACTERS = Rules("code points", "lines")
 
 
 class Segmented(Format):
-    """It cannot be told from text that is split on spaces, except by the model that is to read it."""
+    """Reads segmented text with characters as tokens and words as spans.
+
+    It looks like any text that is split on spaces, so it is detected only when the model was trained on it.
+    """
 
     name = "segmented"
     is_writable = writes_text = labels_mark_words = True
@@ -64,7 +67,7 @@ class Segmented(Format):
         return "".join(line + "\n" for line in lines).encode()
 
     def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> Tagged:
-        """Its own lines come back one for one, blank ones too."""
+        """Write the predicted words. Segmented input comes back line for line, blank lines included."""
         corpus = block.corpus
         if corpus.schema.format != self.name or block.passages is None:
             return super().tagged(block, prediction, losses)
@@ -74,7 +77,7 @@ class Segmented(Format):
 
 
 def as_words(block: Block, prediction: Prediction) -> Draft:
-    """The words that a segmenter found, as tokens without labels."""
+    """Return the words that a segmenter found, as tokens without labels."""
     corpus, characters = block.corpus, block.corpus.words.strings()
     edges = np.union1d(prediction.spans(corpus.starts)[:, :2], corpus.starts)
     words = Column.of("".join(characters[first:end]) for first, end in pairwise(edges.tolist()))
@@ -93,6 +96,6 @@ def as_words(block: Block, prediction: Prediction) -> Draft:
 
 
 def words_marked(block: Block) -> Draft:
-    """The words that one of this format's own blocks has."""
+    """Return the words that the labels of a block of segmented text mark, as tokens without labels."""
     labels = block.corpus.labels
     return as_words(block, Prediction(labels.values, labels.ids[None], SpanLabels(labels.values)))

@@ -1,4 +1,4 @@
-"""CSV and TSV with a token in each row: a title, a header, padded rows, sentence numbers."""
+"""Reads and writes CSV and TSV with a token in each row, and any title, header, padding or sentence numbers."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -29,15 +29,17 @@ class SheetBlock(Block):
 
 
 class Sheet(Format):
+    """Reads and writes a spreadsheet's export with a token in each row."""
+
     has_separator = has_positions = is_writable = True
     can_be_cut = False  # a quoted cell may hold a line break
 
     def __init__(self, name: str, separators: str) -> None:
-        """The first of the separators is the one that is written."""
+        """Accept any of the `separators` when reading, and write the first."""
         self.name, self._separators = name, separators
 
     def recognise(self, opening: Opening) -> Layout | None:
-        """Finds a sheet with any separator, since they compete."""
+        """Recognise a sheet with any separator, not only this format's, since the best fit among them must win."""
         return sheet_layout(opening, "\t,; ")
 
     def layout(self, opening: Opening) -> Layout:
@@ -73,9 +75,9 @@ class Sheet(Format):
 
 
 def _whole_sentences(pieces: LineRuns, layout: Layout, source: str) -> LineRuns:
-    """Cut pieces where their last sentence begins or a blank row ends it, carrying the rest over."""
+    """Yield pieces cut where their last sentence begins or a blank row ends it, carrying the rest over."""
     held: list[tuple[int, str]] = []
-    size, sentences = 0, _Sentences(layout)
+    size, sentences = 0, _SentenceTracker(layout)
 
     def text_of(rows: list[tuple[int, str]]) -> tuple[int, bytes]:
         return rows[0][0], "".join(text + "\n" for _, text in rows).encode()
@@ -99,7 +101,7 @@ def _whole_sentences(pieces: LineRuns, layout: Layout, source: str) -> LineRuns:
 
 
 def _parse(line: int, data: bytes, layout: Layout, schema: Schema, source: str) -> SheetBlock:
-    found, sentences, skipped = Rows(schema, source), _Sentences(layout), Counter[str]()
+    found, sentences, skipped = Rows(schema, source), _SentenceTracker(layout), Counter[str]()
     size = layout.width + (layout.sentence is not None)
     rows: list[tuple[str, list[str]]] = []
     tokens: list[list[str]] = []
@@ -148,7 +150,7 @@ def _check_row(values: list[str], text: str, schema: Schema, where: str) -> None
         raise DataError(f"the word is empty: {quote(text)}", "Fill it in, or clear the whole row.", where)
 
 
-class _Sentences:
+class _SentenceTracker:
     """Follows a sentence-number column, filled on every row or only on each sentence's first."""
 
     def __init__(self, layout: Layout) -> None:

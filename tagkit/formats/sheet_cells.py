@@ -1,4 +1,4 @@
-"""Cells as spreadsheets save them: in quotes where need be, and never as a formula."""
+"""Reads and writes cells as spreadsheets save them: in quotes where need be, and never as a formula."""
 
 import csv
 import re
@@ -21,7 +21,7 @@ def as_text(cell: str) -> str:
 
 
 def split_row(line: str, layout: Layout) -> list[str] | None:
-    """A line's cells, or None if its quotes do not pair up."""
+    """Split a line into its cells. Return None if its quotes do not pair up."""
     if '"' not in line or not layout.quoted:
         cells = line.split(layout.separator)
     elif layout.separator == "\t":  # tab-separated files often hold a bare quotation mark as a token
@@ -39,6 +39,8 @@ def split_row(line: str, layout: Layout) -> list[str] | None:
 
 
 def write_rows(rows: Iterable[Sequence[str]], separator: str) -> bytes:
+    """Encode the rows as lines, quoting cells where needed and marking formulas as text."""
+
     def written(cell: str) -> str:
         cell = as_text(cell)
         # Either separator is quoted, since a spreadsheet splits on whichever its language prefers.
@@ -48,7 +50,7 @@ def write_rows(rows: Iterable[Sequence[str]], separator: str) -> bytes:
 
 
 def rows_of(pieces: LineRuns, layout: Layout) -> Iterator[list[SheetRow]]:
-    """The rows that each piece completes. A quoted cell, such as a note, may run over several lines."""
+    """Yield the rows that each piece completes. A quoted cell, such as a note, may run over several lines."""
     unclosed: list[tuple[int, str]] = []
     for piece in pieces:
         rows: list[SheetRow] = []
@@ -68,5 +70,6 @@ def rows_of(pieces: LineRuns, layout: Layout) -> Iterator[list[SheetRow]]:
 
 
 def unpaired(text: str, where: str) -> DataError:
+    """Return the error for a line whose quotes do not pair up."""
     remedy = 'A quotation mark as a token is written """" in CSV, and a word or label cannot span lines.'
     return DataError(f"the quotes do not pair up on this line: {quote(text)}", remedy, where)

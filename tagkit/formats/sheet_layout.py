@@ -20,13 +20,13 @@ _SENTENCE_NUMBER = re.compile(r"(sent(ence)?\W*)?[0-9]+", re.IGNORECASE)
 
 
 def sheet_layout(opening: Opening, separators: str, forced: bool = False) -> Layout | None:
-    """None if this is a plain column file. With `forced`, it is known not to be."""
+    """Return the layout for the best separator, or None for a plain column file. `forced` rules out the latter."""
     options, rows = opening.options, opening.rows
     forced = forced or options.separator in ("comma", "semicolon")
     found: list[tuple[tuple[bool, float, int], Layout]] = []
     for separator in SEPARATORS[options.separator] if options.separator else separators:
         layout = Layout("tsv" if separator == "\t" else "csv", separator, quoted=separator != " ")
-        cells = [_filled(split_row(text, layout) or []) for _, text in rows]
+        cells = [_trim_empty_cells(split_row(text, layout) or []) for _, text in rows]
         header = _find_header(cells, options, separator)
         body = cells[(header or 0) :]
         width, share = Counter(map(len, body)).most_common(1)[0]
@@ -44,14 +44,14 @@ def sheet_layout(opening: Opening, separators: str, forced: bool = False) -> Lay
     return max(found, key=lambda candidate: candidate[0])[1] if found else None
 
 
-def _filled(cells: list[str]) -> list[str]:
+def _trim_empty_cells(cells: list[str]) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
 def _find_header(cells: list[list[str]], options: ReadOptions, separator: str) -> int | None:
-    """A row that names both a word column and another; "word" alone is just a word."""
+    """Return the header's row, or None. A header names a word column and another; "word" alone is just a word."""
     wanted = options.header
     given = [str(name).lower() for name in (options.word, options.label, options.sentence) if name]
     given = [name for name in given if not re.fullmatch(r"[-+\d]+", name)]
@@ -76,7 +76,7 @@ def _find_header(cells: list[list[str]], options: ReadOptions, separator: str) -
 
 
 def _is_comment_row(row: list[str], below: list[list[str]], separator: str) -> bool:
-    """A comment may speak of words and tags. A header may open with # too, but then the rows are as wide as it is."""
+    """Return whether a row is a comment, which may mention words and tags. A # header is as wide as the rows."""
     if not row or not row[0].startswith("#"):
         return False
     tokens = [cells for cells in below if cells and not cells[0].startswith("#")]
@@ -85,7 +85,7 @@ def _is_comment_row(row: list[str], below: list[list[str]], separator: str) -> b
 
 
 def _heads_sentence_numbers(cells: list[list[str]]) -> bool:
-    """In any language, a row is a header if it has words where every other row has its sentence's number."""
+    """Return whether the first row has a word where the others have sentence numbers: a header, in any language."""
     firsts = [row[0] for row in cells[1:] if row]
     if len(cells[0]) < 3 or len(firsts) < 3 or re.search(r"\d|^#|^$", cells[0][0]):
         return False
@@ -93,6 +93,7 @@ def _heads_sentence_numbers(cells: list[list[str]]) -> bool:
 
 
 def _reads_as_table(rows: list[NumberedLine], cells: list[list[str]], separator: str, need: Need) -> bool:
+    """Return whether rows without a header look like a spreadsheet's export, and not plain columns or text."""
     texts = [text for (_, text), row in zip(rows, cells, strict=True) if row]
     body = [row for row in cells if row]
     if separator == " " or not body:
@@ -117,6 +118,7 @@ def _reads_as_table(rows: list[NumberedLine], cells: list[list[str]], separator:
 
 
 def _numbered_on_first_rows(body: list[list[str]]) -> bool:
+    """Return whether the first column has a sentence number on each sentence's first row only."""
     firsts = [row[0] for row in body]
     filled = [cell for cell in firsts if cell]
     even = len({len(row) for row in body}) == 1 and len(body[0]) > 2

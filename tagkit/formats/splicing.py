@@ -11,7 +11,7 @@ from tagkit.runtime.lazy import run_sized
 
 
 def spliced(data: bytes, cuts: Ids, columns: Sequence[Column]) -> bytes:
-    """`data` with the byte ranges cuts [T, columns, 2] replaced by each token's strings."""
+    """Return `data` with the byte ranges cuts [T, columns, 2] replaced by each token's strings."""
     strings = [value.encode() for column in columns for value in column.values]
     table, base = np.empty((len(cuts), len(columns)), np.int32), 0
     for place, column in enumerate(columns):
@@ -28,7 +28,7 @@ def spliced(data: bytes, cuts: Ids, columns: Sequence[Column]) -> bytes:
 def column_text(
     columns: Sequence[Column], starts: Int64s, separator: str, endings: Sequence[str] = ("\n", "\n\n")
 ) -> bytes:
-    """A row for each token. `endings` are what follows a row within a sentence, and its last row."""
+    """Write a row for each token. `endings` are what follows a row within a sentence, and its last row."""
     tokens = int(starts[-1])
     if not tokens:
         return b""

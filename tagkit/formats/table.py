@@ -1,4 +1,4 @@
-"""The table of formats. No code outside this package asks for a format by its name, unless the user did."""
+"""Lists the formats and detects a file's. No code outside this package names a format, unless the user did."""
 
 import copyreg
 from collections.abc import Iterable
@@ -73,6 +73,7 @@ DEFAULT = FORMATS[Columns.name]
 
 
 def format_named(name: str) -> Format:
+    """Return the format with this name, or raise `UsageError`."""
     if name not in FORMATS:
         raise UsageError(f"there is no format called {name!r}", choose_from(name, FORMATS))
     return FORMATS[name]
@@ -83,8 +84,9 @@ for _form in _TABLE:  # a format is pickled as its name, so that each process ha
 
 
 def find_layout(opening: Opening) -> Layout:
+    """Return a file's layout, detecting its format unless the user or the model fixes that."""
     known = _known_format(opening)
-    layout = known.layout(opening) if known else _recognised(opening)
+    layout = known.layout(opening) if known else _detect_layout(opening)
     if opening.stream.table and FORMATS[layout.format].is_lines:
         raise DataError("this is a Parquet or Arrow file, not text", "Drop --format.", opening.source)
     if opening.options.characters and not known and not FORMATS[layout.format].has_text:
@@ -100,7 +102,7 @@ def find_layout(opening: Opening) -> Layout:
 
 
 def files_read(sources: Iterable[str]) -> list[str | Path]:
-    """The inputs, and the files that are read along with them."""
+    """Return the inputs, and the files that are read along with them."""
     named = list(sources)
     return [*named, *(file for source in named for form in _TABLE for file in form.related_files(Path(source)))]
 
@@ -114,8 +116,8 @@ def _known_format(opening: Opening) -> Format | None:
     return None
 
 
-def _recognised(opening: Opening) -> Layout:
-    """Every format sees the first line before any sees more, so that a pipe is answered as soon as it can be."""
+def _detect_layout(opening: Opening) -> Layout:
+    """Detect the layout. Every format sees the first line before any sees more, so that a pipe is answered early."""
     for form in _TABLE:
         if layout := form.recognise_source(opening):
             return layout

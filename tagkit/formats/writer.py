@@ -1,4 +1,4 @@
-"""The one route to output, for a corpus or a prediction in any format."""
+"""Writes a corpus or a prediction in any format. All output goes this way."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -13,7 +13,7 @@ Output = Iterator[bytes | FilePart]
 
 
 class Writer:
-    """Call `pieces` with each part of one output, in order, and then `close`."""
+    """Assembles one output from its parts. Call `pieces` with each part, in order, and then `close`."""
 
     def __init__(
         self,
@@ -22,7 +22,7 @@ class Writer:
         losses: Losses | None = None,
         frame: Frame | None = None,
     ) -> None:
-        """`columns` picks and orders what is written. By default that is all the format has room for."""
+        """Start an output. `columns` picks and orders what is written; by default, all the format has room for."""
         self.format = format_named(form) if isinstance(form, str) else form
         self.losses = losses or Losses()
         self._columns = columns
@@ -31,7 +31,7 @@ class Writer:
         self._ending = b""
 
     def pieces(self, part: Draft | bytes | list[FilePart]) -> Output:
-        """Bytes and files are already in the format."""
+        """Yield the output for one part. A draft is formatted here; bytes and files are already in the format."""
         if isinstance(part, list):
             yield from part
             return
@@ -48,15 +48,16 @@ class Writer:
             self._ending = (self._ending + part[-2:])[-2:]
 
     def gap(self) -> Output:
-        """What keeps the last sentence of one file from running into the first of the next."""
+        """Yield a blank line if needed to keep one file's last sentence from running into the next file's first."""
         if self.format.has_blank_lines and self._ending not in (b"", b"\n\n"):
             yield from self.pieces(b"\n")
 
     def close(self) -> Output:
+        """Yield what ends the output, such as a JSON array's closing bracket."""
         yield self._frame.closing if self._ending else self._frame.opening + self._frame.closing
 
     def write(self, corpus: Corpus) -> bytes:
-        """The same as `pieces`, for a format whose output is plain lines."""
+        """Return the `pieces` of a corpus joined together, for a format whose output is plain lines."""
         return b"".join(piece for piece in self.pieces(Draft(corpus)) if isinstance(piece, bytes))
 
     def _export(self, draft: Draft) -> Export:

@@ -25,6 +25,8 @@ log = logging.getLogger("tagkit")
 
 @dataclass(frozen=True)
 class Conversion:
+    """Holds the options of a conversion: the target format and scheme, whether to repair, and the columns."""
+
     to: str | None = None
     scheme: str | None = None
     repair: bool = False
@@ -32,6 +34,7 @@ class Conversion:
 
 
 def convert(reader: Reader, wanted: Conversion) -> tuple[list[bytes | FilePart], Losses]:
+    """Convert all that the reader has. Return the pieces of the output, and what was lost."""
     blocks, source, losses = list(reader.blocks()), reader.parser.format, Losses()
     reader.report_notes()
     if not blocks:
@@ -39,12 +42,12 @@ def convert(reader: Reader, wanted: Conversion) -> tuple[list[bytes | FilePart],
     corpus = Corpus.concatenate([block.corpus for block in blocks])
     labels = None
     if corpus.tokens and (wanted.scheme or wanted.repair):
-        labels = _rewritten(corpus, wanted)
+        labels = _convert_labels(corpus, wanted)
     elif corpus.schema.label_names:
         labels = corpus.labels
 
     in_kind = wanted.to in (None, source.name) and not wanted.columns
-    if in_kind and (parts := _in_place(source, blocks, labels, losses)) is not None:
+    if in_kind and (parts := _relabel_in_place(source, blocks, labels, losses)) is not None:
         writer = Writer(source, frame=source.frame(reader.layout))
         return [*chain.from_iterable(map(writer.pieces, parts)), *writer.close()], losses
 
@@ -60,8 +63,8 @@ def convert(reader: Reader, wanted: Conversion) -> tuple[list[bytes | FilePart],
     return [*writer.pieces(draft), *writer.close()], losses
 
 
-def _in_place(form: Format, blocks: list[Block], labels: Column | None, losses: Losses) -> list[bytes] | None:
-    """The file as it was but for its labels, if its format can do that."""
+def _relabel_in_place(form: Format, blocks: list[Block], labels: Column | None, losses: Losses) -> list[bytes] | None:
+    """Return the blocks as they were written but for their labels, or None if the format cannot do that."""
     pieces, done = [], 0
     for block in blocks:
         own = None if labels is None else labels.take(np.arange(done, done + block.corpus.tokens))
@@ -72,8 +75,8 @@ def _in_place(form: Format, blocks: list[Block], labels: Column | None, losses: 
     return pieces
 
 
-def _rewritten(corpus: Corpus, wanted: Conversion) -> Column:
-    """A scheme that is asked for is written in the usual way, as B-LOC."""
+def _convert_labels(corpus: Corpus, wanted: Conversion) -> Column:
+    """Return the labels repaired or in the wanted scheme. A scheme that is asked for is spelled as in B-LOC."""
     labels = corpus.labels
     current = detect_scheme(labels, corpus.starts)
     if current is None and labels.values == [OUTSIDE]:

@@ -5,7 +5,7 @@ from tagkit.runtime.text_stream import Source, TextStream, numbered_lines
 
 
 def read_dictionary(source: Source, encoding: str | None = None) -> dict[str, list[str]]:
-    """Lines for the same word add up, so a file of words and labels is a dictionary too."""
+    """Return the labels allowed for each word. Lines for one word add up, so a file of words and labels will do."""
     stream, entries = TextStream(source, encoding), dict[str, dict[str, None]]()
     for piece in stream:
         for number, text in numbered_lines(*piece):

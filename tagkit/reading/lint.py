@@ -20,6 +20,8 @@ MOST_LABELS_COMPARED = 1000
 
 @dataclass(frozen=True)
 class DataWarning:
+    """Describes a likely mistake in the data, and where it is."""
+
     kind: str
     where: str
     message: str
@@ -30,7 +32,7 @@ class DataWarning:
 
 
 def label_problems(corpus: Corpus, unlabelled: str | None = None) -> list[DataWarning]:
-    """Labels that look like slips for other labels, and signs that a spreadsheet was read as plain columns."""
+    """Find labels that look like typos or are missing, and signs that a spreadsheet was read as plain columns."""
     labels = corpus.labels
     if len(labels.values) > MOST_LABELS_COMPARED:
         return []
@@ -38,7 +40,7 @@ def label_problems(corpus: Corpus, unlabelled: str | None = None) -> list[DataWa
     scheme = detect_scheme(labels, corpus.starts)
     spans = scheme is not None and scheme.spelling == USUAL and OUTSIDE in counts
     problems = []
-    for label, likely in _slips(counts, spans):
+    for label, likely in _likely_typos(counts, spans):
         used = count(counts[label], "time")
         message = f"the label {quote(label)} ({used}) is probably meant to be {quote(likely)}"
         problems.append(DataWarning("label typo", corpus.where_first(labels, label), message))
@@ -56,7 +58,7 @@ def label_problems(corpus: Corpus, unlabelled: str | None = None) -> list[DataWa
 
 
 def quoting_problems(corpus: Corpus) -> list[DataWarning]:
-    """Published corpora have these too, so only `check` lists them."""
+    """Find a spreadsheet's escaped quotation mark as a token. Only `check` asks, as published corpora have them."""
     words = corpus.words
     if not FORMATS[corpus.schema.format].has_blank_lines or '""""' not in words.values or '"' in words.values:
         return []
@@ -65,12 +67,15 @@ def quoting_problems(corpus: Corpus) -> list[DataWarning]:
 
 
 def blank_label_remedy(labels: list[str]) -> str:
+    """Return advice on what to do about tokens that have no label."""
     if OUTSIDE not in labels and any(len(label) > 1 and USUAL.split(label) for label in labels):
         return "Write O for a token that is outside every span."
     return "Fill it in, choose another column with --label, or pass --unlabelled '' to learn around it."
 
 
-def _slips(counts: dict[str, int], spans: bool) -> Iterator[tuple[str, str]]:
+def _likely_typos(counts: dict[str, int], spans: bool) -> Iterator[tuple[str, str]]:
+    """Yield each label that looks like a typo, with the label that was probably meant."""
+
     def loose(label: str) -> str:
         plain = label.strip("\u00a0\u200b\ufeff ").upper().replace("\u2013", "-").replace("\u2212", "-")
         return plain.replace("_", "-").replace(" ", "-") if plain != "0" or not spans else OUTSIDE
@@ -95,14 +100,16 @@ def _slips(counts: dict[str, int], spans: bool) -> Iterator[tuple[str, str]]:
                 yield label, mended[:2] + same[0]
         elif kinds[label]:
             near = [
-                kind for kind in sorted(uses) if uses[kind] >= 20 * uses[kinds[label]] and _one_slip(kind, kinds[label])
+                kind
+                for kind in sorted(uses)
+                if uses[kind] >= 20 * uses[kinds[label]] and _differ_by_one_typo(kind, kinds[label])
             ]
             if near:
                 yield label, label[:2] + near[0]
 
 
-def _one_slip(right: str, typed: str) -> bool:
-    """Whether two names of some length differ by case, or by one letter added, dropped or swapped with the next."""
+def _differ_by_one_typo(right: str, typed: str) -> bool:
+    """Return whether two names differ by case or, if not short, by one letter added, dropped or transposed."""
     if right.upper() == typed.upper():
         return True
     shorter, longer = sorted((right, typed), key=len)
@@ -113,6 +120,7 @@ def _one_slip(right: str, typed: str) -> bool:
 
 
 def ill_formed_spans(corpus: Corpus, scheme: Scheme) -> list[DataWarning]:
+    """Return an error for each span that breaks the scheme's rules."""
     labels = corpus.labels
     reading = SpanLabels(labels.values, scheme)
     spans = reading.spans(labels.ids, corpus.starts)
@@ -125,6 +133,7 @@ def ill_formed_spans(corpus: Corpus, scheme: Scheme) -> list[DataWarning]:
 
 
 def unseen_labels(training: Corpus, other: Corpus) -> list[DataWarning]:
+    """Return a warning for each label of `other` that is not in the training corpus."""
     missing = sorted(set(other.labels.values) - set(training.labels.values))
     return [
         DataWarning(
@@ -137,7 +146,7 @@ def unseen_labels(training: Corpus, other: Corpus) -> list[DataWarning]:
 
 
 def repeated_sentences(corpora: Sequence[Corpus]) -> list[DataWarning]:
-    """Sentences that are in more than one file, or that are repeated with other labels."""
+    """Find sentences that are in more than one file, or that are repeated with other labels."""
     words = Column.concatenate([corpus.words.normalised() for corpus in corpora]).ids
     labels = Column.concatenate([corpus.labels if corpus.schema.label else corpus.words for corpus in corpora]).ids
     seen: dict[bytes, tuple[Corpus, int, int]] = {}

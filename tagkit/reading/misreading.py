@@ -1,4 +1,4 @@
-"""Signs that a file was not read as its author meant, though it was read without error."""
+"""Finds signs that a file was not read as its author meant, though it was read without error."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -26,7 +26,7 @@ LOOKED_AT = 200  # sentences, for signs that hold for all of them or for none
 
 
 def tags_beside_spans(corpus: Corpus) -> Iterator[DataWarning]:
-    """Plain tags that have been through an annotation tool come back as spans of one token."""
+    """Warn if one file has a plain tag X and another B-X, as when an annotation tool returns tags as spans."""
     labels, firsts = corpus.labels, [first for _, first in corpus.sources]
     if not any(f"B-{label}" in labels.values for label in labels.values):
         return
@@ -41,6 +41,7 @@ def tags_beside_spans(corpus: Corpus) -> Iterator[DataWarning]:
 
 
 def word_problems(corpus: Corpus) -> Iterator[DataWarning]:
+    """Warn if the words look like token numbers, whole sentences or comments."""
     if corpus.attributes or not corpus.tokens:
         return
     head = corpus.select(np.arange(min(len(corpus), LOOKED_AT)))
@@ -62,6 +63,7 @@ def word_problems(corpus: Corpus) -> Iterator[DataWarning]:
 
 
 def constant_label(corpus: Corpus) -> Iterator[DataWarning]:
+    """Warn if every token has the same label, which suggests the wrong column."""
     if len(corpus.labels.values) == 1 and corpus.tokens > 1:
         column = "+".join(map(corpus.schema.name_of, corpus.schema.label))
         remedy = f"if column {column} is not the labels, pass --label"
@@ -70,7 +72,7 @@ def constant_label(corpus: Corpus) -> Iterator[DataWarning]:
 
 
 def numbers_as_labels(labels: Column) -> str | None:
-    """A note, since numbers are fine as plain tags."""
+    """Return a note if all the labels are numbers. It is not a warning, since numbers are fine as plain tags."""
     if len(labels.values) > 1 and all(value.isdecimal() for value in labels.values):
         return "the labels are numbers, and so plain tags; if they stand for spans, give their names with --label-names"
     return None
@@ -79,7 +81,7 @@ def numbers_as_labels(labels: Column) -> str | None:
 def stray_labels(
     corpus: Corpus, labels: Column, scheme: Scheme, side: str = "label", most: int | None = MOST_STRAYS
 ) -> Iterator[DataWarning]:
-    """`labels` are for the corpus's tokens, and `side` is what to call one."""
+    """Report labels that do not fit the scheme. `labels` are for the corpus's tokens; `side` is what to call one."""
     counts = dict(zip(labels.values, labels.counts().tolist(), strict=True))
     strays = [label for label in SpanLabels(labels.values, scheme).strays if counts[label]]
     for label in strays[:most]:
@@ -91,7 +93,7 @@ def stray_labels(
 
 
 def with_useful_features(corpus: Corpus) -> Corpus:
-    """Without the feature columns that say nothing or that are the answer, unless the user chose them."""
+    """Drop the feature columns that are constant or that copy the labels, unless the user chose them."""
     schema = corpus.schema
     if not corpus.tokens or not schema.label or FORMATS[schema.format].has_standard_columns:
         return corpus
@@ -102,7 +104,7 @@ def with_useful_features(corpus: Corpus) -> Corpus:
             kept.append(column)
         elif len(cells.values) == 1 and corpus.tokens > 1:
             reasons[column] = f"it holds only {quote(cells[0])}"
-        elif _agreement(cells, corpus.labels) >= COPY_AGREEMENT or _renames(cells, corpus.labels):
+        elif _agreement(cells, corpus.labels) >= COPY_AGREEMENT or _is_renamed_labels(cells, corpus.labels):
             reasons[column] = "it is a copy of the labels"
         else:
             kept.append(column)
@@ -114,13 +116,13 @@ def with_useful_features(corpus: Corpus) -> Corpus:
 
 
 def answers_among(corpus: Corpus, columns: Sequence[int]) -> Iterator[DataWarning]:
-    """Those of the columns that a model reads which give its labels away."""
+    """Warn of each of the `columns` that a model reads which gives the labels away."""
     schema = corpus.schema
     for column in columns:
         if column == schema.word or schema.reasons[column:][:1] == (GIVEN.format("--features"),):
             continue
         cells = corpus.columns[column]
-        if _has_same_names(cells, corpus.labels) or _renames(cells, corpus.labels):
+        if _has_same_names(cells, corpus.labels) or _is_renamed_labels(cells, corpus.labels):
             message = (
                 f"column {schema.name_of(column)} is read as a feature, but repeats the labels, at least in part; "
                 "if it holds answers or old predictions, leave it out with --features"
@@ -129,7 +131,7 @@ def answers_among(corpus: Corpus, columns: Sequence[int]) -> Iterator[DataWarnin
 
 
 def tagging_problems(corpus: Corpus, trained: Schema, needed: list[int], labels: set[str]) -> Iterator[DataWarning]:
-    """In the first block of text for a model that reads the `needed` columns."""
+    """Warn of signs of misreading in the first block of text to tag, for a model that reads the `needed` columns."""
     if not corpus.tokens:
         return
     yield from word_problems(corpus)
@@ -151,24 +153,25 @@ def tagging_problems(corpus: Corpus, trained: Schema, needed: list[int], labels:
 
 
 def _share_among(cells: Column, names: set[str]) -> float:
+    """Return the share of tokens whose cell is one of the names."""
     return float(cells.counts()[[value in names for value in cells.values]].sum() / len(cells))
 
 
 def _agreement(cells: Column, labels: Column) -> float:
-    """The share of tokens where they are the same, among those where either is not the commonest label."""
+    """Return the share of tokens whose cell equals the label, among those where either is not the commonest label."""
     own, commonest = cells.numbered(labels.values), labels.counts().argmax()
     telling = (own != commonest) | (labels.ids != commonest)
     return float((own == labels.ids)[telling].mean()) if telling.any() else 0.0
 
 
 def _has_same_names(cells: Column, labels: Column) -> bool:
-    """Numbers are no evidence, and nor is one name, since many kinds of span share O."""
+    """Return whether the column uses the labels' names. Numbers are no evidence, nor is one name, such as O."""
     shared = {value for value in set(cells.values) & set(labels.values) if not value.isdecimal()}
     return len(shared) >= max(SHARED_NAMES * min(len(cells.values), len(labels.values)), 2)
 
 
-def _renames(cells: Column, labels: Column) -> bool:
-    """Whether the column is the labels under other names, such as their numbers."""
+def _is_renamed_labels(cells: Column, labels: Column) -> bool:
+    """Return whether the column is the labels under other names, such as their numbers."""
     size = len(labels.values)
     if len(cells.values) != size or size < 3 or len(cells) < TOKENS_PER_VALUE * size:
         return False

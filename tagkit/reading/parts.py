@@ -18,11 +18,13 @@ _UP_TO_A_BLANK_LINE = re.compile(rb"(?:.*\n)?[ \t]*\r*\n", re.DOTALL)
 
 @dataclass(frozen=True)
 class Part:
+    """Describes a part of a file, with all that a worker needs to read it."""
+
     parser: Parser
     path: Path
     size: int  # of the whole file
     encoding: str
-    span: tuple[int, int] | None = None  # of bytes; None for the whole file
+    span: tuple[int, int] | None = None  # a range of bytes; None for the whole file
     line: int = 1
 
     @property
@@ -30,6 +32,7 @@ class Part:
         return self.span[1] - self.span[0] if self.span else self.size
 
     def chunks(self) -> Iterator[Chunk]:
+        """Yield the part's chunks, after checking that the file here has the expected size."""
         try:
             with self.path.open("rb") as file:
                 if os.fstat(file.fileno()).st_size != self.size:
@@ -43,14 +46,14 @@ class Part:
 
 
 def can_be_cut(reader: Reader) -> bool:
-    """Whether a line feed's byte always ends a line, and a line is never inside a quoted cell."""
+    """Return whether the file can be cut by bytes: a line feed always ends a line, and never lies in a quoted cell."""
     stream = reader.stream
     plain = not stream.compression and extends_ascii(stream.encoding.removesuffix("-sig"))
     return plain and reader.parser.format.can_be_cut and stream.path is not None
 
 
 def parts_of(reader: Reader, size: int) -> Iterator[Part]:
-    """Runs of whole sentences, of about `size` bytes; or the whole file, if it cannot be cut."""
+    """Yield parts of whole sentences, of about `size` bytes; or the whole file, if it cannot be cut."""
     path, encoding = reader.stream.path, reader.stream.encoding.removesuffix("-sig")
     if not reader.parser.format.is_lines:
         remedy = "Write it as columns with `tagkit convert`, and give them that."

@@ -1,4 +1,4 @@
-"""Public corpora, pinned to a commit and a checksum, and how to fetch them."""
+"""Lists public corpora, each pinned to a commit and a checksum, and fetches them."""
 
 import hashlib
 from dataclasses import dataclass
@@ -14,6 +14,8 @@ MOST_BYTES = 100 << 20
 
 @dataclass(frozen=True)
 class PublicCorpus:
+    """Describes a public corpus: its credit, licence, location and files."""
+
     about: str
     credit: str
     licence: str
@@ -146,12 +148,16 @@ CORPORA = {
 
 
 def is_present(name: str, file: str, folder: Path) -> bool:
+    """Return whether the corpus's file is in the folder, with the right checksum."""
     path = folder / name / file
     return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == CORPORA[name].checksums[file]
 
 
 def fetch(name: str, file: str, folder: Path, mirror: str | None = None) -> None:
-    """A mirror, which is an address or a folder, holds NAME/FILE; or else it copies the host's whole paths."""
+    """Download one file of a corpus, verify its checksum, and save it as folder/NAME/FILE.
+
+    A mirror, which is a URL or a folder, holds either NAME/FILE or the host's whole paths.
+    """
     corpus = CORPORA[name]
     addresses = [f"{HOST}/{corpus.location}/{file}"]
     if mirror:
@@ -167,6 +173,7 @@ def fetch(name: str, file: str, folder: Path, mirror: str | None = None) -> None
 
 
 def _download(addresses: list[str]) -> tuple[str, bytes]:
+    """Return the first address that answers, and its content."""
     from http.client import HTTPException
     from urllib.request import urlopen
 

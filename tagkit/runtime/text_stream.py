@@ -55,10 +55,10 @@ _JOINED_MARK = re.compile(rb"^\xef\xbb\xbf(?![ \t])", re.MULTILINE)  # left wher
 
 
 class TextStream:
-    """Iterating gives (number of the first line, lines) for each piece of the input, as soon as it arrives."""
+    """Reads a file or pipe as UTF-8, yielding (number of the first line, lines) for each piece as it arrives."""
 
     def __init__(self, source: Source, encoding: str | None = None, name: str = "", line: int = 1) -> None:
-        """`name` and `line` are for a source that is part of a file."""
+        """Prepare to read the source. `name` and `line` are for a source that is part of a file."""
         self._source = source
         self.name = name or name_of(source)
         self.encoding = "utf-8" if encoding is None else _known_encoding(encoding)
@@ -66,18 +66,18 @@ class TextStream:
         self._encoding_given = encoding is not None
         self._line = line
         self.verbatim = False  # whether to leave line ends as they are, for offsets that count them
-        self.takes_tables = False  # whether a Parquet or Arrow file is no error
+        self.takes_tables = False  # whether to accept a Parquet or Arrow file
         self.table: bytes | None = None  # all of such a file, which gives no lines
         self.ends_unbroken = False  # whether the last line feed was added
 
     @property
     def location(self) -> Path | None:
-        """If it has a name, though it may be a folder or a pipe."""
+        """Return the source's path, which may be a folder or a pipe, or None if it has no name."""
         return Path(self._source) if isinstance(self._source, str | os.PathLike) and self._source != "-" else None
 
     @property
     def path(self) -> Path | None:
-        """If it is a file that can be read again."""
+        """Return the source's path if it is a regular file that can be read again, or else None."""
         return self.location if self.location and os.path.isfile(self.location) else None  # noqa: PTH113 (no error for a bad name)
 
     def __iter__(self) -> Iterator[tuple[int, bytes]]:
@@ -89,15 +89,16 @@ class TextStream:
                 cause = f"this line is longer than the limit of {limits.LINE_BYTES >> 20} MB"
                 raise LimitError(cause, "Check that the file is text with line breaks.", self._where())
             if cut:
-                yield self._checked(b"".join([*pending, memoryview(piece)[:cut]]))
+                yield self._check_and_number(b"".join([*pending, memoryview(piece)[:cut]]))
                 pending, size = [], 0
             pending.append(piece[cut:])
             size += len(piece) - cut
         if size:
             self.ends_unbroken = True
-            yield self._checked(b"".join([*pending, b"\n"]))
+            yield self._check_and_number(b"".join([*pending, b"\n"]))
 
-    def _checked(self, lines: bytes) -> tuple[int, bytes]:
+    def _check_and_number(self, lines: bytes) -> tuple[int, bytes]:
+        """Check that the lines are UTF-8 text, and return the first one's number with them, without stray BOMs."""
         if (zero := lines.find(b"\0")) >= 0:
             remedy = "If it is UTF-16 text, pass --encoding utf-16-le or utf-16-be."
             raise DataError("there is a zero byte, so this is not plain text", remedy, self._where(lines[:zero]))
@@ -112,7 +113,8 @@ class TextStream:
         return first, lines
 
     def _unix_text(self) -> Iterator[bytes]:
-        held = b""  # returns at the end of a piece, whose line feed may be in the next
+        """Yield the UTF-8 pieces with every line end turned into a line feed."""
+        held = b""  # carriage returns at the end of a piece, whose line feed may be in the next
         for piece in self._utf8():
             if held or b"\r" in piece:
                 whole = held + piece
@@ -123,6 +125,7 @@ class TextStream:
         yield unix_lines(held)
 
     def _utf8(self) -> Iterator[bytes]:
+        """Yield the input transcoded to UTF-8. A byte-order mark overrides the given encoding."""
         with ExitStack() as stack:
             read = self._open(stack)
             head = _read_past(read, [*_MARKS, b"\0\0"])
@@ -153,7 +156,7 @@ class TextStream:
                 head = read()
 
     def _open(self, stack: ExitStack) -> Callable[[], bytes]:
-        """A function that returns the next uncompressed bytes."""
+        """Open the source, and return a function that reads its next uncompressed bytes."""
         raw = _Prefixed(_opened(self._source, stack))
         raw.head = _read_past(raw.available, list(_MAGIC))
         kind = next((name for magic, name in _MAGIC.items() if raw.head.startswith(magic)), None)
@@ -203,7 +206,7 @@ class TextStream:
 
 
 class _Prefixed(io.RawIOBase):
-    """A stream with its first bytes put back."""
+    """Wraps a stream so that its first bytes can be put back."""
 
     def __init__(self, file: IO[Any]) -> None:
         self.file = file
@@ -211,6 +214,7 @@ class _Prefixed(io.RawIOBase):
         self._ended = False  # a terminal would wait for a second Ctrl-D
 
     def ready(self, patience: float = PAUSE_SECONDS) -> bool:
+        """Return whether more bytes can be read within `patience` seconds."""
         if self.head or not isinstance(self.file, io.FileIO):
             return bool(self.head) or isinstance(self.file, io.BytesIO | io.StringIO)
         try:
@@ -240,16 +244,17 @@ class _Prefixed(io.RawIOBase):
 
 
 def numbered_lines(first: int, data: bytes) -> Iterator[tuple[int, str]]:
+    """Decode whole lines, and number them from `first`."""
     return enumerate(data.decode().split("\n")[:-1], first)
 
 
 def read_text(source: Source, encoding: str | None = None) -> str:
-    """All of a small file, such as a template."""
+    """Read all of a small file, such as a template."""
     return b"".join(lines for _, lines in TextStream(source, encoding)).decode()
 
 
 def read_verbatim(source: Source, encoding: str | None = None) -> str:
-    """All of a file, with its line ends as they are."""
+    """Read all of a file, with its line ends as they are."""
     stream = TextStream(source, encoding)
     stream.verbatim = True
     text = b"".join(lines for _, lines in stream).decode()
@@ -257,13 +262,13 @@ def read_verbatim(source: Source, encoding: str | None = None) -> str:
 
 
 def arriving(source: Source) -> Iterator[bytes]:
-    """Raw bytes, as soon as they come."""
+    """Yield the source's raw bytes as soon as they come."""
     with ExitStack() as stack:
         yield from iter(_Prefixed(_opened(source, stack)).available, b"")
 
 
 def _is_plainly_utf8(head: bytes) -> bool:
-    """Text in another encoding is seldom valid UTF-8 for more than a character or two."""
+    """Return whether the bytes are clearly UTF-8. Other encodings seldom pass for more than a character or two."""
     try:
         text = codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
@@ -272,7 +277,7 @@ def _is_plainly_utf8(head: bytes) -> bool:
 
 
 def extends_ascii(encoding: str) -> bool:
-    """Whether strings can be joined, and cut at zero bytes, after they are encoded."""
+    """Return whether strings in this encoding can be joined, and cut at zero bytes, after they are encoded."""
     probe = "".join(map(chr, range(92)))
     try:
         return probe.encode(encoding, "surrogateescape") == probe.encode() and not codecs.lookup(
@@ -297,12 +302,14 @@ def _opened(source: Any, stack: ExitStack) -> Any:
 
 
 def name_of(source: Source) -> str:
+    """Return what messages call the source."""
     if source == "-":
         return "<stdin>"
     return os.fspath(source) if isinstance(source, str | os.PathLike) else str(getattr(source, "name", "<text>"))
 
 
 def unix_lines(text: bytes) -> bytes:
+    """Turn every kind of line end into a line feed."""
     if b"\r\r\n" in text:
         text = _LINE_END.sub(b"\n", text)
     return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")

@@ -1,4 +1,4 @@
-"""The user's own text, with the place of each token in it."""
+"""Keeps the user's own text, with the place of each token in it."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,10 @@ from tagkit.text.words import CharRange
 
 @dataclass(frozen=True)
 class Passage:
-    """It holds whole sentences. The words of a token such as German "im" share its offsets."""
+    """Holds the text of whole sentences and each token's offsets.
+
+    The words of a multiword token, such as German "im", share its offsets.
+    """
 
     text: str
     offsets: list[CharRange]
@@ -20,7 +23,7 @@ class Passage:
 
 
 def joined(words: Sequence[str], gap: str = " ") -> Passage:
-    """A text for tokens that came without one."""
+    """Make a passage for tokens that came without a text, by joining them with `gap`."""
     offsets, at = [], 0
     for word in words:
         offsets.append((at, at + len(word)))
@@ -29,7 +32,7 @@ def joined(words: Sequence[str], gap: str = " ") -> Passage:
 
 
 def with_firsts(passages: Sequence[Passage]) -> Iterator[tuple[Passage, int]]:
-    """Each with the number of its first token."""
+    """Yield each passage with the index of its first token."""
     first = 0
     for passage in passages:
         yield passage, first
@@ -37,7 +40,7 @@ def with_firsts(passages: Sequence[Passage]) -> Iterator[tuple[Passage, int]]:
 
 
 def by_sentence(passages: Sequence[Passage], starts: Sequence[int]) -> list[Passage]:
-    """A passage for each sentence, which knows where in its document it starts."""
+    """Split the passages into one for each sentence, each recording where in its document it starts."""
     sentences, bounds = [], pairwise(starts)
     for passage, base in with_firsts(passages):
         stop = base

@@ -27,7 +27,7 @@ _OPENERS = frozenset(("The", "This", "That", "These", "It", "He", "She", "They",
 
 
 def sentence_starts(text: str, tokens: Sequence[CharRange]) -> list[int]:
-    """The tokens that open sentences. A single line break is only a space, unless a list's item follows."""
+    """Return the indices of the tokens that open sentences. One line break is a space, unless a list item follows."""
     starts, stop = [0] if tokens else [], -1  # `stop` is the last token that may end a sentence
     for number in range(1, len(tokens)):
         (before, end), (start, after) = tokens[number - 1], tokens[number]
@@ -36,7 +36,7 @@ def sentence_starts(text: str, tokens: Sequence[CharRange]) -> list[int]:
             stop = number - 1
         elif last not in _CLOSERS:
             stop = -1
-        if gap not in ("", " ") and _breaks(gap, text, start, number - starts[-1]):
+        if gap not in ("", " ") and _gap_ends_sentence(gap, text, start, number - starts[-1]):
             opens = True
         elif stop < starts[-1] or word[0] in _SPACED_STOPS or word[0] in _SURE_STOPS or (word in _CLOSERS and not gap):
             opens = False
@@ -50,18 +50,20 @@ def sentence_starts(text: str, tokens: Sequence[CharRange]) -> list[int]:
 
 
 def line_starts(text: str, tokens: Sequence[CharRange]) -> list[int]:
-    """The tokens that open lines."""
+    """Return the indices of the tokens that open lines."""
     broken = (n for n in range(1, len(tokens)) if LINE_BREAK.search(text, tokens[n - 1][1], tokens[n][0]))
     return [0, *broken] if tokens else []
 
 
-def _breaks(gap: str, text: str, start: int, length: int) -> bool:
+def _gap_ends_sentence(gap: str, text: str, start: int, length: int) -> bool:
+    """Return whether the gap is a paragraph break, or a line break before a list item or in an overlong sentence."""
     if not LINE_BREAK.search(gap):
         return False
     return bool(PARAGRAPH_BREAK.search(gap) or _LIST_ITEM.match(text, start)) or length > LONGEST_SENTENCE
 
 
 def _ends_sentence(text: str, tokens: Sequence[CharRange], stop: int, following: str, first: int) -> bool:
+    """Return whether the punctuation at token `stop` ends the sentence that began at token `first`."""
     sign = text[slice(*tokens[stop])]
     if following[0].islower() or following in (",", ";", ":"):
         return False

@@ -1,4 +1,4 @@
-"""The ways to split running text. A model remembers the one that its training text had."""
+"""Defines the ways to split running text. A model remembers the one that its training text had."""
 
 import re
 import unicodedata
@@ -19,19 +19,25 @@ _CLITIC = re.compile(r"(?i)(n['’]t|['’]s)$")
 
 
 class Split(NamedTuple):
+    """Holds one text's tokens and sentence starts."""
+
     tokens: list[CharRange]
     starts: list[int]  # the tokens that open sentences
 
 
 class Splitter(Protocol):
+    """Splits texts into tokens and sentences, by rules or with a trained model."""
+
     def split(self, texts: Sequence[str]) -> list[Split]: ...
 
 
 @dataclass(frozen=True)
 class Rules:
+    """Splits text by one of the TOKEN_RULES and one of the SENTENCE_RULES."""
+
     tokens: str = "words"
     sentences: str = "sentences"
-    hyphens: bool = False  # whether they stay inside words
+    hyphens: bool = False  # whether hyphens stay inside words
     clitics: bool = True  # whether 's and n't are tokens
 
     @property
@@ -48,13 +54,14 @@ class Rules:
         return token_spans(text, self.tokens == "characters", self.hyphens, self.clitics)
 
     def starts_among(self, text: str, tokens: Sequence[CharRange]) -> list[int]:
+        """Return the indices of the tokens that open sentences."""
         if self.sentences == "none":
             return [0] if tokens else []
         return (line_starts if self.sentences == "lines" else sentence_starts)(text, tokens)
 
 
 def rules_like(words: Sequence[str], counts: Sequence[int]) -> Rules:
-    """The rules that come nearest to how a corpus with these words was split."""
+    """Return the rules that come nearest to how a corpus with these words was split."""
 
     def tokens(chosen: Callable[[str], object]) -> int:
         return sum(count for word, count in zip(words, counts, strict=True) if chosen(word))
@@ -67,7 +74,7 @@ def rules_like(words: Sequence[str], counts: Sequence[int]) -> Rules:
 
 
 def is_one_character(word: str) -> bool:
-    """Accents and vowel signs belong to the character before them."""
+    """Return whether the word is one character, with any accents and vowel signs that follow it."""
     return len(word) < 2 or (_is_mark(word[1]) and all(map(_is_mark, word[2:])))
 
 

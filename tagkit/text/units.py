@@ -1,4 +1,4 @@
-"""What a file's offsets count: code points, or the UTF-16 units of browsers and Java, with CRLF as two or as one."""
+"""Converts a file's offsets, which count code points or UTF-16 units (browsers, Java), with CRLF as two or as one."""
 
 import re
 from bisect import bisect_left
@@ -11,7 +11,7 @@ _CRLF = re.compile("\r\n")
 
 
 class Mark(NamedTuple):
-    """A span of characters, as a file gives it."""
+    """Holds a span of characters, as a file gives it."""
 
     start: int
     end: int
@@ -22,19 +22,21 @@ class Mark(NamedTuple):
 
 @dataclass(frozen=True)
 class Unit:
+    """Describes what a file's character offsets count."""
+
     name: str
     utf16: bool = False
     crlf_is_one: bool = False
     counts_bom: bool = False
 
     def counter(self, text: str) -> Callable[[int], int]:
-        """From a place in code points to one in this unit."""
+        """Return a function that converts an offset in the text from code points to this unit."""
         wide = [match.start() for match in _ASTRAL.finditer(text)] if self.utf16 and not text.isascii() else []
         pairs = [match.start() for match in _CRLF.finditer(text)] if self.crlf_is_one else []
         return lambda place: place + bisect_left(wide, place) - bisect_left(pairs, place) + self.counts_bom
 
     def in_code_points(self, text: str, marks: Sequence[Mark]) -> list[Mark]:
-        """A place past the text stays past it."""
+        """Convert the marks' offsets from this unit to code points. An offset past the text stays past it."""
         if self == CODE_POINTS:
             return list(marks)
         counted, places = self.counter(text), range(len(text) + 2)
@@ -52,7 +54,7 @@ _AFTER_BOM = Unit("a byte-order mark", counts_bom=True)
 
 
 def best_unit(documents: Sequence[tuple[str, Sequence[Mark]]]) -> Unit | None:
-    """The one under which the marks fit their texts best. None if the texts cannot tell."""
+    """Return the unit under which the marks fit their texts best, or None if the texts cannot tell."""
     documents = [(text, marks) for text, marks in documents if marks]
     units = [CODE_POINTS]
     if any(not text.isascii() and _ASTRAL.search(text) for text, _ in documents):
@@ -64,14 +66,14 @@ def best_unit(documents: Sequence[tuple[str, Sequence[Mark]]]) -> Unit | None:
     if len(units) == 1:
         return None
     fits = [
-        sum(_fit(text, mark) for text, marks in documents for mark in unit.in_code_points(text, marks))
+        sum(_fit_score(text, mark) for text, marks in documents for mark in unit.in_code_points(text, marks))
         for unit in units
     ]
     return None if len(set(fits)) == 1 else units[fits.index(max(fits))]
 
 
 def agrees(text: str, mark: Mark) -> bool:
-    """Whether it lies in the text, and has the letters and digits that it quotes."""
+    """Return whether the mark lies within the text, and covers the letters and digits that it quotes."""
     if not 0 <= mark.start <= mark.end <= len(text):
         return False
     found = text[mark.start : mark.end]
@@ -84,13 +86,14 @@ def _letters(text: str) -> str:
     return "".join(filter(str.isalnum, text))
 
 
-def _fit(text: str, mark: Mark) -> int:
+def _fit_score(text: str, mark: Mark) -> int:
+    """Score a mark's placing: higher if it is trimmed, on word edges and as quoted; negative if it disagrees."""
     if not agrees(text, mark):
         return -3
     found = text[mark.start : mark.end]
     is_tight = bool(found) and found == found.strip()
-    return int(is_tight) + _is_edge(text, mark.start) + _is_edge(text, mark.end) + int(found == mark.quoted)
+    return int(is_tight) + _is_word_edge(text, mark.start) + _is_word_edge(text, mark.end) + int(found == mark.quoted)
 
 
-def _is_edge(text: str, place: int) -> bool:
+def _is_word_edge(text: str, place: int) -> bool:
     return not (0 < place < len(text) and text[place - 1].isalnum() and text[place].isalnum())

@@ -1,4 +1,4 @@
-"""A simple tokeniser for raw text. The rules are in docs/formats.md."""
+"""Tokenises raw text by simple rules, which are in docs/formats.md."""
 
 import re
 import unicodedata
@@ -11,7 +11,7 @@ _UNSPACED = "\u3040-\u30ff\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\U00020000-\U00
 
 
 def token_spans(text: str, characters: bool = False, hyphens: bool = False, clitics: bool = True) -> list[CharRange]:
-    """Where each token starts and ends. `hyphens` keeps those inside words, and `clitics` splits those off."""
+    """Return each token's offsets. `hyphens` keeps hyphens inside words, and `clitics` splits off 's and n't."""
     return [match.span() for match in _pattern(characters, hyphens, clitics, text.isascii()).finditer(text)]
 
 
@@ -41,6 +41,6 @@ def _pattern(characters: bool, hyphens: bool, clitics: bool, ascii_only: bool) -
 
 
 def _combining_marks() -> str:
-    """Python's \\w leaves these out, which would cut words in Hindi or Thai, or with decomposed accents."""
+    """Return the combining marks. Python's \\w omits them, which would cut Hindi, Thai and decomposed accents."""
     codes = (*range(0x300, 0x3100), *range(0xA600, 0xAC00), *range(0xFB00, 0xFE30), *range(0xE0000, 0xE01F0))
     return "".join(chr(code) for code in codes if unicodedata.category(chr(code))[0] == "M" or code >= 0xE0000)

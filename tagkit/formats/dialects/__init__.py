@@ -1,1 +1,1 @@
-"""Column formats of particular corpora and tools, with their own comments, headers and ways to write spans."""
+"""Handles the column formats of particular corpora and tools, with their own comments, headers and span notations."""

@@ -1,4 +1,4 @@
-"""The column formats of shared tasks: GermEval 2014, HIPE, Universal NER, CoNLL-2009 and CoNLL-2012."""
+"""Reads the column formats of shared tasks: GermEval 2014, HIPE, Universal NER, CoNLL-2009 and CoNLL-2012."""
 
 import re
 
@@ -13,10 +13,12 @@ _BIO = re.compile(r"O|[BI]-.+|[_-]")
 
 
 class Germeval(Dialect):
+    """Reads GermEval 2014, which has a column each for outer and nested entities."""
+
     name = "germeval"
 
     def recognise(self, opening: Opening) -> Layout | None:
-        """Each sentence opens with its source, and then a row numbered 1."""
+        """Recognise a comment that gives the sentence's source, followed by a row numbered 1."""
         rows = [self.cells_of(text) for _, text in opening.rows[:2]]
         fits = len(rows) == 2 and opening.rows[0][1].startswith("#\t") and len(rows[1]) == 4 and rows[1][0] == "1"
         return self.layout(opening) if fits and opening.is_free else None
@@ -29,6 +31,8 @@ class Germeval(Dialect):
 
 
 class UniversalNer(Dialect):
+    """Reads Universal NER's five columns, which come under CoNLL-U-style comments."""
+
     name = "universal-ner"
 
     def recognise(self, opening: Opening) -> Layout | None:
@@ -48,6 +52,8 @@ class UniversalNer(Dialect):
 
 
 class Hipe(Dialect):
+    """Reads HIPE's TSV, whose header names the columns and whose flags mark the ends of sentences."""
+
     name = "hipe"
     _DECLARATION = re.compile(r"#\s*global\.columns\s*=")
     _SENTENCE_END = re.compile("EndOfSentence|PySBDSegment")
@@ -70,7 +76,7 @@ class Hipe(Dialect):
         return (text.startswith("#") and "\t" not in text.strip()) or text.startswith(("# ", "TOKEN\tNE-"))
 
     def sentences_in(self, rows: list[Row], layout: Layout, schema: Schema) -> list[int]:
-        """Blank lines divide documents. A flag ends a sentence, unless it is inside a span."""
+        """Start a sentence after each end-of-sentence flag that is not inside a span. Blank lines divide documents."""
         flags = [column for column, name in enumerate(layout.names) if name in ("SEG", "MISC")] or [-1]
         ends = (
             place
@@ -84,6 +90,8 @@ class Hipe(Dialect):
 
 
 class Conll2009(Dialect):
+    """Reads the 14 fixed columns of CoNLL-2009, skipping the argument columns after them."""
+
     name = "conll2009"
     may_be_wider = True
     _NAMES = "id form lemma plemma pos ppos feat pfeat head phead deprel pdeprel fillpred predicate"
@@ -103,6 +111,8 @@ class Conll2009(Dialect):
 
 
 class Conll2012(Dialect):
+    """Reads CoNLL-2012 (OntoNotes), whose entities are written in brackets."""
+
     name = "conll2012"
     may_be_wider, has_tabs = True, False
     _NAMES = "document part id word pos parse lemma frameset sense speaker entities"

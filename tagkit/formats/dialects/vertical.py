@@ -1,4 +1,4 @@
-"""Vertical text: a token on each line, among lines that hold one XML tag."""
+"""Reads and writes vertical text, which has a token on each line, among lines that hold one XML tag."""
 
 import re
 from collections import Counter
@@ -21,6 +21,8 @@ _TAG_NAMES = (*LABEL_NAMES, "pos", "upos", "xpos")
 
 
 class Vertical(Dialect):
+    """Reads and tags vertical text (VRT), treating lines that hold an XML tag as comments."""
+
     name = "vertical"
     has_blank_lines = can_be_cut = has_standard_columns = False
     takes_new_columns = True
@@ -56,7 +58,7 @@ class Vertical(Dialect):
         return not text.strip() or bool(_SENTENCE_EDGE.match(text))
 
     def chunks(self, pieces: LineRuns, layout: Layout, source: str) -> Iterator[Chunk]:
-        return whole_sentences(pieces, source, _after_last_edge)
+        return whole_sentences(pieces, source, _last_sentence_end)
 
     def decoded(self, cell: str) -> str:
         return unescaped(cell)
@@ -65,7 +67,7 @@ class Vertical(Dialect):
         return escaped(label)
 
     def _with_cells(self, block: DialectBlock, new: dict[int, Column]) -> bytes:
-        """A column that is added is declared too."""
+        """Write the new cells, and name any added column in the file's declaration of its columns."""
         if block.layout.width in new:
             name = free_name(PREDICTED, block.layout.names)
             lines = [_DECLARATION.sub(rf"\g<0> {name}", text) for text in block.lines]
@@ -74,7 +76,7 @@ class Vertical(Dialect):
 
 
 def _declared_names(opening: Opening, width: int) -> list[str]:
-    """Empty if the file declares none. A slash after a name only says that its values are sets."""
+    """Return the declared column names, or []. A slash after a name only says that its values are sets."""
     declared = next(filter(None, (_DECLARATION.match(text) for _, text in opening.filled_lines())), None)
     if declared is None:
         return []
@@ -82,13 +84,13 @@ def _declared_names(opening: Opening, width: int) -> list[str]:
     return [*names, *(f"column{column}" for column in range(len(names), width))]
 
 
-def _after_last_edge(data: bytes) -> int:
+def _last_sentence_end(data: bytes) -> int:
     edge = _LAST_EDGE.match(data)
     return edge.end() if edge else 0
 
 
 def _column_of_tags(rows: list[list[str]], width: int, word: int) -> int | None:
-    """The first that is not the lemmas, which mostly open as their words do, nor numbers, nor the same throughout."""
+    """Guess the label column: the first that is not lemmas, numbers or constant. Lemmas mostly start like the words."""
 
     def is_unlike_tags(column: int) -> bool:
         alike = sum(row[column][:1].lower() == row[word][:1].lower() or row[column].isdecimal() for row in rows)

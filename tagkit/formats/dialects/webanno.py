@@ -1,4 +1,4 @@
-"""WebAnno TSV 3, as WebAnno and INCEpTION export it. Its header names a column for each feature of each layer."""
+"""Reads and writes WebAnno TSV 3, as WebAnno and INCEpTION export it."""
 
 import re
 from collections import Counter
@@ -26,6 +26,8 @@ _NOTATION = Webanno()
 
 
 class WebannoTsv(Dialect):
+    """Reads and tags WebAnno TSV 3, whose header names a column for each feature of each layer."""
+
     name = "webanno"
     can_be_cut = False
     is_one_piece = may_be_wider = True
@@ -44,7 +46,7 @@ class WebannoTsv(Dialect):
                 for feature in features:
                     names.append(free_name(feature if feature not in names else f"{layer}.{feature}", names))
                     layers.append(layer if header[1] == "SP" else "")
-        label = _usual_label(names, layers, [self.cells_of(text) for _, text in opening.filled_lines(5000)])
+        label = _default_label_column(names, layers, [self.cells_of(text) for _, text in opening.filled_lines(5000)])
         layout = Layout(self.name, width=len(names), names=tuple(names), word=2, label=label, features=())
         return replace(layout, own={"layers": layers, "declared": declared})
 
@@ -52,7 +54,7 @@ class WebannoTsv(Dialect):
         return text.startswith("#") or bool(_PART_OF_TOKEN.match(text))
 
     def ends_sentence(self, text: str) -> bool:
-        """Sentences are found from the tokens' ids, since a span may join two."""
+        """Return False: sentences are found from the tokens' ids instead, since a span may join two."""
         return False
 
     def sentences_in(self, rows: list[Row], layout: Layout, schema: Schema) -> list[int]:
@@ -87,20 +89,20 @@ class WebannoTsv(Dialect):
         assert isinstance(block, DialectBlock)
         layout, cells = block.layout, self.predicted_cells(block, prediction, losses)
         lines = [text.split("\t") for text in self._with_cells(block, cells).decode().split("\n")]
-        places = [n for n, text in enumerate(block.lines) if self._is_annotated(text, layout)]
+        places = [n for n, text in enumerate(block.lines) if self._is_token_row(text, layout)]
         old, new = [block.lines[n].split("\t") for n in places], [lines[n] for n in places]
         for column in cells:
             if self.notation_of(column, layout):
                 carry_over(old, new, column, layout.own["declared"], losses)
         return "\n".join(map("\t".join, lines)).encode()
 
-    def _is_annotated(self, text: str, layout: Layout) -> bool:
-        """Whether it is the row of a token, or of a part of one."""
+    def _is_token_row(self, text: str, layout: Layout) -> bool:
+        """Return whether the line is the row of a token, or of a part of one."""
         return not text.startswith("#") and len(self.cells_of(text)) >= layout.width
 
 
-def _usual_label(names: list[str], layers: list[str], rows: list[Row]) -> int | None:
-    """The type of an entity; or else the first feature of spans that has values, before any of tokens."""
+def _default_label_column(names: list[str], layers: list[str], rows: list[Row]) -> int | None:
+    """Choose the label column among those with values: the entity type, else a span feature, else a token feature."""
 
     def rank(column: int) -> tuple[bool, bool, bool]:
         has_values = any(column < len(row) and row[column][:1] not in "_*" for row in rows)

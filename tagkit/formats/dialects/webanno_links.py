@@ -1,4 +1,4 @@
-"""What hangs on WebAnno's spans: their numbers and other features, and the relations and slots that refer to them."""
+"""Keeps WebAnno's span numbers, features, relations and slots consistent when a model's spans replace the old."""
 
 import re
 from collections.abc import Container, Iterator
@@ -17,13 +17,15 @@ _SLOT = re.compile(r"(?:\\.|[^\\;])+")
 
 
 class Layer(NamedTuple):
+    """Describes an annotation layer that the header declares."""
+
     kind: str  # SP for spans, RL for relations, CH for chains
     name: str
-    features: dict[int, str]  # by column
+    features: dict[int, str]  # each feature's name, by column
 
     @property
     def slot_targets(self) -> list[int]:
-        """A slot has a column of roles, and then one that is named after the layer that fills it."""
+        """Return the columns of slot targets. Each follows a column of roles, and is named after the target layer."""
         return [column for column in self.features if self.features.get(column - 1, "").startswith("ROLE_")]
 
 
@@ -31,16 +33,20 @@ class Layer(NamedTuple):
 class _Span:
     value: str
     number: str
-    token: str  # the id of its first
+    token: str  # the id of its first token
     places: dict[int, int] = field(default_factory=dict)  # its rows, and where it is in the stack of each
 
     @property
     def key(self) -> tuple[str, tuple[int, ...]]:
+        """Return the label and rows, by which an old span is matched with a predicted one."""
         return webanno_unescaped(self.value), tuple(self.places)
 
 
 def carry_over(old: list[Row], new: list[Row], column: int, layers: list[Layer], losses: Losses) -> None:
-    """Complete the `new` rows, whose `column` has a model's spans. One that is found again is written as it was."""
+    """Fill in the layer's other columns in the `new` rows, whose `column` has a model's spans.
+
+    A span that the model finds again is written as it was. Links to the other old spans are removed.
+    """
     layer = next(layer for layer in layers if column in layer.features)
     spans = _spans(old, column)
     by_key = {span.key: span for span in spans}
@@ -54,14 +60,14 @@ def carry_over(old: list[Row], new: list[Row], column: int, layers: list[Layer],
     for span in predicted:
         if same := by_key.get(span.key):
             kept[id(same)] = same
-            _copy(same, old, new, layer)
+            _copy_span(same, old, new, layer)
         else:
-            _add(span, f"[{next(numbers)}]" if span.number else "", new, column, layer)
+            _add_span(span, f"[{next(numbers)}]" if span.number else "", new, column, layer)
 
     dropped = [span for span in spans if id(span) not in kept]
     for span in dropped:
-        _count_values(span, old, column, layer, losses)
-    gone = _names_of(dropped) - _names_of(list(kept.values()))
+        _count_lost_values(span, old, column, layer, losses)
+    gone = _link_names(dropped) - _link_names(list(kept.values()))
     for row in new:
         if not _is_token(row):
             stack = _NOTATION.parts(row[column])
@@ -71,7 +77,7 @@ def carry_over(old: list[Row], new: list[Row], column: int, layers: list[Layer],
 
 
 def _is_token(row: Row) -> bool:
-    """A part of a token has an id such as 1-2.1."""
+    """Return whether the row is a whole token. A part of a token has an id such as 1-2.1."""
     return "." not in row[0]
 
 
@@ -84,48 +90,50 @@ def _spans(rows: list[Row], column: int) -> list[_Span]:
     return list(found.values())
 
 
-def _names_of(spans: list[_Span]) -> set[str]:
-    """A link gives a span's number, or else only its first token."""
+def _link_names(spans: list[_Span]) -> set[str]:
+    """Return the names by which links refer to the spans: a span's number, or else the id of its first token."""
     return {name for span in spans for name in (span.number, span.token) if name}
 
 
-def _written(cell: str, place: int, span: _Span) -> str:
+def _stack_entry(cell: str, place: int, span: _Span) -> str:
+    """Return the span's entry in a cell of stacked annotations, or an entry without a value if it has none."""
     stack = _NOTATION.stacked(cell)
     if place < len(stack):
         return stack[place]
     return f"*[{span.number}]" if span.number else "*"
 
 
-def _copy(span: _Span, old: list[Row], new: list[Row], layer: Layer) -> None:
+def _copy_span(span: _Span, old: list[Row], new: list[Row], layer: Layer) -> None:
     for line, place in span.places.items():
         for column in layer.features:
-            new[line][column] = _written(old[line][column], place, span)
+            new[line][column] = _stack_entry(old[line][column], place, span)
 
 
-def _add(span: _Span, suffix: str, rows: list[Row], column: int, layer: Layer) -> None:
-    """Every feature of a layer must list the same spans, so the others have it without a value."""
+def _add_span(span: _Span, suffix: str, rows: list[Row], column: int, layer: Layer) -> None:
+    """Write a new span. Every feature of a layer must list the same spans, so the others get it without a value."""
     for line in span.places:
         for other in layer.features:
             rows[line][other] = "*" if other in layer.slot_targets else f"*{suffix}"
         rows[line][column] = span.value + suffix
 
 
-def _count_values(span: _Span, old: list[Row], column: int, layer: Layer, losses: Losses) -> None:
+def _count_lost_values(span: _Span, old: list[Row], column: int, layer: Layer, losses: Losses) -> None:
     line, place = next(iter(span.places.items()))
     for other, feature in layer.features.items():
-        has_value = not _written(old[line][other], place, span).startswith("*")
+        has_value = not _stack_entry(old[line][other], place, span).startswith("*")
         if has_value and other != column and other not in layer.slot_targets:
             losses.items[f"old {feature} value"] += 1
 
 
 def _unstack(row: Row, layer: Layer, places: list[int]) -> None:
+    """Remove the annotations at these places in the stack from all of the layer's columns."""
     for column in layer.features if places else ():
         stack = _NOTATION.stacked(row[column])
         row[column] = "|".join(part for place, part in enumerate(stack) if place not in places) or "_"
 
 
 def _drop_links(rows: list[Row], layer: Layer, target: str, gone: Container[str], losses: Losses) -> None:
-    """Take out the layer's relations and slots that refer to spans of the `target` layer which are gone."""
+    """Remove the layer's relations and slots that refer to deleted (`gone`) spans of the `target` layer."""
     for column, feature in layer.features.items():
         if layer.kind == "RL" and feature == f"BT_{target}":
             for row in rows:
@@ -152,11 +160,14 @@ def _drop_slots(row: Row, column: int, gone: Container[str], losses: Losses) -> 
 
 
 def _dangles(pointer: str, gone: Container[str], own_token: str = "") -> bool:
-    return any(name in gone for name in _ends(pointer, own_token))
+    return any(name in gone for name in _link_ends(pointer, own_token))
 
 
-def _ends(pointer: str, own_token: str) -> Iterator[str]:
-    """A relation is written on the token where it ends. The number 0 stands for a span that has none."""
+def _link_ends(pointer: str, own_token: str) -> Iterator[str]:
+    """Yield the name of the span at each end of a link: its number, or its token if the number is absent or 0.
+
+    A relation is written on the token where it ends, which is `own_token`.
+    """
     if match := _POINTER.fullmatch(pointer):
         for token, number in ((match[1], match[2]), (own_token, match[3])):
             yield token if number in (None, "0") else number

@@ -1,4 +1,4 @@
-"""brat's standoff format: NAME.ann holds the spans of the NAME.txt beside it. A folder of pairs is one corpus."""
+"""Reads and writes brat's standoff format, in which NAME.ann holds the spans of the NAME.txt beside it."""
 
 import re
 from collections import Counter
@@ -28,6 +28,8 @@ Pair = tuple[Path, Path, str]  # the spans, the text, and the document's name
 
 
 class Brat(DocumentFormat):
+    """Reads and writes pairs of .ann and .txt files. A folder of pairs is one corpus."""
+
     name = "brat"
     is_writable = writes_text = True
     is_lines = False
@@ -38,11 +40,11 @@ class Brat(DocumentFormat):
     def recognise_source(self, opening: Opening) -> Layout | None:
         path = opening.stream.location
         pairs = _pairs(path, texts_suffice=path.is_dir() and opening.need.is_text) if path else []
-        return self.layout(opening) if pairs or self._borrowed(opening) else None
+        return self.layout(opening) if pairs or self._paired_with_gold_text(opening) else None
 
     def layout(self, opening: Opening) -> Layout:
         path, encoding = opening.stream.location, opening.options.encoding
-        pairs = self._borrowed(opening) or (
+        pairs = self._paired_with_gold_text(opening) or (
             _pairs(path, texts_suffice=opening.need.is_text or not path.is_dir()) if path else []
         )
         if not pairs:
@@ -63,7 +65,7 @@ class Brat(DocumentFormat):
         return block
 
     def write(self, export: Export) -> bytes:
-        """Texts without a name of their own are joined into one, with a line break after each."""
+        """Add an .ann and a .txt for each text. Unnamed texts are joined into one, each ending in a line break."""
         for passage, marks in exported(export):
             name, written = passage.name, export.written
             base = written[f"characters of {name}"] if passage.start is None else passage.start
@@ -83,8 +85,8 @@ class Brat(DocumentFormat):
             files.append(FilePart(document.name, TEXT, document.text.encode(), is_companion=True))
         return files
 
-    def _borrowed(self, opening: Opening) -> list[Pair]:
-        """A system's spans may be in a file of any name, and go with the gold file's text."""
+    def _paired_with_gold_text(self, opening: Opening) -> list[Pair]:
+        """Pair predicted spans, in a file of any name, with the gold file's text. Return [] if that does not apply."""
         gold, path = opening.need.gold_file, opening.stream.path
         if not (gold and path and len(pairs := _pairs(gold, texts_suffice=False)) == 1):
             return []
@@ -93,6 +95,7 @@ class Brat(DocumentFormat):
 
 
 def _pairs(path: Path, texts_suffice: bool) -> list[Pair]:
+    """List the pairs at a file or under a folder. With `texts_suffice`, a .txt counts without its .ann."""
     suffixes = (SPANS, TEXT) if texts_suffice else (SPANS,)
     if not path.is_dir():
         return [(path.with_suffix(SPANS), path.with_suffix(TEXT), path.stem)] if path.suffix in suffixes else []
@@ -120,12 +123,12 @@ def _document(pair: Pair, encoding: str | None, spans_may_be_absent: bool) -> Do
 
 
 def _has_gaps(text: str, edges: list[int]) -> bool:
-    """brat writes a span that crosses a line break in pieces too."""
+    """Return whether a span's fragments skip any text. brat also splits a span that only crosses a line break."""
     return any(end < start and text[end:start].strip() for end, start in zip(edges[1:-1:2], edges[2::2], strict=True))
 
 
 def _span_line(name: str, mark: Mark, base: int = 0) -> str:
-    """A piece may not hold a line break, and a type may not hold a space."""
+    """Format a span as a line of an .ann file. A fragment may not hold a line break, nor a type a space."""
     pieces = [piece for piece in _LINE.finditer(mark.quoted or "") if piece[0].strip()]
     edges = [(base + mark.start + piece.start(), base + mark.start + piece.end()) for piece in pieces]
     edges[-1] = edges[-1][0], base + mark.end
@@ -134,7 +137,7 @@ def _span_line(name: str, mark: Mark, base: int = 0) -> str:
 
 
 def _references(cells: list[str]) -> list[str]:
-    """The ids that a line refers to. An attribute's value or a database's key may look like one."""
+    """Return the ids that a line refers to, ignoring attribute values and database keys that look like ids."""
     kind, words = cells[0][0], cells[1].split()
     if kind in "RE":
         named = [word.rpartition(":")[2] for word in words if ":" in word]
@@ -144,7 +147,7 @@ def _references(cells: list[str]) -> list[str]:
 
 
 def _annotations(document: Document, marks: list[Mark], losses: Losses) -> str:
-    """A span that the model finds again keeps its id, and with it the relations and notes that refer to it."""
+    """Return the new .ann text. A span found again keeps its id, and so the relations and notes that refer to it."""
     ids = [line.partition("\t")[0] for line in document.original if line.startswith("T")]
     old = {mark[:3]: name for mark, name in zip(document.marks, ids, strict=True) if not mark.has_gaps}
     number = max((int(name[1:]) for name in ids if name[1:].isdecimal()), default=0)

@@ -1,4 +1,4 @@
-"""Texts with a list of spans beside them: doccano's exports, Prodigy's, and spaCy's training pairs."""
+"""Handles texts with a list of spans beside them: doccano's exports, Prodigy's, and spaCy's training pairs."""
 
 from bisect import bisect_left, bisect_right
 from typing import Any, ClassVar
@@ -16,6 +16,8 @@ _YES_OR_NO_VIEWS = ("ner", "spans", "classification")  # Prodigy's interfaces in
 
 
 class Doccano(JsonExport):
+    """Reads and writes doccano's exports, whose spans are [start, end, type] lists or objects."""
+
     name = "doccano"
     is_writable = writes_text = True
     usual_keys: ClassVar[KeyNames] = {"text": "text", "spans": "label", "as_objects": False}
@@ -54,7 +56,7 @@ class Doccano(JsonExport):
         self, document: Document, passage: Passage, marks: list[Mark], keys: KeyNames, losses: Losses
     ) -> Any:
         record = dict(document.original)
-        marks = in_unit(passage.text, marks, document.unit or keys["unit"] or UTF16)  # its editor counts so
+        marks = in_unit(passage.text, marks, document.unit or keys["unit"] or UTF16)  # as doccano's editor counts
         spans: list[Any] = [[mark.start, mark.end, mark.type] for mark in marks]
         if keys["as_objects"]:
             start, end = "start" + keys["edge"], "end" + keys["edge"]
@@ -66,12 +68,18 @@ class Doccano(JsonExport):
 
 
 class Prodigy(JsonExport):
+    """Reads and writes Prodigy's tasks, which may carry their own tokens and an answer."""
+
     name = "prodigy"
     is_writable = writes_text = True
 
     def keys_in(self, values: list[Any], opening: Opening, sure: bool) -> KeyNames | None:
         records = objects(values)
-        if not records or not isinstance(records[0].get("text"), str) or not (sure or any(map(_is_task, records))):
+        if (
+            not records
+            or not isinstance(records[0].get("text"), str)
+            or not (sure or any(map(_is_prodigy_task, records)))
+        ):
             return None
         labelled = any("spans" in each or "answer" in each for each in records)
         sides = any("gold_spans" in each for each in records)
@@ -117,6 +125,8 @@ class Prodigy(JsonExport):
 
 
 class Spacy(JsonExport):
+    """Reads and tags spaCy's training pairs, such as ["Oslo", {"entities": [[0, 4, "LOC"]]}]."""
+
     name = "spacy"
 
     def keys_in(self, values: list[Any], opening: Opening, sure: bool) -> KeyNames | None:
@@ -146,7 +156,7 @@ class Spacy(JsonExport):
 
 
 def read_sides(record: Any, keys: KeyNames, document: Document) -> None:
-    """`tag` moves the input's spans to a key that starts with gold_."""
+    """Read a record's spans into the document. When scoring, the gold ones are under gold_KEY, where `tag` put them."""
     document.marks = _accepted(field(record, keys["spans"], list, []), document)
     if keys["wanted"] == "both":
         gold = _accepted(field(record, f"gold_{keys['spans']}", list, []), document)
@@ -154,26 +164,26 @@ def read_sides(record: Any, keys: KeyNames, document: Document) -> None:
 
 
 def _accepted(spans: list[Any], document: Document) -> list[Mark]:
-    """In Prodigy, a span may have an answer of its own."""
+    """Return the spans as marks, without those whose own Prodigy answer is "reject" or "ignore"."""
     kept = [span for span in spans if not (isinstance(span, dict) and span.get("answer") in ("reject", "ignore"))]
     document.skipped[REJECTED_SPAN] += len(spans) - len(kept)
     return list(map(mark_of, kept))
 
 
 def _first_entries(records: list[dict[str, Any]], keys: tuple[str, ...]) -> dict[str, Any]:
-    """For each key that holds lists, the first entry in any of them; None if all are empty."""
+    """Return, for each key that holds lists, the first entry in any of them, or None if all are empty."""
     lists = {key: [record[key] for record in records if isinstance(record.get(key), list)] for key in keys}
     return {key: next((entries[0] for entries in found if entries), None) for key, found in lists.items() if found}
 
 
-def _is_task(record: dict[str, Any]) -> bool:
+def _is_prodigy_task(record: dict[str, Any]) -> bool:
     lists = [record[key] for key in ("tokens", "spans") if isinstance(record.get(key), list)]
     has_objects = any(isinstance(items[0], dict) and "start" in items[0] for items in lists if items)
     return has_objects or "_input_hash" in record or record.get("answer") in ("accept", "reject", "ignore")
 
 
 def _usable_tokens(record: dict[str, Any]) -> list[tuple[int, int]]:
-    """A task's own, if they are in order and are what its text has at their offsets."""
+    """Return the offsets of a task's own tokens if they are in order and match its text, or else []."""
     tokens, done = [], 0
     for token in field(record, "tokens", list, []):
         start, end = (token.get(edge) for edge in ("start", "end")) if isinstance(token, dict) else (None, None)

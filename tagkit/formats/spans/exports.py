@@ -1,4 +1,4 @@
-"""What the JSON exports of annotation tools share. A subclass says where its tool keeps the text and the spans."""
+"""Has what the JSON exports of annotation tools share."""
 
 import re
 from abc import abstractmethod
@@ -31,32 +31,38 @@ KeyNames = Mapping[str, Any]  # where one file keeps things; "text" and "spans" 
 
 
 class MalformedError(Exception):
-    """An item lacks the shape of its format. The message says how."""
+    """Signals that an item lacks the shape of its format. The message says how."""
 
 
 class JsonExport(DocumentFormat):
+    """Reads and writes an annotation tool's JSON. A subclass says where its tool keeps the text and the spans."""
+
     usual_frame = Frame()
     usual_keys: ClassVar[KeyNames] = {}
 
     @abstractmethod
     def keys_in(self, values: list[Any], opening: Opening, sure: bool) -> KeyNames | None:
-        """None if these first items are not in this format. With `sure`, the user has said that they are."""
+        """Find where the first items keep their text and spans. Return None if they are not in this format.
+
+        With `sure`, the user has said that they are.
+        """
 
     @abstractmethod
     def read_item(self, value: Any, keys: KeyNames, document: Document) -> str | None:
-        """Fill in the document; or say what kind of item this is, if it has no gold labels to give."""
+        """Fill in the document from an item. Return the kind of item if it has no gold labels to give, else None."""
 
     @abstractmethod
     def with_marks(
         self, document: Document, passage: Passage, marks: list[Mark], keys: KeyNames, losses: Losses
     ) -> Any:
-        """The document's item, with the predicted marks."""
+        """Return the document's item with the predicted marks added."""
 
     def new_item(self, text: str) -> Any:
+        """Return an item without annotations, for a text that came from another format."""
         return {"text": text}
 
     def usable(self, items: list[Item], keys: KeyNames) -> list[Item]:
-        """Those that are not further annotations of another's text."""
+        """Return the items, without those that are further annotations of another item's text."""
         return items
 
     def recognise_line(self, opening: Opening, text: str) -> Layout | None:
@@ -150,7 +156,10 @@ class JsonExport(DocumentFormat):
 
 
 def _first_items(opening: Opening, frame: Frame) -> list[Item]:
-    """Found once for all of the formats. A fault after the first item is reported when its turn comes."""
+    """Return the first items, parsed once for all formats, or [] if they are records of token lists.
+
+    A fault after the first item is left to be reported when that item is read.
+    """
     if opening.items is None:
         most = 1 if opening.need.is_text and not frame.opening and not opening.stream.path else SAMPLE_ITEMS
         items = items_in(opening.lines(), frame, opening.source)
@@ -162,13 +171,13 @@ def _first_items(opening: Opening, frame: Frame) -> list[Item]:
 
 
 def holds_tokens(value: Any) -> bool:
-    """Whether it is a record of lists, with its tokens as strings."""
+    """Return whether the value is a record of lists, with its tokens as strings."""
     named = [value[key] for key in value if key.lower() in WORD_NAMES] if isinstance(value, dict) else []
     return any(isinstance(items, list) and items and not isinstance(items[0], dict) for items in named)
 
 
 def field(value: Any, key: str, kind: type, default: Any = None) -> Any:
-    """An object's field, which may be absent or null if there is a default."""
+    """Return an object's field, checking its type. It may be absent or null if there is a default."""
     if not isinstance(value, dict):
         raise MalformedError(f"expected an object, but found {quote(str(value))}")
     found = value.get(key)
@@ -181,7 +190,7 @@ def field(value: Any, key: str, kind: type, default: Any = None) -> Any:
 
 
 def mark_of(span: Any) -> Mark:
-    """From [start, end, type], or an object with those under any of their usual keys."""
+    """Parse a span from [start, end, type], or from an object with those under any of their usual keys."""
     quoted = None
     if isinstance(span, dict):
         start, end = (span.get(edge, span.get(f"{edge}_offset")) for edge in ("start", "end"))
@@ -207,4 +216,5 @@ def is_span(value: Any) -> bool:
 
 
 def objects(values: Sequence[Any]) -> list[dict[str, Any]]:
+    """Return the values that are JSON objects."""
     return [value for value in values if isinstance(value, dict)]

@@ -1,4 +1,4 @@
-"""XML in which each record's elements are spans: fields that cover it, as in AnyStyle, or names within its text."""
+"""Handles XML in which each record's elements are spans: fields that cover it, as in AnyStyle, or names within it."""
 
 import logging
 import re
@@ -30,7 +30,7 @@ _START_TAG = re.compile(rb"""<(?:[^>"']|"[^"]*"|'[^']*')*+>""")
 
 
 class _Aside(NamedTuple):
-    """A comment or a processing instruction."""
+    """Holds a comment or a processing instruction, as it was written."""
 
     written: str
 
@@ -67,7 +67,7 @@ class _Markup(NamedTuple):
 
 @dataclass
 class _Record:
-    """All that it takes to write one back."""
+    """Holds all that is needed to write a record back."""
 
     element: _Element
     markup: list[_Markup] = field(default_factory=list)  # in the file's order
@@ -81,6 +81,8 @@ class XmlBlock(DocumentBlock):
 
 
 class InlineXml(DocumentFormat):
+    """Reads and tags XML whose inline elements are spans. The file is read whole."""
+
     name = "xml"
     is_one_piece = True
 
@@ -92,13 +94,13 @@ class InlineXml(DocumentFormat):
 
     def layout(self, opening: Opening) -> Layout:
         data = "".join(text + "\n" for _, text in opening.lines()).encode()
-        root = _parsed(data, opening.source)
+        root = _parse_tree(data, opening.source)
         records = _records(root)
         if opening.need.is_text and (unread := _unread(root, records)):
             listed = ", ".join(count(number, kind) for kind, number in unread.items())
             log.info("%s: passing over %s", opening.source, listed)
         has_fields = not any(record.has_text and record.children for record in records)
-        sample = [_document(record, opening.source, parts_fields=True) for record in records[:200]]
+        sample = [_document(record, opening.source, separate_fields=True) for record in records[:200]]
         rules = Rules("spaces", "none") if has_fields else Rules()
         return self.layout_for(opening, sample, rules, any(record.children for record in records))
 
@@ -106,10 +108,10 @@ class InlineXml(DocumentFormat):
         return whole_file(pieces, source)
 
     def parse(self, line: int, data: bytes, layout: Layout, schema: Schema, source: str) -> Block:
-        root = _parsed(data, source)
+        root = _parse_tree(data, source)
         records = _records(root)
-        parts_fields = not (layout.rules and layout.rules.has_characters)
-        documents = [_document(record, source, parts_fields) for record in records]
+        separate_fields = not (layout.rules and layout.rules.has_characters)
+        documents = [_document(record, source, separate_fields) for record in records]
         block = document_block(documents, layout, schema, source)
         block.skipped += _unread(root, records)
         return XmlBlock(
@@ -117,7 +119,7 @@ class InlineXml(DocumentFormat):
         )
 
     def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> bytes:
-        """Each record keeps its text, with the model's elements in place of its own."""
+        """Rewrite each record with its text unchanged, and the model's elements in place of its own."""
         assert isinstance(block, XmlBlock)
         data, pieces, done = block.data, [], 0
         inner = (
@@ -136,8 +138,8 @@ class InlineXml(DocumentFormat):
         return _DECLARED_ENCODING.sub(rb"\1UTF-8", b"".join([*pieces, data[done:]]))
 
 
-def _parsed(data: bytes, source: str) -> _Element:
-    """Entities cannot be declared, so none is fetched or expanded."""
+def _parse_tree(data: bytes, source: str) -> _Element:
+    """Parse the XML and return its root. Entity declarations are refused, so none is fetched or expanded."""
     parser, stack = expat.ParserCreate("UTF-8"), [_Element("", None, 0, 0)]
     lead = len(data) - len(data.lstrip())  # blank lines above the declaration are no fault worth refusing
 
@@ -175,7 +177,7 @@ def _parsed(data: bytes, source: str) -> _Element:
 
 
 def _records(root: _Element) -> list[_Element]:
-    """The outermost elements with both text and elements, and others of their names; or else the root's children."""
+    """Return the outermost elements named like one with both text and children; or else the root's children."""
     mixed = [element for element in root.descendants() if element.has_text and element.children]
     if not mixed:
         return root.children or [root]
@@ -192,16 +194,16 @@ def _records(root: _Element) -> list[_Element]:
 
 
 def _unread(root: _Element, records: list[_Element]) -> Counter[str]:
-    """The elements whose text is in no record, by name."""
+    """Count, by name, the elements whose text is in no record."""
     read = {element for record in records for element in record.descendants()}
     others = (element for element in root.descendants() if element not in read and element.has_text)
     return Counter(f"<{element.name}{UNREAD_ELEMENT}" for element in others)
 
 
-def _document(root: _Element, source: str, parts_fields: bool) -> Document:
-    """With `parts_fields`, a record that has only fields gets a space wherever two of them touch."""
+def _document(root: _Element, source: str, separate_fields: bool) -> Document:
+    """Turn a record into a document. With `separate_fields`, a record of only fields gets a space where two touch."""
     record, texts, size, at_edge = _Record(root), list[str](), 0, False
-    parts_fields = parts_fields and not root.has_text
+    separate_fields = separate_fields and not root.has_text
 
     def add_text(text: str) -> None:
         nonlocal size, at_edge
@@ -213,7 +215,7 @@ def _document(root: _Element, source: str, parts_fields: bool) -> Document:
 
     def read(element: _Element) -> None:
         nonlocal at_edge
-        has_fields = parts_fields and not element.has_text
+        has_fields = separate_fields and not element.has_text
         for part in filter(None, element.content):
             if isinstance(part, str):
                 add_text(part)
@@ -233,7 +235,7 @@ def _document(root: _Element, source: str, parts_fields: bool) -> Document:
 
 
 def _marked_up(document: Document, marks: list[Mark], tags: dict[str, str], data: bytes, losses: Losses) -> str:
-    """A record's content. Spans that are found again keep their tags, and markup that holds no text stays."""
+    """Return a record's new content. Spans that are found again keep their tags, and markup without text stays."""
     record: _Record = document.original
     old, new = {mark[:3] for mark in record.marks.values()}, {mark[:3] for mark in marks}
     dropped = {element for element, mark in record.marks.items() if mark.start < mark.end and mark[:3] not in new}
@@ -241,7 +243,7 @@ def _marked_up(document: Document, marks: list[Mark], tags: dict[str, str], data
     losses.items["attribute"] += sum(element.other_attributes for element in dropped)
 
     # Each is a place, an order and a text. At one place, a new span ends before the old markup and starts after it.
-    inserts = [(each.place, 1, _written(each, data)) for each in record.markup if each.part not in dropped]
+    inserts = [(each.place, 1, _markup_text(each, data)) for each in record.markup if each.part not in dropped]
     for start, end, kind in new - old:
         name = tags.get(kind) or (kind if _NAME.fullmatch(kind) else "span")
         attribute = "" if name == kind else f' type="{escaped(kind, quotes=True)}"'
@@ -249,7 +251,7 @@ def _marked_up(document: Document, marks: list[Mark], tags: dict[str, str], data
 
     characters = list(document.text)
     edges = {edge for mark in marks for edge in (mark.start - 1, mark.end)}
-    for gap in edges.intersection(record.gaps):  # a tag still parts the words there
+    for gap in edges.intersection(record.gaps):  # a tag still separates the words there
         characters[gap] = ""
     pieces, done = [], 0
     for place, _, written in sorted(inserts, key=lambda insert: insert[:2]):
@@ -258,7 +260,7 @@ def _marked_up(document: Document, marks: list[Mark], tags: dict[str, str], data
     return "".join([*pieces, escaped("".join(characters[done:]))])
 
 
-def _written(markup: _Markup, data: bytes) -> str:
+def _markup_text(markup: _Markup, data: bytes) -> str:
     if isinstance(markup.part, _Aside):
         return markup.part.written
     start_tag = _start_tag(markup.part, data)

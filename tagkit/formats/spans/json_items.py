@@ -1,4 +1,4 @@
-"""The items of a JSON export, which may be one on each line or all in an array."""
+"""Reads and writes the items of a JSON export, which may be one on each line or all in an array."""
 
 import json
 import re
@@ -18,12 +18,14 @@ _BLANKS = re.compile(r"\s*")
 
 
 class Item(NamedTuple):
+    """Holds a parsed JSON value and the line on which it starts."""
+
     line: int
     value: Any
 
 
 def frame_of(opening: Opening, first: str) -> Frame | None:
-    """None if the file is not JSON of this kind."""
+    """Return what surrounds the file's items (an array, a wrapped array or nothing), or None if it is not such JSON."""
     if first.strip() in ("[", "[[", "[{", "{"):
         first = "\n".join(text for _, text in opening.filled_lines(200 if first.strip() == "{" else 3))
     if wrapper := _WRAPPED_OPENS.match(first):
@@ -34,13 +36,14 @@ def frame_of(opening: Opening, first: str) -> Frame | None:
 
 
 def items_in(lines: Iterable[NumberedLine], frame: Frame, source: str) -> Iterator[Item]:
+    """Parse the items lazily, from an array or from a line each, as the frame says."""
     if frame.opening:
         return _in_array(lines, source)
     return (Item(number, _decoded(text, 0, number, source, whole=True)[0]) for number, text in lines if text.strip())
 
 
 def written(values: Iterable[Any], frame: Frame) -> bytes:
-    """Without the frame's own ends."""
+    """Encode the values as the frame's items, without its opening and closing."""
     texts = [json.dumps(value, ensure_ascii=False).encode(errors="backslashreplace") for value in values]
     return frame.between.join(texts) if frame.opening else b"".join(text + b"\n" for text in texts)
 

@@ -1,4 +1,4 @@
-"""Label Studio's JSON and JSON-MIN exports. A model's spans go into a task's predictions."""
+"""Reads and writes Label Studio's JSON and JSON-MIN exports."""
 
 import re
 from collections import Counter
@@ -19,10 +19,12 @@ from tagkit.text.units import Mark
 _ABOUT_ANNOTATION = ("id", "annotator", "annotation_id", "created_at", "updated_at", "lead_time", "agreement")
 _ADDRESS = re.compile(r"([a-z][a-z0-9+-]*://|/data/|www\.)\S*\s*")
 
-Spans = dict[str, list[Mark]]  # one annotation's, by the name of their control
+Spans = dict[str, list[Mark]]  # one annotation's spans, by the name of their control
 
 
 class LabelStudio(JsonExport):
+    """Reads Label Studio's tasks, and writes a model's spans into their predictions."""
+
     name = "label-studio"
     is_writable = writes_text = True
     usual_frame = ARRAY
@@ -53,7 +55,7 @@ class LabelStudio(JsonExport):
         text = _text_key(tasks[0] if flat else tasks[0]["data"], sample, first, targets.get(first, "text"), opening)
         if text is None:
             return None
-        controls = controls or _compatible(names, sample, text, targets)
+        controls = controls or _compatible_controls(names, sample, text, targets)
         has_ids = any(map(_has_annotation_id, tasks))
         return {
             "text": text,
@@ -69,14 +71,14 @@ class LabelStudio(JsonExport):
         }
 
     def usable(self, items: list[Item], keys: KeyNames) -> list[Item]:
-        """JSON-MIN has an item for each annotation, and the newest is taken."""
+        """Keep only the newest item for each task, since JSON-MIN has an item for each annotation."""
         if not keys["flat"]:
             return items
         newest: dict[object, Item] = {}
         for number, item in enumerate(items):
             task = item.value if isinstance(item.value, dict) else {}
             key = (str(task["id"]), str(task.get(keys["text"]))) if "id" in task else number
-            if key not in newest or _age(task) >= _age(newest[key].value):
+            if key not in newest or _recency(task) >= _recency(newest[key].value):
                 newest[key] = item
         return list(newest.values())
 
@@ -123,7 +125,7 @@ class LabelStudio(JsonExport):
 
 
 def _sample(tasks: list[Record], flat: bool) -> list[tuple[Record, Spans]]:
-    """Each annotation's spans, beside its task's data. A faulty one is reported when its turn comes."""
+    """Return each annotation's spans with its task's data. A faulty one is skipped, and reported when it is read."""
     sample = list[tuple[Record, Spans]]()
     for task in tasks:
         with suppress(MalformedError):
@@ -135,7 +137,7 @@ def _sample(tasks: list[Record], flat: bool) -> list[tuple[Record, Spans]]:
 
 
 def _asked_controls(names: list[str], opening: Opening) -> list[str]:
-    """Those that --label names. A number counts columns, as in any format."""
+    """Return the controls that --label names. A number names none: it counts columns, as in any format."""
     asked, spelled = str(opening.options.label), {name.lower(): name for name in names}
     if opening.options.label is None or (asked not in names and asked.removeprefix("-").isdecimal()):
         return []
@@ -147,15 +149,17 @@ def _asked_controls(names: list[str], opening: Opening) -> list[str]:
 
 
 def _earlier_controls(names: list[str], opening: Opening) -> list[str]:
-    """Those that the model learned from, or that the gold file was read by."""
+    """Return the controls that the model was trained on, or that were read from the gold file."""
     like = opening.need.like
     if not (like and like.format == LabelStudio.name and like.label):
         return []
     return [name for name in like.name_of(like.label[0]).split("+") if name in names]
 
 
-def _compatible(names: list[str], sample: list[tuple[Record, Spans]], text: str, targets: dict[str, str]) -> list[str]:
-    """The first control, and the others that mark the same text and whose spans fit between those already taken."""
+def _compatible_controls(
+    names: list[str], sample: list[tuple[Record, Spans]], text: str, targets: dict[str, str]
+) -> list[str]:
+    """Return the first control, and the others on the same text whose spans fit between those already taken."""
 
     def held(marks: list[Mark]) -> int:
         return sum(longest_first(marks))
@@ -175,7 +179,7 @@ def _compatible(names: list[str], sample: list[tuple[Record, Spans]], text: str,
 def _text_key(
     data: Record, sample: list[tuple[Record, Spans]], control: str, target: str, opening: Opening
 ) -> str | None:
-    """The key under which the spans have the text that they quote; failing that, the likeliest by name and length."""
+    """Return the key of the text that the spans quote; failing that, the likeliest key by name and length."""
 
     def rank(key: str) -> tuple[int, ...]:
         texts = [(each[key], spans.get(control, [])) for each, spans in sample if isinstance(each.get(key), str)]
@@ -188,12 +192,12 @@ def _text_key(
 
 
 def _gold_spans(task: Record, keys: KeyNames) -> Spans | None:
-    """None if nobody has annotated the task."""
+    """Return the spans of the task's ground-truth or newest annotation, or None if nobody has annotated it."""
     if keys["flat"]:
         spans = _flat_spans(task) | {name: list(map(mark_of, field(task, name, list, []))) for name in keys["controls"]}
         would_have_id = keys["has_ids"] or "annotation_id" in task
         return spans if any(spans.values()) or _has_annotation_id(task) or not would_have_id else None
-    chosen = max(_annotations(task), key=lambda each: (each.get("ground_truth") is True, _age(each)), default=None)
+    chosen = max(_annotations(task), key=lambda each: (each.get("ground_truth") is True, _recency(each)), default=None)
     return None if chosen is None else _spans(chosen)
 
 
@@ -208,12 +212,13 @@ def _annotations(task: Record) -> list[Record]:
 
 
 def _all_results(task: Record) -> list[Record]:
+    """Return the task's annotations, or its predictions if it has none."""
     predictions = task.get("predictions")
     return _annotations(task) or (objects(predictions) if isinstance(predictions, list) else [])
 
 
 def _regions(annotation: Record) -> list[Record]:
-    """Those of its results that are labelled spans."""
+    """Return those of an annotation's results that are labelled spans."""
     result = annotation.get("result")
     regions = [each for each in objects(result) if each.get("type") == "labels"] if isinstance(result, list) else []
     return [each for each in regions if not isinstance(each.get("value"), dict) or each["value"].get("labels")]
@@ -241,7 +246,7 @@ def _marks(spans: Spans, keys: KeyNames) -> list[Mark]:
 
 
 def _unread(spans: Spans, keys: KeyNames) -> Counter[str]:
-    """The other controls' spans. They call for no warning if the user chose the controls."""
+    """Count the spans of the controls that are not read. They call for no warning if the user chose the controls."""
     unread = Counter[str]()
     for name, marks in spans.items():
         if name not in keys["controls"]:
@@ -253,7 +258,8 @@ def _is_flat_spans(value: Any) -> bool:
     return isinstance(value, list) and any({"start", "end", "labels"} <= each.keys() for each in objects(value[:1]))
 
 
-def _age(annotation: Record) -> tuple[str, str]:
+def _recency(annotation: Record) -> tuple[str, str]:
+    """Return a sort key under which newer annotations are greater."""
     return str(annotation.get("updated_at") or annotation.get("created_at") or ""), str(
         annotation.get("annotation_id", "")
     ).zfill(20)

@@ -1,4 +1,4 @@
-"""PubTator: a document's title and abstract, and then a line for each mention or relation."""
+"""Reads and writes PubTator: a document's title and abstract, and then a line for each mention or relation."""
 
 import re
 from collections import Counter
@@ -30,6 +30,8 @@ class _Lines:
 
 
 class Pubtator(DocumentFormat):
+    """Reads and tags PubTator documents, whose text is the title and the abstract joined by a space."""
+
     name = "pubtator"
     has_blank_lines = can_be_cut = True
 
@@ -51,7 +53,7 @@ class Pubtator(DocumentFormat):
         return block
 
     def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> bytes:
-        """A mention that the model finds again keeps its concept."""
+        """Write each document with the model's mentions. A mention that is found again keeps its concept."""
         assert isinstance(block, DocumentBlock)
         out = []
         for document, marks in zip(block.documents, block.predicted_marks(prediction), strict=True):

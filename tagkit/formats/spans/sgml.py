@@ -1,4 +1,4 @@
-"""MUC's SGML: running text in which elements such as <ENAMEX TYPE="PERSON"> are spans."""
+"""Reads and writes MUC's SGML: running text in which elements such as <ENAMEX TYPE="PERSON"> are spans."""
 
 import re
 from bisect import bisect_right
@@ -40,18 +40,19 @@ class _Tag(NamedTuple):
 
 @dataclass
 class _Places:
-    """Where in the file each run of a document's text is, and each of its spans."""
+    """Records where in the file each run of a document's text is, and each of its spans."""
 
     in_text: list[int] = field(default_factory=list)
     in_file: list[tuple[int, int]] = field(default_factory=list)
-    tags: list[tuple[_Tag, _Tag]] = field(default_factory=list)  # the two of each mark
+    tags: list[tuple[_Tag, _Tag]] = field(default_factory=list)  # each mark's start tag and end tag
 
     def start_of(self, place: int) -> int:
+        """Convert a span's start from an offset in the text to one in the file."""
         run = bisect_right(self.in_text, place) - 1
         return self.in_file[run][0] + place - self.in_text[run]
 
     def end_of(self, place: int) -> int:
-        """An entity is a run of its own, which is longer in the file."""
+        """Convert a span's end to an offset in the file. An entity is a run of its own, which is longer there."""
         run = bisect_right(self.in_text, place - 1) - 1
         is_whole = run + 1 < len(self.in_text) and self.in_text[run + 1] == place
         return self.in_file[run][1] if is_whole else self.start_of(place - 1) + 1
@@ -64,6 +65,8 @@ class SgmlBlock(DocumentBlock):
 
 
 class Sgml(DocumentFormat):
+    """Reads and tags text with ENAMEX, TIMEX and NUMEX elements."""
+
     name = "sgml"
 
     def recognise_line(self, opening: Opening, text: str) -> Layout | None:
@@ -88,7 +91,7 @@ class Sgml(DocumentFormat):
     def parse(self, line: int, data: bytes, layout: Layout, schema: Schema, source: str) -> Block:
         file = data.decode()
         tags = _TagFinder(file).tags
-        documents = _Reading(file, source).documents(tags)
+        documents = _DocumentBuilder(file, source).documents(tags)
         block = document_block(documents, layout, schema, source)
         spans = [tag for tag in tags if tag.name in SPAN_ELEMENTS]
         return SgmlBlock(
@@ -103,7 +106,7 @@ class Sgml(DocumentFormat):
         )
 
     def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> bytes:
-        """A span that is found again keeps its tags, and the others give way to the model's. Nothing else changes."""
+        """Replace the file's span tags by the model's. A span found again keeps its tags, and nothing else changes."""
         assert isinstance(block, SgmlBlock)
         elements = _USUAL_ELEMENTS | {tag.type: tag.name.upper() for tag in block.span_tags if tag.type}
         edits = list[tuple[int, int, int, str]]()  # a place, an order, an end, a new text
@@ -129,7 +132,10 @@ class Sgml(DocumentFormat):
 
 
 class _TagFinder(HTMLParser):
-    """HTML's parser copes with several roots, unclosed elements and a bare &, and fetches nothing."""
+    """Lists the tags with HTML's parser, which copes with several roots, unclosed elements and a bare &.
+
+    It fetches nothing.
+    """
 
     CDATA_CONTENT_ELEMENTS = RCDATA_CONTENT_ELEMENTS = ()  # type: ignore[misc]  # no element hides the tags in it
 
@@ -168,7 +174,9 @@ class _TagFinder(HTMLParser):
             self.tags.append(_Tag(start, markup.end(), name, closes, kind, line, others))
 
 
-class _Reading:
+class _DocumentBuilder:
+    """Builds documents from a file and its tags."""
+
     def __init__(self, file: str, source: str) -> None:
         self._file, self._source = file, source
         self._documents = list[Document]()
