@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from tagkit.corpus.corpus import Corpus
     from tagkit.errors import TagkitError
     from tagkit.evaluation.scores import Report
-    from tagkit.tagging.decoder import Decoding
+    from tagkit.tagging.options import Decoding
     from tagkit.tagging.tagger import Tagger
 
 __all__ = [
@@ -35,7 +35,7 @@ __all__ = [
 
 _HOMES = {
     "Corpus": "corpus.corpus",
-    "Decoding": "tagging.decoder",
+    "Decoding": "tagging.options",
     "Report": "evaluation.scores",
     "Tagger": "tagging.tagger",
     "TagkitError": "errors",

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.layers import Layer
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError, UsageError
 from tagkit.formats.layout import ReadOptions
@@ -112,7 +113,8 @@ def evaluate(gold: Labels, predicted: Labels, *, strict: bool = False) -> "Repor
         for side in (truth, guess)
     ]
     starts = offsets_of([len(sentence) for sentence in truth if len(sentence)])
-    comparison = Comparison(columns[0], columns[1], starts, strict)
+    spans = [side.gold.spans if isinstance(side, Corpus) else None for side in (gold, predicted)]
+    comparison = Comparison(Layer(columns[0], starts, spans[0]), Layer(columns[1], starts, spans[1]), strict)
     if len(columns[0]):
         report_problems(Corpus(columns, starts, Schema(2, label=(0,))), comparison)
     return comparison.report()

@@ -49,7 +49,7 @@ def test_calibration_mends_the_probabilities_and_keeps_the_labels():
 @pytest.mark.parametrize("options", [(), ("-a", "memm"), ("-a", "hmm"), ("--order", "2")], ids=str)
 def test_calibrated_probabilities_agree_with_one_another(models, options):
     tagger, words = api.load(models("--features", "none", "--dev", TEST, *options)), ["Mara", "left", "Oslo"]
-    assert tagger.temperature == tagger.training["temperature"] != 1
+    assert tagger.head.temperature == tagger.training["temperature"] != 1
     every = tagger.nbest(words, 1000, api.Decoding(exact=True))
     assert sum(each.probability for each in every) == pytest.approx(1, abs=1e-4)
     assert math.exp(tagger.score(words, every[0].labels)) == pytest.approx(every[0].probability, abs=1e-4)
@@ -60,8 +60,8 @@ def test_calibrated_probabilities_agree_with_one_another(models, options):
 
 
 def test_a_users_template_is_calibrated_only_on_request(models):
-    assert api.load(models("-t", "ner", "--dev", TEST)).temperature == 1
-    assert api.load(models("-t", "ner", "--dev", TEST, "--calibrate")).temperature != 1
+    assert api.load(models("-t", "ner", "--dev", TEST)).head.temperature == 1
+    assert api.load(models("-t", "ner", "--dev", TEST, "--calibrate")).head.temperature != 1
     assert "--dev" in refusal("train", "-m", "model", "--calibrate", TRAIN, status=2)
     assert "cannot use" in refusal("train", "-m", "model", "-a", "pa", "--calibrate", "--dev", TEST, TRAIN, status=2)
 
@@ -205,7 +205,7 @@ def test_unknown_labels_are_neither_wrong_nor_suspect():
         for number, rows in enumerate(SENTENCES)
     ]
     whole, partly = (api.train(hidden[:200], dev=dev[200:], unlabelled="?", keep="last") for dev in (SENTENCES, hidden))
-    assert partly.temperature == pytest.approx(whole.temperature, rel=0.2)
+    assert partly.head.temperature == pytest.approx(whole.head.temperature, rel=0.2)
     suspects = tagkit_json("audit", "--unlabelled", "?", columns(hidden))["suspects"]
     assert suspects and not any("?" in each["given"] + each["suggested"] for each in suspects)
 

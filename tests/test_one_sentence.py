@@ -35,7 +35,9 @@ def test_one_at_a_time_is_the_same_as_all_at_once(tagger):
 def test_rows_take_the_quick_way_too():
     tagger = tagkit.train([[(row[0], row[0][-1], row[-1]) for row in rows] for rows in ROWS[::2]])
     sentences = [[(row[0], row[0][-1]) for row in rows] for rows in ROWS[1::2]]
-    quick = [tagger.sentence_decoder().labels(list(zip(*rows, strict=True)), len(rows)) for rows in sentences]
+    quick = [
+        tagger.decoder(tagkit.Decoding()).label_sentence(list(zip(*rows, strict=True)), len(rows)) for rows in sentences
+    ]
     assert quick == list(map(tagger.tag, sentences)) == tagger.tag_all(sentences)
 
 

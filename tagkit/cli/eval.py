@@ -19,6 +19,7 @@ from tagkit.cli.options import (
 )
 from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.layers import Layer
 from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import SCHEMES
 from tagkit.errors import DataError
@@ -34,7 +35,7 @@ from tagkit.runtime.files import check_writable, saving
 from tagkit.runtime.threads import Workers
 
 if TYPE_CHECKING:
-    from tagkit.tagging.decoder import Decoding
+    from tagkit.tagging.options import Decoding
     from tagkit.tagging.tagger import Tagger
 
 _detail = section("Looking closer")
@@ -43,7 +44,7 @@ _detail = section("Looking closer")
 @dataclass
 class _Labelled:
     gold: Corpus
-    predicted: Column
+    predicted: Layer
     file: inputs.LabelledFile
     alignment: dict[str, Score] = field(default_factory=dict)  # if the two sides split the text differently
     vocabulary: frozenset[str] | None = None
@@ -95,7 +96,7 @@ def command(
     if not gold.tokens:
         raise DataError("there are no tokens to score", "Check that the step before this one succeeded.", gold.name)
     scheme = detect_scheme(gold.labels, gold.starts, flags["scheme"]) if flags["scheme"] else None
-    comparison = Comparison(gold.labels, data.predicted, gold.starts, flags["strict"], scheme, gold.lost_spans)
+    comparison = Comparison(gold.gold, data.predicted, flags["strict"], scheme)
     result = comparison.report().to_dict()
     if data.alignment:
         result["alignment"] = {name: score.to_dict() for name, score in data.alignment.items()}
@@ -135,21 +136,30 @@ def _against(source: str, data: _Labelled, ours: Comparison, reading: ReadOption
     if rival.gold is not gold or rival.scores:
         remedy = "Score each system alone; eval aligns two tokenisations, but not three."
         raise DataError("--against needs both systems to have the gold file's tokens and sentences", remedy, source)
-    other = Comparison(gold.labels, rival.predicted, gold.starts, ours.strict, ours.scheme, gold.lost_spans)
+    other = Comparison(gold.gold, rival.predicted, ours.strict, ours.scheme)
     if other.scheme:
         for problem in stray_labels(gold, Column(other.predicted, other.names), other.scheme, "rival's label"):
             log.warning("%s", problem)
     return significance.paired_test(ours, other)
 
 
-def _calibration(
-    tagger: "Tagger", gold: Corpus, predicted: Column, decoding: "Decoding", threads: int | None
-) -> dict[str, Any]:
-    scheme = tagger.label_set.scheme
-    comparison = Comparison(gold.labels, predicted, gold.starts, scheme=scheme, lost=gold.lost_spans if scheme else ())
-    shares = tagger.decoder(decoding, marginals=True).confidence(tagger.aligned(gold), predicted.ids, Workers(threads))
-    answers = len(comparison.all_gold_spans) if scheme else gold.tokens
-    return {"of": "spans" if scheme else "labels", **calibration(shares, outcomes(comparison, bool(scheme)), answers)}
+def _tagged(tagger: "Tagger", file: inputs.LabelledFile, decoding: "Decoding", threads: int | None) -> _Labelled:
+    """Tag a gold file, and measure how far the model's probabilities can be trusted there."""
+    from tagkit.tagging.decoder import Decoder
+    from tagkit.tagging.joined_labels import part_for
+
+    corpus, head, induced = file.corpus, tagger.head, tagger.training.get("induced") is True
+    is_weighed = head.model.probabilistic and not induced and corpus.tokens > 0
+    found = Decoder(head, decoding, confidence=is_weighed).analyse(tagger.aligned(corpus), workers=Workers(threads))
+    whole = head.layer(found.paths[0], corpus.starts)
+    predicted, trust = whole if induced else part_for(corpus, whole, tagger), None
+    if is_weighed and predicted is whole:
+        scheme = head.labels.scheme
+        comparison = Comparison(corpus.gold, predicted, scheme=scheme)
+        answers = len(comparison.gold_spans) if scheme else corpus.tokens
+        figures = calibration(found.confidence[0], outcomes(comparison, bool(scheme)), answers)
+        trust = {"of": "spans" if scheme else "labels", **figures}
+    return _Labelled(corpus, predicted, file, {}, tagger.vocabulary, induced, trust)
 
 
 def _read(
@@ -164,14 +174,10 @@ def _read(
         from tagkit.api import load
 
         tagger = load(model, device=device).placed(device, threads)
-        file = inputs.LabelledFile(tagger.open(files[0], reading, labelled=True))
-        predicted, induced = tagger.predict(file.corpus, decoding, threads), tagger.training.get("induced") is True
-        is_weighed = tagger.model.probabilistic and not induced and file.corpus.tokens
-        trust = _calibration(tagger, file.corpus, predicted, decoding, threads) if is_weighed else None
-        return _Labelled(file.corpus, predicted, file, {}, tagger.vocabulary, induced, trust)
+        return _tagged(tagger, inputs.LabelledFile(tagger.open(files[0], reading, labelled=True)), decoding, threads)
     if len(files) == 1:
         file = inputs.LabelledFile(Reader(files[0], reading, Need("both")))
-        return _Labelled(file.corpus, file.corpus.predicted if file.corpus.tokens else file.corpus.words, file)
+        return _Labelled(file.corpus, file.corpus.predicted if file.corpus.tokens else file.corpus.gold, file)
     file = inputs.LabelledFile(Reader(files[0], reading))
     aligned = inputs.read_predictions(files[1], file, reading)
     return _Labelled(aligned.gold, aligned.predicted, file, aligned.scores)

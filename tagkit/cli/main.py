@@ -68,9 +68,10 @@ class Tagkit(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         from tagkit.cli.console import Messages
+        from tagkit.runtime.files import protecting_inputs
 
         try:
-            with Messages():
+            with Messages(), protecting_inputs():
                 result = super().invoke(ctx)
                 sys.stdout.flush()
                 return result

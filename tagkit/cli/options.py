@@ -12,7 +12,6 @@ import click
 from tagkit.cli.console import log
 from tagkit.formats.layout import SEPARATORS, ReadOptions
 from tagkit.formats.table import FORMATS, LABELLED
-from tagkit.runtime.files import check_writable
 from tagkit.runtime.text_stream import read_text
 from tagkit.training import declaration, shared_options
 
@@ -109,6 +108,7 @@ def model_argument(function: Callable[..., Any]) -> Any:
 
 
 bom_option = option("--bom", is_flag=True, help="Begin with a byte-order mark, which Excel needs to see UTF-8.")
+pin_option = option("--pin", is_flag=True, help="Keep the labels in the input, and fill in those written _ or ?.")
 json_option = option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 output_option = option("-o", "--output", type=FILE, default="-", metavar="FILE", help="Write here, not to stdout.")
 to_option = option(
@@ -185,11 +185,8 @@ def decoding_options(function: Callable[..., Any]) -> Any:
                 raise click.UsageError("options for decoding need a model; give -m MODEL")
             return function(decoding=None, **values)
         from tagkit.reading.dictionary import read_dictionary
-        from tagkit.tagging.decoder import Decoding
+        from tagkit.tagging.options import Decoding
 
-        for output in (values.get("output"), values.get("html")):
-            if dictionary and output and Path(output).is_file():
-                check_writable(output, [dictionary])
         entries = read_dictionary(dictionary, values["encoding"]) if dictionary else None
         return function(decoding=Decoding(not no_constraints, posterior, beam, exact, entries, least), **values)
 

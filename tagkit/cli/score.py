@@ -1,21 +1,24 @@
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from tagkit.cli.console import log, print_json
-from tagkit.cli.options import FILE, Command, json_option, model_option, option, reading_options
+from tagkit.cli.options import FILE, Command, decoding_options, json_option, model_option, reading_options
 from tagkit.errors import DataError, count
 from tagkit.formats.layout import ReadOptions
+
+if TYPE_CHECKING:
+    from tagkit.tagging.options import Decoding
 
 
 @click.command("score", cls=Command)
 @click.argument("file", default="-", type=FILE, metavar="[FILE]")
 @model_option()
-@option("--no-constraints", is_flag=True, help="Let ill-formed spans have probability too.")
 @json_option
+@decoding_options
 @reading_options
-def command(file: str, model: str, no_constraints: bool, as_json: bool, reading: ReadOptions) -> None:
+def command(file: str, model: str, as_json: bool, decoding: "Decoding", reading: ReadOptions) -> None:
     """Give the probability of labellings, or an HMM's perplexity.
 
     Prints a line for each sentence, in natural logarithms: log P(labels | words) if the text has labels, then
@@ -27,7 +30,6 @@ def command(file: str, model: str, no_constraints: bool, as_json: bool, reading:
       tagkit score -m hmm.model --format text sentences.txt
     """
     from tagkit.api import load
-    from tagkit.tagging.decoder import Decoding
 
     tagger = load(model)
     corpus = tagger.open(file, reading).read()
@@ -36,14 +38,14 @@ def command(file: str, model: str, no_constraints: bool, as_json: bool, reading:
     result: dict[str, Any] = {"sentences": len(corpus), "tokens": corpus.tokens}
     columns = []
     if corpus.schema.label and not tagger.training.get("induced"):
-        columns.append(tagger.log_probabilities(corpus, corpus.labels, Decoding(not no_constraints)).tolist())
+        columns.append(tagger.decoder(decoding).log_probabilities(tagger.aligned(corpus), corpus.labels).tolist())
         result["labels"] = {"log_probability": sum(columns[-1]), "by_sentence": columns[-1]}
         log.info("log P(labels | words) = %.4f over %s", sum(columns[-1]), count(len(corpus), "sentence"))
         if impossible := columns[-1].count(-math.inf):
             where = corpus.where(int(corpus.starts[columns[-1].index(-math.inf)]))
             log.warning("%s: the model cannot give %s, the first of them here", where, count(impossible, "labelling"))
     if tagger.model.generative or not columns:
-        columns.append(tagger.word_log_probabilities(corpus).tolist())
+        columns.append(tagger.head.word_log_probabilities(tagger.aligned(corpus)).tolist())
         words = corpus.words.normalised()
         unseen = int(words.counts()[[word not in tagger.vocabulary for word in words.values]].sum())
         perplexity = math.exp(min(-sum(columns[-1]) / (corpus.tokens + len(corpus)), 700))

@@ -7,8 +7,6 @@ from tagkit.cli.options import FILE, Command, model_argument, option
 from tagkit.runtime.files import check_model_target
 from tagkit.runtime.memory import readable
 
-THRESHOLD = 0.005
-
 
 @click.command("shrink", cls=Command)
 @model_argument
@@ -16,12 +14,11 @@ THRESHOLD = 0.005
 @option(
     "--prune",
     type=click.FloatRange(min=0),
-    default=THRESHOLD,
     metavar="X",
-    help=f"Drop weights smaller than this. Default: {THRESHOLD}.",
+    help="Drop weights smaller than this. Default: what suits the size of the largest.",
 )
-@option("--half/--no-half", default=True, help="Keep weights in half precision. Default: yes.")
-def command(model: str, output: str, prune: float, half: bool) -> None:
+@option("--half/--no-half", default=None, help="Keep weights in half precision. Default: if they fit.")
+def command(model: str, output: str, prune: float | None, half: bool | None) -> None:
     """Make a model's file smaller.
 
     A linear model loses its tiny weights, and the rest get half the precision. A transformer gets int8 weights, which

@@ -16,6 +16,7 @@ from tagkit.cli.options import (
     model_option,
     option,
     output_option,
+    pin_option,
     reading_options,
     threads_option,
     to_option,
@@ -24,7 +25,7 @@ from tagkit.cli.output import Destination
 from tagkit.formats.layout import ReadOptions
 
 if TYPE_CHECKING:
-    from tagkit.tagging.decoder import Decoding
+    from tagkit.tagging.options import Decoding
 
 
 @click.command("tag", cls=Command)
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
 @to_option
 @option("--marginals", is_flag=True, help="Add the probabilities of labels, spans and the sentence.")
 @option("--nbest", type=POSITIVE, metavar="N", help="Give the N best labellings of each sentence.")
-@option("--pin", is_flag=True, help="Keep the labels in the input, and fill in those written _ or ?.")
+@pin_option
 @output_option
 @bom_option
 @threads_option

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tagkit import limits
+from tagkit.corpus.encodings import encoding_for
 from tagkit.corpus.schema import Schema
 from tagkit.corpus.scheme_detection import scheme_of_names
 from tagkit.errors import DataError, LimitError, ModelError
@@ -22,6 +23,7 @@ from tagkit.models.linear import LinearModel
 from tagkit.models.sparse import SparseRows, build_transitions
 from tagkit.models.weights import Weights, blank_rows
 from tagkit.runtime.arrays import SLACK, Array
+from tagkit.tagging.head import Head
 from tagkit.tagging.tagger import Tagger
 
 TOOLS = {"crfpp": "CRF++", "wapiti": "Wapiti", "crfsuite": "CRFsuite"}
@@ -114,9 +116,9 @@ class PeerModel:
             weights = replace(weights, columns=size, dense=blank_rows(len(self.names), size))
             weights.dense[:-SLACK] = self.rows.ravel()
         names = list(map(decoded, self.labels))
-        labels = LabelSet(names, scheme_of_names(names))
+        labels = LabelSet(names, encoding_for(scheme_of_names(names)))
         about |= {"imported_from": TOOLS[self.dialect], "features": sum(map(len, vocabulary))}
-        return Tagger(LinearModel(extractor_for(template), vocabulary, weights, True), labels, self.schema, about)
+        return Tagger(Head(LinearModel(extractor_for(template), vocabulary, weights, True), labels), self.schema, about)
 
 
 def _index(names: list[bytes]) -> FeatureIndex:

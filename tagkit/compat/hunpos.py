@@ -13,6 +13,7 @@ from tagkit.corpus.columns import Column, normalise
 from tagkit.errors import DataError, ModelError, quote
 from tagkit.models.hmm import as_hmm
 from tagkit.runtime.text_stream import Source
+from tagkit.tagging.options import UNCONSTRAINED
 from tagkit.tagging.tagger import Tagger
 from tagkit.training.algorithms import options_for
 
@@ -35,7 +36,7 @@ def train(source: Source, tag_order: int, emission_order: int, **guesser: Any) -
     columns = [_words([row[0] for row in rows]), Column.of(row[1].decode(encoding) for row in rows)]
     orders = {"order": _nearest("tag", tag_order, 3), "emission_order": _nearest("emission", emission_order, 2)}
     tagger = training.train(Data.of(sentences.corpus(columns, labelled=True)), options_for("hmm", orders | guesser))
-    return replace(tagger, training=tagger.training | {"label_encoding": encoding})
+    return tagger.with_record(label_encoding=encoding)
 
 
 class HunposTagger:
@@ -53,12 +54,12 @@ class HunposTagger:
         self._foreign = {word: table[word][0] for word, own in candidates.items() if not own}
         search = hmm.search._replace(margin=math.log(beam_theta) + 1e-4)
         model = replace(hmm, search=search, most_guesses=most_guesses, candidates=candidates)
-        self._tagger = replace(tagger, model=model, label_set=replace(tagger.label_set, enforced=False))
+        self._tagger = tagger.with_head(model=model)
 
     def tag(self, source: Source, token_types: bool) -> Iterator[bytes]:
         for sentences in stream_sentences(source, is_break=lambda line: line in (b"", b"\r")):  # a space is a token
             words = _words(sentences.tokens())
-            labels = self._tagger.predict(sentences.corpus([words], labelled=False)).ids.tolist()
+            labels = self._tagger.predict(sentences.corpus([words], labelled=False), UNCONSTRAINED).labels.ids.tolist()
             tokens, out = zip(words.strings(), labels, strict=True), []
             for sentence in sentences.lines:
                 for place, (line, (word, label)) in enumerate(zip(sentence, tokens, strict=False)):

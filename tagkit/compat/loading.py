@@ -53,7 +53,7 @@ def recoded(tagger: Tagger, encoding: str) -> Tagger:
         raise UsageError(f"the model's labels or template are not valid {encoding}", "Check --encoding.") from None
     template = parse_template(text, old.name, tagger.schema, dialect=old.dialect, encoding=encoding)
     model = replace(model, extractor=extractor_for(template))
-    return replace(tagger, model=model, label_set=replace(tagger.label_set, names=names))
+    return tagger.with_head(model=model, labels=replace(tagger.label_set, names=names))
 
 
 def _peer_model(file: BufferedReader, where: str) -> Tagger | None:

@@ -6,12 +6,13 @@ from dataclasses import replace
 from tagkit.compat.performance import Performance
 from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.encodings import encoding_for
 from tagkit.corpus.scheme_detection import scheme_of_names
 from tagkit.models.labels import LabelSet
 from tagkit.models.linear import as_linear
 from tagkit.runtime.arrays import Floats
 from tagkit.runtime.threads import Workers
-from tagkit.tagging.decoder import Decoding
+from tagkit.tagging.options import UNCONSTRAINED
 from tagkit.tagging.tagger import Tagger
 from tagkit.training.linear.dataset import LinearDataset
 from tagkit.training.linear.fitting import predictor
@@ -35,7 +36,7 @@ class PeerTraining:
         self._stand_ins = {label: f"L{number:05}" for number, label in enumerate(self.labels)}
         if options.init:
             earlier = LabelSet([self._stand_ins[label] for label in options.init.labels])
-            options = replace(options, init=replace(options.init, label_set=earlier))
+            options = replace(options, init=options.init.with_head(labels=earlier))
         self._options = options
         columns, [label] = list(corpus.columns), corpus.schema.label
         columns[label] = columns[label].mapped(self._stand_ins.__getitem__)
@@ -43,17 +44,18 @@ class PeerTraining:
 
     def judge(self, text: Corpus) -> Callable[[Floats], Performance]:
         """A function from the optimiser's vector to its performance on some labelled text."""
-        predict = predictor(self.dataset, text, Workers(self._options.threads), Decoding(constrained=False))
-        return lambda vector: Performance(self.labels).add(text, predict(vector).ids)
+        predict = predictor(self.dataset, text, Workers(self._options.threads), UNCONSTRAINED)
+        return lambda vector: Performance(self.labels).add(text, predict(vector).labels.ids)
 
     def fit(self, report: Callable[[Progress], None], settled: Callable[[], bool]) -> Tagger:
         """The tools give probabilities whatever trained the model, and do not keep spans well formed."""
         tagger = fit(self.dataset, self._options, Monitor(report, settled, quiet=True))
         model = as_linear(tagger.model)
         assert model is not None
-        training = tagger.training | ({"stopped": "converged"} if settled() else {})
-        labels = LabelSet(self.labels, scheme_of_names(self.labels))
-        return replace(tagger, model=replace(model, probabilistic=True), label_set=labels, training=training)
+        if settled():
+            tagger = tagger.with_record(stopped="converged")
+        labels = LabelSet(self.labels, encoding_for(scheme_of_names(self.labels)))
+        return tagger.with_head(model=replace(model, probabilistic=True), labels=labels)
 
 
 def given_labels(corpus: Corpus) -> Column:

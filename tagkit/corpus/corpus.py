@@ -1,31 +1,22 @@
 """A corpus in memory: columns of integer ids, and where each sentence starts."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, pairwise, repeat
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from tagkit.corpus.columns import Attributes, Column, LazyColumns
+from tagkit.corpus.layers import Layer, SpanSet
 from tagkit.corpus.names import LABEL_NAMES
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError
 from tagkit.runtime.arrays import Array, Int64s, offsets_of, pick_runs
 
 LABEL_JOINER = "+"
-
-
-class TokenSpan(NamedTuple):
-    first: int
-    end: int
-    type: str
-    exact: bool = True  # False if it only touches these tokens, so that no labelling of them can match it
-
-    def moved(self, tokens: int) -> "TokenSpan":
-        return self._replace(first=self.first + tokens, end=self.end + tokens)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,19 +29,17 @@ class Corpus:
     lines: Array = field(default_factory=lambda: np.empty(0, np.int64))  # each token's line, if read from a file
     sources: Sequence[tuple[str, int]] = ()  # each file's name and first token
     attributes: Attributes | None = None
-    lost_spans: Sequence[TokenSpan] = ()  # gold spans that the labels cannot hold, which count in scoring
+    spans: Mapping[int, SpanSet] = field(default_factory=dict)  # by column, where its labels were derived from spans
 
     @classmethod
     def of(cls, sentences: Iterable[Sequence[str] | Sequence[Sequence[str]]], labelled: bool = True) -> "Corpus":
         """From sentences whose tokens are strings, or rows of strings with the word first and any label last."""
-        listed = list(sentences)
-        if any(map(isinstance, listed, repeat(str))):
-            raise DataError("a sentence is a list of tokens, not one string", "Split it first, as in text.split().")
+        listed = check_sentences(sentences)
         starts = offsets_of(list(filter(None, map(len, listed))))
         try:
             columns = _columns_of(listed)
         except (TypeError, ValueError):
-            raise DataError("every token must be a string, or a row of equally many strings") from None
+            raise not_rows() from None
         label = (len(columns) - 1,) if labelled and len(columns) > 1 else ()
         return cls(columns, starts, Schema(len(columns), label=label, features=tuple(range(1, len(columns) - 1))))
 
@@ -76,7 +65,7 @@ class Corpus:
             Attributes.concatenate([part.attributes for part in parts if part.attributes])
             if first.attributes
             else None,
-            [span.moved(offset) for part, offset in placed for span in part.lost_spans],
+            {column: _all_spans(parts, column) for column in {column for part in parts for column in part.spans}},
         )
 
     def fitted_to(self, first: "Corpus") -> "Corpus":
@@ -92,7 +81,9 @@ class Corpus:
             columns[place] = self.columns[own]
         if len(other.label) == 1:
             columns[other.label[0]] = self.labels
-        return replace(self, columns=columns, schema=other)
+        places = dict(zip(schema.label, other.label, strict=True))
+        spans = {places[column]: own for column, own in self.spans.items() if column in places}
+        return replace(self, columns=columns, schema=other, spans=spans)
 
     def _arranged_as(self, first: "Corpus") -> "Corpus":
         """With its columns in the order of another file's. Those with names are matched by name."""
@@ -111,7 +102,11 @@ class Corpus:
                 "Files read together need the same columns; `tagkit convert --columns` can pick them.",
                 self.where(0),
             )
-        return self if own == wanted else replace(self, columns=[self.columns[own.index(key)] for key in wanted])
+        if own == wanted:
+            return self
+        columns = [self.columns[own.index(key)] for key in wanted]
+        spans = {wanted.index(own[column]): found for column, found in self.spans.items()}
+        return replace(self, columns=columns, spans=spans)
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -144,9 +139,17 @@ class Corpus:
         return self._named(Column.joined(parts, LABEL_JOINER).normalised())
 
     @property
-    def predicted(self) -> Column:
-        assert self.schema.prediction is not None
-        return self._named(self.columns[self.schema.prediction])
+    def gold(self) -> Layer:
+        """The right answer for these sentences, which every score is measured against."""
+        label = self.schema.label
+        return Layer(self.labels, self.starts, self.spans.get(label[0]) if len(label) == 1 else None)
+
+    @property
+    def predicted(self) -> Layer:
+        """A system's answer, in a file that holds one beside the gold."""
+        column = self.schema.prediction
+        assert column is not None
+        return Layer(self._named(self.columns[column]), self.starts, self.spans.get(column))
 
     def _named(self, labels: Column) -> Column:
         """With each number replaced by its name, if names were given."""
@@ -185,12 +188,13 @@ class Corpus:
         tokens, starts = pick_runs(self.starts, sentences)
         columns = LazyColumns(len(self.columns), lambda column: self.columns[column].take(tokens))
         attributes = self.attributes and self.attributes.take(tokens)
+        spans = {column: own.in_sentences(self.starts, sentences) for column, own in self.spans.items()}
         if len(self.lines) != self.tokens or not self.sources:
-            return Corpus(columns, starts, self.schema, attributes=attributes)
+            return Corpus(columns, starts, self.schema, attributes=attributes, spans=spans)
         files = np.searchsorted([first for _, first in self.sources], tokens[starts[:-1]], side="right") - 1
         changes = np.flatnonzero(np.diff(files, prepend=-1))
         sources = [(self.sources[files[sentence]][0], int(starts[sentence])) for sentence in changes]
-        return Corpus(columns, starts, self.schema, self.lines[tokens], sources, attributes)
+        return Corpus(columns, starts, self.schema, self.lines[tokens], sources, attributes, spans)
 
     def detached(self) -> "Corpus":
         """With every column built, so that what they were built from can be freed."""
@@ -201,10 +205,31 @@ class Corpus:
         schema, columns = self.schema, list(self.columns)
         if len(schema.label) == 1:
             columns[schema.label[0]] = labels
-            return replace(self, columns=columns, schema=replace(schema, label_names=()))
+            spans = {column: own for column, own in self.spans.items() if column not in schema.label}
+            return replace(self, columns=columns, schema=replace(schema, label_names=()), spans=spans)
         names = (*schema.names, "label") if schema.names else ()
         schema = replace(schema, width=schema.width + 1, label=(schema.width,), names=names, label_names=())
         return replace(self, columns=[*columns, labels], schema=schema)
+
+
+def check_sentences(sentences: Iterable[Any]) -> list[Any]:
+    """List some sentences from Python, refusing one that has not been split into tokens."""
+    listed = list(sentences)
+    if any(map(isinstance, listed, repeat(str))):
+        raise DataError("a sentence is a list of tokens, not one string", "Split it first, as in text.split().")
+    return listed
+
+
+def not_rows() -> DataError:
+    return DataError("every token must be a string, or a row of equally many strings")
+
+
+def _all_spans(parts: Sequence[Corpus], column: int) -> SpanSet:
+    """Join the spans of one column of several corpora, of which some may have only labels there."""
+    layers = [Layer(part.columns[column], part.starts, part.spans.get(column)) for part in parts]
+    spans = Layer.concatenate(layers).spans
+    assert spans is not None
+    return spans
 
 
 def _columns_of(sentences: list[Any]) -> list[Column]:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
-from tagkit.corpus.corpus import TokenSpan
+from tagkit.corpus.layers import TokenSpan
 from tagkit.corpus.spelling import OUTSIDE
 from tagkit.text.splitting import Split
 from tagkit.text.units import Mark
@@ -65,27 +65,29 @@ def cut_at(split: Split, marks: Sequence[Mark], notes: Counter[str]) -> Split:
 
 
 def over_tokens(split: Split, marks: Sequence[Mark]) -> list[TokenSpan]:
-    """Each as the tokens that it touches. It is exact if some labelling of these sentences could give it."""
+    """Place each span of characters by the tokens that it touches."""
     firsts, ends = [start for start, _ in split.tokens], [end for _, end in split.tokens]
     spans = []
     for mark in marks:
         first = min(bisect_right(ends, mark.start), len(ends) - 1)
         end = max(bisect_left(firsts, mark.end), first + 1)
-        in_one_sentence = bisect_right(split.starts, first) == bisect_left(split.starts, end)
-        exact = (firsts[first], ends[end - 1]) == mark[:2] and in_one_sentence and not mark.has_gaps
-        spans.append(TokenSpan(first, end, mark.type, exact))
+        lead, trail = mark.start - firsts[first], ends[end - 1] - mark.end
+        spans.append(TokenSpan(first, end, mark.type, lead, trail, mark.has_gaps))
     return spans
 
 
-def labelled(size: int, spans: Sequence[TokenSpan], kept: Sequence[bool]) -> tuple[list[str], list[TokenSpan]]:
-    """BIO labels for the spans that are kept and exact, and the others."""
-    labels, lost = [OUTSIDE] * size, []
-    for span, keep in zip(spans, kept, strict=True):
-        if keep and span.exact:
-            labels[span.first : span.end] = [f"B-{span.type}", *[f"I-{span.type}"] * (span.end - span.first - 1)]
-        else:
-            lost.append(span)
-    return labels, lost
+def can_be_labelled(span: TokenSpan, sentence_starts: Sequence[int]) -> bool:
+    """Return whether a span is made of whole tokens of one sentence."""
+    in_one_sentence = bisect_right(sentence_starts, span.first) == bisect_left(sentence_starts, span.end)
+    return span.is_whole_tokens and in_one_sentence
+
+
+def bio_labels(tokens: int, spans: Iterable[TokenSpan]) -> list[str]:
+    """Write spans that do not overlap as a BIO label for each token."""
+    labels = [OUTSIDE] * tokens
+    for span in spans:
+        labels[span.first : span.end] = [f"B-{span.type}", *[f"I-{span.type}"] * (span.end - span.first - 1)]
+    return labels
 
 
 def count_lost(marks: Sequence[Mark], kept: Sequence[bool], skipped: Counter[str]) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from tagkit.corpus.columns import Column
 from tagkit.corpus.spelling import BARE, NO_LABEL, OUTSIDE, USUAL, Spelling
-from tagkit.runtime.arrays import Array, Bools, Ids, Int64s
+from tagkit.runtime.arrays import Array, Bools, Ids, Int64s, offsets_of
 
 # A scheme's prefixes for the first, an inner, the last and the only token of a span.
 PREFIXES = {
@@ -146,6 +146,12 @@ def roles_in(spans: Int64s, tokens: int) -> Ids:
     continues = np.cumsum(depth) > 0  # [tokens + 1]: whether a token continues the span of the one before
     table = np.array([[ONLY, FIRST], [LAST, INNER]], np.int32)
     return table[continues[:-1].astype(np.intp), continues[1:].astype(np.intp)]
+
+
+def near_any(spans: Int64s, marked: Bools, reach: int = 1) -> Bools:
+    """Return whether each span has a marked token in it, or within `reach` tokens of it."""
+    before = offsets_of(marked)
+    return np.asarray(before[(spans[:, 1] + reach).clip(max=len(marked))] > before[(spans[:, 0] - reach).clip(0)])
 
 
 def convert_scheme(labels: Column, starts: Int64s, source: Scheme, target: Scheme) -> Column:

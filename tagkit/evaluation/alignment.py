@@ -4,19 +4,20 @@ White space counts for nothing, so a place in the text is a count of the other c
 """
 
 import unicodedata
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from tagkit.corpus.columns import Column
-from tagkit.corpus.corpus import Corpus, TokenSpan
-from tagkit.corpus.marking import labelled
+from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.layers import Layer, SpanSet, TokenSpan
+from tagkit.corpus.marking import bio_labels
 from tagkit.corpus.schema import Schema
-from tagkit.corpus.scheme_detection import detect_scheme
-from tagkit.corpus.schemes import SpanLabels
 from tagkit.corpus.spelling import OUTSIDE
 from tagkit.evaluation.scores import Score
 from tagkit.runtime.arrays import Int64s
@@ -54,7 +55,7 @@ class Alignment:
     """`gold` and `predicted` are over the same tokens, and give the scores that the two tokenisations deserve."""
 
     gold: Corpus
-    predicted: Column
+    predicted: Layer
     scores: dict[str, Score]
 
 
@@ -75,8 +76,8 @@ def align(gold: Tokenisation, system: Tokenisation) -> Alignment:
     }
     spans = _spans_of(gold), _spans_of(system)
     if spans[0] is None or spans[1] is None:
-        return Alignment(gold.corpus, projected, scores)
-    return _over_pieces(gold, system, spans[0], spans[1], scores)
+        return Alignment(gold.corpus, Layer(projected, gold.corpus.starts), scores)
+    return _on_shared_tokens(gold, system, spans[0], spans[1], scores)
 
 
 def _repeats(offsets: Sequence[tuple[int, int]]) -> Iterator[bool]:
@@ -117,49 +118,59 @@ def _longest_common(first: list[str], second: list[str]) -> list[tuple[int, int]
     return best[-1]
 
 
-def _spans_of(side: Tokenisation) -> list[TokenSpan] | None:
-    """Over places in the text. None for plain tags."""
-    corpus = side.corpus
-    scheme = detect_scheme(corpus.labels, corpus.starts) if corpus.schema.label else None
-    if scheme is None:
-        return [] if corpus.schema.label and corpus.labels.values == [OUTSIDE] else None
-    reading = SpanLabels(corpus.labels.values, scheme)
-    spans = [
-        TokenSpan(first, end, reading.types[kind])
-        for first, end, kind in reading.spans(corpus.labels.ids, corpus.starts).tolist()
-    ]
-    return [_placed(side, span) for span in spans]
+class _PlacedSpans(NamedTuple):
+    """One side's spans, whose first and end are places in the text."""
+
+    every: list[TokenSpan]
+    in_labels: list[TokenSpan]
+
+
+def _spans_of(side: Tokenisation) -> _PlacedSpans | None:
+    """Place one side's spans in the text. Plain tags give None."""
+    if not side.corpus.schema.label:
+        return None
+    layer = side.corpus.gold
+    every, in_labels = layer.span_set(), Layer(layer.labels, layer.starts).span_set()
+    if every is None and layer.labels.values != [OUTSIDE]:
+        return None
+    return _PlacedSpans(*([_placed(side, span) for span in spans or ()] for spans in (every, in_labels)))
 
 
 def _placed(side: Tokenisation, span: TokenSpan) -> TokenSpan:
-    return span._replace(first=int(side.places[span.first, 0]), end=int(side.places[span.end - 1, 1]))
+    first, end = int(side.places[span.first, 0]), int(side.places[span.end - 1, 1])
+    if span.lead > 0:
+        first += len(_solid(side.corpus.words[span.first][: span.lead]))
+    if span.trail > 0:
+        end -= len(_solid(side.corpus.words[span.end - 1][-span.trail :]))
+    return TokenSpan(first, end, span.type, has_gaps=span.has_gaps)
 
 
-def _over_pieces(
+def _on_shared_tokens(
     gold: Tokenisation,
     system: Tokenisation,
-    gold_spans: list[TokenSpan],
-    predicted: list[TokenSpan],
+    gold_spans: _PlacedSpans,
+    predicted: _PlacedSpans,
     scores: dict[str, Score],
 ) -> Alignment:
-    """The text is cut wherever either side cuts it, and its sentences end only where both sides' do."""
+    """Cut the text wherever either side has a token's edge, and end its sentences only where both sides do."""
     cuts = np.union1d(gold.places, system.places)
-
-    def over_pieces(span: TokenSpan) -> TokenSpan:
-        first, end = np.searchsorted(cuts, span[:2]).tolist()
-        return span._replace(first=first, end=end)
-
-    def labels_for(spans: list[TokenSpan]) -> Column:
-        filled = [span for span in map(over_pieces, spans) if span.end > span.first]
-        return Column.of(labelled(len(cuts) - 1, filled, [True] * len(filled))[0])
-
-    words = Column.of(unicodedata.normalize("NFC", gold.text[start:end]) for start, end in pairwise(cuts.tolist()))
+    edges, tokens = cuts.tolist(), len(cuts) - 1
     ends = np.intersect1d(*(side.places[side.corpus.starts[1:] - 1, 1] for side in (gold, system)))
+    starts = np.searchsorted(cuts, np.union1d([0], ends))
+
+    def over_tokens(span: TokenSpan) -> TokenSpan:
+        first, end = bisect_right(edges, span.first) - 1, bisect_left(edges, span.end)
+        return span._replace(first=first, end=end, lead=span.first - edges[first], trail=edges[end] - span.end)
+
+    def layer_of(spans: _PlacedSpans) -> Layer:
+        every, in_labels = ([over_tokens(span) for span in own if span.end > span.first] for own in spans)
+        return Layer(Column.of(bio_labels(tokens, in_labels)), starts, SpanSet.of(every))
+
+    words = Column.of(unicodedata.normalize("NFC", gold.text[start:end]) for start, end in pairwise(edges))
     owners = np.searchsorted(gold.places[:, 1], cuts[:-1], side="right")
     sources = [(name, int(np.searchsorted(owners, first))) for name, first in gold.corpus.sources]
-    lost = [over_pieces(_placed(gold, span)) for span in gold.corpus.lost_spans]
-    starts, schema = np.searchsorted(cuts, np.union1d([0], ends)), Schema(2, 0, (1,))
-    corpus = Corpus(
-        [words, labels_for(gold_spans)], starts, schema, gold.corpus.lines[owners], sources, lost_spans=lost
-    )
-    return Alignment(corpus, labels_for(predicted), scores)
+    truth = layer_of(gold_spans)
+    assert truth.spans is not None
+    columns, lines = [words, truth.labels], gold.corpus.lines[owners]
+    corpus = Corpus(columns, starts, Schema(2, 0, (1,)), lines, sources, spans={1: truth.spans})
+    return Alignment(corpus, layer_of(predicted), scores)

@@ -5,6 +5,7 @@ from collections.abc import Container
 import numpy as np
 
 from tagkit.corpus.columns import Column
+from tagkit.corpus.layers import END, FIRST
 from tagkit.evaluation.scores import Comparison, matched, percent
 from tagkit.runtime.arrays import Array, Int64s
 
@@ -22,23 +23,18 @@ def confusions(comparison: Comparison) -> dict[str, dict[str, int]]:
 
 
 def verdicts(spans: Int64s, others: Int64s) -> Array:
-    """For each span: CORRECT; TYPE, if only that differs; BOUNDARY, if it overlaps another; else UNMATCHED."""
-    overlaps = np.searchsorted(others[:, 0], spans[:, 1]) > np.searchsorted(others[:, 1], spans[:, 0], side="right")
-    return np.select(
-        [matched(spans, others), matched(spans, others, 2), overlaps], [CORRECT, TYPE, BOUNDARY], UNMATCHED
-    )
+    """Judge each span as CORRECT; TYPE, if only that differs; BOUNDARY, if it overlaps another; or else UNMATCHED."""
+    begun = np.searchsorted(np.sort(others[:, FIRST]), spans[:, END])
+    ended = np.searchsorted(np.sort(others[:, END]), spans[:, FIRST], side="right")
+    tests = [matched(spans, others), matched(spans, others, typed=False), begun > ended]
+    return np.select(tests, [CORRECT, TYPE, BOUNDARY], UNMATCHED)
 
 
 def span_errors(comparison: Comparison) -> dict[str, int]:
-    """Every gold span is correct or has one of the first three errors. Spurious spans overlap no gold span."""
-    gold, predicted = comparison.all_gold_spans, comparison.predicted_spans
-    judged = verdicts(gold, predicted)
-    judged[~comparison.attainable & (judged != UNMATCHED)] = BOUNDARY
-    kinds = np.bincount(judged, minlength=4).tolist()
-    overlapped = np.searchsorted(np.sort(gold[:, 0]), predicted[:, 1]) > np.searchsorted(
-        np.sort(gold[:, 1]), predicted[:, 0], side="right"
-    )
-    spurious = int((~overlapped).sum())
+    """Count the gold spans with each kind of error, and the spurious spans, which overlap no gold span."""
+    gold, predicted = comparison.gold_spans, comparison.predicted_spans
+    kinds = np.bincount(verdicts(gold, predicted), minlength=4).tolist()
+    spurious = int((verdicts(predicted, gold) == UNMATCHED).sum())
     return {"type": kinds[TYPE], "boundary": kinds[BOUNDARY], "missed": kinds[UNMATCHED], "spurious": spurious}
 
 

@@ -56,7 +56,7 @@ def read_predictions(source: Source, gold: LabelledFile, options: ReadOptions) -
             # Such a file's tokens are tagkit's own, cut at the edges of its spans, so they are not worth scoring.
             return replace(alignment, scores={}) if FORMATS[truth.schema.format].has_text else alignment
     _check_aligned(truth, predicted, has_words)
-    return Alignment(truth, predicted.labels, {})
+    return Alignment(truth, predicted.gold, {})
 
 
 def report_problems(gold: Corpus, comparison: Comparison) -> None:

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.layers import SpanSet
 from tagkit.evaluation import errors
-from tagkit.evaluation.scores import Comparison
+from tagkit.evaluation.scores import Comparison, matched
 from tagkit.runtime.arrays import Array, Int64s
 
 LONGEST_PASSAGE = 150  # tokens; a longer sentence is shown in pieces
@@ -20,7 +21,7 @@ _KINDS = {errors.CORRECT: "correct", errors.TYPE: "type", errors.BOUNDARY: "boun
 def error_page(comparison: Comparison, gold: Corpus, result: dict[str, Any], title: str) -> str:
     """A `result` with "suspects", each a token and a score, is an audit's."""
     starts = _passages(comparison)
-    spans = comparison.gold_spans, comparison.predicted_spans
+    gold_spans, predicted_spans = comparison.gold_spans, comparison.predicted_spans
     data = {
         "title": title,
         "result": result,
@@ -32,8 +33,8 @@ def error_page(comparison: Comparison, gold: Corpus, result: dict[str, Any], tit
         "predicted": comparison.predicted.tolist(),
         "starts": starts.tolist(),
         "places": [gold.where(token) for token in starts[:-1].tolist()],
-        "goldSpans": _judged(*spans, comparison.reading.types, "missed"),
-        "predictedSpans": _judged(*spans[::-1], comparison.reading.types, "spurious"),
+        "goldSpans": _judged(comparison, comparison.gold, gold_spans, predicted_spans, "missed"),
+        "predictedSpans": _judged(comparison, comparison.predicted, predicted_spans, gold_spans, "spurious"),
     }
     frame, script = (Path(__file__).with_suffix(suffix).read_text("utf-8") for suffix in (".html", ".js"))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
@@ -41,9 +42,16 @@ def error_page(comparison: Comparison, gold: Corpus, result: dict[str, Any], tit
     return frame.replace("{data}", json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"))
 
 
-def _judged(spans: Int64s, others: Int64s, types: list[str], unmatched: str) -> list[list[int | str]]:
+def _judged(
+    comparison: Comparison, labels: Array, spans: Int64s, others: Int64s, unmatched: str
+) -> list[list[int | str]]:
+    """List one side's spans with their verdicts. The page draws those that its labels mark, which never overlap."""
+    reading, types = comparison.reading, comparison.types
+    if len(spans):
+        marked = SpanSet.of_tokens(reading.spans(labels, comparison.starts), reading.types)
+        spans = spans[matched(spans, marked.numbered(types))]
     verdicts = zip(spans.tolist(), errors.verdicts(spans, others).tolist(), strict=True)
-    return [[first, end, types[kind], _KINDS.get(verdict, unmatched)] for (first, end, kind), verdict in verdicts]
+    return [[first, end, types[kind], _KINDS.get(verdict, unmatched)] for (first, end, kind, *_), verdict in verdicts]
 
 
 def _passages(comparison: Comparison) -> Array:

@@ -1,6 +1,5 @@
 """Scores from gold and predicted labels. All are percentages."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tagkit.corpus.columns import Column
-from tagkit.corpus.corpus import TokenSpan
+from tagkit.corpus.layers import KIND, Layer, SpanSet
 from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import Scheme, SpanLabels, respelled
 from tagkit.corpus.spelling import BARE, MARKED_STYLES, OUTSIDE
@@ -84,54 +83,45 @@ class Report:
 
 
 class Comparison:
-    """Gold and predicted labels, numbered alike."""
+    """A gold layer and a predicted one over the same tokens, with their labels and span types numbered alike."""
 
-    def __init__(
-        self,
-        gold: Column,
-        predicted: Column,
-        starts: Int64s,
-        strict: bool = False,
-        scheme: Scheme | None = None,
-        lost: Sequence[TokenSpan] = (),
-    ) -> None:
-        """`lost` are further gold spans, which the gold labels could not hold."""
-        gold, predicted = gold.normalised(), predicted.normalised()
-        self.starts, self.strict = starts, strict
-        self.scheme = scheme or _shared_scheme(gold, predicted, starts) or (Scheme("bio") if lost else None)
+    def __init__(self, gold: Layer, predicted: Layer, strict: bool = False, scheme: Scheme | None = None) -> None:
+        """`strict` counts no span that is ill-formed in its scheme. By default, the scheme is detected."""
+        truth, guess = gold.labels.normalised(), predicted.labels.normalised()
+        self.starts, self.strict = gold.starts, strict
+        self.scheme = scheme or _shared_scheme(truth, guess, self.starts) or (Scheme("bio") if gold.spans else None)
         if self.scheme:
-            predicted = _spelled_as(self.scheme, predicted, gold, starts)
-            gold, predicted = _with_one_outside(gold, self.scheme), _with_one_outside(predicted, self.scheme)
-        self.names = sorted({*gold.values, *predicted.values})
-        self.gold, self.predicted = gold.numbered(self.names), predicted.numbered(self.names)
+            guess = _spelled_as(self.scheme, guess, truth, self.starts)
+            truth, guess = _with_one_outside(truth, self.scheme), _with_one_outside(guess, self.scheme)
+        self.names = sorted({*truth.values, *guess.values})
+        self.gold, self.predicted = truth.numbered(self.names), guess.numbered(self.names)
         self.reading = SpanLabels(self.names, self.scheme) if self.scheme else SpanLabels(self.names)
-        (self.gold_spans, bad_gold), (self.predicted_spans, bad_predicted) = map(
-            self._spans, (self.gold, self.predicted)
-        )
+        gold_spans, bad_gold = self._spans(gold, self.gold)
+        predicted_spans, bad_predicted = self._spans(predicted, self.predicted)
         self.ill_formed = bad_gold, bad_predicted
-        self.types = [*self.reading.types, *sorted({span.type for span in lost} - set(self.reading.types))]
-        unheld = np.array([(span.first, span.end, self.types.index(span.type)) for span in lost], np.int64).reshape(
-            -1, 3
-        )
-        self.all_gold_spans = np.vstack([self.gold_spans, unheld])  # these may overlap, and are in no order
-        self.attainable = np.array([*[True] * len(self.gold_spans), *(span.exact for span in lost)], bool)
+        self.types = sorted({*self.reading.types, *gold_spans.types, *predicted_spans.types})
+        self.gold_spans = gold_spans.numbered(self.types)  # the rows of a `SpanSet`
+        self.predicted_spans = predicted_spans.numbered(self.types)
 
-    def _spans(self, ids: Array) -> tuple[Int64s, int]:
-        if self.scheme is None or not len(ids):
-            return np.empty((0, 3), np.int64), 0
-        spans = self.reading.spans(ids, self.starts)
-        sound = self.reading.well_formed(ids, self.starts, spans)
-        return spans[sound] if self.strict else spans, int((~sound).sum())
+    def _spans(self, layer: Layer, labels: Array) -> tuple[SpanSet, int]:
+        """Return the spans that count on one side, and how many of that side's spans are ill-formed."""
+        if self.scheme is None or not len(labels):
+            return SpanSet.of(()), 0
+        if layer.spans is not None:
+            return layer.spans, 0
+        spans = self.reading.spans(labels, self.starts)
+        sound = self.reading.well_formed(labels, self.starts, spans)
+        return SpanSet.of_tokens(spans[sound] if self.strict else spans, self.reading.types), int((~sound).sum())
 
     @cached_property
     def right(self) -> Bools:
-        """For each token."""
+        """Whether each token has the gold label."""
         return np.equal(self.gold, self.predicted)
 
     @cached_property
     def found(self) -> Bools:
-        """For each of all the gold spans, whether it was predicted exactly."""
-        return np.where(self.attainable, matched(self.all_gold_spans, self.predicted_spans), False)
+        """Whether each gold span was predicted exactly."""
+        return matched(self.gold_spans, self.predicted_spans)
 
     def report(self) -> Report:
         tokens = len(self.gold)
@@ -139,7 +129,7 @@ class Comparison:
         basics = tokens, len(self.starts) - 1, percent(int(self.right.sum()), tokens), labels
         if self.scheme is None:
             return Report(*basics)
-        gold, predicted = self.all_gold_spans[:, 2], self.predicted_spans[:, 2]
+        gold, predicted = self.gold_spans[:, KIND], self.predicted_spans[:, KIND]
         spans = Score(len(gold), len(predicted), int(self.found.sum()))
         types = _tally(self.types, gold, predicted, gold[self.found])
         return Report(*basics, self.scheme.name, spans, types, self.ill_formed, self.strict)
@@ -176,12 +166,16 @@ def _with_one_outside(labels: Column, scheme: Scheme) -> Column:
     return labels.mapped(lambda label: outside if label == OUTSIDE else label)
 
 
-def matched(spans: Int64s, others: Int64s, fields: int = 3) -> Bools:
-    """Whether each span is among the others, comparing start and end, and type too unless `fields` is 2."""
-    if not len(others):
-        return np.zeros(len(spans), bool)
-    nearest = others[np.searchsorted(others[:, 0], spans[:, 0]).clip(max=len(others) - 1)]
-    return np.asarray((nearest == spans)[:, :fields].all(axis=1))
+def matched(spans: Int64s, others: Int64s, typed: bool = True) -> Bools:
+    """Return whether each span is among the others, with the same extent and, if `typed`, the same type."""
+    rows = np.concatenate([spans, others])
+    if not typed:
+        rows[:, KIND] = 0
+    order = np.lexsort(rows.T)
+    is_new = np.diff(rows[order], axis=0, prepend=-1).any(axis=1)
+    identity = np.empty(len(rows), np.int64)
+    identity[order] = np.cumsum(is_new)
+    return np.isin(identity[: len(spans)], identity[len(spans) :])
 
 
 def percent(part: float, whole: float) -> float:

@@ -40,7 +40,7 @@ def _tallies(comparison: Comparison) -> Doubles:
 
     if comparison.scheme is None:
         return np.stack([per_sentence(comparison.right), np.diff(comparison.starts)], axis=1).astype(np.float64)
-    gold, predicted = comparison.all_gold_spans[:, 0], comparison.predicted_spans[:, 0]
+    gold, predicted = comparison.gold_spans[:, 0], comparison.predicted_spans[:, 0]
     return np.stack([2.0 * per_sentence(gold[comparison.found]), per_sentence(gold) + per_sentence(predicted)], axis=1)
 
 

@@ -202,6 +202,8 @@ def with_prediction(block: Block, predicted: Column, losses: Losses) -> Corpus:
     if not corpus.tokens:
         return corpus
     losses.items += block.skipped
+    if corpus.spans and schema.label:
+        losses.gold_spans += corpus.gold.spans_not_in_labels()
     carried = block.format.carried_columns(schema) if block.format else schema.others
     cells = named_cells(corpus, [schema.word, *carried, *schema.label], losses)
     if LABEL in cells:
@@ -212,5 +214,5 @@ def with_prediction(block: Block, predicted: Column, losses: Losses) -> Corpus:
         columns=list(cells.values()),
         schema=Schema(len(cells), 0, (len(cells) - 1,), tuple(cells)),
         attributes=None,
-        lost_spans=(),
+        spans={},
     )

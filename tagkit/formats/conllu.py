@@ -84,8 +84,8 @@ class Conllu(Format):
         for number in schema.label:
             if notation := _NOTATIONS.get(names[number]):
                 columns = list(block.corpus.columns)
-                columns[number], lost = notation.read(columns[number], block.corpus, block.skipped)
-                block.corpus = replace(block.corpus, columns=columns, lost_spans=lost)
+                columns[number], spans = notation.read(columns[number], block.corpus, block.skipped)
+                block.corpus = replace(block.corpus, columns=columns, spans={**block.corpus.spans, number: spans})
         return block
 
     def passages(self, block: Block) -> list[Passage] | None:

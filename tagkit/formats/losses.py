@@ -9,18 +9,23 @@ from tagkit.errors import count
 
 @dataclass
 class Losses:
+    """Counts what one output left out or changed."""
+
     columns: set[str] = field(default_factory=set)  # the names of those that were left out
     items: Counter[str] = field(default_factory=Counter)  # what else was left out, by kind
     cells: Counter[str] = field(default_factory=Counter)  # how many were changed to fit, by what was done
     moved: dict[str, str] = field(default_factory=dict)  # fields that gave up their names, and their new ones
+    gold_spans: int = 0  # left out of gold labels that are written beside a prediction
 
     def add(self, other: "Losses") -> None:
         self.columns |= other.columns
         self.items += other.items
         self.cells += other.cells
         self.moved |= other.moved
+        self.gold_spans += other.gold_spans
 
     def omissions(self) -> Iterator[str]:
+        """Describe what was left out, for a note."""
         if self.columns:
             yield f"left out the columns {', '.join(sorted(self.columns))}"
         if +self.items:
@@ -29,4 +34,10 @@ class Losses:
             yield f'moved the input\'s "{old}" to "{new}"'
 
     def changes(self) -> Iterator[str]:
-        return (f"{count(cells, 'cell')} {what}" for what, cells in self.cells.items())
+        """Describe what would mislead whoever reads the output, for a warning."""
+        yield from (f"{count(cells, 'cell')} {what}" for what, cells in self.cells.items())
+        if self.gold_spans:
+            yield (
+                f"the gold labels written here lack {count(self.gold_spans, 'span')}, so scores from this output would "
+                "be wrong; score with `tagkit eval -m`, or keep the input's format"
+            )

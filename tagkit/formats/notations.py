@@ -4,13 +4,14 @@ import re
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
 from tagkit.corpus import marking
 from tagkit.corpus.columns import Column
-from tagkit.corpus.corpus import Corpus, TokenSpan
+from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.layers import SpanSet, TokenSpan
 from tagkit.corpus.spelling import OUTSIDE
 from tagkit.errors import DataError, UsageError, quote
 from tagkit.formats.prediction import Prediction
@@ -33,9 +34,9 @@ class Notation(ABC):
     def cells(self, kind: str, size: int, number: int, number_in_file: int) -> list[str]:
         """Those of one span, which is the `number`th of its sentence."""
 
-    def read(self, column: Column, corpus: Corpus, skipped: Counter[str]) -> tuple[Column, list[TokenSpan]]:
-        """BIO labels, and the spans that they cannot hold."""
-        cells, labels, lost = column.strings(), list[str](), list[TokenSpan]()
+    def read(self, column: Column, corpus: Corpus, skipped: Counter[str]) -> tuple[Column, SpanSet]:
+        """Return a column's spans, and BIO labels for as many of them as labels can hold."""
+        cells, labels, every_span = column.strings(), list[str](), list[TokenSpan]()
         for first, stop in pairwise(corpus.starts.tolist()):
             try:
                 marks = list(dict.fromkeys(self.marks(cells[first:stop])))
@@ -44,14 +45,13 @@ class Notation(ABC):
                 raise DataError(f"{quote(cells[token])} {cause}", "Correct the cell.", corpus.where(token)) from None
             kept = marking.longest_first(marks)
             marking.count_lost(marks, kept, skipped)
-            spans = [TokenSpan(mark.start, mark.end, mark.type, not mark.has_gaps) for mark in marks]
-            own, unheld = marking.labelled(stop - first, spans, kept)
-            labels += own
-            lost += [span.moved(first) for span in unheld]
+            spans = [TokenSpan(mark.start, mark.end, mark.type, has_gaps=mark.has_gaps) for mark in marks]
+            labels += marking.bio_labels(stop - first, compress(spans, kept))
+            every_span += [span.moved(first) for span in spans]
         for token, cell in enumerate(cells):
             if cell == self.unlabelled and labels[token] == OUTSIDE:
                 labels[token] = cell
-        return Column.of(labels), lost
+        return Column.of(labels), SpanSet.of(every_span)
 
     def written(self, prediction: Prediction, corpus: Corpus, rank: int = 0) -> Column:
         if prediction.reading is None:

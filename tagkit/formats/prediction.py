@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tagkit.corpus.columns import Column
+from tagkit.corpus.encodings import Encoding
 from tagkit.corpus.schemes import Scheme, SpanLabels
 from tagkit.runtime.arrays import Doubles, Floats, Ids, Int64s
 
@@ -14,7 +15,7 @@ class Prediction:
     names: list[str]  # of the labels
     paths: Ids  # [N, T] labellings, best first
     reading: SpanLabels | None = None  # None for plain tags
-    pieces: list[list[str]] = field(default_factory=list)  # for labels joined from columns, each column's strings
+    encoding: Encoding = field(default_factory=Encoding)
     columns: tuple[str, ...] = ()  # what training called the label's columns, if it read the format being written
     in_full: bool = False  # whether to write spans too, where they are optional
     # What is there only on request.
@@ -41,7 +42,7 @@ class Prediction:
 
     def parts(self, rank: int = 0) -> list[Column]:
         """The labels as one column, or as the several that they were joined from."""
-        return [Column(self.paths[rank], strings) for strings in self.pieces or [self.names]]
+        return self.encoding.columns(self.labels(rank))
 
     def spans(self, starts: Int64s, rank: int = 0) -> Int64s:
         """[N, 3] each span's first token, end token and kind."""

@@ -16,17 +16,19 @@ import numpy as np
 
 from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.layers import Layer
 from tagkit.corpus.scheme_detection import detect_scheme
-from tagkit.corpus.schemes import Scheme, convert_scheme
+from tagkit.corpus.schemes import Scheme, convert_scheme, near_any
 from tagkit.corpus.spelling import OUTSIDE
 from tagkit.errors import UsageError, count
 from tagkit.evaluation.scores import Comparison, matched
 from tagkit.runtime.arrays import Doubles, Int64s, pick_runs
 from tagkit.runtime.threads import Workers
-from tagkit.tagging.tagger import DEFAULT, Tagger
+from tagkit.tagging.decoder import Decoder
+from tagkit.tagging.tagger import Tagger
 from tagkit.training.checks import check
 from tagkit.training.options import Options, Storage
-from tagkit.training.targets import near_any, unknown_tokens
+from tagkit.training.targets import unknown_tokens
 from tagkit.training.train import train
 from tagkit.training.trainer import Data, Monitor
 
@@ -78,7 +80,7 @@ def audit(data: Data, options: Options, folds: int | None, progress: Callable[[i
         given = convert_scheme(given, corpus.starts, scheme, scheme)
         training = corpus.with_labels(given)
     suggested, odds = _held_out(Data.of(training, encoding=data.encoding), options, folds, progress)
-    comparison = Comparison(given, suggested, corpus.starts, scheme=scheme)
+    comparison = Comparison(Layer(given, corpus.starts), Layer(suggested, corpus.starts), scheme=scheme)
     disputes = list(_span_disputes(comparison) if scheme else _tag_disputes(comparison))
     extents = np.array([dispute[:2] for dispute in disputes], np.int64).reshape(-1, 2)
     is_open = near_any(extents, unknown) if scheme else unknown[extents[:, 0]]
@@ -110,7 +112,7 @@ def _held_out(data: Data, options: Options, folds: int, progress: Callable[[int,
 
 
 def _judged(tagger: Tagger, text: Corpus, workers: Workers) -> tuple[Column, Doubles]:
-    found = tagger.decoder(DEFAULT, marginals=True).analyse(tagger.aligned(text), workers=workers)
+    found = Decoder(tagger.head, marginals=True).analyse(tagger.aligned(text), workers=workers)
     tokens, path, given = np.arange(text.tokens), found.paths[0], text.labels.numbered(tagger.labels)
     for_path = found.marginals[tokens, path].astype(np.float64)
     # A label that the model has never seen gets all of the probability that the suggestion leaves.
@@ -134,7 +136,7 @@ def _span_disputes(comparison: Comparison) -> Iterator[_Dispute]:
     """Spans that only one side has, with those that overlap them."""
     given, suggested = comparison.gold_spans, comparison.predicted_spans
     sides = given[~matched(given, suggested)], suggested[~matched(suggested, given)]
-    spans = sorted((first, end, side) for side, own in enumerate(sides) for first, end, _ in own.tolist())
+    spans = sorted((first, end, side) for side, own in enumerate(sides) for first, end, *_ in own.tolist())
     types = len(comparison.types)
     places = len(comparison.gold) / max(len(given), 1)  # where a spurious span could be, for each true one
     ways = {"missed": 1, "type": max(types - 1, 1), "boundary": WRONG_EDGES, "spurious": places * types}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tagkit.corpus.columns import Column
+from tagkit.corpus.layers import Layer
 from tagkit.evaluation import errors
 from tagkit.evaluation.page import error_page
 from tagkit.evaluation.scores import Comparison
@@ -17,7 +18,8 @@ def audit_page(findings: Findings, suspects: list[Suspect]) -> str:
         first = int(shown.starts[places[suspect.sentence]]) + suspect.start
         suggested[first : first + len(suspect.suggested)] = suspect.suggested
         scores[first] = suspect.score
-    comparison = Comparison(shown.labels, Column.of(suggested), shown.starts, scheme=findings.scheme)
+    given, revised = Layer(shown.labels, shown.starts), Layer(Column.of(suggested), shown.starts)
+    comparison = Comparison(given, revised, scheme=findings.scheme)
     result = comparison.report().to_dict()
     if comparison.scheme:
         result["spans"]["errors"] = errors.span_errors(comparison)

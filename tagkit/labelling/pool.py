@@ -23,8 +23,10 @@ from tagkit.reading.misreading import tagging_problems
 from tagkit.reading.reader import Parser
 from tagkit.runtime.text_stream import Source
 from tagkit.runtime.threads import Workers
+from tagkit.tagging.decoder import Decoder
+from tagkit.tagging.options import DEFAULT
 from tagkit.tagging.stream import Request, TaggedChunk, tagged, written
-from tagkit.tagging.tagger import DEFAULT, Tagger
+from tagkit.tagging.tagger import Tagger
 from tagkit.text.passages import Passage, by_sentence
 
 log = logging.getLogger("tagkit")
@@ -58,7 +60,7 @@ class Selected(NamedTuple):
 
     @classmethod
     def of(cls, chosen: PoolSentence, tagger: Tagger) -> "Selected":
-        return cls(chosen.number, chosen.corpus.words.strings(), tagger.predict(chosen.corpus).strings())
+        return cls(chosen.number, chosen.corpus.words.strings(), tagger.predict(chosen.corpus).labels.strings())
 
 
 def blocks_given(
@@ -77,7 +79,7 @@ def blocks_given(
         elif not all(map(len, some)):
             raise DataError("a sentence is empty, so the others would be numbered wrongly", "Leave it out.")
         else:
-            yield PoolBlock(Block(tagger.corpus_of(some)))
+            yield PoolBlock(Block(tagger.rows.corpus(some)))
 
 
 def blocks_in(tagger: Tagger, sources: Iterable[Source], reading: ReadOptions) -> Iterator[PoolBlock]:
@@ -116,7 +118,7 @@ def select(
     """Best first. `progress` is told how many tokens have been read."""
     if tokens < 1:
         raise UsageError("the budget must be at least 1 token")
-    decoder, shortlist = tagger.decoder(DEFAULT, marginals=True), Shortlist(tokens)
+    decoder, shortlist = Decoder(tagger.head, marginals=True), Shortlist(tokens)
     known = {text for each in labelled for text in _fingerprints(each.block.corpus)}
     sentences_read = tokens_read = 0
     checked = set[str]()  # the files

@@ -66,6 +66,12 @@ def add_edges(lattice: Lattice, token: int, previous: int, rows: Floats, row: in
 @inline
 def fill_arcs(lattice: Lattice, token: int, history: int, previous: int, row: Floats) -> None:
     """Write into row [1, W] the score of going from `history`, whose newest label is `previous`, to each label."""
+    fill_scaled_arcs(lattice, token, history, previous, 1.0, row)
+
+
+@inline
+def fill_scaled_arcs(lattice: Lattice, token: int, history: int, previous: int, scale: float, row: Floats) -> None:
+    """Write the arcs that `fill_arcs` would if every score of the lattice were multiplied by `scale`."""
     rows, width = lattice.transitions.rows, row.shape[1]
     for lane in range(0, width, LANES):
         arcs = load(rows, (previous, lane))
@@ -79,6 +85,9 @@ def fill_arcs(lattice: Lattice, token: int, history: int, previous: int, row: Fl
                 store(row, (0, lane), load(row, (0, lane)) + load(rows, (extra, lane)))
     if token != END:
         add_edges(lattice, token, previous, row, 0)
+    if scale != 1:
+        for lane in range(0, width, LANES):
+            store(row, (0, lane), load(row, (0, lane)) * scale)
     if lattice.local:
         _normalise(lattice, token, previous, row)
 

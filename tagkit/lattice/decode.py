@@ -12,7 +12,7 @@ from tagkit.lattice import arcs, chain, pairs, paths, posterior, trellis
 from tagkit.lattice.lattice import NO_ROWS, Counts, Lattice
 from tagkit.lattice.pruning import Sources
 from tagkit.runtime import memory
-from tagkit.runtime.arrays import Doubles, Floats, Ids, Int64s, aligned
+from tagkit.runtime.arrays import Bools, Doubles, Floats, Ids, Int64s, aligned
 
 UNCOUNTED = Counts()
 FIRST_STATES = 1 << 14
@@ -36,7 +36,7 @@ def marginals(
     """Each label's probability [T, W] and log Z [S]. Adds `amount` times the expected arcs to `counts`."""
     out = aligned(*lattice.scores.shape) if out is None else out
     log_z = np.empty(len(lattice.starts) - 1)
-    if lattice.is_chain:
+    if lattice.is_chain and not lattice.search.fixed:
         scratch, sources = chain.Scratch.sized_for(lattice), Sources.of(lattice)
         if chain.forward_backward(lattice, scratch, sources, out, log_z, counts.rows, amount):
             return out, log_z
@@ -52,6 +52,14 @@ def path_scores(
     totals, row = np.empty(len(lattice.starts) - 1), np.empty((1, lattice.scores.shape[1]), np.float32)
     arcs.follow(lattice, path, row, totals, usage, counts, amount)
     return totals
+
+
+def kept_by_search(lattice: Lattice, path: Ids) -> Bools:
+    """Return whether the search keeps every state of a path [T], for each sentence [S]."""
+    kept = np.ones(len(lattice.starts) - 1, bool)
+    if lattice.search.prunes:
+        _over_trellis(trellis.keeps, lattice, path, kept)
+    return kept
 
 
 def step_scores(lattice: Lattice, path: Ids) -> Doubles:

@@ -45,6 +45,12 @@ class Search(NamedTuple):
 
     margin: float = np.inf  # drop states this far below the best at their token; in sums, below the best peer
     beam: int = 0  # keep only this many states at each token; 0 for no limit
+    fixed: bool = False  # whether sums run over just the states that the search for the best path keeps
+    temperature: float = 1.0  # what the scores have been divided by, which that search undoes
+
+    @property
+    def prunes(self) -> bool:
+        return bool(self.beam) or self.margin < np.inf
 
 
 class Lattice(NamedTuple):
@@ -73,7 +79,10 @@ class Lattice(NamedTuple):
             np.multiply(table, factor, out=aligned(*table.shape)) for table in (self.scores, self.transitions.rows)
         )
         edges = self.edges._replace(weights=self.edges.weights * factor)
-        return self._replace(scores=scores, transitions=self.transitions._replace(rows=rows), edges=edges)
+        search = self.search._replace(temperature=self.search.temperature * temperature)
+        return self._replace(
+            scores=scores, transitions=self.transitions._replace(rows=rows), edges=edges, search=search
+        )
 
     def window(self, first: int, stop: int) -> "Lattice":
         """Some of the tokens, as a sentence of their own."""

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tagkit.lattice.arcs import END, fill_arcs, label_bits, opening_history
+from tagkit.lattice.arcs import END, fill_scaled_arcs, label_bits, opening_history
 from tagkit.lattice.lattice import Lattice, bits_for
 from tagkit.lattice.pruning import fill_floors, peers_of
 from tagkit.lattice.rows import LOWEST, table_peak
 from tagkit.runtime import memory
-from tagkit.runtime.arrays import LANES, Doubles, Floats, Ids, Int64s, aligned
+from tagkit.runtime.arrays import LANES, Bools, Doubles, Floats, Ids, Int64s, aligned
 from tagkit.runtime.jit import inline, kernel
 from tagkit.runtime.simd import exp, first_lane, fma, if_above, lanes_above, load, maximum, store
 
@@ -94,6 +94,7 @@ def _advance(lattice: Lattice, trellis: Trellis, step: int, token: int, bits: in
     newest, width = (1 << bits) - 1, trellis.row.shape[1]
     shared = 0 if token == END else (1 << bits * (lattice.transitions.order - 1)) - 1
     groups, low = 0, trellis.bounds[step - 1]
+    scale = 1.0 if summing else lattice.search.temperature
     for state in range(low, trellis.bounds[step]):
         history = trellis.history[state]
         key = history & shared
@@ -110,7 +111,7 @@ def _advance(lattice: Lattice, trellis: Trellis, step: int, token: int, bits: in
                 store(trellis.best, (group, lane), LOWEST)
                 store(trellis.extra, (group, lane), 0)
         trellis.group[state] = group
-        fill_arcs(lattice, token, history, history & newest, trellis.row)
+        fill_scaled_arcs(lattice, token, history, history & newest, scale, trellis.row)
         for lane in range(0, width, LANES):
             at = group, lane
             arcs, before = load(trellis.row, (0, lane)) + trellis.score[state], load(trellis.best, at)
@@ -151,8 +152,29 @@ def _keep_leaders(trellis: Trellis, low: int, high: int) -> int:
 
 
 @inline
+def _sum_kept_states(trellis: Trellis, step: int, newest: int, peak: float) -> None:
+    """Give the states that an earlier pass kept at this step their summed scores."""
+    for state in range(trellis.bounds[step], trellis.bounds[step + 1]):
+        group, label = trellis.group[trellis.back[state]], trellis.history[state] & newest
+        trellis.score[state] = trellis.best[group, label] - peak + math.log(trellis.extra[group, label])
+
+
+@inline
 def grow(lattice: Lattice, trellis: Trellis, first: int, length: int, summing: bool) -> float:
-    """Fill the trellis for one sentence. Returns its best score, or log Z if `summing`, or NO_ROOM."""
+    """Fill the trellis for one sentence, and return its best score, or log Z if `summing`, or NO_ROOM.
+
+    Summing a fixed search takes two passes: the first chooses the states, and the second sums over them.
+    """
+    passes, total = 2 if summing and lattice.search.fixed else 1, 0.0
+    for number in range(passes):
+        total = _fill(lattice, trellis, first, length, summing and number == passes - 1, number > 0)
+        if not -np.inf < total < NO_ROOM:
+            break
+    return total
+
+
+@inline
+def _fill(lattice: Lattice, trellis: Trellis, first: int, length: int, summing: bool, states_known: bool) -> float:
     bits, end, width = label_bits(lattice), lattice.labels, trellis.row.shape[1]
     trellis.history[0], trellis.score[0] = opening_history(lattice, bits), 0
     trellis.bounds[0], trellis.bounds[1] = 0, 1
@@ -169,6 +191,10 @@ def grow(lattice: Lattice, trellis: Trellis, first: int, length: int, summing: b
         peak = trellis.peaks[step] = table_peak(trellis.best, groups)
         if not peak > LOWEST / 2:
             return -np.inf
+        offset += peak
+        if states_known:
+            _sum_kept_states(trellis, step, (1 << bits) - 1, peak)
+            continue
         floor, floors = pruning_floor(lattice, peak), trellis.row
         if summing and len(trellis.peers):
             fill_floors(trellis.best, groups, trellis.peers, floor, floors)
@@ -190,7 +216,6 @@ def grow(lattice: Lattice, trellis: Trellis, first: int, length: int, summing: b
         if 0 < len(trellis.leaders) < high - low:
             high = _keep_leaders(trellis, low, high)
         trellis.bounds[step + 1] = high
-        offset += peak
     return float(offset + trellis.score[trellis.bounds[length + 1]])
 
 
@@ -213,3 +238,23 @@ def viterbi(lattice: Lattice, trellis: Trellis, begin: int, path: Ids, totals: D
                 state = trellis.back[state]
                 path[first + t] = trellis.history[state] & newest
     return len(totals)
+
+
+@kernel
+def keeps(lattice: Lattice, trellis: Trellis, begin: int, path: Ids, kept: Bools) -> int:
+    """Find whether the search keeps every state of a path [T], for each sentence [S] from `begin` on."""
+    bits = label_bits(lattice)
+    shared = (1 << bits * (lattice.transitions.order - 1)) - 1
+    for sentence in range(begin, len(kept)):
+        first = lattice.starts[sentence]
+        length = lattice.starts[sentence + 1] - first
+        best = grow(lattice, trellis, first, length, False)
+        if best == NO_ROOM:
+            return sentence
+        history, steps_kept = trellis.history[0], 0
+        for step in range(1, length + 1 if best > -np.inf else 0):
+            history = (history & shared) << bits | path[first + step - 1]
+            for state in range(trellis.bounds[step], trellis.bounds[step + 1]):
+                steps_kept += trellis.history[state] == history
+        kept[sentence] = steps_kept == length
+    return len(kept)

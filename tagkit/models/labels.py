@@ -8,6 +8,7 @@ import numpy as np
 
 from tagkit import limits
 from tagkit.corpus.columns import Column
+from tagkit.corpus.encodings import Encoding, SchemeEncoding
 from tagkit.corpus.schemes import FIRST, INNER, LAST, ONLY, SCHEMES, Scheme, SpanLabels, convert_scheme, roles_in
 from tagkit.corpus.spelling import STYLES, USUAL, Spelling
 from tagkit.lattice.lattice import nothing_forbidden
@@ -17,18 +18,31 @@ from tagkit.runtime.arrays import Array, Bools, Floats, Ids, Int64s
 
 @dataclass(frozen=True, eq=False)
 class LabelSet:
-    """States are usually the labels themselves.
+    """A head's labels, the encoding that gives them meaning, and the states that stand for them in a lattice.
 
-    With `refined`, a state is a label together with its token's place in its span, so that B-NP as a whole
-    span differs from B-NP as the start of one. That is BIOES learned under any scheme: each labelling is
-    exactly one path of states, so probabilities and n-best lists carry over unchanged.
+    States are usually the labels themselves. With `refined`, a state is a label together with its token's place in
+    its span, so that B-NP as a whole span differs from B-NP as the start of one. That is BIOES learned under any
+    scheme: each labelling is exactly one path of states, so probabilities and n-best lists carry over unchanged.
     """
 
     names: list[str]
-    scheme: Scheme | None = None  # None for plain tags
-    enforced: bool = False  # whether the training data kept to its scheme, so that output should too
+    encoding: Encoding = field(default_factory=Encoding)
     refined: bool = False
-    pieces: list[list[str]] = field(default_factory=list)  # for labels joined from columns, each column's strings
+
+    @property
+    def scheme(self) -> Scheme | None:
+        """The scheme in which the labels mark spans, or None for plain tags."""
+        return self.encoding.scheme if isinstance(self.encoding, SchemeEncoding) else None
+
+    @property
+    def enforced(self) -> bool:
+        """Whether the encoding forbids some labels to follow others."""
+        return self.allowed is not None
+
+    @cached_property
+    def allowed(self) -> Bools | None:
+        """Whether each label [K + 1] may be followed by each other [K + 1], or None if all may."""
+        return self.encoding.allowed(self.names)
 
     @cached_property
     def spans(self) -> SpanLabels:
@@ -120,10 +134,14 @@ class LabelSet:
         if self.refined:
             roles, joined = (np.append(self.roles, ONLY), self.over_states(self.spans.joined(*self.spans.pairs())))
             possible = (joined == np.isin(roles, (FIRST, INNER))[:, None]) & (joined == np.isin(roles, (INNER, LAST)))
-        return {False: penalties(possible), True: penalties(possible & self.over_states(self.spans.allowed()))}
+        if self.allowed is None:
+            return {False: penalties(possible)}
+        return {False: penalties(possible), True: penalties(possible & self.over_states(self.allowed))}
 
     def fields(self) -> Fields:
-        pieces = [piece for strings in self.pieces for piece in strings]
+        """Return what a model file holds of the labels and their encoding."""
+        columns = self.encoding.columns(Column.of(self.names)) if self.encoding.cells else []
+        pieces = [cell for column in columns for cell in column.values]
         flags = {"enforced": self.enforced, "refined": self.refined}
         fields: Fields = {"labels": self.names, "scheme": "", "label_pieces": pieces, **flags}
         if self.scheme:
@@ -133,21 +151,25 @@ class LabelSet:
 
     @classmethod
     def stored(cls, file: Stored, label_columns: int) -> "LabelSet":
-        names, pieces, scheme = (
-            file.listing("labels", str),
-            file.listing("label_pieces", str),
+        """Read and check the labels of a model file."""
+        names, pieces = file.listing("labels", str), file.listing("label_pieces", str)
+        scheme, enforced, refined = (
             file.setting("scheme", str),
+            file.setting("enforced", bool),
+            file.setting("refined", bool),
         )
-        enforced, refined = file.setting("enforced", bool), file.setting("refined", bool)
         file.check(0 < len(set(names)) == len(names) <= limits.LABELS, "labels")
         file.check(len(pieces) == (len(names) * label_columns if label_columns > 1 else 0), "label_pieces")
         file.check(scheme in SCHEMES or not (scheme or enforced or refined), "scheme")
-        columns = [pieces[first : first + len(names)] for first in range(0, len(pieces), len(names))]
+        cells = {name: tuple(pieces[number :: len(names)]) for number, name in enumerate(names) if pieces}
         spelling = Spelling(
             file.optional("spelling_style", str, USUAL.style), file.optional("outside", str, USUAL.outside)
         )
         file.check(spelling.style in STYLES, "spelling_style")
-        labels = cls(names, Scheme(scheme, spelling) if scheme else None, enforced, refined, columns)
+        encoding = Encoding(cells=cells)
+        if scheme:
+            encoding = SchemeEncoding(Scheme(scheme, spelling), enforced, repairs=refined, cells=cells)
+        labels = cls(names, encoding, refined)
         file.check(0 < labels.states <= limits.LABELS, "labels")
         return labels
 

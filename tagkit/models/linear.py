@@ -19,7 +19,7 @@ from tagkit.features.template import Template
 from tagkit.lattice.lattice import NO_IDS, Lattice, Search, Transitions
 from tagkit.models.container import Fields, Stored, packed
 from tagkit.models.model import Abilities, Contributions, Listing, Model, Scorer
-from tagkit.models.sentence_decoder import SentenceDecoder
+from tagkit.models.sentence_scorer import SentenceScorer
 from tagkit.models.sparse_matmul import add_rows
 from tagkit.models.weights import DENSE_LABELS, Weights
 from tagkit.models.window import Guesser, WindowNetwork
@@ -112,12 +112,12 @@ class LinearModel(Abilities):
 
         return score
 
-    def sentence_decoder(self, forbidden: Floats, names: list[str]) -> SentenceDecoder | None:
+    def sentence_scorer(self) -> SentenceScorer | None:
         weights = self.fast_weights
         if weights.transitions.order > 1 or weights.local or len(weights.parts) or self.window:
             return None
         finder = sentence_finder(self.extractor, self.vocabulary[0])
-        return SentenceDecoder(finder, weights, forbidden, names) if finder else None
+        return SentenceScorer(finder, weights) if finder else None
 
     @property
     def template(self) -> Template:

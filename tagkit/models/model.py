@@ -14,7 +14,7 @@ from tagkit.runtime.arrays import Array, Floats, Ids
 
 if TYPE_CHECKING:
     from tagkit.features.template import Template
-    from tagkit.models.sentence_decoder import SentenceDecoder
+    from tagkit.models.sentence_scorer import SentenceScorer
 
 Scorer = Callable[[int, int], Lattice]  # from a range of sentences
 Contributions = Callable[[int, int, Ids, Ids], dict[str, float]]  # from a sentence, a token in it, and two paths
@@ -68,8 +68,8 @@ class Abilities(Protocol):
         """How much each feature of a token favours one path over another."""
         return None
 
-    def sentence_decoder(self, forbidden: Floats, names: list[str]) -> "SentenceDecoder | None":
-        """A quicker way to label one sentence, for the calling thread alone. `names` has each state's label."""
+    def sentence_scorer(self) -> "SentenceScorer | None":
+        """Return a scorer of single sentences for the calling thread, if the model has one."""
         return None
 
 

@@ -42,7 +42,7 @@ def as_trained(corpus: Corpus, trained: Schema, needed: list[int]) -> Corpus:
     if all(column == source for column, source in sources.items()):
         return corpus
     columns = LazyColumns(trained.width, lambda column: corpus.columns[sources.get(column, corpus.schema.word)])
-    return replace(corpus, columns=columns, schema=trained.without_label)
+    return replace(corpus, columns=columns, schema=trained.without_label, spans={})
 
 
 def lowered(schema: Schema) -> list[str]:

@@ -11,9 +11,11 @@ from tagkit.corpus.names import LABEL_NAMES, WORD_NAMES, columns_named, names_a_
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError, UsageError
 from tagkit.formats.layout import Layout, Need, ReadOptions
+from tagkit.formats.table import FORMATS
 from tagkit.reading.alignment import is_positional, lowered, place_of
 
 FILLERS = ("_", "-", "--", "*", "", "-X-", "NA", "N/A", "null", "None")
+FEWEST_WORDS = 8  # a column of words has at least half as many different ones as this, or as it has tokens
 SHORTEST_COUNT = 3  # tokens; a shorter run of numbers may be chance
 
 # Reasons that other code looks for.
@@ -29,10 +31,10 @@ def bind(layout: Layout, sample: Corpus | None, options: ReadOptions, need: Need
     return _Binding(layout, sample if sample and sample.tokens else None, options, need, source).schema()
 
 
-def bind_rows(corpus: Corpus, need: Need) -> Corpus:
-    """For sentences from Python, which have no layout but their width."""
-    layout = Layout(corpus.schema.format, width=corpus.schema.width)
-    return replace(corpus, schema=bind(layout, corpus, ReadOptions(), need, corpus.name))
+def bind_width(width: int, numbered: bool, need: Need) -> Schema:
+    """Give roles to the cells of rows from Python, which have no layout but their width."""
+    layout = Layout("columns", width=width)
+    return _Binding(layout, None, ReadOptions(), need, "the sentences given", numbered).schema()
 
 
 def counts_tokens(column: Column, starts: Sequence[int], shortest: int = SHORTEST_COUNT) -> bool:
@@ -51,6 +53,7 @@ class _Binding:
     options: ReadOptions
     need: Need
     source: str
+    numbered: bool = False  # whether the first column is known to count the tokens, with no sample to show it
 
     def schema(self) -> Schema:
         layout, options, like = self.layout, self.options, self.need.like
@@ -105,11 +108,25 @@ class _Binding:
     def _is_numbered(self) -> bool:
         like, sample = self.need.like, self.sample
         if sample is None or self.layout.word is not None:
-            return False
+            return self.numbered
         if self._width < 3 and (like is None or self._width < 2 or self._holds_known_labels(1)):
             return False
         shortest = 1 if like and like.numbered else SHORTEST_COUNT
-        return counts_tokens(sample.columns[0], sample.starts.tolist(), shortest)
+        counts = counts_tokens(sample.columns[0], sample.starts.tolist(), shortest)
+        return counts and not (like and self._words_count_up(like, sample))
+
+    def _words_count_up(self, like: Schema, sample: Corpus) -> bool:
+        """Return whether numbers in the first column are the words themselves, where training had its words.
+
+        They are if the file has no column to spare, and its second column is needed as a feature or is no text.
+        """
+        if like.numbered or like.word or self._width > like.width or FORMATS[like.format].has_standard_columns:
+            return False
+        has_labels = self._holds_known_labels(self._width - 1)
+        if not self.need.words_suffice and self._width - has_labels <= like.width - len(like.label):
+            return True
+        distinct = len(sample.columns[1].values)
+        return self._holds_known_labels(1) or 2 * distinct < min(sample.tokens, FEWEST_WORDS)
 
     @cached_property
     def _positions(self) -> Schema | None:

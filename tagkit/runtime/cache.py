@@ -32,9 +32,9 @@ def load(function: Callable[..., Any], signature: str) -> Callable[..., Any] | N
     name = _file_name(function, signature)
     for folder in _folders() if name else ():
         with suppress(OSError):
-            stored = (folder / str(name)).read_bytes()
+            stored = _read_if_private(folder / str(name))
             digest, content = stored[:DIGEST_BYTES], stored[DIGEST_BYTES:]
-            if hashlib.sha256(content).digest() == digest:
+            if _digest(str(name), content) == digest:
                 symbols, _, object_file = content.partition(b"\n")
                 if entry := machine_code.linked(MachineCode(object_file, *json.loads(symbols)), function.__name__):
                     return entry
@@ -50,13 +50,40 @@ def save(function: Callable[..., Any], signature: str, code: MachineCode) -> Non
     for folder in _folders():
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            with replacing(folder / name) as file:
-                file.write(hashlib.sha256(content).digest() + content)
+            _write_privately(folder / name, _digest(name, content) + content)
             for other in folder.glob(f"{name.partition('-')[0]}-*.kernel"):
                 if stamp not in other.name:
                     other.unlink(missing_ok=True)
             return
-    _say_once(logging.WARNING, "compiled kernels cannot be kept; set NUMBA_CACHE_DIR to a writable folder")
+    _say_once(logging.WARNING, "compiled kernels cannot be kept; set NUMBA_CACHE_DIR to a private, writable folder")
+
+
+def _digest(name: str, content: bytes) -> bytes:
+    """Return a checksum that also covers the file's name, so that one kernel cannot be renamed to pass for another."""
+    return hashlib.sha256(name.encode() + content).digest()
+
+
+def _read_if_private(path: Path) -> bytes:
+    """Read machine code, unless someone could have changed it who could not have changed the package itself."""
+    with path.open("rb") as file:
+        if not _is_private(os.fstat(file.fileno())):
+            raise PermissionError(path)
+        return file.read()
+
+
+def _write_privately(path: Path, data: bytes) -> None:
+    path.unlink(missing_ok=True)  # it may be a link, or be open to others
+    with replacing(path, mode=0o644) as file:
+        file.write(data)
+    if not _is_private(path.stat()):  # some file systems keep no permissions
+        path.unlink()
+        raise PermissionError(path)
+
+
+def _is_private(status: os.stat_result) -> bool:
+    if not hasattr(os, "geteuid"):  # Windows has other means, and keeps each user's folders private
+        return True
+    return status.st_uid in (0, os.geteuid(), PACKAGE.stat().st_uid) and not status.st_mode & 0o022
 
 
 def _file_name(function: Callable[..., Any], signature: str) -> str | None:

@@ -14,16 +14,22 @@ from tagkit.runtime.machine_code import MachineCode
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def compiled(kernel: Inline, arguments: tuple[Any, ...]) -> tuple[Callable[..., Any], MachineCode]:
-    """A function that takes arguments of these types, and what another process needs to run it."""
+def compiled(kernel: Inline, arguments: tuple[Any, ...]) -> tuple[Callable[..., Any], MachineCode | None]:
+    """Compile a kernel for arguments of these types. Also return its machine code, if numba lets that be read."""
     dispatcher, signature = dispatcher_of(kernel), tuple(map(numba.typeof, arguments))
     dispatcher.compile(signature)
     result = dispatcher.overloads[signature]
+    try:
+        return result.entry_point, _machine_code(result)
+    except AttributeError:  # numba has moved its private names; the kernel still runs, but cannot be kept
+        return result.entry_point, None
+
+
+def _machine_code(result: Any) -> MachineCode:
     module, names = result.library._final_module, result.fndesc
     needs = [value.name for value in (*module.functions, *module.global_variables) if value.is_declaration]
     needs = [name for name in needs if not name.startswith("llvm.")]
-    code = MachineCode(result.library._get_compiled_object(), names.llvm_cpython_wrapper_name, names.env_name, needs)
-    return result.entry_point, code
+    return MachineCode(result.library._get_compiled_object(), names.llvm_cpython_wrapper_name, names.env_name, needs)
 
 
 @cache

@@ -1,11 +1,12 @@
-"""Writing files so that a crash never leaves half of one, and nothing of the user's is replaced by mistake."""
+"""Writes files so that a crash never leaves half of one, and nothing of the user's is replaced by mistake."""
 
 import os
 import re
+import stat
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from tagkit.errors import TagkitError, UsageError
 
@@ -17,8 +18,55 @@ _DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/([0-9]+)")
 _STANDARD_DESCRIPTORS = {"/dev/stdout": 1, "/dev/stderr": 2}
 
 
+class _FilesInUse(NamedTuple):
+    """The regular files that the running command reads and that it will replace, by device and inode."""
+
+    inputs: set[tuple[int, int]]
+    outputs: set[tuple[int, int]]
+
+
+_in_use: list[_FilesInUse] = []  # empty outside a command
+
+
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
+def protecting_inputs() -> Iterator[None]:
+    """Refuse, within one command, to replace any text file that it reads, whichever option or template names it."""
+    _in_use.append(_FilesInUse(set(), set()))
+    try:
+        yield
+    finally:
+        _in_use.pop()
+
+
+def note_input(path: FileName) -> None:
+    """Record that a file is being read, and refuse it if it is also to be replaced."""
+    if _in_use and (identity := _identity_of(path)):
+        if identity in _in_use[-1].outputs:
+            raise _also_an_input(path)
+        _in_use[-1].inputs.add(identity)
+
+
+def _note_output(path: FileName) -> None:
+    if _in_use and (identity := _identity_of(path)):
+        if identity in _in_use[-1].inputs:
+            raise _also_an_input(path)
+        _in_use[-1].outputs.add(identity)
+
+
+def _identity_of(path: FileName) -> tuple[int, int] | None:
+    with suppress(OSError, ValueError):
+        status = Path(path).stat()
+        if stat.S_ISREG(status.st_mode) and status.st_ino:
+            return status.st_dev, status.st_ino
+    return None
+
+
+def _also_an_input(path: FileName) -> UsageError:
+    return UsageError("this file is also an input, and would be overwritten", "Choose another name.", os.fspath(path))
+
+
+@contextmanager
+def replacing(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
     """Write a new file beside `path`, and move it into place only once it is whole and on disk."""
     if (descriptor := _descriptor_of(path)) is not None:  # the shell has opened it, perhaps to append
         with os.fdopen(os.dup(descriptor), "wb") as stream:
@@ -31,7 +79,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     path = path.resolve()  # write through a link, not over it
     draft = path.with_name(f".{path.name[:100]}.{os.urandom(4).hex()}.tmp")
     try:
-        with draft.open("xb") as file:
+        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -44,7 +92,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 @contextmanager
 def saving(path: FileName) -> Iterator[BinaryIO]:
-    """`replacing`, with failures explained to the user."""
+    """Replace a file as `replacing` does, and explain any failure to the user."""
     try:
         with replacing(Path(path)) as file:
             yield file
@@ -68,11 +116,12 @@ def check_writable(path: FileName, inputs: Iterable[FileName] = ()) -> None:
     if not os.access(target if in_place else folder, os.W_OK):
         raise UsageError("you may not write there", "Choose another folder.", where)
     if any(_is_same_file(source, target) for source in inputs):
-        raise UsageError("this file is also an input, and would be overwritten", "Choose another name.", where)
+        raise _also_an_input(path)
+    _note_output(path)
 
 
 def check_model_target(path: FileName, inputs: Iterable[FileName] = ()) -> None:
-    """`check_writable` for a model or a checkpoint, which replaces only an empty file or another model."""
+    """Check that a model or a checkpoint can be written, and would replace only an empty file or another model."""
     check_writable(path, inputs)
     check_holds_no_data(path)
 
@@ -89,7 +138,7 @@ def is_model(path: FileName) -> bool:
 
 
 def _opening_of(path: FileName) -> bytes:
-    """The first bytes of a regular file; empty for anything else."""
+    """Return the first bytes of a regular file, or nothing for anything else."""
     with suppress(OSError, ValueError):
         if Path(path).is_file():
             with Path(path).open("rb") as file:
@@ -103,7 +152,7 @@ def _descriptor_of(path: Path) -> int | None:
 
 
 def _is_same_file(source: FileName, target: Path) -> bool:
-    """The source - is stdin, which the shell may have opened on the target."""
+    """Return whether an input is the target. The input - is stdin, which the shell may have opened on it."""
     if source != "-" and Path(source).resolve() == target.resolve():
         return not target.is_char_device()  # a terminal is both read and written
     try:

@@ -49,7 +49,8 @@ class Kernel(Inline):
         from tagkit.runtime.compiler import compiled
 
         entry, code = compiled(self, arguments)
-        cache.save(self.function, repr(kinds), code)
+        if code:
+            cache.save(self.function, repr(kinds), code)
         return entry
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from tagkit.runtime.arrays import Array
 
 MOST_BYTES = 64 << 20
-BYTES_PER_KEY = 150  # a string and its dictionary entry
+BYTES_PER_KEY = 150  # a short string and its dictionary entry
+BYTES_PER_CHARACTER = 4  # at most
 
 
 class WordMemo:
@@ -20,21 +21,23 @@ class WordMemo:
         self._lock = threading.Lock()
         self._row_of: dict[str, int] = {}
         self._rows: Array = np.empty(0)
+        self._key_bytes = 0
 
     def __call__(self, words: Sequence[str]) -> Array:
         with self._lock:
-            if self._rows.nbytes + BYTES_PER_KEY * len(self._row_of) > MOST_BYTES:
-                self._row_of, self._rows = {}, np.empty(0)
             if new := list(filterfalse(self._row_of.__contains__, words)):
                 self._learn(new)
             found = np.fromiter(map(self._row_of.__getitem__, words), np.intp, len(words))
             rows = self._rows
+            if rows.nbytes + self._key_bytes > MOST_BYTES:
+                self._row_of, self._rows, self._key_bytes = {}, np.empty(0), 0
         return rows.take(found, axis=0)
 
     def _learn(self, words: list[str]) -> None:
         words = list(dict.fromkeys(words))
         fresh = self._compute(words)
         used = len(self._row_of)
+        self._key_bytes += BYTES_PER_KEY * len(words) + BYTES_PER_CHARACTER * sum(map(len, words))
         if used + len(fresh) > len(self._rows):
             grown = np.empty((2 * used + len(fresh), *fresh.shape[1:]), fresh.dtype)
             if used:

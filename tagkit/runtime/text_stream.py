@@ -20,7 +20,7 @@ import numpy as np
 from tagkit import limits
 from tagkit.errors import DataError, LimitError, UsageError, quote
 from tagkit.runtime.arrays import as_bytes
-from tagkit.runtime.files import MODEL_MAGIC, FileName
+from tagkit.runtime.files import MODEL_MAGIC, FileName, note_input
 
 Source = FileName | IO[Any]
 
@@ -293,6 +293,7 @@ def _opened(source: Any, stack: ExitStack) -> Any:
         return getattr(stdin, "raw", stdin)  # a buffer would hide whether more is waiting
     if not isinstance(source, str | os.PathLike):
         return source
+    note_input(source)
     try:
         return stack.enter_context(open(source, "rb", buffering=0))  # noqa: PTH123
     except OSError as error:

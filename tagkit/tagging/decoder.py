@@ -1,63 +1,40 @@
-"""Decodes any model: constrains its lattice, searches it, and answers in the user's labels."""
+"""Answers what is asked of a head, from the lattices that it searches: labels, n-best lists and probabilities."""
 
-import logging
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from tagkit import limits
-from tagkit.corpus.columns import Column, normalise
+from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import Corpus
-from tagkit.errors import DataError, UsageError, choose_from, quote
+from tagkit.corpus.schemes import near_any
+from tagkit.errors import UsageError
 from tagkit.lattice import decode
-from tagkit.lattice.lattice import Lattice, Search, Transitions, blank_scores, nothing_forbidden, width_for
-from tagkit.models.labels import LabelSet, penalties
-from tagkit.models.model import Model, Scorer
-from tagkit.models.weights import padded_rows, times
-from tagkit.runtime.arrays import Bools, Doubles, Floats, Ids, Int64s, split_runs
-from tagkit.runtime.threads import Workers
+from tagkit.lattice.lattice import Lattice
+from tagkit.models.model import Scorer
+from tagkit.runtime.arrays import Bools, Doubles, Floats, Ids, owners_of
+from tagkit.runtime.threads import ThreadState, Workers
+from tagkit.tagging import probabilities, restrictions
+from tagkit.tagging.head import Head, Lattices, Searched
+from tagkit.tagging.options import DEFAULT, Decoding
+from tagkit.tagging.sentence_search import SentenceSearch
 
-log = logging.getLogger("tagkit")
-
-FREE = ("_", "?", "")  # in a column of pins: any label
-SLICE_SCORES = 1 << 17  # scores searched at a time, few enough to stay in cache
-LAST_RESORT = -50.0  # the score of a label ruled out by the model or a dictionary, once nothing else is left
-EXACT_ARCS = 2_000_000  # n-best lists and marginals are exact up to this many arcs a token
 ONE_THREAD = Workers(1)
-
-
-@dataclass(frozen=True)
-class Decoding:
-    """How to choose labels."""
-
-    constrained: bool = True  # keep spans well formed in the training data's scheme
-    posterior: bool = False  # take each token's likeliest label, not the likeliest sequence
-    beam: int | None = None  # keep this many states at each token
-    exact: bool = False  # never prune, even where the model does by default
-    dictionary: Mapping[str, Sequence[str]] | None = None  # the only labels that some words may have
-    min_probability: float = field(default=0.0, repr=False)  # drop the spans that are less likely than this
-
-    def __post_init__(self) -> None:
-        if self.beam is not None and self.beam < 1:
-            raise UsageError("a beam must be 1 or more")
-        if self.beam and self.exact:
-            raise UsageError("a beam cannot be exact", "Give either --beam or --exact.")
-        if not 0 <= self.min_probability <= 1:
-            raise UsageError(f"--min-probability must be from 0 to 1, not {self.min_probability}")
 
 
 @dataclass
 class Analysis:
-    """What was found for some sentences. Parts that were not asked for are empty."""
+    """Holds the answers for some sentences. Those that were not asked for are empty."""
 
     paths: Ids  # [N, T] labels, best first
     scores: Doubles  # [N, S]; minus infinity where a sentence has fewer than N labellings
+    probabilities: Doubles = field(default_factory=lambda: np.empty((0, 0)))  # [N, S]
     log_z: Doubles = field(default_factory=lambda: np.empty(0))  # [S]
     marginals: Floats = field(default_factory=lambda: np.empty((0, 0), np.float32))  # [T, K]
-    span_probabilities: list[Doubles] = field(default_factory=list)  # for each path, in the order of its spans
-    probabilities: Doubles = field(default_factory=lambda: np.empty((0, 0)))  # [N, S]
+    confidence: list[Doubles] = field(default_factory=list)  # for each path, of its spans in order, or of its tags
 
     @classmethod
     def concatenate(cls, parts: Sequence["Analysis"]) -> "Analysis":
@@ -66,249 +43,207 @@ class Analysis:
         return cls(
             np.concatenate([part.paths for part in parts], axis=1),
             np.concatenate([part.scores for part in parts], axis=1),
+            np.concatenate([part.probabilities for part in parts], axis=1),
             np.concatenate([part.log_z for part in parts]),
             np.concatenate([part.marginals for part in parts]),
-            [np.concatenate(each) for each in zip(*(part.span_probabilities for part in parts), strict=True)],
-            np.concatenate([part.probabilities for part in parts], axis=1),
+            [np.concatenate(each) for each in zip(*(part.confidence for part in parts), strict=True)],
         )
 
 
 @dataclass(frozen=True)
 class Decoder:
-    model: Model
-    labels: LabelSet
-    options: Decoding = Decoding()
+    """A head, the user's choices, and the answers that are wanted. Making one refuses what the head cannot give."""
+
+    head: Head
+    options: Decoding = DEFAULT
     nbest: int = 0  # 0 for just the best path
     marginals: bool = False
-    spans: bool = False  # whether marginals include whole spans
-    temperature: float = 1.0  # which changes probabilities, and never labels
+    confidence: bool = False  # whether to give the probability of each predicted span, or of each plain tag
 
     def __post_init__(self) -> None:
-        if (self.marginals or self.options.posterior or self.options.min_probability) and not self.model.probabilistic:
+        options = self.options
+        if (self.marginals or self.confidence or self._revises) and not self.head.model.probabilistic:
             raise no_probabilities()
-        if self.options.min_probability and self.labels.outside is None:
+        if options.min_probability and self.head.labels.outside is None:
             raise UsageError("this model has no spans to drop, or no label for outside them", "Drop --min-probability.")
-        if self.options.min_probability and self.nbest:
-            raise UsageError("dropping spans leaves one labelling", "Drop either --nbest or --min-probability.")
-        if self.nbest and self.options.posterior:
-            raise UsageError("posterior decoding gives one labelling", "Drop either --nbest or --posterior.")
+        if self.nbest:
+            self.require_ranking("--nbest")
         if not 0 <= self.nbest <= limits.NBEST:
             raise UsageError(f"an n-best list holds from 1 to {limits.NBEST:,} labellings")
+        self.head.search_for(options)
+
+    def require_ranking(self, wanted: str) -> None:
+        """Refuse to compare labellings by their scores if the labels are not those with the best score."""
+        if self.options.min_probability:
+            raise UsageError("dropping spans leaves one labelling", f"Drop either {wanted} or --min-probability.")
+        if self.options.posterior:
+            raise UsageError("posterior decoding gives one labelling", f"Drop either {wanted} or --posterior.")
+
+    def lattices(self, corpus: Corpus, pins: Column | None = None, scorer: Scorer | None = None) -> Lattices:
+        """Prepare to search a corpus whose columns are where the model reads them. `scorer` replaces the model's."""
+        names = self.head.labels.names
+        pinned = None if pins is None else restrictions.pinned(pins, names, corpus)
+        listed = None if self._dictionary is None else restrictions.listed(self._dictionary, names, corpus)
+        return Lattices(self.head, self.options, corpus, scorer or self.head.model.scorer(corpus), pinned, listed)
 
     def analyse(
         self, corpus: Corpus, pins: Column | None = None, workers: Workers = ONE_THREAD, scorer: Scorer | None = None
     ) -> Analysis:
+        """Find the labels of a corpus, and whatever else is wanted."""
         if not corpus.tokens:
-            count = max(self.nbest, 1)
-            empty = Analysis(np.empty((count, 0), np.int32), np.empty((count, 0)))
-            return replace(
-                empty,
-                marginals=np.empty((0, len(self.labels.names)), np.float32),
-                span_probabilities=[np.empty(0)] * count,
-                probabilities=np.empty((count, 0)),
-            )
-        job = _Job(self, corpus, scorer or self.model.scorer(corpus), self._pinned(corpus, pins), self._listed(corpus))
-        found = workers.map(lambda span: list(job.solve(*span)), self.slices(corpus))
+            return self._of_no_tokens()
+        if len(corpus) == 1 and pins is None and scorer is None and (alone := self._analyse_alone(corpus)):
+            return alone
+        lattices = self.lattices(corpus, pins, scorer)
+        found = workers.map(lambda span: list(self._analyses(lattices, *span)), self.head.slices(corpus))
         return Analysis.concatenate([part for parts in found for part in parts])
 
-    def confidence(
-        self, corpus: Corpus, path: Ids, workers: Workers = ONE_THREAD, scorer: Scorer | None = None
-    ) -> Doubles:
-        """The probability of each span that some labels [T] mark; or for plain tags, of each label."""
-        job = _Job(self, corpus, scorer or self.model.scorer(corpus), None, self._listed(corpus))
+    def label_sentence(self, sentence: Any, tokens: int) -> list[str] | None:
+        """Label one sentence, given as the model's `SentenceScorer` takes it. Return None if it needs `analyse`."""
+        search = self._sentence_search()
+        states = search and search.best_states(sentence, tokens)
+        names = self._state_labels
+        return [names[state] for state in states] if states else None
 
-        def of_slice(span: tuple[int, int]) -> Doubles:
-            lattice = job.lattice(*span, lenient=False).tempered(self.temperature)
-            own = path[corpus.starts[span[0]] : corpus.starts[span[1]]]
-            if self.labels.scheme:
-                return self._span_probabilities(lattice, own)
-            return np.asarray(self._marginals(lattice)[0][np.arange(len(own)), own], np.float64)
+    def log_probabilities(self, corpus: Corpus, labels: Column, pins: Column | None = None) -> Doubles:
+        """Return log P(labels | words) for each sentence [S]; minus infinity for a labelling that cannot be given."""
+        if not self.head.model.probabilistic:
+            raise no_probabilities()
+        if not corpus.tokens:
+            return np.empty(0)
+        head, lattices = self.head, self.lattices(corpus, pins)
+        numbers = labels.normalised().numbered(head.labels.names)
+        states = np.where(numbers < 0, -1, head.labels.states_of(numbers.clip(0), corpus.starts))
+        totals = []
+        for span in head.slices(corpus):
+            for found in lattices.distributions(*span):
+                tempered = found.lattice.tempered(head.temperature)
+                totals.append(self._log_probabilities(tempered, states[found.tokens], decode.marginals(tempered)[1]))
+        return np.concatenate(totals)
 
-        shares: Doubles = np.concatenate(workers.map(of_slice, self.slices(corpus)))
-        return np.nan_to_num(shares).clip(0, 1)
+    def _log_probabilities(self, lattice: Lattice, states: Ids, log_z: Doubles) -> Doubles:
+        """Weigh a path [T], in which -1 is a label that has no state.
 
-    def slices(self, corpus: Corpus) -> list[tuple[int, int]]:
-        parts = corpus.tokens * width_for(self.labels.states) // SLICE_SCORES + 1
-        return split_runs(corpus.starts, parts) if parts > 1 else [(0, len(corpus))]
-
-    def search_for(self, lattice: Lattice) -> Search:
-        order = lattice.transitions.order
+        A path outside the user's beam has no probability. One outside a model's own beam keeps an estimate of it,
+        since that beam stands in for a lattice that is too large to sum.
+        """
+        possible = np.minimum.reduceat(states, lattice.starts[:-1]) >= 0
+        states = states.clip(0)
         if self.options.beam:
-            return Search(beam=min(self.options.beam, 1 << 22))
-        if self.options.exact and order > 2:
-            raise UsageError(f"a model of order {order} has no exact search", "Use a wide --beam.")
-        whole = self.nbest or self.marginals or self.options.posterior or self.options.min_probability
-        affordable = order <= 2 and (lattice.labels ** (order + 1) <= EXACT_ARCS or not self.model.search.beam)
-        return Search() if self.options.exact or (whole and affordable) else self.model.search
+            possible &= decode.kept_by_search(lattice, states)
+        return np.where(possible, np.minimum(decode.path_scores(lattice, states) - log_z, 0), -np.inf)
 
-    def examine(self, lattice: Lattice) -> Analysis | None:
-        """None if some sentence has no path."""
-        labels, options = self.labels, self.options
-        if self.nbest:
-            states, scores = decode.best_paths(lattice, self.nbest)
-        else:
-            path, totals = decode.best_path(lattice)
-            states, scores = path[None], totals[None]
-        if not scores[0].min() > -np.inf:
+    @property
+    def _revises(self) -> bool:
+        """Whether the labels may differ from the best path's."""
+        return self.options.posterior or self.options.min_probability > 0
+
+    def _analyse_alone(self, corpus: Corpus) -> Analysis | None:
+        columns, search = self.head.model.columns, self._sentence_search()
+        if not (search and columns):
             return None
-        found = Analysis(labels.label_of[states] if labels.refined else states, scores)
-        if options.posterior or options.min_probability:
-            found.paths = self._revised(lattice, found.paths[0])[None]
-            states = labels.states_of(found.paths[0], lattice.starts).clip(0)[None]
-            found.scores = decode.path_scores(lattice, states[0])[None]
-        if self.marginals or (self.nbest and self.model.probabilistic):
-            return self._with_probabilities(found, lattice.tempered(self.temperature), states)
-        return found
+        cells = [corpus.columns[column].strings() if column in columns else [] for column in range(max(columns) + 1)]
+        states = search.best_states(cells, corpus.tokens)
+        return Analysis(self.head.labels.label_of[states][None], search.total[None].copy()) if states else None
 
-    def _revised(self, lattice: Lattice, path: Ids) -> Ids:
-        if self.options.posterior:
-            path = self._likeliest_labels(lattice, self._marginals(lattice)[0])
-        if self.options.min_probability:
-            shares = self._span_probabilities(lattice.tempered(self.temperature), path)
-            path = self.labels.without_spans(path, lattice.starts, shares < self.options.min_probability)
-        return path
-
-    def _with_probabilities(self, found: Analysis, tempered: Lattice, states: Ids) -> Analysis | None:
-        marginals, found.log_z = self._marginals(tempered)
-        if not found.log_z.min() > -np.inf:
-            return None
-        scores = found.scores
-        if self.temperature != 1:
-            scores = np.where(scores > -np.inf, [decode.path_scores(tempered, path) for path in states], -np.inf)
-        found.probabilities = np.exp(np.minimum(scores - found.log_z, 0))
-        if self.marginals:
-            found.marginals = marginals
-        if self.spans and self.labels.scheme:
-            found.span_probabilities = [self._span_probabilities(tempered, path) for path in found.paths]
-        return found
-
-    def _marginals(self, lattice: Lattice) -> tuple[Floats, Doubles]:
-        """Of the labels [T, K], where the lattice has states; and log Z [S]."""
-        shares, log_z = decode.marginals(lattice)
-        return (times(shares, self._merging) if self.labels.refined else shares)[:, : len(self.labels.names)], log_z
-
-    def _span_probabilities(self, lattice: Lattice, path: Ids) -> Doubles:
-        labels = self.labels
-        kinds = labels.spans.kinds[np.append(labels.label_of, len(labels.names))]
-        joins = padded_rows(labels.over_states(labels.spans.joined(*labels.spans.pairs())), lattice.scores.shape[1])
-        return decode.span_probabilities(lattice, labels.spans.spans(path, lattice.starts), kinds, joins)
-
-    def _likeliest_labels(self, lattice: Lattice, marginals: Floats) -> Ids:
-        """The well-formed labelling with the most tokens right, in expectation."""
-        count, labels = len(self.labels.names), self.labels
-        scores = blank_scores(len(marginals), count)
-        scores[:, :count] = np.where(marginals > 0, marginals, -1e4)
-        forbidden = free = nothing_forbidden(count)
-        if labels.scheme and labels.enforced and (self.options.constrained or labels.refined):
-            forbidden = penalties(labels.spans.allowed())
-        return decode.best_path(Lattice(lattice.starts, scores, count, Transitions(free), forbidden))[0]
+    def _sentence_search(self) -> SentenceSearch | None:
+        """Return the calling thread's `SentenceSearch`, or None if more than the best path is wanted."""
+        own = self._by_thread
+        if not hasattr(own, "search"):
+            is_plain = self.options == DEFAULT and not (self.nbest or self.marginals or self.confidence)
+            scorer = self.head.model.sentence_scorer() if is_plain else None
+            own.search = scorer and SentenceSearch(self.head, self.options, scorer)
+        search: SentenceSearch | None = own.search
+        return search
 
     @cached_property
-    def _merging(self) -> Floats:
-        """[states, W] adds up the states of each label."""
-        return padded_rows(np.eye(len(self.labels.names))[self.labels.label_of], width_for(len(self.labels.names)))
+    def _by_thread(self) -> ThreadState:
+        return ThreadState()
 
-    def _pinned(self, corpus: Corpus, pins: Column | None) -> "_Limits | None":
-        if pins is None:
-            return None
-        names, pins = self.labels.names, pins.normalised()
-        allowed = np.array([[value == name for name in names] for value in pins.values], bool)
-        for row, value in enumerate(pins.values):
-            if not allowed[row].any():
-                if value not in FREE and not set(value.split("+")) <= set(FREE):
-                    remedy = choose_from(value, names) + " Write _ or ? to leave a token free."
-                    where = corpus.where(int(np.argmax(pins.ids == row)))
-                    raise DataError(f"the model has no label {quote(value)} to pin", remedy, where)
-                allowed[row] = True
-        return _Limits(pins.ids, allowed[:, self.labels.label_of])
+    @cached_property
+    def _state_labels(self) -> list[str]:
+        return [self.head.labels.names[label] for label in self.head.labels.label_of.tolist()]
 
-    def _listed(self, corpus: Corpus) -> "_Limits | None":
-        if self.options.dictionary is None:
-            return None
-        words = corpus.words.normalised()
-        return _Limits(
-            words.ids, allowed_labels(self._dictionary, words.values, self.labels.names)[:, self.labels.label_of]
+    @cached_property
+    def _dictionary(self) -> restrictions.Dictionary | None:
+        given = self.options.dictionary
+        return None if given is None else restrictions.normalised_dictionary(given, self.head.labels.names)
+
+    def _analyses(self, lattices: Lattices, first: int, stop: int) -> Iterator[Analysis]:
+        if self.nbest or self.marginals or self.confidence or self._revises:
+            return (self._in_detail(lattices, found) for found in lattices.distributions(first, stop))
+        return (
+            Analysis(self._labels(found.states)[None], found.totals[None]) for found in lattices.searched(first, stop)
         )
 
-    @cached_property
-    def _dictionary(self) -> dict[str, list[str]]:
-        entries = {
-            normalise(word): list(map(normalise, tags)) for word, tags in (self.options.dictionary or {}).items()
-        }
-        if strange := {tag for tags in entries.values() for tag in tags} - set(self.labels.names):
-            log.warning(
-                "the dictionary's labels %s are not the model's, and are ignored", quote(" ".join(sorted(strange)))
-            )
-        return entries
+    def _labels(self, states: Ids) -> Ids:
+        return self.head.labels.label_of[states] if self.head.labels.refined else states
 
+    def _in_detail(self, lattices: Lattices, found: Searched) -> Analysis:
+        labels, lattice = self.head.labels, found.lattice
+        tempered = lattice.tempered(self.head.temperature)
+        states, scores = _ranked(found, self.nbest) if self.nbest > 1 else (found.states[None], found.totals[None])
+        analysis = Analysis(self._labels(states), scores)
+        if self._revises:
+            analysis.paths = self._revised(analysis.paths[0], lattice, tempered, lattices.allowed(found.tokens))[None]
+            states = labels.states_of(analysis.paths[0], lattice.starts)[None]
+            analysis.scores = decode.path_scores(lattice, states[0].clip(0))[None]
+        if self.marginals or (self.nbest and self.head.model.probabilistic):
+            marginals, analysis.log_z = probabilities.label_marginals(labels, tempered)
+            analysis.probabilities = self._probabilities(analysis.scores, states, tempered, analysis.log_z)
+            if self.marginals:
+                analysis.marginals = marginals
+        if self.confidence:
+            analysis.confidence = [probabilities.answer_probabilities(labels, tempered, own) for own in analysis.paths]
+        return analysis
 
-def allowed_labels(dictionary: Mapping[str, Sequence[str]], words: list[str], names: list[str]) -> Bools:
-    """[words, K]. A word with no usable entry may have any label."""
-    number = {name: position for position, name in enumerate(names)}
-    allowed = np.ones((len(words), len(names)), bool)
-    for row, word in enumerate(words):
-        if listed := [number[tag] for tag in dictionary.get(word, ()) if tag in number]:
-            allowed[row] = False
-            allowed[row, listed] = True
-    return allowed
+    def _probabilities(self, scores: Doubles, states: Ids, tempered: Lattice, log_z: Doubles) -> Doubles:
+        """Return the probabilities [N, S] of paths [N, T], whose scores are those before any calibration."""
+        if self._revises:
+            return np.exp(self._log_probabilities(tempered, states[0], log_z))[None]
+        if self.head.temperature != 1:
+            scores = np.where(scores > -np.inf, [decode.path_scores(tempered, path) for path in states], -np.inf)
+        return np.exp(np.minimum(scores - log_z, 0))
+
+    def _revised(self, path: Ids, lattice: Lattice, tempered: Lattice, allowed: Bools | None) -> Ids:
+        """Apply posterior decoding, then drop the unlikely spans."""
+        labels = self.head.labels
+        if self.options.posterior:
+            path = probabilities.likeliest_labels(labels, lattice, self.options.constrained)
+        if not self.options.min_probability:
+            return path
+        dropped = probabilities.span_probabilities(labels, tempered, path) < self.options.min_probability
+        revised = labels.without_spans(path, lattice.starts, dropped)
+        if allowed is None:
+            return revised
+        # A span stays if dropping it would overrule a pin or the dictionary: at its own tokens, or, in the schemes
+        # that mark only spans that touch, at a neighbour's.
+        spans = labels.spans.spans(path, lattice.starts)
+        for reach in (0, 1):
+            overruled = (revised != path) & ~allowed[np.arange(len(path)), revised]
+            dropped &= ~near_any(spans, overruled, reach)
+            revised = labels.without_spans(path, lattice.starts, dropped)
+        return revised
+
+    def _of_no_tokens(self) -> Analysis:
+        count = max(self.nbest, 1)
+        marginals = np.empty((0, len(self.head.labels.names)), np.float32)
+        nothing = np.empty((count, 0))
+        return Analysis(nothing.astype(np.int32), nothing, nothing, nothing[0], marginals, [np.empty(0)] * count)
 
 
 def no_probabilities() -> UsageError:
     return UsageError("this model's scores are not probabilities", "Train a crf, memm, maxent or hmm model for that.")
 
 
-class _Limits:
-    """The states that each token may be in."""
-
-    def __init__(self, ids: Ids, allowed: Bools) -> None:
-        self.ids = ids
-        self.table = padded_rows(np.where(allowed, 0, -np.inf), width_for(allowed.shape[1]))
-
-    def bans(self, starts: Int64s) -> Floats:
-        return self.table[self.ids[starts[0] : starts[-1]]]
-
-
-@dataclass
-class _Job:
-    decoder: Decoder
-    corpus: Corpus
-    scorer: Scorer
-    pins: _Limits | None
-    listed: _Limits | None
-
-    def solve(self, first: int, stop: int) -> Iterator[Analysis]:
-        """Analyse a range of sentences, narrowing down to any that has no path so that only it is treated apart."""
-        lattice = self.lattice(first, stop, lenient=False)
-        if found := self.decoder.examine(lattice):
-            yield found
-        elif stop - first > 1:
-            yield from self.solve(first, (first + stop) // 2)
-            yield from self.solve((first + stop) // 2, stop)
-        else:
-            yield self._rescue(first, lattice)
-
-    def _rescue(self, sentence: int, lattice: Lattice) -> Analysis:
-        """Prune less; then let the model's and the dictionary's bans give way to the pins and the scheme."""
-        beam, longer = lattice.search.beam, lattice.transitions.order > 2
-        for attempt in (lattice, self.lattice(sentence, sentence + 1, lenient=True)):
-            for search in ([Search(beam=8 * beam)] if beam else []) + [Search(beam=4096 * longer)]:
-                if found := self.decoder.examine(attempt._replace(search=search)):
-                    return found
-        remedy = "Correct the pinned labels, or pass --no-constraints."
-        where = self.corpus.where(int(self.corpus.starts[sentence]))
-        raise DataError("no well-formed labelling of this sentence fits its pinned labels", remedy, where)
-
-    def lattice(self, first: int, stop: int, lenient: bool) -> Lattice:
-        decoder, starts = self.decoder, self.corpus.starts[first : stop + 1]
-        lattice = self.scorer(first, stop)
-        if lenient:
-            scores, rows = lattice.scores[:, : lattice.labels], lattice.transitions.rows
-            scores[np.isneginf(scores)] = LAST_RESORT
-            rows = np.where(np.isneginf(rows), np.float32(LAST_RESORT), rows)
-            lattice = lattice._replace(transitions=lattice.transitions._replace(rows=rows))
-        if self.listed:
-            lattice = lattice.restricted(self.listed.bans(starts).clip(2 * LAST_RESORT if lenient else -np.inf))
-        if self.pins:
-            lattice = lattice.restricted(self.pins.bans(starts))
-        forbidden = decoder.labels.forbidden(decoder.options.constrained)
-        return lattice._replace(forbidden=forbidden, search=decoder.search_for(lattice))
+def _ranked(found: Searched, count: int) -> tuple[Ids, Doubles]:
+    """List the best paths [N, T] with their scores [N, S]. Of those that tie for first, the search's own leads."""
+    paths, totals = decode.best_paths(found.lattice, count)
+    starts = found.lattice.starts
+    for sentence in np.unique(owners_of(starts)[paths[0] != found.states]).tolist():
+        tokens = slice(starts[sentence], starts[sentence + 1])
+        is_best = (paths[:, tokens] == found.states[tokens]).all(axis=1) & (totals[:, sentence] > -np.inf)
+        rank = int(is_best.argmax()) if is_best.any() else count - 1
+        paths[1 : rank + 1, tokens] = paths[:rank, tokens].copy()
+        paths[0, tokens] = found.states[tokens]
+    return paths, totals

@@ -10,6 +10,7 @@ from tagkit.models import container
 from tagkit.models.hmm import HiddenMarkovModel
 from tagkit.models.labels import LabelSet
 from tagkit.models.linear import LinearModel
+from tagkit.tagging.head import Head
 from tagkit.tagging.schema_fields import stored_schema
 from tagkit.tagging.tagger import Tagger
 
@@ -41,7 +42,7 @@ def stored_tagger(file: container.Stored) -> Tagger:
     temperature = file.optional("temperature", float, 1.0)
     file.check(0.01 <= temperature <= 100, "temperature")
     training = file.setting("training", dict)
-    return Tagger(model, labels, schema, training, known_words, _stored_tokeniser(file), temperature)
+    return Tagger(Head(model, labels, temperature), schema, training, known_words, _stored_tokeniser(file))
 
 
 def _stored_tokeniser(file: container.Stored) -> Tagger | None:

@@ -15,18 +15,24 @@ from tagkit.tagging.tagger import Tagger
 SPARSE_BELOW = 0.5  # the share of weights left, under which listing them takes less room than whole rows
 THRESHOLD = 0.005
 LARGEST_HALF = 6e4
+SMALLEST_HALF_SCALE = 0.01
 SMALLEST_USUAL = 2.0  # a model whose largest weight is less than this is on a smaller scale, and so is its threshold
 
 
-def shrunk(tagger: Tagger, threshold: float, half: bool) -> Tagger:
-    """Without the weights smaller than `threshold`, or the features that then have none; `half` saves float16.
+def shrunk(tagger: Tagger, threshold: float | None = None, half: bool | None = None) -> Tagger:
+    """Drop the weights smaller than `threshold`, and the features that then have none; `half` saves float16.
 
-    A transformer gets int8 weights instead.
+    By default both suit the scale of the weights, which a strong penalty makes small. A transformer gets int8 weights
+    instead.
     """
     if narrow := in_int8(tagger):
         return narrow
     model = _linear(tagger)
-    if half and _largest(model.weights) > LARGEST_HALF:
+    largest = _largest(model.weights)
+    scale = min(largest / SMALLEST_USUAL, 1)
+    threshold = THRESHOLD * scale if threshold is None else threshold
+    half = (scale > SMALLEST_HALF_SCALE and largest <= LARGEST_HALF) if half is None else half
+    if half and largest > LARGEST_HALF:
         raise UsageError("this model has weights too large for half precision", "Pass --no-half.")
     weights = _without_small(model.weights, threshold)
     useful = weights.nonzero()
@@ -38,19 +44,12 @@ def shrunk(tagger: Tagger, threshold: float, half: bool) -> Tagger:
     tables = weights.rows, weights.pairs.values, weights.edges.values, weights.transitions.rows
     sizes = {"features": sum(map(len, vocabulary)), "weights": int(sum(map(np.count_nonzero, tables)))}
     model = replace(model, vocabulary=vocabulary, weights=replace(weights, half=half))
-    return replace(tagger, model=model, training=tagger.training | sizes | {"pruned_below": threshold})
+    return tagger.with_head(model=model).with_record(**sizes, pruned_below=threshold)
 
 
 def in_int8(tagger: Tagger) -> Tagger | None:
     model = tagger.model.in_int8()
-    return replace(tagger, model=model, training=tagger.training | {"int8": True}) if model else None
-
-
-def safely_shrunk(tagger: Tagger) -> Tagger:
-    """Shrunk only as far as suits the scale of its weights, which a strong penalty makes small."""
-    largest = _largest(_linear(tagger).weights)
-    scale = min(largest / SMALLEST_USUAL, 1)
-    return shrunk(tagger, THRESHOLD * scale, half=scale > 0.01 and largest <= LARGEST_HALF)
+    return tagger.with_head(model=model).with_record(int8=True) if model else None
 
 
 def _linear(tagger: Tagger) -> LinearModel:

@@ -8,7 +8,7 @@ from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 from tagkit.corpus.corpus import Corpus
-from tagkit.errors import DataError, UsageError
+from tagkit.errors import UsageError
 from tagkit.formats.base import Block, Format, Frame, Tagged
 from tagkit.formats.layout import Chunk, ReadOptions
 from tagkit.formats.losses import Losses
@@ -22,7 +22,9 @@ from tagkit.reading.parts import Part, can_be_cut, parts_of
 from tagkit.reading.reader import Parser
 from tagkit.runtime.text_stream import BLOCK_BYTES, SMALL_BYTES, Source
 from tagkit.runtime.threads import Workers
-from tagkit.tagging.decoder import FREE, Decoder, Decoding
+from tagkit.tagging.decoder import Decoder
+from tagkit.tagging.options import Decoding
+from tagkit.tagging.restrictions import FREE, no_pins
 from tagkit.tagging.tagger import Tagger
 
 if TYPE_CHECKING:
@@ -47,12 +49,9 @@ class Request:
         return bool(self.nbest or self.marginals)
 
     @cached_property
-    def is_plain(self) -> bool:
-        return not self.detailed and not self.pin and self.decoding == Decoding()
-
-    @cached_property
     def decoder(self) -> Decoder:
-        return self.tagger.decoder(self.decoding, self.nbest, self.marginals, self.marginals)
+        head = self.tagger.head
+        return Decoder(head, self.decoding, self.nbest, self.marginals, self.marginals and bool(head.labels.scheme))
 
     @property
     def block_bytes(self) -> int:
@@ -137,7 +136,7 @@ def _jobs(request: Request, sources: Sequence[Source], reading: ReadOptions, rem
     for source in sources:
         reader = request.tagger.open(source, reading)
         if request.pin and not reader.schema.label and not reader.empty:
-            raise DataError("--pin needs a column of labels", "Add one, with _ for each free token.", reader.name)
+            raise no_pins(reader.name)
         reader.parser = replace(reader.parser, block_bytes=request.block_bytes)
         texts = parts_of(reader.closed(), request.block_bytes) if remote and can_be_cut(reader) else reader.chunks()
         for number, text in enumerate(texts):
@@ -170,19 +169,18 @@ def tagged(request: Request, block: Block, form: Format, losses: Losses, aligned
 
 def _predict(request: Request, corpus: Corpus, aligned: Corpus, form: Format) -> Prediction:
     labels, trained = request.tagger.label_set, request.tagger.schema
-    found = request.tagger.analyse_alone(aligned) if request.is_plain else None
-    found = found or request.decoder.analyse(aligned, corpus.labels if request.pin else None)
+    found = request.decoder.analyse(aligned, corpus.labels if request.pin else None)
     return Prediction(
         _as_in(corpus, labels.names) if corpus.schema.format == form.name else labels.names,
         found.paths,
         labels.spans if labels.scheme else None,
-        labels.pieces,
+        labels.encoding,
         tuple(map(trained.name_of, trained.label)) if trained.format == form.name else (),
         in_full=request.to is not None,
         scores=found.scores if request.nbest else None,
-        probabilities=found.probabilities if request.detailed and len(found.log_z) else None,
+        probabilities=found.probabilities if found.probabilities.size else None,
         marginals=found.marginals if request.marginals else None,
-        span_probabilities=found.span_probabilities if labels.scheme and request.marginals else [],
+        span_probabilities=found.confidence,
     )
 
 

@@ -19,7 +19,7 @@ class Tokeniser:
     decoder: Decoder
 
     def split(self, texts: Sequence[str]) -> list[Split]:
-        characters, names = characters_of(texts), self.decoder.labels.names
+        characters, names = characters_of(texts), self.decoder.head.labels.names
         labels, firsts = self.decoder.analyse(characters.corpus).paths[0], characters.firsts
         ends_word = np.array([name.startswith((LAST, ONLY)) for name in names])[labels]
         ends_sentence = np.array([name.endswith(STOP) for name in names])[labels]

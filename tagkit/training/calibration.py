@@ -6,20 +6,24 @@ sentences in agreement with one another.
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cache
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
-from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.schemes import near_any
 from tagkit.evaluation.calibration import outcomes
 from tagkit.evaluation.scores import Comparison
 from tagkit.features.default_templates import is_default
+from tagkit.runtime.arrays import Doubles
 from tagkit.runtime.threads import Workers
-from tagkit.tagging.tagger import DEFAULT, Tagger
+from tagkit.tagging.head import Searched
+from tagkit.tagging.options import DEFAULT
+from tagkit.tagging.probabilities import answer_probabilities
+from tagkit.tagging.tagger import Tagger
 from tagkit.training.options import Calibrated, Options
-from tagkit.training.targets import near_any, unknown_tokens
+from tagkit.training.targets import unknown_tokens
 
 TEMPERATURES = 0.5, 8.0
 SPREAD = 0.5  # of the prior on the temperature's logarithm, which keeps a few sentences from moving it far
@@ -38,7 +42,7 @@ def calibrated(tagger: Tagger, dev: Corpus | None, options: Options) -> Tagger:
     if options.calibrate is False or (options.calibrate is None and has_own_features):
         return tagger
     temperature = _best_temperature(tagger, _sample(dev, tagger.label_set.states), options)
-    return replace(tagger, temperature=temperature, training=tagger.training | {"temperature": temperature})
+    return tagger.with_head(temperature=temperature).with_record(temperature=temperature)
 
 
 def _sample(dev: Corpus, states: int) -> Corpus:
@@ -47,19 +51,25 @@ def _sample(dev: Corpus, states: int) -> Corpus:
 
 
 def _best_temperature(tagger: Tagger, dev: Corpus, options: Options) -> float:
-    """The one under which it is likeliest that just these predictions are right."""
-    corpus, labels = tagger.aligned(dev), tagger.label_set
-    workers = Workers(options.threads)
-    scorer = cache(tagger.model.scorer(corpus))
-    path = tagger.decoder(DEFAULT).analyse(corpus, None, workers, scorer).paths[0]
-    comparison = Comparison(dev.labels, Column(path, labels.names), dev.starts, scheme=labels.scheme)
+    """Return the temperature whose probabilities best predict which held-out answers are right."""
+    if not dev.tokens:
+        return 1.0
+    corpus, labels, workers = tagger.aligned(dev), tagger.label_set, Workers(options.threads)
+    lattices = tagger.decoder(DEFAULT).lattices(corpus)
+    slices = workers.map(lambda span: list(lattices.distributions(*span)), tagger.head.slices(corpus))
+    searched = list(chain.from_iterable(slices))
+    path = labels.label_of[np.concatenate([found.states for found in searched])]
+    comparison = Comparison(dev.gold, tagger.head.layer(path, dev.starts), scheme=labels.scheme)
     unknown = unknown_tokens(dev, options.unknown_label())
     judged = ~(near_any(comparison.predicted_spans, unknown) if labels.scheme else unknown)
     right = outcomes(comparison, of_spans=bool(labels.scheme))[judged]
 
+    def confidence(temperature: float, found: Searched) -> Doubles:
+        return answer_probabilities(labels, found.lattice.tempered(temperature), path[found.tokens])
+
     def loss(log_temperature: float) -> float:
-        decoder = replace(tagger.decoder(DEFAULT, marginals=True), temperature=math.exp(log_temperature))
-        shares = decoder.confidence(corpus, path, workers, scorer)[judged].clip(1 - SUREST, SUREST)
+        shares = np.concatenate(workers.map(partial(confidence, math.exp(log_temperature)), searched))
+        shares = shares[judged].clip(1 - SUREST, SUREST)
         return float(-np.log(np.where(right, shares, 1 - shares)).sum() + (log_temperature / SPREAD) ** 2 / 2)
 
     low, high = map(math.log, TEMPERATURES)
@@ -67,7 +77,7 @@ def _best_temperature(tagger: Tagger, dev: Corpus, options: Options) -> float:
 
 
 def _minimum(function: Callable[[float], float], low: float, high: float) -> float:
-    """By golden-section search."""
+    """Find where a function of one variable is least, by golden-section search."""
     ratio = (math.sqrt(5) - 1) / 2
     left, right = high - ratio * (high - low), low + ratio * (high - low)
     at_left, at_right = function(left), function(right)

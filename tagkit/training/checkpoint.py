@@ -29,9 +29,11 @@ Curve = list[list[float]]  # each iteration's objective, then its held-out score
 
 
 class Checkpoint:
-    def __init__(self, path: FileName, run: str) -> None:
+    """The file that holds one run's state. `run` identifies the run, and `tolerance` is the user's, if any."""
+
+    def __init__(self, path: FileName, run: str, tolerance: float | None) -> None:
         check_place(path)
-        self._path, self._run = path, run
+        self._path, self._run, self._tolerance = path, run, repr(tolerance)
         self._due = 0.0
 
     def save_if_due(self, curve: Curve, stopped: str | None, arrays: dict[str, Array]) -> None:
@@ -39,7 +41,7 @@ class Checkpoint:
             self.save(curve, stopped, arrays)
 
     def save(self, curve: Curve, stopped: str | None, arrays: dict[str, Array]) -> None:
-        about = {"kind": "checkpoint", "run": self._run, "stopped": stopped or ""}
+        about = {"kind": "checkpoint", "run": self._run, "stopped": stopped or "", "tolerance": self._tolerance}
         container.write(self._path, about | {"curve": np.array(curve) if curve else np.empty((0, 2))} | arrays)
         self._due = time.monotonic() + SECONDS_APART
 
@@ -57,7 +59,8 @@ class Checkpoint:
         curve: Curve = file.array("curve", "float64", None, None).tolist()
         file.check(all(len(point) >= 1 + ("best" in arrays) for point in curve), "curve")
         log.info("Resuming after iteration %d", len(curve))
-        return curve, file.setting("stopped", str) or None
+        same_rule = file.optional("tolerance", str, "") == self._tolerance  # another must judge convergence anew
+        return curve, (file.setting("stopped", str) or None) if same_rule else None
 
 
 def check_place(path: FileName) -> None:

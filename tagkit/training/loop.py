@@ -44,8 +44,10 @@ def diverged() -> TagkitError:
 
 
 def checkpoint_for(data: Data, options: Iterative, contents: Iterable[bytes | Array] = ()) -> Checkpoint | None:
-    """`contents` are what else the run depends on, such as its features."""
-    return Checkpoint(options.checkpoint, fingerprint(data, options, contents)) if options.checkpoint else None
+    """Return the run's checkpoint, if it has one. `contents` are what else it depends on, such as its features."""
+    if not options.checkpoint:
+        return None
+    return Checkpoint(options.checkpoint, fingerprint(data, options, contents), getattr(options, "tolerance", None))
 
 
 def run(

@@ -3,19 +3,21 @@
 import logging
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import or_
 
 import numpy as np
 
 from tagkit import limits
 from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.encodings import Encoding, LabelCells, SchemeEncoding
 from tagkit.corpus.scheme_detection import detect_scheme
-from tagkit.corpus.schemes import Scheme, SpanLabels, convert_scheme, neighbours
+from tagkit.corpus.schemes import Scheme, SpanLabels, neighbours
 from tagkit.corpus.spelling import BARE, OUTSIDE, USUAL
 from tagkit.errors import DataError, LimitError, UsageError, count, quote
 from tagkit.models.labels import LabelSet
 from tagkit.reading.lint import blank_label_remedy
-from tagkit.runtime.arrays import Bools, Ids, Int64s, offsets_of
+from tagkit.runtime.arrays import Bools, Ids
 from tagkit.training.options import Options
 from tagkit.training.text import Shard, Text
 from tagkit.training.trainer import Data
@@ -25,9 +27,6 @@ log = logging.getLogger("tagkit")
 TOLERATED_SHARE = 0.1  # with more of its spans ill-formed than this, a corpus is not following its scheme
 
 
-LabelCells = dict[str, tuple[str, ...]]  # each label, and the cells that it was joined from
-
-
 @dataclass(frozen=True)
 class Targets:
     labels: LabelSet
@@ -35,7 +34,7 @@ class Targets:
 
     def labels_of(self, corpus: Corpus) -> Ids:
         """[T] each token's label, or -1 where it is not known."""
-        return _spelled(corpus, self.labels.scheme if self.labels.refined else None).numbered(self.labels.names)
+        return self.labels.encoding.encode(corpus.gold).numbered(self.labels.names)
 
     def path_of(self, corpus: Corpus) -> Ids:
         """[T] each token's state, or -1."""
@@ -80,10 +79,11 @@ def find_targets(
         cause = "learning spans as BIOES needs fully labelled spans in a consistent scheme"
         raise UsageError(cause, "Drop --bioes, or see `tagkit check`; a model trained so cannot continue on this data.")
     refined = refine is not False and enforced and not hides and scheme is not None and not scheme.marks_both_ends
-    if refined:
-        respelled = text.shards.reduce(lambda shard: set(_spelled(shard.corpus, scheme).values), lambda a, b: a | b)
+    encoding = SchemeEncoding(scheme, enforced, repairs=refined) if scheme else Encoding()
+    if refined:  # an ill-formed span has no path of states, and its repair may need a label that the data lacks
+        respelled = text.shards.reduce(partial(_encoded_labels, encoding), or_)
         names = sorted({*respelled, *(base.names if base else ())})
-    labels = LabelSet(names, scheme, enforced, refined, _pieces(cells, names, len(corpus.schema.label), base))
+    labels = LabelSet(names, replace(encoding, cells=_cells_for(names, cells, len(corpus.schema.label), base)), refined)
     if labels.states > limits.LABELS:
         raise LimitError(f"as BIOES these labels are past the limit of {limits.LABELS:,}", "Pass --no-bioes.")
     return Targets(labels, hides)
@@ -93,15 +93,8 @@ def unknown_tokens(corpus: Corpus, unlabelled: str | None) -> Bools:
     return np.array([label == unlabelled for label in corpus.labels.values], bool)[corpus.labels.ids]
 
 
-def near_any(spans: Int64s, marked: Bools) -> Bools:
-    """Whether each span holds a marked token, or has one beside it, which could belong to it."""
-    before = offsets_of(marked)
-    return np.asarray(before[(spans[:, 1] + 1).clip(max=len(marked))] > before[(spans[:, 0] - 1).clip(0)])
-
-
-def _spelled(corpus: Corpus, scheme: Scheme | None) -> Column:
-    """With a scheme, spans are made well formed, since an ill-formed one has no path of states."""
-    return convert_scheme(corpus.labels, corpus.starts, scheme, scheme) if scheme else corpus.labels
+def _encoded_labels(encoding: Encoding, shard: Shard) -> set[str]:
+    return set(encoding.encode(shard.corpus.gold).values)
 
 
 def _labels_in(unlabelled: str | None, shard: Shard) -> LabelCells:
@@ -116,7 +109,7 @@ def _labels_in(unlabelled: str | None, shard: Shard) -> LabelCells:
 
 
 def _either(first: LabelCells, second: LabelCells) -> LabelCells:
-    return first if len(first) > limits.LABELS else second | first  # past the limit, more would only take memory
+    return first if len(first) > limits.LABELS else {**second, **first}  # past the limit, more would only take memory
 
 
 def _check_plausible(corpus: Corpus, names: list[str]) -> None:
@@ -168,9 +161,9 @@ def _keeps_to(scheme: Scheme, known: Column, hidden: np.ndarray, corpus: Corpus,
     return keeps
 
 
-def _pieces(cells: LabelCells, names: list[str], columns: int, base: LabelSet | None) -> list[list[str]]:
+def _cells_for(names: list[str], found: LabelCells, columns: int, base: LabelSet | None) -> LabelCells:
+    """Return the cells of each label that joins several columns, from the data or from a model being continued."""
     if columns < 2:
-        return []
-    if base and base.pieces:
-        cells = dict(zip(base.names, zip(*base.pieces, strict=True), strict=True)) | cells
-    return [list(strings) for strings in zip(*(cells.get(name, ("_",) * columns) for name in names), strict=True)]
+        return {}
+    known = {**(base.encoding.cells if base else {}), **found}
+    return {name: known.get(name, ("_",) * columns) for name in names}

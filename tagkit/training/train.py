@@ -80,7 +80,7 @@ def train(data: Data, options: Options, monitor: Monitor = UNWATCHED) -> Tagger:
 
 
 def with_tokeniser(tagger: Tagger, data: Data, options: Options, monitor: Monitor = UNWATCHED) -> Tagger:
-    """With the one that was asked for, or else that of the model being continued."""
+    """Attach a tokeniser: a new one for `--tokeniser`, or else that of the `--init` model."""
     if not data.sentences:
         earlier = options.starting_model()
         return replace(tagger, tokeniser=earlier.tokeniser) if earlier else tagger
@@ -105,7 +105,7 @@ def fit(dataset: Dataset, options: Options, monitor: Monitor = UNWATCHED) -> Tag
     text, dev = dataset.data.text, dataset.data.dev
     summary = {"objective": None, "iterations": 0, "stopped": "counted", **tagger.training}
     if dev and "dev" not in summary:
-        summary["dev"] = Comparison(dev.labels, tagger.predict(dev), dev.starts).report().headline[1]
+        summary["dev"] = Comparison(dev.gold, tagger.predict(dev)).report().headline[1]
     summary |= {"algorithm": options.algorithm, "sentences": text.sentences, "tokens": text.tokens}
     summary |= {name: getattr(options, name) for name in RECORDED if name in options.given}
     earlier = options.starting_model()
@@ -137,10 +137,11 @@ def _with_splitting(corpus: Corpus) -> Corpus:
 
 
 def _like(corpus: Corpus) -> Need:
-    """Held-out data has its columns where the training data has them."""
+    """Read held-out data as the trained model will: with the same columns, and split with no regard to its spans."""
     if not corpus.tokens or not corpus.schema.label:
         return Need()
-    return Need("labels", corpus.schema, frozenset(corpus.labels.values), not corpus.schema.features)
+    schema = corpus.schema
+    return Need("labels", schema, frozenset(corpus.labels.values), not schema.features, schema.splitting)
 
 
 def _in_pieces(given: Given, reading: ReadOptions, need: Need) -> Iterator[Corpus]:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.layers import Layer
 from tagkit.errors import UsageError, count
 from tagkit.evaluation.scores import Comparison
 from tagkit.runtime.arrays import split_runs
@@ -53,7 +53,7 @@ def cross_validated(data: Data, options: Options, folds: int, tried: list[Settin
         spans = split_runs(np.arange(len(corpus) + 1), folds)
     if len(spans) < folds:
         raise UsageError(f"{count(len(corpus), 'sentence')} cannot make {folds} folds", "Give fewer --folds.")
-    held_out, predictions = [corpus.select(np.arange(*span)) for span in spans], [list[Column]() for _ in tried]
+    held_out, predictions = [corpus.select(np.arange(*span)) for span in spans], [list[Layer]() for _ in tried]
     for number, ((first, stop), fold) in enumerate(zip(spans, held_out, strict=True), 1):
         log.info("Fold %d of %d", number, folds)
         rest = corpus.select(np.r_[:first, stop : len(corpus)])
@@ -77,11 +77,10 @@ def _fits(data: Data, options: Options, tried: list[Settings]) -> Iterator[Tagge
     return (fit(dataset, options.changed(**candidate), Monitor(quiet=True)) for candidate in tried)
 
 
-def _trial(candidate: Settings, held_out: list[Corpus], predicted: list[Column]) -> Trial:
-    gold = Corpus.concatenate(held_out)
-    whole = Comparison(gold.labels, Column.concatenate(predicted), gold.starts)
+def _trial(candidate: Settings, held_out: list[Corpus], predicted: list[Layer]) -> Trial:
+    whole = Comparison(Layer.concatenate([fold.gold for fold in held_out]), Layer.concatenate(predicted))
     folds = [
-        Comparison(fold.labels, labels, fold.starts, scheme=whole.scheme).report().headline[1]
-        for fold, labels in zip(held_out, predicted, strict=True)
+        Comparison(fold.gold, layer, scheme=whole.scheme).report().headline[1]
+        for fold, layer in zip(held_out, predicted, strict=True)
     ]
     return Trial(candidate, *whole.report().headline, folds)

@@ -17,6 +17,7 @@ from tagkit.lattice.lattice import Lattice
 from tagkit.models.linear import as_linear
 from tagkit.runtime.arrays import Doubles, Floats, Ids
 from tagkit.tagging import tagger as taggers
+from tagkit.tagging.options import DEFAULT
 
 VERSION = "0.59"
 _LONG_OPTIONS = {"model": "-m", "nbest": "-n", "verbose": "-v", "cost-factor": "-c", "output": "-o"}
@@ -120,7 +121,8 @@ class Tagger:
             return self._parse_text(text)
         if self._rows:
             corpus = Corpus.of([[row[: self.xsize()] for row in self._rows]], labelled=False)
-            lattice = self._tagger.model.scorer(corpus)(0, 1)
+            [found] = self._tagger.decoder(DEFAULT).lattices(corpus).distributions(0, 1)
+            lattice = found.lattice
             for cell, penalty in self._penalties.items():
                 lattice.scores[cell] += penalty
             self._parse = _Parse(lattice)

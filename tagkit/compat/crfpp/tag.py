@@ -24,11 +24,11 @@ def with_cost_factor(tagger: Tagger, factor: float) -> Tagger:
         raise UsageError("only a linear model has a cost factor", "Drop -c.")
     stored = tagger.training.get("cost_factor")
     weights = model.weights.scaled(factor / (stored if isinstance(stored, float) and stored > 0 else 1))
-    return replace(tagger, model=replace(model, weights=weights))
+    return tagger.with_head(model=replace(model, weights=weights))
 
 
 def tag(tagger: Tagger, source: Source, verbose: int, nbest: int) -> Iterator[bytes]:
-    decoder = Decoder(tagger.model, tagger.label_set, nbest=nbest, marginals=bool(verbose or nbest))
+    decoder = Decoder(tagger.head, nbest=nbest, marginals=bool(verbose or nbest))
     encoding, needed = encoding_of(tagger) or "utf-8", max(tagger.model.columns, default=0) + 1
     names = [name.encode(encoding, "surrogateescape") for name in tagger.labels]
     for sentences in stream_sentences(source):

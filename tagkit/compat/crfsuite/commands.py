@@ -20,6 +20,7 @@ from tagkit.errors import ModelError
 from tagkit.formats.crfsuite import SCHEMA, attributes_of, refuse_weights, unescaped
 from tagkit.runtime.arrays import Array
 from tagkit.tagging.decoder import Analysis, Decoder
+from tagkit.tagging.options import UNCONSTRAINED
 from tagkit.tagging.tagger import Tagger
 
 
@@ -74,7 +75,7 @@ def tag(tagger: Tagger, file: str, shown: Shown) -> Iterator[bytes]:
     if not tagger.model.template or tagger.model.template.dialect != "crfsuite":
         raise ModelError("this model reads words, not ready-made attributes", "Use it with `tagkit tag`.")
     weighed = shown.probability or shown.marginal or shown.marginal_all
-    decoder = Decoder(tagger.model, replace(tagger.label_set, enforced=False), marginals=weighed)
+    decoder = Decoder(tagger.head, UNCONSTRAINED, marginals=weighed)
     performance, began = Performance(tagger.labels), time.monotonic()
     for corpus in filter(None, map(_corpus_of, stream_sentences(file))):
         found = decoder.analyse(corpus)

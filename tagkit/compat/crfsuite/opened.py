@@ -12,12 +12,13 @@ from tagkit.compat.crfsuite.items import AttributeMemo, Collector, Sentence, tok
 from tagkit.compat.crfsuite.model import MAGIC, STATE, TRANSITION, Contents, header_of
 from tagkit.compat.export import taken_apart
 from tagkit.compat.loading import read_any
+from tagkit.corpus.columns import Column
 from tagkit.errors import ModelError
-from tagkit.lattice import decode
 from tagkit.models.linear import LinearModel, as_linear
 from tagkit.runtime.arrays import Ids
 from tagkit.runtime.threads import Workers
 from tagkit.tagging.decoder import Decoder
+from tagkit.tagging.options import DEFAULT
 from tagkit.tagging.tagger import Tagger
 
 
@@ -55,23 +56,23 @@ class OpenedModel:
 
     def labels_of(self, sentences: Iterable[Sentence]) -> list[list[str]]:
         collected = _collected(sentences)
-        return _by_sentence(self.tagger.predict(collected.corpus()).strings(), collected.lengths)
+        return _by_sentence(self.tagger.predict(collected.corpus()).labels.strings(), collected.lengths)
 
     def labels_of_one(self, sentence: Sentence) -> list[str]:
         tokens = tokens_of(sentence)
-        decoder, attributes = self.tagger.sentence_decoder(), self._memo.sentence(tokens)
-        labels = decoder.labels(attributes, len(tokens)) if decoder and attributes else None
+        attributes = self._memo.sentence(tokens)
+        labels = self.tagger.decoder(DEFAULT).label_sentence(attributes, len(tokens)) if attributes else None
         return labels or self.labels_of([tokens])[0]
 
     def marginals_of(self, sentences: Iterable[Sentence]) -> list[list[dict[str, float]]]:
         collected, tagger = _collected(sentences), self.tagger
-        found = Decoder(tagger.model, tagger.label_set, marginals=True).analyse(collected.corpus(), workers=Workers())
+        found = Decoder(tagger.head, marginals=True).analyse(collected.corpus(), workers=Workers())
         rows = found.marginals[:, list(map(tagger.labels.index, self.labels))].tolist()
         return _by_sentence([dict(zip(self.labels, row, strict=True)) for row in rows], collected.lengths)
 
     def log_probability(self, sentence: Sequence[Any], path: Ids) -> float:
-        lattice = self.tagger.model.scorer(_collected([sentence]).corpus())(0, 1)
-        return min(float(decode.path_scores(lattice, path)[0] - decode.marginals(lattice)[1][0]), 0)
+        corpus, labels = _collected([sentence]).corpus(), Column(path, self.tagger.labels)
+        return float(self.tagger.decoder(DEFAULT).log_probabilities(corpus, labels).sum())
 
     @cached_property
     def _memo(self) -> AttributeMemo:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise, starmap
 
 import numpy as np
 
@@ -47,10 +47,10 @@ class Labeller:
             if self._has_ready_made_transitions:
                 check_transitions(sentences)
             lines, last_column = sentences.tokens(), given_labels(corpus).numbered(tagger.labels)
-            scorer, best = tagger.model.scorer(corpus), []
-            for first, stop in Decoder(tagger.model, tagger.label_set).slices(corpus):
-                tokens = slice(corpus.starts[first], corpus.starts[stop])
-                lattice = self._searched(scorer(first, stop), last_column[tokens])
+            lattices, best = Decoder(tagger.head).lattices(corpus), []
+            for found in chain.from_iterable(starmap(lattices.searched, tagger.head.slices(corpus))):
+                tokens = found.tokens
+                lattice = self._searched(found.lattice, last_column[tokens])
                 paths = _ranked(lattice, arguments.nbest)
                 best.append(paths[0])
                 yield b"".join(self._blocks(lattice, paths, lines[tokens]))

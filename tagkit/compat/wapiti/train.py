@@ -103,7 +103,9 @@ def _options(arguments: Arguments, template: Template, earlier: Contents | None,
         tagger = earlier.tagger(arguments.model or "")
         model = as_linear(tagger.model)
         assert model
-        values["init"] = replace(tagger, model=replace(model, extractor=extractor_for(template)), schema=schema)
+        values["init"] = replace(
+            tagger.with_head(model=replace(model, extractor=extractor_for(template))), schema=schema
+        )
     else:
         values["template"] = template
     if arguments.kind == "memm":

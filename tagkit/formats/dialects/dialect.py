@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from tagkit.corpus.columns import Column
-from tagkit.corpus.corpus import Corpus, TokenSpan
+from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.layers import SpanSet
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError, UsageError, count, quote
 from tagkit.formats.base import Block, Format, Tagged
@@ -149,14 +150,14 @@ class Dialect(Format):
 
     def _interpreted(self, corpus: Corpus, layout: Layout, skipped: Counter[str]) -> Corpus:
         """A label's notation becomes BIO, and escapes become what they stand for."""
-        columns, lost = list[Column](), list[TokenSpan]()
+        columns, spans = list[Column](), dict[int, SpanSet]()
         for number, column in enumerate(corpus.columns):
             if number in corpus.schema.label and (notation := self.notation_of(number, layout)):
-                labels, lost = notation.read(column, corpus, skipped)
+                labels, spans[number] = notation.read(column, corpus, skipped)
                 columns.append(labels)
             else:
                 columns.append(column.mapped(self.decoded))
-        return replace(corpus, columns=columns, lost_spans=lost)
+        return replace(corpus, columns=columns, spans=spans)
 
     def _with_cells(self, block: DialectBlock, new: dict[int, Column]) -> bytes:
         """A column past the last is added."""

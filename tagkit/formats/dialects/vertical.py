@@ -15,7 +15,7 @@ from tagkit.formats.spans.markup import escaped, unescaped
 
 _TAG_LINE = re.compile(r"<(/?[A-Za-z_][^<\t]*|[?!][^\t]*)>\s*")
 _SENTENCE_EDGE = re.compile(r"</?(s|sentence|p|paragraph|doc|text)[\s>]")
-_LAST_EDGE = re.compile(rb"(?s:.*)^</(?:s|sentence|p|doc|text)>[ \t]*\n", re.MULTILINE)
+_LAST_EDGE = re.compile(rb"(?s:.*)^</(?:s|sentence|p|paragraph|doc|text)>[ \t]*\n", re.MULTILINE)
 _DECLARATION = re.compile(r"<!--\s*#vrt\s+positional-attributes:(.*\S)(?=\s*-->)")
 _TAG_NAMES = (*LABEL_NAMES, "pos", "upos", "xpos")
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from tagkit.corpus import marking
 from tagkit.corpus.columns import Column
-from tagkit.corpus.corpus import Corpus, TokenSpan
+from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.layers import SpanSet, TokenSpan
 from tagkit.corpus.schema import Schema
 from tagkit.corpus.schemes import Scheme, SpanLabels
 from tagkit.corpus.spelling import NO_LABEL, OUTSIDE
@@ -93,22 +94,25 @@ def document_block(documents: list[Document], layout: Layout, schema: Schema, so
     splits = iter((layout.splitter or rules).split([each.text for each in documents if each.tokens is None]))
     columns: list[list[str]] = [[] for _ in range(layout.width)]
     passages, lengths, lines = list[Passage](), list[int](), list[int]()
-    sources, lost = list[tuple[str, int]](), list[TokenSpan]()
+    sources = list[tuple[str, int]]()
+    spans = {column: list[TokenSpan]() for column in range(1, layout.width)}  # the gold ones, then any predicted
     for document in documents:
         text, given = document.text, document.tokens
         skipped.update(document.skipped)
         split = _with_breaks(next(splits) if given is None else Split(given, rules.starts_among(text, given)), document)
-        split, sides, unheld = _labelled(document, split, layout, skipped, notes)
+        split, sides, placed = _labelled(document, split, layout, skipped, notes)
         if not sources or sources[-1][0] != document.source:
             sources.append((document.source, len(lines)))
-        lost += [span.moved(len(lines)) for span in unheld]
+        for every_span, own in zip(spans.values(), placed, strict=False):
+            every_span += [span.moved(len(lines)) for span in own]
         for column, cells in zip(columns, [[text[start:end] for start, end in split.tokens], *sides], strict=False):
             column += cells
         lengths += np.diff([*split.starts, len(split.tokens)]).tolist()
         lines += [document.line] * len(split.tokens)
         passages.append(Passage(text, split.tokens, name=document.name, opens_paragraph=True))
     interned, places = list(map(Column.of, columns)), np.array(lines, np.int64)
-    corpus = Corpus(interned, offsets_of(lengths), schema, places, sources or [(source, 0)], lost_spans=lost)
+    span_sets = {column: SpanSet.of(own) for column, own in spans.items()}
+    corpus = Corpus(interned, offsets_of(lengths), schema, places, sources or [(source, 0)], spans=span_sets)
     return DocumentBlock(corpus, documents, layout, skipped=+skipped, passages=passages, notes=+notes)
 
 
@@ -150,8 +154,8 @@ def in_unit(text: str, marks: Sequence[Mark], unit: Unit | None) -> list[Mark]:
 
 def _labelled(
     document: Document, split: Split, layout: Layout, skipped: Counter[str], notes: Counter[str]
-) -> tuple[Split, list[list[str]], list[TokenSpan]]:
-    """The final tokens, the gold labels and any predicted ones, and the gold spans that those labels lack."""
+) -> tuple[Split, list[list[str]], list[list[TokenSpan]]]:
+    """Return the final tokens, and the labels and the spans of each side: the gold, then the predicted."""
     if layout.label is None or not split.tokens:
         return split, [], []
     sides = [_placed(document, marks, layout, skipped, notes) for marks in (document.marks, document.predicted)]
@@ -159,15 +163,15 @@ def _labelled(
     if not layout.own["bare"] and any(sides):
         held = [mark for marks, keeps in zip(sides, kept, strict=True) for mark in compress(marks, keeps)]
         split = marking.cut_at(split, held, notes)
-    labels, lost = [], []
+    labels, placed = [], []
     for marks, keeps in zip(sides, kept, strict=True):
         marking.count_lost(marks, keeps, skipped)
         spans = marking.over_tokens(split, marks)
-        skipped[marking.INSIDE_TOKEN] += sum(not span.exact for span in compress(spans, keeps))
-        own, unheld = marking.labelled(len(split.tokens), spans, keeps)
-        labels.append(own)
-        lost.append(unheld)
-    return split, labels, lost[0]
+        in_labels = [span for span in compress(spans, keeps) if marking.can_be_labelled(span, split.starts)]
+        skipped[marking.INSIDE_TOKEN] += sum(keeps) - len(in_labels)
+        labels.append(marking.bio_labels(len(split.tokens), in_labels))
+        placed.append(spans)
+    return split, labels, placed
 
 
 def _placed(

@@ -14,6 +14,7 @@ from tagkit.models.hmm import HiddenMarkovModel, class_entry, likeliest, marking
 from tagkit.models.sparse import JOINT_BITS, SparseRows, build_transitions
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import Array, Doubles, Floats, owners_of, pick_runs
+from tagkit.tagging.head import Head
 from tagkit.tagging.tagger import Tagger
 from tagkit.training.options import Hmm
 from tagkit.training.targets import Labelled, Targets, prepare_words
@@ -49,7 +50,7 @@ def fit_hmm(dataset: Labelled, options: Hmm, monitor: Monitor) -> Tagger:
     if options.emission_order == 2:
         model = _seeing_previous(model, replace(word_counts, words=words).rows((labels + 1) * width))
     chosen = {"order": order, "emission_order": options.emission_order, "unseen": options.unseen}
-    return Tagger(model, targets.labels, corpus.schema, chosen)
+    return Tagger(Head(model, targets.labels), corpus.schema, chosen)
 
 
 HMM = Trainer(prepare_words, fit_hmm)

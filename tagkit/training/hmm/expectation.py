@@ -17,7 +17,7 @@ from tagkit.models.sparse import build_transitions
 from tagkit.runtime.arrays import SLACK, Array, Bools, Doubles, Ids, aligned, split_runs
 from tagkit.runtime.shards import Local, added_pairs
 from tagkit.runtime.threads import Workers
-from tagkit.tagging.decoder import SLICE_SCORES
+from tagkit.tagging.head import SLICE_SCORES
 from tagkit.tagging.tagger import Tagger
 from tagkit.training import options as declared
 from tagkit.training.feature_matrix import transposed

@@ -20,7 +20,7 @@ class Sampler(ABC):
         # Every token of a word starts with the same label, which mixes far sooner than a label for each token.
         path = (np.random.default_rng(options.seed).random(allowed.shape) * allowed).argmax(axis=1)[self.words]
         if options.init:
-            earlier = options.init.predict(corpus).ids
+            earlier = options.init.predict(corpus).labels.ids
             path = np.where(allowed[self.words, earlier], earlier, path)
         self.path: Ids = path.astype(np.int32)
         self._mean = self.count()

@@ -15,7 +15,8 @@ from tagkit.models.labels import LabelSet
 from tagkit.models.sparse import SparseRows, build_transitions
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import Array, Bools, Doubles, Int64s
-from tagkit.tagging.decoder import Decoder, allowed_labels
+from tagkit.tagging.head import Head
+from tagkit.tagging.restrictions import allowed_labels
 from tagkit.tagging.tagger import Tagger
 from tagkit.training import loop
 from tagkit.training.hmm.counting import estimate, learn_guesser
@@ -61,7 +62,7 @@ def prepare_induction(data: Data, options: Unsupervised) -> Induction:
         raise UsageError(cause, "Give --states N, or else --dictionary FILE or --init MODEL.")
     dictionary = {normalise(word): list(map(normalise, tags)) for word, tags in (listed or {}).items()}
     if init:
-        labels = replace(init.label_set, pieces=[])
+        labels = replace(init.label_set, encoding=replace(init.label_set.encoding, cells={}))
     elif options.states:
         labels = LabelSet(induced_names(options.states))
     else:
@@ -90,7 +91,7 @@ def tagger_of(dataset: Induction, options: Unsupervised, counts: Doubles, summar
     summary = {"order": 1, "induced": dataset.is_induced, **summary}
     if "dev" not in summary and (judge := _judge(dataset, options)):
         summary["dev"] = judge(counts)[1]
-    return Tagger(_model(dataset, options, counts), dataset.labels, schema, summary)
+    return Tagger(Head(_model(dataset, options, counts), dataset.labels), schema, summary)
 
 
 def with_states(dataset: Induction, counts: Doubles, kept: Bools) -> tuple[Induction, Doubles]:
@@ -124,8 +125,7 @@ def _judge(dataset: Induction, options: Unsupervised) -> loop.Judge | None:
 
     def judge(counts: Array) -> tuple[str, float]:
         model = replace(_model(dataset, options, counts), column=dev.schema.word)
-        found = Column(Decoder(model, dataset.labels).analyse(dev).paths[0], dataset.labels.names)
-        comparison = Comparison(dev.labels, found, dev.starts)
+        comparison = Comparison(dev.gold, Tagger(Head(model, dataset.labels), dev.schema).predict(dev, threads=1))
         if dataset.is_induced:
             return "many-to-one", induced_scores(comparison)["many_to_one"]
         return comparison.report().headline

@@ -9,6 +9,7 @@ from tagkit.models.linear import LinearModel
 from tagkit.models.sparse import SparseRows, build_transitions
 from tagkit.models.weights import Weights, blank_rows
 from tagkit.runtime.arrays import owners_of
+from tagkit.tagging.head import Head
 from tagkit.tagging.tagger import Tagger
 from tagkit.training.options import Counting
 from tagkit.training.targets import Labelled, prepare_words
@@ -31,7 +32,7 @@ def fit_baseline(dataset: Labelled, options: Counting, monitor: Monitor) -> Tagg
     template = parse_template(TEMPLATE, "baseline", corpus.schema)
     names = FeatureIndex.of(["Uany", *(f"Uword:{word}".replace("\0", "\ufffd") for word in words.values)])
     model = LinearModel(Extractor(template), (names, FeatureIndex()), weights, probabilistic=False)
-    return Tagger(model, targets.labels, corpus.schema, {"order": 0})
+    return Tagger(Head(model, targets.labels), corpus.schema, {"order": 0})
 
 
 BASELINE = Trainer(prepare_words, fit_baseline)

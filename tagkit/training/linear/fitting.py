@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.layers import Layer
 from tagkit.errors import count
 from tagkit.evaluation.scores import Comparison
 from tagkit.features.default_templates import describe
@@ -20,9 +20,11 @@ from tagkit.models.weights import Weights
 from tagkit.reading.alignment import as_trained
 from tagkit.runtime.arrays import Array, Floats, Ids, owners_of
 from tagkit.runtime.threads import Workers
-from tagkit.tagging.decoder import Decoder, Decoding
-from tagkit.tagging.shrink import safely_shrunk
-from tagkit.tagging.tagger import DEFAULT, Tagger
+from tagkit.tagging.decoder import Decoder
+from tagkit.tagging.head import Head
+from tagkit.tagging.options import DEFAULT, Decoding
+from tagkit.tagging.shrink import shrunk
+from tagkit.tagging.tagger import Tagger
 from tagkit.training import loop
 from tagkit.training.linear import failure
 from tagkit.training.linear.dataset import LinearDataset
@@ -66,9 +68,9 @@ def fit_with(
     sizes = {"features": dataset.feature_count, "weights": weight_count(dataset)}
     origin = dataset.design.stack.origin if dataset.design.stack else {}
     summary = {"order": dataset.design.order, **origin, **chosen, **sizes, **outcome.summary}
-    tagger = Tagger(model, dataset.labels, dataset.design.schema, summary)
+    tagger = Tagger(Head(model, dataset.labels), dataset.design.schema, summary)
     shrink = dataset.design.traits is not None if options.shrink is None else options.shrink
-    return safely_shrunk(tagger) if shrink else tagger
+    return shrunk(tagger) if shrink else tagger
 
 
 def weight_count(dataset: LinearDataset, vector: Floats | None = None) -> int:
@@ -86,7 +88,7 @@ def weight_count(dataset: LinearDataset, vector: Floats | None = None) -> int:
 
 def predictor(
     dataset: LinearDataset, text: Corpus, workers: Workers, decoding: Decoding = DEFAULT, bonus: float = 0
-) -> Callable[[Floats], Column]:
+) -> Callable[[Floats], Layer]:
     """A function from the optimiser's vector to the labels of some text, whose features are found just once."""
     design, vocabulary = dataset.design, dataset.examples.vocabulary
     corpus = as_trained(text, design.schema, dataset.columns)
@@ -98,11 +100,12 @@ def predictor(
     shares = values / dataset.parameters.copies[rows]
     encoded = encoded._replace(unigrams=Features(encoded.unigrams.starts, rows, shares))
 
-    def predict(vector: Floats) -> Column:
+    def predict(vector: Floats) -> Layer:
         weights = _weights_of(dataset, vector, bonus)
-        decoder = Decoder(design.model(vocabulary, weights, False), dataset.labels, decoding)
+        head = Head(design.model(vocabulary, weights, False), dataset.labels)
+        decoder = Decoder(head, decoding)
         found = decoder.analyse(corpus, None, workers, lambda *span: weights.lattice(encoded.sentences(*span)))
-        return Column(found.paths[0], dataset.labels.names)
+        return head.layer(found.paths[0], corpus.starts)
 
     return predict
 
@@ -144,7 +147,7 @@ def _judge(dataset: LinearDataset, bonus: float, workers: Workers) -> loop.Judge
     if dev is None:
         return None
     predict = predictor(dataset, dev, workers, bonus=bonus)
-    return lambda vector: Comparison(dev.labels, predict(vector), dev.starts).report().headline
+    return lambda vector: Comparison(dev.gold, predict(vector)).report().headline
 
 
 def _contents(dataset: LinearDataset) -> Iterator[bytes | Array]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -117,4 +117,14 @@ def _label_lists(word_counts: WordLabelCounts, names: list[str], left_out: int, 
     lists = Column(ids.astype(np.int32), [" ".join(names[label] for label in row if label >= 0) for row in rows])
     if not before:
         return lists
-    return Column.of(before.get(word) or own for word, own in zip(words.values, lists.strings(), strict=True))
+    merge = cache(partial(_merged, names))
+    return Column.of(merge(own, before.get(word, "")) for word, own in zip(words.values, lists.strings(), strict=True))
+
+
+def _merged(names: list[str], new: str, old: str) -> str:
+    """List a word's labels in the new data together with as many as fit of those that an earlier model listed."""
+    if not (new and old):
+        return new or old
+    listed = [name for text in (new, old) for name in names if f" {name} " in f" {text} "]
+    kept = list(dict.fromkeys(listed))[:MOST_LISTED]
+    return " ".join(name for name in names if name in kept)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from tagkit.models import neural  # noqa: F401 (first, as it says how to install PyTorch)
+from tagkit.tagging.head import Head
 
 # isort: split
 import torch
@@ -80,8 +81,8 @@ def fit_network(build: Callable[..., Built], dataset: Labelled, options: declare
 
         def judge(_: Array) -> tuple[str, float]:
             assert dev
-            predicted = Tagger(NeuralModel(network), labels, corpus.schema).predict(dev)
-            return Comparison(dev.labels, predicted, dev.starts).report().headline
+            predicted = Tagger(Head(NeuralModel(network), labels), corpus.schema).predict(dev)
+            return Comparison(dev.gold, predicted).report().headline
 
         # The weights that a run starts from stand for its vectors or its encoder.
         start = (weights.numpy(force=True) for weights in network.state_dict().values())
@@ -97,7 +98,7 @@ def fit_network(build: Callable[..., Built], dataset: Labelled, options: declare
         **asdict(schedule),
     }
     summary = {"order": int(linked), **chosen, "weights": size, **outcome.summary}
-    return Tagger(NeuralModel(network.eval(), options.threads), labels, corpus.schema, summary)
+    return Tagger(Head(NeuralModel(network.eval(), options.threads), labels), corpus.schema, summary)
 
 
 def fit_transformer(dataset: Labelled, options: declared.Transformer, monitor: Monitor) -> Tagger:

@@ -1,0 +1,84 @@
+"""Decides what the cells of a row from Python mean, for every method of a tagger."""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain, repeat
+from operator import itemgetter
+
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus, check_sentences, not_rows
+from tagkit.formats.layout import Need
+from tagkit.formats.table import FORMATS
+from tagkit.reading.alignment import column_map
+from tagkit.reading.binding import bind_width
+from tagkit.runtime.arrays import offsets_of
+
+Sentence = Sequence[str] | Sequence[Sequence[str]]  # words, or rows with the columns that training had
+
+
+class RowReader:
+    """Finds a model's columns in sentences from Python, by the rules for a file without a header.
+
+    A row's meaning follows from the model's schema and the row's width. Only where training had a column that numbers
+    the tokens is a width ambiguous, and then each sentence shows for itself whether it has that column.
+    """
+
+    def __init__(self, need: Need, needed: list[int]) -> None:
+        assert need.like
+        self._need, self._trained = need, need.like
+        self._needed = sorted({need.like.word, *needed})
+        has_ids = FORMATS[need.like.format].has_standard_columns and need.like.word > 0
+        self._may_be_numbered = bool(need.like.numbered or has_ids)
+        self._places: dict[tuple[int, bool], list[int]] = {}
+
+    def columns(self, sentence: Sentence) -> list[Sequence[str]]:
+        """Return the cells of a sentence that is not empty, by the model's columns as far as the last that it reads."""
+        cells = _by_column(sentence)
+        numbered = self._may_be_numbered and len(cells) > 1 and all(cell[:1].isdecimal() for cell in cells[0])
+        shape = len(cells), numbered
+        return [cells[place] for place in self._places.get(shape) or self._find_places(*shape)]
+
+    def corpus(self, sentences: Iterable[Sentence]) -> Corpus:
+        """Gather sentences into a corpus with the model's columns. Empty ones are left out."""
+        listed = list(filter(len, check_sentences(sentences)))
+        starts, schema = offsets_of(list(map(len, listed))), self._trained.without_label
+        if (words := self._bare_words(listed)) is not None:
+            return Corpus([words] * schema.width, starts, schema)
+        by_sentence = list(map(self.columns, listed))
+        read = {column: Column.of(chain.from_iterable(map(itemgetter(column), by_sentence))) for column in self._needed}
+        return Corpus([read.get(column, read[schema.word]) for column in range(schema.width)], starts, schema)
+
+    def _bare_words(self, sentences: list[Sentence]) -> Column | None:
+        """Intern the tokens in one pass if they are all strings, and that is all that the model reads."""
+        if len(self._needed) > 1 or not (sentences and isinstance(next(iter(sentences[0])), str)):
+            return None
+        try:
+            words = Column.of(chain.from_iterable(sentences))  # type: ignore[arg-type]
+            "".join(words.values)
+        except TypeError:
+            return None
+        return words
+
+    def _find_places(self, width: int, numbered: bool) -> list[int]:
+        trained = self._trained
+        found = trained if width == trained.width else bind_width(width, numbered, self._need)
+        sources = column_map(found, trained, self._needed, "the sentences given")
+        places = [sources.get(column, found.word) for column in range(max(self._needed) + 1)]
+        self._places[width, numbered] = places
+        return places
+
+
+def _by_column(sentence: Sentence) -> list[Sequence[str]]:
+    if isinstance(sentence, str):
+        check_sentences([sentence])
+    tokens = sentence if isinstance(sentence, list | tuple) else list(sentence)
+    try:
+        if all(map(isinstance, tokens, repeat(str))):
+            return [tokens]  # type: ignore[list-item]
+        rows = [(token,) if isinstance(token, str) else token for token in tokens]
+        cells: list[Sequence[str]] = list(zip(*rows, strict=True))
+        "".join(map("".join, cells))
+    except (TypeError, ValueError):
+        raise not_rows() from None
+    if not cells:
+        raise not_rows()
+    return cells

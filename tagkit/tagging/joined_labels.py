@@ -1,0 +1,38 @@
+"""Scores a model whose labels join several columns, such as upos+feats, against only some of those columns."""
+
+from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import LABEL_JOINER, Corpus
+from tagkit.corpus.layers import Layer
+from tagkit.errors import UsageError
+from tagkit.tagging.tagger import Tagger
+
+
+def part_for(gold: Corpus, predicted: Layer, tagger: Tagger) -> Layer:
+    """Return the part of a prediction that answers a corpus's label columns, which is usually all of it."""
+    parts, trained = tagger.label_set.encoding.columns(predicted.labels), tagger.schema
+    own_names = [trained.name_of(column).lower() for column in trained.label]
+    names = [gold.schema.name_of(column).lower() for column in gold.schema.label]
+    if not gold.tokens or len(parts) == len(names) == 1:
+        return predicted
+    if trained.names and gold.schema.names and set(names) <= set(own_names):
+        places = list(map(own_names.index, names))
+    elif _known_share(gold.labels, predicted.labels) > 0.5:
+        return predicted
+    else:
+        places = [_likeliest_part(gold.columns[column], parts) for column in gold.schema.label]
+    if -1 in places or len(set(places)) < len(places):
+        cause = f"the model predicts {LABEL_JOINER.join(own_names)}, and the gold labels are {LABEL_JOINER.join(names)}"
+        raise UsageError(cause, "With --label, name the model's columns or some of them.", gold.name)
+    if places == list(range(len(parts))):
+        return predicted
+    return Layer(Column.joined([parts[place] for place in places], LABEL_JOINER), predicted.starts)
+
+
+def _likeliest_part(gold: Column, parts: list[Column]) -> int:
+    """Return the part whose values cover most of a gold column's tokens, or -1 if none covers half."""
+    shares = [_known_share(gold, part) for part in parts]
+    return shares.index(max(shares)) if max(shares) > 0.5 else -1
+
+
+def _known_share(gold: Column, predicted: Column) -> float:
+    return float((gold.normalised().numbered(predicted.values) >= 0).mean())
