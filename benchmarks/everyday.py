@@ -1,9 +1,5 @@
-"""Speed with default models on text that is not repeated: python -m benchmarks.everyday [--write] [JOB]...
+"""Speed with default models on text that is not repeated: python -m benchmarks.everyday [--write] [JOB]..."""
 
-Set TAGKIT_EARLIER to the `tagkit` command of another version, and the job `earlier` times the two in turn.
-"""
-
-import os
 import statistics
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -15,7 +11,6 @@ from benchmarks.common import (
     CITATIONS,
     CONLL,
     CORPORA,
-    CRF,
     NCBI,
     ROOT,
     SCRATCH,
@@ -151,28 +146,6 @@ def imported() -> Iterator[Row]:
         yield Row(f"A CRFsuite model, a sentence of {kind} a call", *cells, theirs / ours, 1)
 
 
-def earlier() -> Iterator[Row]:
-    """Both versions tag with their own default models."""
-    if "TAGKIT_EARLIER" not in os.environ:
-        return
-    versions = {"ours": TAGKIT, "earlier": [os.environ["TAGKIT_EARLIER"]]}
-    ours, theirs = (_pipe_commands(tagkit, name) for name, tagkit in versions.items())
-    for name in ours:
-        new, old = (1e6 * round_trip(lines[name], pipe_sentences()) for lines in (ours, theirs))
-        yield Row(f"Earlier: a sentence through {name}", f"{new:.0f} µs", f"{old:.0f} µs", old / new, 5)
-    new, old = in_turn(*(partial(run, *lines["`tagkit tag`"], varied_text(), keep=False) for lines in (ours, theirs)))
-    yield _times("Earlier: `tagkit tag` on the file", new, old, 2)
-    for job, options, target in (("with the template", CRF, 1.4), ("with no settings", (), 1.5)):
-        training = "train", "-m", SCRATCH / "chunks", *options, CONLL.train
-        new, old = in_turn(*(partial(run, *tagkit, *training) for tagkit in versions.values()), rounds=3)
-        yield _times(f"Earlier: CoNLL-2000 {job}", new, old, target)
-
-
-def _times(job: str, ours: Run, theirs: Run, target: float) -> Row:
-    cells = (f"{each.seconds:.2f} s, {each.megabytes:,.0f} MB" for each in (ours, theirs))
-    return Row(job, *cells, theirs.seconds / ours.seconds, target)
-
-
 def chart() -> None:
     import matplotlib.pyplot as plt
 
@@ -187,9 +160,7 @@ def chart() -> None:
     figure.savefig(ROOT / "docs" / "taggers.png", dpi=110, metadata={"Software": None})
 
 
-JOBS: dict[str, Callable[[], Iterator[Row]]] = {
-    job.__name__: job for job in (python, peers, command, pipes, imported, earlier)
-}
+JOBS: dict[str, Callable[[], Iterator[Row]]] = {job.__name__: job for job in (python, peers, command, pipes, imported)}
 
 if __name__ == "__main__":
     rows, write = run_jobs(__doc__, JOBS)

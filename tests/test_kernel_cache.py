@@ -69,3 +69,16 @@ def test_kept_code_runs_without_numba(call):
 def test_code_kept_under_other_conditions_is_compiled_again(call, difference):
     assert call() == 1
     assert call(f"{difference}; assert call() == 1; {WITHOUT_NUMBA}") == 0
+
+
+def test_code_that_others_could_have_changed_is_replaced(call):
+    assert call() == 1
+    [kept] = Path("cache").rglob("*.kernel")
+    kept.chmod(0o666)
+    assert [call(WITHOUT_NUMBA), call(WITHOUT_NUMBA)] == [0, 1]
+    assert not kept.stat().st_mode & 0o022
+
+
+def test_a_kernel_runs_uncached_if_numba_hides_its_machine_code(call):
+    assert call("from numba.core import codegen; del codegen.CPUCodeLibrary._get_compiled_object") == 1
+    assert not list(Path().rglob("*.kernel"))

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import tagkit as api
+from tagkit.runtime import memo
 from tests.conftest import EARLIER_MODEL, GOLDEN, TEST, file, refusal, spawn, tagkit
 
 NAMES = "Ada\tB-PER\nsails\tO\n"
@@ -106,3 +107,20 @@ def test_a_trial_scores_the_same_whatever_else_is_tried():
 def test_a_long_run_of_initials_is_split_with_nothing_lost():
     line = "a." * 50_000 + "a"
     assert tagkit("convert", "--format", "raw", stdin=line).stdout.replace(" ", "") == line + "\n"
+
+
+def test_no_output_replaces_a_file_that_an_option_or_a_template_names():
+    names, listed = file("O\nB-LOC\n", "names"), file("Oslo\n", "places")
+    data, template = file("in\t0\nOslo\t1\n\n" * 4), file('U:%list[0,word,"places"]\nB\n', "template")
+    assert "also an input" in refusal("convert", "--label-names", names, "-o", names, data, status=2)
+    assert "also an input" in refusal("audit", "-t", template, "--html", listed, data, status=2)
+    assert (names.read_text(), listed.read_text()) == ("O\nB-LOC\n", "Oslo\n")
+
+
+def test_long_words_are_not_remembered_for_ever(monkeypatch):
+    monkeypatch.setattr(memo, "MOST_BYTES", 1 << 20)
+    computed = []
+    remembered = memo.WordMemo(lambda words: computed.extend(words) or np.zeros(len(words)))
+    for word in ("a", "a", "b" * (1 << 20), "a"):
+        remembered([word])
+    assert computed.count("a") == 2

@@ -231,3 +231,31 @@ def test_python_takes_or_refuses_what_people_write():
     ):
         with pytest.raises(api.TagkitError):
             api.train(*arguments, **settings)
+
+
+def test_shrinking_suits_the_scale_of_the_weights():
+    data = file("the/DET boat/NOUN sails/VERB\n" * 5)
+    tagkit("train", "-m", "model", "--no-shrink", "--l2", 5000, data)
+    tagkit("shrink", "model", "-o", "small")
+    assert tagkit_json("eval", "-m", "small", data)["accuracy"] == 100
+
+
+def test_a_resumed_run_heeds_a_new_tolerance():
+    def iterations(*flags):
+        return tagkit_json("train", "-m", "model", "--checkpoint", "state", "--l2", 0.01, *flags, TEST)["iterations"]
+
+    loose = iterations("--tolerance", 0.5)
+    assert iterations("--resume", "--tolerance", 0.5) == loose < iterations("--resume", "--tolerance", 1e-7)
+
+
+def test_continuing_adds_to_the_labels_that_a_word_has_had():
+    tagkit(
+        "train",
+        "-m",
+        "old",
+        "-t",
+        file("U:%labels[0,word]\n", "template"),
+        file("sails/NOUN\nboat/NOUN\nruns/VERB\n" * 20),
+    )
+    tagkit("train", "-m", "new", "--init", "old", file("sails/VERB\nboat/NOUN\n" * 40))
+    assert api.load("new").tag_all([["sails"], ["boat"]]) == [["VERB"], ["NOUN"]]
