@@ -1,1 +1,1 @@
-"""Templates, and the integer features they give a corpus. Knows nothing of training."""
+"""Parses templates, and finds the integer features that they give a corpus. Knows nothing of training."""

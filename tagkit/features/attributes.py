@@ -1,4 +1,4 @@
-"""Features that come ready-made with the data, as in CRFsuite, in place of a template's."""
+"""Handles features that come ready-made with the data, as in CRFsuite, in place of a template's."""
 
 import struct
 from collections.abc import Callable, Mapping
@@ -15,14 +15,14 @@ from tagkit.features.template import MacroInput
 from tagkit.runtime.arrays import Floats, Ids, offsets_of
 from tagkit.runtime.jit import Step, bound, kernel
 
-MOST_ATTRIBUTES = 1 << 15  # in a sentence that takes the quick way
+MOST_ATTRIBUTES = 1 << 15  # in a sentence that `SentenceAttributes` can load
 ENTRY = np.dtype([("id", np.int32), ("value", np.float32)])
 
 
 class AttributeExtractor(Extractor):
     def encoder(self, corpus: Corpus, vocabulary: Vocabulary) -> Callable[[int, int], Encoded]:
         attributes = _attributes(corpus)
-        features = _known(attributes, vocabulary[0].find(self._index(attributes.names.values)))
+        features = _known_features(attributes, vocabulary[0].find(self._index(attributes.names.values)))
         return Encoded(corpus.starts, features).sentences
 
     def learn(
@@ -32,7 +32,7 @@ class AttributeExtractor(Extractor):
         names = self._index(attributes.names.values)
         index = index.extended(names) if known else names
         ids = index.find(names) if known else np.arange(len(names), dtype=np.int32)
-        return Encoded(corpus.starts, _known(attributes, ids)), (index, FeatureIndex())
+        return Encoded(corpus.starts, _known_features(attributes, ids)), (index, FeatureIndex())
 
     def _index(self, names: list[str]) -> FeatureIndex:
         if "\0" in "".join(names):
@@ -41,7 +41,7 @@ class AttributeExtractor(Extractor):
 
 
 class SentenceAttributes:
-    """For one thread: the features of one short sentence, from attributes that `packed` has already looked up."""
+    """Holds the features of one short sentence, from attributes already looked up and `packed`. Serves one thread."""
 
     def __init__(self) -> None:
         self._entries = np.empty(MOST_ATTRIBUTES, ENTRY)
@@ -50,7 +50,7 @@ class SentenceAttributes:
         self.features = Features(starts, ids, np.empty(MOST_ATTRIBUTES, np.float32))
 
     def load(self, sentence: tuple[bytes, list[int]]) -> bool:
-        """The packed attributes of all the tokens, and where each token's end."""
+        """Take the packed attributes of all tokens, and where each token's end. Return False if they do not fit."""
         entries, ends = sentence
         if len(entries) != ends[-1] * ENTRY.itemsize or ends[-1] > MOST_ATTRIBUTES:
             return False
@@ -70,7 +70,7 @@ def _unpack(ids: Ids, values: Floats, features: Features) -> None:
 
 
 def packed(feature: int | None, value: float) -> bytes:
-    """One ENTRY. An unknown feature counts for nothing."""
+    """Pack a feature and its value as one ENTRY. An unknown feature gets the value 0."""
     return struct.pack("if", feature or 0, 0 if feature is None else value)
 
 
@@ -81,8 +81,8 @@ def _attributes(corpus: Corpus) -> Attributes:
     return corpus.attributes
 
 
-def _known(attributes: Attributes, id_of: Ids) -> Features:
-    """Without the attributes whose id is -1."""
+def _known_features(attributes: Attributes, id_of: Ids) -> Features:
+    """Return the attributes as features, leaving out those whose id is -1."""
     ids, values = id_of[attributes.names.ids], attributes.values
     known = ids >= 0
     return Features(offsets_of(known)[attributes.starts], ids[known], values[known] if len(values) else values)

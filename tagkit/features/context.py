@@ -1,4 +1,4 @@
-"""The macros whose value at a token depends on its whole sentence, not on one cell."""
+"""Computes the macros whose value at a token depends on its whole sentence, not on one cell."""
 
 import numpy as np
 
@@ -10,12 +10,12 @@ POSITIONS = [f"{step / 100:.2f}" for step in range(101)]
 
 
 def positions(starts: Int64s) -> Column:
-    """%position: each token's place in its sentence, as a number from 0 to 1."""
+    """Compute %position: each token's place in its sentence, as a number from 0 to 1."""
     return Column(np.rint(_shares(starts) * 100).astype(np.int32), POSITIONS)
 
 
 def places(starts: Int64s, parts: int) -> Column:
-    """%place: which of its sentence's equal parts each token is in, from 0."""
+    """Compute %place: which of its sentence's equal parts each token is in, from 0."""
     found, ids = np.unique(np.minimum(_shares(starts) * parts, parts - 1).astype(np.int64), return_inverse=True)
     return Column(ids.astype(np.int32), list(map(str, found.tolist())))
 
@@ -27,7 +27,7 @@ def _shares(starts: Int64s) -> Doubles:
 
 
 def nearest_matches(column: Column, starts: Int64s, view: View) -> Column:
-    """%before and %after: what a pattern matches in the nearest token on that side where it matches anything."""
+    """Compute %before or %after: what a pattern matches in the nearest token on that side that has a match."""
     words = [word.lower() for word in column.values] if view.lower else column.values
     matches = Column.of(["", *View("match", text=view.text).strings(words, {})])
     ids = matches.ids[1:][column.ids]  # 0 for no match
@@ -48,7 +48,7 @@ def wapiti_padding(offset: int) -> str:
 
 
 def at_position(column: Column, starts: Int64s, position: int) -> Column:
-    """For each token, its sentence's word at a position counted from 1, or from -1 at the end."""
+    """Return, for each token, its sentence's word at a position counted from 1, or from -1 at the end."""
     lengths = np.diff(starts)
     places = lengths + position if position < 0 else np.full_like(lengths, position - 1)
     beyond = np.where(places < 0, places, np.maximum(places - lengths + 1, 0)).clip(-5, 5)

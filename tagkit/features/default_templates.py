@@ -103,7 +103,7 @@ U@cw+1:%x[0,@] %lower[1,word]
 
 
 def default_template(corpus: Corpus, traits: Traits | None = None) -> Template:
-    """Features of the word, and of each extra column."""
+    """Build a template with features of the word, and of each extra column."""
     if corpus.attributes:
         return attribute_template()
     traits = traits or traits_of(corpus)
@@ -118,7 +118,7 @@ def is_default(template: Template) -> bool:
 
 
 def describe(traits: Traits) -> str:
-    """What the default features are for, in a few words."""
+    """Say in a few words what the default features are for."""
     if traits.characters:
         tokens = "letters" if traits.alphabet else "characters"
     else:

@@ -1,4 +1,4 @@
-"""The kinds of template: tagkit's own, and those that give another tool's features exactly."""
+"""Chooses the parser and extractor for a template's dialect: tagkit's own, or one that matches another tool."""
 
 from tagkit.corpus.schema import Schema
 from tagkit.features.attributes import AttributeExtractor, SentenceAttributes
@@ -37,6 +37,7 @@ def extractor_for(template: Template) -> Extractor:
 
 
 def sentence_finder(extractor: Extractor, index: FeatureIndex) -> FeatureFinder | None:
+    """Return a fast feature finder for single sentences, or None if the template cannot have one."""
     if extractor.template.dialect == "crfsuite":
         return SentenceAttributes() if len(index) else None
     return SentenceExtractor(extractor, index) if suits(extractor) else None

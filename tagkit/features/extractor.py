@@ -25,7 +25,10 @@ Vocabulary = tuple[FeatureIndex, FeatureIndex]  # the names from U lines and fro
 
 
 class Extractor:
-    """The pieces of a corpus are laid out as: literals, each source's padding, then each source's words."""
+    """Finds a template's features in a corpus, by joining hashed strings called pieces.
+
+    The pieces of a corpus are laid out as: literals, each source's padding, then each source's words.
+    """
 
     def __init__(self, template: Template) -> None:
         self.template = template
@@ -56,11 +59,11 @@ class Extractor:
         return type(self), (self.template,)
 
     def encoder(self, corpus: Corpus, vocabulary: Vocabulary) -> Callable[[int, int], Encoded]:
-        """A function from a range of sentences to their known features."""
+        """Return a function that finds the known features of a range of sentences."""
         return self.encoder_of(self.prepared(corpus)[1], self._plans[0], vocabulary)
 
     def prepared(self, corpus: Corpus) -> tuple[list[Column], Pieces]:
-        """Each source's words, and their hashed strings."""
+        """Return each source's words, and their hashed strings."""
         columns = self._columns(corpus, {})
         hashes = [memo(column.values) for memo, column in zip(self._hashes, columns, strict=True)]
         return columns, self._pieces(corpus, columns, hashes)
@@ -74,7 +77,7 @@ class Extractor:
         return encode
 
     def find(self, plan: Plan, pieces: Pieces, index: FeatureIndex, first: int, stop: int) -> Features:
-        """The known features of a range of sentences."""
+        """Return the known features of a range of sentences."""
         tokens = pieces.starts.item(first), pieces.starts.item(stop)
         found = self.room(plan, tokens[1] - tokens[0])
         hashing.extract(plan, pieces, TileScratch.sized_for(plan), first, tokens, index.table, NOT_LEARNING, 0, *found)
@@ -83,7 +86,7 @@ class Extractor:
     def learn(
         self, corpus: Corpus, known: Vocabulary | None = None, replaced: Mapping[MacroInput, Column] | None = None
     ) -> tuple[Encoded, Vocabulary]:
-        """All of a corpus's features, with new names added after the `known` ones.
+        """Return all of a corpus's features, and the vocabulary with new names added after the `known` ones.
 
         `replaced` gives the strings of sources that differ in training, such as those of %labels.
         """
@@ -109,7 +112,7 @@ class Extractor:
         return Encoded(corpus.starts, unigrams, edges if self.template.edges else None), (unigram_names, edge_names)
 
     def expansions(self, corpus: Corpus, replaced: Mapping[MacroInput, Column]) -> list[list[tuple[str, float]]]:
-        """Each token's features, by name and value."""
+        """Return the name and value of each feature of each token."""
         encoded, vocabulary = self.learn(corpus, None, replaced)
         listed = [list[tuple[str, float]]() for _ in range(corpus.tokens)]
         for features, index in zip((encoded.unigrams, encoded.edges), vocabulary, strict=True):
@@ -138,11 +141,13 @@ class Extractor:
         return Features(starts, ids[: starts[-1]], values[: starts[-1]]), origins[len(index) : known]
 
     def room(self, plan: Plan, tokens: int) -> Features:
+        """Allocate arrays large enough for the features of this many tokens."""
         size = tokens * (len(plan.line_starts) - 1) + 1
         values = np.empty(size, np.float32) if self.numeric and not plan.skip_first else NO_VALUES
         return Features(np.zeros(tokens + 1, np.int64), np.empty(size, np.int32), values)
 
     def plan(self, lines: list[Line], skip_first: bool = False) -> Plan:
+        """Compile template lines into the steps that the kernels follow."""
         sources = {source: number for number, source in enumerate(self.views)}
         views = {(source, view): n for source, listed in self.views.items() for n, view in enumerate(listed)}
         cells: dict[tuple[MacroInput, int], int] = {}
@@ -205,7 +210,7 @@ class Extractor:
         return numbers
 
     def _spell_padding(self, source: MacroInput, offsets: list[int]) -> Spelled:
-        """What each view gives at these distances past a sentence's ends."""
+        """Return the pieces that each view gives at these distances past a sentence's ends."""
         if self.template.dialect == "wapiti":
             return self.slicers[source].spelled(list(map(context.wapiti_padding, offsets)), with_bounds=True)
         silent = [view.name in (*NUMERIC, "ngrams") for view in self.views[source]]
@@ -213,7 +218,7 @@ class Extractor:
         return whole_pieces(FeatureIndex.of(names).text)
 
     def _hasher(self, source: MacroInput) -> Callable[[list[str]], Array]:
-        """Remembering a word's hashes pays only if Python would otherwise look at that word by itself."""
+        """Return a function that hashes words' views. It memoises only if Python must look at each word by itself."""
         slicer = self.slicers[source]
 
         def hash_words(words: list[str]) -> Array:
@@ -228,5 +233,5 @@ class Extractor:
 
 
 def labels_key(source: MacroInput) -> str:
-    """Where a template keeps the labels that training saw for the words of a %labels source."""
+    """Return the key of the lexicon that holds the labels that training saw for the words of a %labels source."""
     return f"labels:{source.column}" + (":lower" if source.derived and source.derived.lower else "")

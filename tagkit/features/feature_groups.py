@@ -23,6 +23,8 @@ Positions = frozenset[tuple[MacroInput, int]]
 
 
 class SharedFeatureGroups(NamedTuple):
+    """Holds each group's features, and the combination of words that each token has in each group."""
+
     features: list[Features]  # for each group, a row for each combination
     combinations: Ids  # [groups, T], numbered through all the groups
     encode_rest: Callable[[int, int], Encoded]  # the lines that are in no group
@@ -33,12 +35,13 @@ class SharedFeatureGroups(NamedTuple):
 
 
 def find_shared_groups(extractor: Extractor, corpus: Corpus, vocabulary: Vocabulary) -> SharedFeatureGroups | None:
+    """Group the unigram lines and list each group's features. Return None if there is too little to share."""
     if corpus.tokens < FEWEST_TOKENS or not extractor.template.unigrams:
         return None
     columns, pieces = extractor.prepared(corpus)
     words = zip(extractor.sources, columns, strict=True)
     choices = {source: len(column.values) + 2 * extractor.reach for source, column in words}
-    groups, rest = _grouped(extractor.template.unigrams, choices, corpus.tokens)
+    groups, rest = _group_lines(extractor.template.unigrams, choices, corpus.tokens)
     if not groups:
         return None
     word_ids, sizes = np.stack([column.ids for column in columns]), np.array(list(choices.values()), np.int64)
@@ -61,8 +64,11 @@ def _cells(line: Line) -> Positions:
     return frozenset((macro.source, macro.row) for macro in line.macros)
 
 
-def _grouped(lines: list[Line], choices: dict[MacroInput, int], tokens: int) -> tuple[list[list[Line]], list[Line]]:
-    """Each line joins the widest group that reads its cells and has few enough combinations to list."""
+def _group_lines(lines: list[Line], choices: dict[MacroInput, int], tokens: int) -> tuple[list[list[Line]], list[Line]]:
+    """Return the groups of lines, and the lines left over.
+
+    Each line joins the widest group that reads its cells and has few enough combinations to list.
+    """
     reads = list(map(_cells, lines))
     listable = [
         cells

@@ -1,4 +1,4 @@
-"""Kernels that find features without building their names.
+"""Finds features without building their names.
 
 A feature's identity is its name, as in CRF++. The hash of a name is a polynomial in its bytes, modulo 2^64:
 
@@ -23,7 +23,7 @@ LITERAL = -1
 
 
 class Plan(NamedTuple):
-    """Template lines as steps, each of which appends one piece to the name."""
+    """Holds template lines as steps, each of which appends one piece to the name."""
 
     line_starts: Int64s  # [lines + 1] into `steps`
     steps: Int64s  # [steps, 2]: a cell and a view; or LITERAL and a piece
@@ -33,7 +33,7 @@ class Plan(NamedTuple):
 
 
 class Pieces(NamedTuple):
-    """The hashed strings of one corpus. A word's views are consecutive pieces."""
+    """Holds the hashed strings of one corpus. A word's views are consecutive pieces."""
 
     hashes: Keys  # [pieces, 2]: hash and power; a power of 0 means that the feature does not fire
     numbers: Floats  # [pieces], or empty if the template has no real values
@@ -54,7 +54,7 @@ class TileScratch(NamedTuple):
 
 @kernel
 def hash_strings(text: Bytes, hashes: Keys) -> None:
-    """Hash and power [N, 2] of strings that each end in a zero byte. A lone byte 1 marks an absent one."""
+    """Compute the hash and power [N, 2] of strings that each end in a zero byte. A lone byte 1 is an absent one."""
     at = 0
     for string in range(len(hashes)):
         first, code, power = at, ZERO, ONE
@@ -68,14 +68,14 @@ def hash_strings(text: Bytes, hashes: Keys) -> None:
 
 
 @inline
-def _home(table: Keys, key: np.uint64) -> np.uint64:
+def _home_slot(table: Keys, key: np.uint64) -> np.uint64:
     return (key * MIXER >> np.uint64(32)) & np.uint64(len(table) - 1)
 
 
 @inline
 def probe(table: Keys, key: np.uint64) -> np.uint64:
-    """The slot of table [2^n, 2] that holds `key` and its id plus 1, or the empty slot where it belongs."""
-    slot = _home(table, key)
+    """Return the slot of table [2^n, 2] that holds `key` and its id plus 1, or the empty slot where it belongs."""
+    slot = _home_slot(table, key)
     while min(table[slot, 0] ^ key, table[slot, 0]) != ZERO:
         slot = (slot + ONE) & np.uint64(len(table) - 1)
     return slot
@@ -85,7 +85,7 @@ def probe(table: Keys, key: np.uint64) -> np.uint64:
 def fill_table(entries: Keys, table: Keys) -> None:
     """Insert (key, id plus 1) pairs [N, 2], passing over empty ones."""
     for entry in range(len(entries)):
-        prefetch(table, (_home(table, entries[min(entry + 16, len(entries) - 1), 0]), 0))
+        prefetch(table, (_home_slot(table, entries[min(entry + 16, len(entries) - 1), 0]), 0))
         if entries[entry, 0] != ZERO:
             slot = probe(table, entries[entry, 0])
             table[slot, 0], table[slot, 1] = entries[entry, 0], entries[entry, 1]
@@ -99,13 +99,13 @@ def look_up(hashes: Keys, table: Keys, ids: Ids) -> None:
 
 @inline
 def _padding(plan: Plan, position: int, first: int, stop: int) -> int:
-    """Which padding word stands at a position outside a sentence."""
+    """Return which padding word stands at a position outside a sentence."""
     return first - position - 1 if position < first else plan.reach + position - stop
 
 
 @inline
 def _locate(plan: Plan, pieces: Pieces, cell: int, token: int, first: int, stop: int) -> int:
-    """The first piece of the word that a cell points at, or of the padding past the sentence's ends."""
+    """Return the first piece of the word that a cell points at, or of the padding past the sentence's ends."""
     position = token + plan.cells[cell, 1]
     if first <= position < stop:
         return int(pieces.words[plan.cells[cell, 0], np.uint64(position)])
@@ -174,7 +174,7 @@ def extract(
         for t in range(size):
             ahead = min(t + 3, size - 1)
             for line in range(0 if plan.skip_first and tile + t == scratch.bounds[t, 0] else lines):
-                prefetch(table, (_home(table, keys[line, ahead]), 0))
+                prefetch(table, (_home_slot(table, keys[line, ahead]), 0))
                 key = keys[line, t]
                 if key == ZERO:
                     continue

@@ -1,4 +1,4 @@
-"""The features that a model knows, and the features that each token has."""
+"""Holds the features that a model knows, and the features that each token has."""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -13,7 +13,7 @@ NO_VALUES: Floats = np.empty(0, np.float32)
 
 
 class Features(NamedTuple):
-    """A sparse matrix with a row for each token."""
+    """Holds a sparse matrix of feature values, with a row for each token."""
 
     starts: Int64s  # [T + 1] into `ids` and `values`; need not begin at 0
     ids: Ids
@@ -35,7 +35,7 @@ class Features(NamedTuple):
         return Features(starts, self.ids[entries], self.values[entries] if len(self.values) else NO_VALUES)
 
     def with_more(self, others: "Features") -> "Features":
-        """Each token's own entries, then its others, which have values. Both begin at entry 0."""
+        """Append to each token's entries those in `others`, which must have values. Both must begin at entry 0."""
         starts = self.starts + others.starts
         lengths = np.stack([np.diff(self.starts), np.diff(others.starts)], axis=1).ravel()
         is_own = np.tile([True, False], len(starts) - 1).repeat(lengths)
@@ -48,7 +48,7 @@ class Features(NamedTuple):
 
 
 def concatenated(parts: Sequence[Features]) -> Features:
-    """Of parts that use all of their entries."""
+    """Stack the rows of several matrices, each of which must use all of its entries."""
     starts = offsets_of(np.concatenate([np.diff(part.starts) for part in parts]))
     return Features(
         starts, np.concatenate([part.ids for part in parts]), np.concatenate([part.values for part in parts])
@@ -56,7 +56,7 @@ def concatenated(parts: Sequence[Features]) -> Features:
 
 
 class Encoded(NamedTuple):
-    """Sentences as a linear model sees them."""
+    """Holds sentences as the integer features that a linear model reads."""
 
     starts: Int64s  # [S + 1] token offsets, from 0
     unigrams: Features
@@ -69,7 +69,7 @@ class Encoded(NamedTuple):
 
 
 class FeatureIndex:
-    """Feature names, numbered in order. They are kept as UTF-8, each ending in a zero byte."""
+    """Numbers feature names in order, and keeps them as UTF-8, each ending in a zero byte."""
 
     def __init__(self, text: bytes = b"") -> None:
         self.text = text
@@ -89,7 +89,7 @@ class FeatureIndex:
         return [name.decode(encoding or "utf-8", "backslashreplace") for name in self.text.split(b"\0")[:-1]]
 
     def find(self, others: "FeatureIndex") -> Ids:
-        """The number here of each of the other's names, or -1."""
+        """Return this index's number for each name in `others`, or -1."""
         ids, hashes = np.empty(len(others), np.int32), hashes_of(others.text, len(others))
         hashing.look_up(hashes, self.table, ids)
         if (is_empty := hashes[:, 0] == 0).any():
@@ -98,16 +98,16 @@ class FeatureIndex:
 
     @cached_property
     def _empty_name(self) -> int:
-        """Its number, or -1. An attribute may have no name, whose hash of 0 the table cannot hold."""
+        """Return the number of the empty name, or -1. An attribute may have it, but `table` cannot hold a hash of 0."""
         at = (b"\0" + self.text).find(b"\0\0")
         return self.text.count(b"\0", 0, at) if at >= 0 else -1
 
     def extended(self, others: "FeatureIndex") -> "FeatureIndex":
-        """With those of the other's names that are new, at the end."""
+        """Return this index with the new names in `others` added at the end."""
         return FeatureIndex(self.text + others.subset(self.find(others) < 0).text)
 
     def subset(self, kept: Array) -> "FeatureIndex":
-        """The names where the mask `kept` is true."""
+        """Return an index of the names where the mask `kept` is true."""
         text = as_bytes(self.text)
         lengths = np.diff(np.flatnonzero(text == 0), prepend=-1)
         return FeatureIndex(text[np.repeat(kept, lengths)].tobytes())
@@ -126,7 +126,7 @@ def hashes_of(text: bytes, count: int) -> Keys:
 
 
 def table_of(entries: Keys, room: int) -> Keys:
-    """A hash table that stays at most half full with `room` entries."""
+    """Build a hash table of `entries` that stays at most half full with `room` entries."""
     table = np.zeros((1 << (2 * room + 1).bit_length(), 2), np.uint64)
     hashing.fill_table(entries, table)
     return table

@@ -1,4 +1,4 @@
-"""The files that a template can consult: word lists, lookup tables and word vectors."""
+"""Reads the files that a template can consult: word lists, lookup tables and word vectors."""
 
 import re
 from collections import Counter
@@ -24,7 +24,7 @@ _WEIGHT = re.compile(r"-?[0-9]+\.[0-9]{3,}(e-?[0-9]+)?|-[0-9]+\.[0-9]+")  # not 
 
 @dataclass(frozen=True, eq=False)
 class Lexicon:
-    """Words or phrases, each with a string or a vector."""
+    """Holds words or phrases, each with a string or a vector."""
 
     keys: list[str]
     values: list[str]
@@ -39,12 +39,12 @@ class Lexicon:
         return {key.lower(): number for number, key in reversed(list(enumerate(self.keys)))}
 
     def positions(self, words: list[str], lower: bool) -> list[int]:
-        """Each word's entry, or -1. With `lower`, the words are in lower case and match keys in any case."""
+        """Return each word's entry, or -1. With `lower`, the words are in lower case and match keys in any case."""
         find = (self._lowered if lower else self._exact).get
         return [find(word, -1) for word in words]
 
     def values_of(self, words: Sequence[str], lowered: bool) -> list[str]:
-        """Each word's value, or an empty string. With `lowered`, the key is the word in lower case."""
+        """Return each word's value, or an empty string. With `lowered`, look the word up in lower case."""
         find = self._value_of.get
         return [find(word.lower(), "") for word in words] if lowered else [find(word, "") for word in words]
 
@@ -54,6 +54,7 @@ class Lexicon:
 
     @cached_property
     def _openings(self) -> dict[bool, set[str]]:
+        """Cache the proper prefixes of the phrases, in whole words, for each value of `lower`."""
         return {}
 
     def mark_phrases(self, words: Column, starts: Int64s, lower: bool) -> Column:
@@ -83,7 +84,7 @@ class Lexicon:
 
 
 def read_lexicon(kind: str, path: Path, most: int | None = None) -> Lexicon:
-    """`most` limits how many vectors are read."""
+    """Read a word list, a lookup table, or at most `most` word vectors."""
     lexicon = read_vectors(path, most) if kind == "vector" else {"list": _read_list, "lookup": _read_lookup}[kind](path)
     if not lexicon.keys:
         raise DataError("the file has no entries", "Give it one entry a line.", str(path))
@@ -116,7 +117,7 @@ def _read_lookup(path: Path) -> Lexicon:
 
 
 def read_vectors(path: Path, most: int | None = None) -> Lexicon:
-    """word2vec's or GloVe's text format. The numbers are counted from the right, since a word may hold spaces."""
+    """Read word2vec's or GloVe's text format. Numbers are counted from the right, since a word may hold spaces."""
     lines = _lines(path)
     opening = list(islice(lines, SIZING_LINES))
     if not opening:
@@ -126,13 +127,13 @@ def read_vectors(path: Path, most: int | None = None) -> Lexicon:
         opening = opening[1:]
     else:
         size = _usual_size([text for _, text in opening])
-    entries = (_entry(text, size, where) for where, text in chain(opening, lines))
+    entries = (_parse_vector_line(text, size, where) for where, text in chain(opening, lines))
     keys, rows = zip(*islice(entries, most), strict=True)
     return Lexicon(list(keys), [], np.stack(rows))
 
 
 def _size_in_header(lines: list[str]) -> int:
-    """word2vec's files open with the number of entries and their size. 0 if this one does not."""
+    """Return the vector size from word2vec's header, which gives the count and the size, or 0 if there is none."""
     header = _HEADER.fullmatch(lines[0])
     if header is None or len(lines) < 2:
         return 0
@@ -141,7 +142,7 @@ def _size_in_header(lines: list[str]) -> int:
 
 
 def _usual_size(lines: list[str]) -> int:
-    """How many numbers most lines end with. A tie goes to fewer, since a word such as "Route 66" adds one."""
+    """Return how many numbers most lines end with. A tie goes to fewer, since a word like "Route 66" adds one."""
     sizes = Counter(len(list(takewhile(_is_number, _BLANKS.split(text)[:0:-1]))) for text in lines)
     return max(sizes, key=lambda size: (sizes[size], size > 0, -size))
 
@@ -154,7 +155,7 @@ def _is_number(text: str) -> bool:
     return True
 
 
-def _entry(text: str, size: int, where: str) -> tuple[str, Floats]:
+def _parse_vector_line(text: str, size: int, where: str) -> tuple[str, Floats]:
     cells = _BLANKS.split(text)
     words, numbers = cells[: max(len(cells) - size, 1)], cells[max(len(cells) - size, 1) :]
     try:

@@ -1,4 +1,4 @@
-"""What each template macro makes of a word. Functions take a whole vocabulary, so each word is seen once."""
+"""Computes the template macros' strings. Functions take a whole vocabulary, so each word is seen once."""
 
 import math
 import re
@@ -15,7 +15,7 @@ _ASCII_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
 
 
 class Slice(NamedTuple):
-    """Characters of a string, counted as in Python."""
+    """Selects characters of a string, counted as in Python."""
 
     start: int = 0
     stop: int = 1 << 62
@@ -27,7 +27,7 @@ WHOLE = Slice()
 
 @dataclass(frozen=True)
 class View:
-    """One string, or one number, for each word."""
+    """Describes how a macro turns each word into one string or one number."""
 
     name: str = "x"
     lower: bool = False
@@ -42,7 +42,7 @@ class View:
 
     @property
     def base(self) -> "View":
-        """The view whose string this one is a `slice` of."""
+        """Return the view whose string this one is a `slice` of."""
         return self if self.slice == WHOLE else View("x", self.lower)
 
     @property
@@ -57,11 +57,11 @@ class View:
 
     @property
     def collapses(self) -> bool:
-        """Whether each run of one character in its string is then cut to one."""
+        """Return whether each run of one character in the view's string is collapsed to one."""
         return self.name == "shape"
 
     def joined(self, words: Sequence[str], lexicons: Mapping[str, Lexicon]) -> str:
-        """A base's string for each word, with a zero character between them."""
+        """Return this base view's string for each word, joined by zero characters."""
         text = "\0".join(words)
         if self.lower:
             text = text.lower()
@@ -72,7 +72,10 @@ class View:
         return text.translate(_ASCII_LOWER) if self.folded else text
 
     def strings(self, words: list[str], lexicons: Mapping[str, Lexicon]) -> list[str]:
-        """For the views that look at each word by itself. `words` are in lower case if the view asks for that."""
+        """Return each word's string, for a view that is computed word by word.
+
+        `words` must be in lower case already if the view asks for that.
+        """
         if self.name in ("lookup", "vector"):
             lexicon = lexicons[self.lexicon_key]
             found = lexicon.positions(words, self.lower)
@@ -117,7 +120,7 @@ MANY_VALUED = ("ngrams", "vector")
 
 
 def number_in(cell: str) -> float:
-    """A cell's value; 0 for the usual marks of a missing one, and NaN for anything else that is no number."""
+    """Parse a cell as a number. Return 0 for the usual marks of a missing one, and NaN for any other non-number."""
     try:
         value = float(cell)
     except ValueError:
@@ -126,7 +129,7 @@ def number_in(cell: str) -> float:
 
 
 class _CharacterKinds(dict[int, str]):
-    """A table for str.translate that fills itself in."""
+    """Maps characters to their shape classes for str.translate, filling itself in on demand."""
 
     def __missing__(self, code: int) -> str:
         character = chr(code)
@@ -142,7 +145,7 @@ class _CharacterKinds(dict[int, str]):
 
 
 def _script(character: str) -> str:
-    """For letters and marks with no case, a stand-in that tells scripts apart, such as kana from kanji."""
+    """Return a mark for the script of a caseless letter or mark, to tell kana from kanji, say; else return ""."""
     import unicodedata
 
     if unicodedata.category(character)[0] not in "LM":

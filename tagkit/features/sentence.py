@@ -23,17 +23,19 @@ SentenceColumns = Sequence[Sequence[str]]  # a sentence, by column
 
 
 class FeatureFinder(Protocol):
+    """Finds the features of one sentence at a time, in arrays that it reuses."""
+
     features: Features
 
     def load(self, sentence: Any, /) -> bool:
-        """False if the sentence needs the general way."""
+        """Take a sentence in. Return False if it does not fit these arrays, and must be encoded as a corpus."""
 
     def steps(self, tokens: int) -> list[Step]:
-        """What fills `features` for the loaded sentence."""
+        """Return the calls that fill `features` for the loaded sentence."""
 
 
 def suits(extractor: Extractor) -> bool:
-    """Whether every feature of a token comes from the cells of nearby tokens, and has the value 1."""
+    """Return whether every feature of a token comes from the cells of nearby tokens, and has the value 1."""
     template = extractor.template
     if template.dialect not in ("tagkit", "crfpp") or template.encoding != "utf-8" or template.edges:
         return False
@@ -43,7 +45,7 @@ def suits(extractor: Extractor) -> bool:
 
 
 class SentenceExtractor:
-    """For one thread. `load` a sentence, then run the `steps` for its length, which fill `features`."""
+    """Finds features for one thread: `load` a sentence, then run the `steps` for its length to fill `features`."""
 
     def __init__(self, extractor: Extractor, index: FeatureIndex) -> None:
         self._template, self._table = extractor.template, index.table
@@ -62,7 +64,7 @@ class SentenceExtractor:
         self.features = extractor.room(self._plan, MOST_TOKENS)
 
     def load(self, cells: SentenceColumns) -> bool:
-        """False if the sentence needs the general way."""
+        """Take a sentence in. Return False if it is too long, is not valid NFC text, or has a zero character."""
         for column in self._columns:
             text = "\n".join(cells[column])
             if "\0" in text or not (text.isascii() or unicodedata.is_normalized("NFC", text)):

@@ -27,7 +27,7 @@ class Slices(NamedTuple):
 
 
 class Spelled(NamedTuple):
-    """Pieces, with each word's views in a row."""
+    """Holds hashed pieces and their text, with each word's views in a row."""
 
     hashes: Keys  # [pieces, 2]
     text: Bytes
@@ -35,24 +35,24 @@ class Spelled(NamedTuple):
 
 
 def room_for(size: int) -> Keys:
-    """For a word of up to `size` bytes: where each character starts, H there, and the powers of BASE."""
+    """Allocate scratch for a word of up to `size` bytes: each character's start, H there, and the powers of BASE."""
     return np.empty((size + 2, 3), np.uint64)
 
 
 @inline
-def _continues(text: Bytes, at: np.uint64) -> bool:
+def _is_continuation_byte(text: Bytes, at: np.uint64) -> bool:
     return bool(text[at] & 0xC0 == 0x80)
 
 
 @inline
 def _read_word(text: Bytes, at: np.uint64, collapsed: bool, room: Keys) -> tuple[np.uint64, int]:
-    """Fill `room` for one word, collapsing it in place. Returns where the next word starts, and its characters."""
+    """Fill `room` for one word, collapsing it in place. Return the next word's start, and this one's length."""
     first, end, characters = at, at, 0
     code, power, previous = ZERO, ONE, ZERO
     room[0, 2] = ONE
     while text[at]:
         after, character = at + ONE, np.uint64(text[at])
-        while _continues(text, after):
+        while _is_continuation_byte(text, after):
             character = character << np.uint64(8) | np.uint64(text[after])
             after += ONE
         if not (collapsed and character == previous):
@@ -71,7 +71,10 @@ def _read_word(text: Bytes, at: np.uint64, collapsed: bool, room: Keys) -> tuple
 
 @kernel
 def hash_slices(text: Bytes, words: int, slices: Slices, room: Keys, hashes: Keys, bounds: Int64s) -> None:
-    """`text` has every word's first base, then every word's second, and so on, each ending in a zero byte."""
+    """Hash each view of each word.
+
+    `text` has every word's first base, then every word's second, and so on, each ending in a zero byte.
+    """
     table, at = slices.table, ZERO
     for base in range(len(slices.collapsed)):
         for word in range(words):
@@ -108,11 +111,12 @@ class Slicer:
         self._cuts = any(view.slice != WHOLE or view.collapses for _, view in views)
 
     def text_of(self, lists: Sequence[Sequence[str]]) -> str:
-        """What `hash_slices` reads. There is at least one word, and none holds a zero character."""
+        """Return the text that `hash_slices` reads. There must be at least one word, and no zero character in any."""
         lexicons = self._template.lexicons
         return "\0".join([*[base.joined(lists[words], lexicons) for words, base in self.bases], ""])
 
     def spelled(self, words: Sequence[str], with_bounds: bool = False) -> Spelled:
+        """Hash every view of every word. With `with_bounds`, also record where each lies in the text."""
         template = self._template
         if "\0" in "".join(words):
             words = [word.replace("\0", "\ufffd") for word in words]
@@ -132,7 +136,7 @@ class Slicer:
 
 
 def whole_pieces(text: bytes) -> Spelled:
-    """Of strings that each end in a zero byte."""
+    """Hash strings that each end in a zero byte, as one piece each."""
     slices = Slices(offsets_of([1]), np.array([[0, *WHOLE]], np.int64), np.zeros(1, np.int64))
     return _sliced(text, text.count(0), slices, with_bounds=True)
 

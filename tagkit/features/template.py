@@ -24,7 +24,7 @@ LexiconSource = Callable[[str, str], Lexicon]  # from a macro's name and its fil
 
 @dataclass(frozen=True)
 class MacroInput:
-    """Where a macro's strings come from: a column, or something worked out for each token from one."""
+    """Says where a macro's strings come from: a column, or something worked out for each token from one."""
 
     column: int
     derived: View | None = None  # one of `macros.DERIVED`, or Wapiti's absolute position
@@ -39,7 +39,7 @@ class Macro:
 
 @dataclass(frozen=True)
 class Line:
-    """A line's literal text and macros, in order. Their concatenation at a token names a feature."""
+    """Holds a line's literal text and macros, in order. Their concatenation at a token names a feature."""
 
     number: int
     text: str
@@ -51,7 +51,7 @@ class Line:
 
     @property
     def shortest_feature(self) -> str | None:
-        """What it names when its macros give nothing; None if one of them always gives something."""
+        """Return the feature that the line names when all its macros are empty, or None if they cannot all be."""
         if any(macro.view.name != "match" for macro in self.macros):
             return None
         return "".join(part for part in self.parts if isinstance(part, str))
@@ -59,6 +59,8 @@ class Line:
 
 @dataclass
 class Template:
+    """Holds a parsed template: its text, its U and B lines, and the lexicons that they consult."""
+
     text: str
     name: str = "template"
     dialect: str = "tagkit"
@@ -79,11 +81,11 @@ class Template:
 
     @property
     def repeats_transitions(self) -> bool:
-        """Whether another line can name the feature of the plain transitions: a second B, or a match that is empty."""
+        """Return whether another line can name the plain transitions' feature: a second B, or an empty match."""
         return any(line.shortest_feature == self.transitions for line in self.edges)
 
     def with_transitions_tied(self) -> "Template":
-        """For training. Lines that name one feature share its weights, so the plain transitions become an edge too."""
+        """Make the plain transitions an edge too, for training, so that lines that name one feature share weights."""
         bare = Line(0, self.transitions, (self.transitions,))
         return replace(self, edges=[bare, *self.edges], transitions="", tied=self.transitions)
 
@@ -110,11 +112,12 @@ class Template:
 
 
 def beside_cwd(kind: str, name: str) -> Lexicon:
+    """Read a lexicon whose name is relative to the working directory."""
     return read_lexicon(kind, Path(name))
 
 
 def parse_lines(template: Template, schema: Schema, lexicon_source: LexiconSource) -> None:
-    """CRF++ trims nothing, and passes over any line that does not begin with U or B."""
+    """Parse a template's text into its lines. CRF++'s dialect trims nothing, and skips lines not begun by U or B."""
     verbatim = template.dialect == "crfpp"
     for number, raw in enumerate(template.text.split("\n"), 1):
         written = raw.strip(" \t")
@@ -134,7 +137,7 @@ class LineParser:
     position: int = 0  # where the macro being read begins
 
     def expansions(self) -> list[tuple[str | Macro, ...]]:
-        """The line's parts: once, or once for each result of a macro that has several."""
+        """Return the line's parts: once, or once for each result of a macro that has several."""
         at = self.position = len(self.text) - len(self.text.lstrip(" \t"))
         kind = self.text[at]
         if kind not in "UB":

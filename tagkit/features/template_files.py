@@ -30,7 +30,7 @@ def template_path(name: FileName) -> Path:
 
 
 def _text_of(path: FileName, fallback: str | None) -> str:
-    """Read as UTF-8, or else in the `fallback` encoding."""
+    """Read a file as UTF-8, or else in the `fallback` encoding."""
     try:
         return read_text(path)
     except DataError:
@@ -40,7 +40,7 @@ def _text_of(path: FileName, fallback: str | None) -> str:
 
 
 def holds_wapiti_patterns(name: FileName | Template | None) -> bool:
-    """A look ahead, before the data is read. It leaves a pipe alone, and any fault to `load_template`."""
+    """Return whether a file holds Wapiti patterns. It leaves a pipe unread, and any fault to `load_template`."""
     if name is None or isinstance(name, Template) or not Path(name).is_file() or is_model(name):
         return False
     try:

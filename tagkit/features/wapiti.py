@@ -1,4 +1,4 @@
-"""Wapiti's pattern files as templates. As in Wapiti, their macros work on bytes."""
+"""Parses Wapiti's pattern files as templates. As in Wapiti, their macros work on bytes."""
 
 import re
 import string
@@ -62,7 +62,7 @@ class _PatternParser(LineParser):
         return Macro(int(row), MacroInput(self.column(column)), view)
 
     def _regex(self, pattern: str) -> str:
-        """In Python's syntax. Wapiti's * is lazy, and it has no groups, sets, + or |."""
+        """Translate a Wapiti pattern into Python's syntax. Wapiti's * is lazy, and it has no groups, sets, + or |."""
         pattern = self.template.encoded(pattern).decode("latin-1")
         pieces = [r"(?s)\A" if pattern.startswith("^") else "(?s)"]
         body = pattern.removeprefix("^")

@@ -1,4 +1,4 @@
-"""A pretrained table of subwords, which gives any word a vector.
+"""Gives any word a vector from a pretrained table of subwords.
 
 A word is cut into the longest subwords that the table has, from the left. That needs only the subwords' bytes, so it
 is the same for every kind of tokeniser and for tables of whole words, and a model tags with no other library.
@@ -50,7 +50,7 @@ class WordTable:
         return FLAGS + 2 * self.size
 
     def vectors(self, words: Sequence[str]) -> Floats:
-        """[words, width]: flags, the mean of the word's subwords, and its last subword."""
+        """Return the words' vectors [words, width]: flags, the mean of the word's subwords, and its last subword."""
         out = aligned(len(words), self.width, fill=0)
         for flag, test in enumerate(TESTS):
             out[:, flag] = FLAG_VALUE * np.frombuffer(bytes(map(test, words)), np.uint8)
@@ -59,13 +59,13 @@ class WordTable:
         text = "".join([f" {written}\0 {lower}\0 {capital}\0" for written, lower, capital in cased])
         counts, lasts = np.empty((2, CASES), np.int32)
         scratch = _Scratch(np.empty(LONGEST_SUBWORD + 1, np.uint64), aligned(self.size), counts, lasts)
-        _describe(as_bytes(text.encode(errors="replace")), self.subwords.table, self.rows, scratch, out)
+        _fill_vectors(as_bytes(text.encode(errors="replace")), self.subwords.table, self.rows, scratch, out)
         return out
 
 
 @inline
 def _longest_subword(text: Bytes, at: int, table: Keys, hashes: Keys) -> tuple[int, int]:
-    """Its row and its length; or -1 and 1."""
+    """Return the row and length of the longest subword that starts at `at`, or -1 and 1 if there is none."""
     length = 0
     hashes[0] = ZERO
     while length < LONGEST_SUBWORD and text[at + length]:
@@ -97,8 +97,8 @@ def _move_scaled(sums: Floats, length: float, out: Floats, word: int, first: int
 
 
 @kernel
-def _describe(text: Bytes, table: Keys, rows: Array, scratch: _Scratch, out: Floats) -> None:
-    """`text` has each word in each case, ending in a zero byte.
+def _fill_vectors(text: Bytes, table: Keys, rows: Array, scratch: _Scratch, out: Floats) -> None:
+    """Write each word's vector into `out`. `text` has each word in each case, ending in a zero byte.
 
     Subwords count by their length, and a case by 1 / subwords^2: one that the table knows whole says the most.
     """
