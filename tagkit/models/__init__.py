@@ -1,1 +1,1 @@
-"""Trained models, the tagger that decodes any of them, and the model file."""
+"""Defines the trained models and the model file."""

@@ -1,4 +1,4 @@
-"""The envelope of model and checkpoint files: JSON settings and raw arrays, under a checksum.
+"""Reads and writes the container of model and checkpoint files: JSON settings and raw arrays, under a checksum.
 
 The layout is in docs/model-file.md. Arrays are used where they lie in the buffer, with no copy.
 """
@@ -44,7 +44,7 @@ def write(path: FileName, fields: Mapping[str, Any]) -> None:
 
 
 def serialised(fields: Mapping[str, Any], where: str) -> list[Any]:
-    """The file's bytes, in pieces."""
+    """Return the file's bytes, in pieces."""
     header: dict[str, Any] = {"settings": {}, "arrays": {}}
     body: list[Any] = []
     size = 0
@@ -127,12 +127,12 @@ def _too_large(size: int, where: str) -> LimitError:
 
 
 def packed(strings: list[str]) -> Array:
-    """Strings as UTF-8, each ending in a zero byte."""
+    """Encode strings as UTF-8, each ending in a zero byte."""
     return as_bytes("".join(string.replace("\0", "\ufffd") + "\0" for string in strings).encode(errors="replace"))
 
 
 class Stored:
-    """A file's fields. The file is untrusted and kernels check no bounds, so each getter checks what it gives."""
+    """Holds a file's fields. The file is untrusted and kernels check no bounds, so each getter validates its result."""
 
     def __init__(self, buffer: Array, size: int, header_size: int, where: str) -> None:
         self.where = where
@@ -162,7 +162,7 @@ class Stored:
         return value  # type: ignore[return-value]
 
     def optional(self, name: str, kind: type[Value], default: Value) -> Value:
-        """For a setting that files from earlier releases lack."""
+        """Return a setting, or `default` if the file lacks it, as those from earlier releases may."""
         return self.setting(name, kind) if name in self else default
 
     def number(self, name: str, low: int, high: int) -> int:
@@ -178,7 +178,10 @@ class Stored:
         return values
 
     def array(self, name: str, types: str, *shape: int | None, slack: int = 0) -> Array:
-        """`types` are those allowed, and None in `shape` is any length. `slack` items may be read past the end."""
+        """Return an array that has one of these `types` and this `shape`, in which None is any length.
+
+        With `slack`, it is flat, and that many items may be read past its end.
+        """
         entry = self._arrays.get(name)
         self.check(isinstance(entry, dict) and entry.get("type") in _TYPES and entry["type"] in types.split(), name)
         assert entry
@@ -193,7 +196,7 @@ class Stored:
         return np.asarray(flat if slack else flat.reshape(found), entry["type"])
 
     def ranks(self, prefix: str) -> dict[str, int]:
-        """The arrays whose names begin so, and how many dimensions each has."""
+        """Return the number of dimensions of each array whose name begins with `prefix`."""
         shapes = {name: isinstance(entry, dict) and entry.get("shape") for name, entry in self._arrays.items()}
         return {
             name: len(shape) for name, shape in shapes.items() if name.startswith(prefix) and isinstance(shape, list)
@@ -211,7 +214,7 @@ class Stored:
         return array
 
     def offsets(self, name: str, runs: int, items: int) -> Int64s:
-        """Stored as the length of each run."""
+        """Return the offsets of runs, which the file stores as the length of each run."""
         lengths = self.indices(name, runs, items + 1)
         offsets = np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
         self.check(offsets[-1] == items, name)
@@ -233,7 +236,7 @@ class Stored:
 
 
 def narrowed(indices: Array) -> Array:
-    """Indices in the smallest type that holds them."""
+    """Convert indices to the smallest type that holds them."""
     low, high = indices.min(initial=0), indices.max(initial=0)
     if low < 0 or high >= 1 << 16:
         return indices.astype(np.int32)

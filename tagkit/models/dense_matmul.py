@@ -1,4 +1,4 @@
-"""Products of dense matrices. Unlike BLAS's, a row's result never depends on the other rows or on threads."""
+"""Multiplies dense matrices. Unlike in BLAS, a row's result never depends on the other rows or on threads."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from tagkit.runtime.simd import fma, load, splat, store
 
 
 def product(left: Floats, right: Floats, out: Floats | None = None) -> Floats:
-    """left[:, : len(right)] @ right. `right` has whole vectors in its rows, and `left` may be a transpose."""
+    """Return left[:, : len(right)] @ right. Rows of `right` must be whole vectors; `left` may be a transpose."""
     out = aligned(len(left), right.shape[1]) if out is None else out
     flat = left.ravel("K")
     assert np.shares_memory(flat[:1], left) or not left.size
@@ -18,7 +18,7 @@ def product(left: Floats, right: Floats, out: Floats | None = None) -> Floats:
 
 @kernel
 def _multiply(left: Floats, row_step: int, column_step: int, right: Floats, out: Floats) -> None:
-    """Four rows at a time, so that each vector of `right` is loaded once for four sums."""
+    """Multiply four rows at a time, so that each vector of `right` is loaded once for four sums."""
     last = len(out) - 1
     for row in range(0, len(out), 4):
         rows = row, min(row + 1, last), min(row + 2, last), min(row + 3, last)

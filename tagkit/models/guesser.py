@@ -1,4 +1,4 @@
-"""How an HMM labels words that it never saw: by their endings, or by their class."""
+"""Guesses an HMM's labels for words that it never saw: by their endings, or by their class."""
 
 import re
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ _CLASSES = [
 
 
 def word_class(word: str) -> str:
-    """The classes of Bikel and others (1999); the first that fits."""
+    """Return the first of the word classes of Bikel and others (1999) that fits."""
     bare = word.removeprefix(INITIAL)
     if _DIGIT.search(bare):
         return next((name for name, fits in _CLASSES if fits(bare)), "other number")
@@ -47,7 +47,7 @@ def word_class(word: str) -> str:
 
 
 def _kind(word: str) -> str:
-    """Number, upper case, initial capital, capital elsewhere, lower case or punctuation."""
+    """Classify a word as number, upper case, initial capital, capital elsewhere, lower case or punctuation."""
     bare = word.removeprefix(INITIAL)
     if _DIGIT.search(bare):
         return "n"
@@ -61,7 +61,7 @@ def _kind(word: str) -> str:
 
 
 def suffix_keys(word: str, longest: int) -> list[str]:
-    """From the least specific to the most: any word, its kind, then its kind with longer and longer endings."""
+    """Return a word's keys from least to most specific: any word, its kind, then its kind with ever longer endings."""
     kind, ending = _kind(word), word.removeprefix(INITIAL).lower()
     ending = ending[max(len(ending) - longest, 0) :]
     if kind == "n":
@@ -70,13 +70,13 @@ def suffix_keys(word: str, longest: int) -> list[str]:
 
 
 def twin_key(word: str) -> str:
-    """Shared by a word's spellings in every case."""
+    """Return the key that a word's spellings in every case share."""
     return "=" + word.removeprefix(INITIAL).lower()
 
 
 @dataclass(frozen=True, eq=False)
 class SuffixGuesser:
-    """P(label | word) by successive abstraction: each ending's counts are smoothed with the next shorter one's."""
+    """Estimates P(label | word) by successive abstraction: each ending is smoothed with the next shorter one."""
 
     keys: list[str]
     counts: SparseRows  # for each key, how many words have each label
@@ -91,7 +91,7 @@ class SuffixGuesser:
         return min(max([0, *(len(key) - 1 for key in self.keys if not key.startswith("="))]), 100)
 
     def guess(self, words: list[str]) -> Floats:
-        """[words, K], each row summing to 1."""
+        """Return the label probabilities [words, K], each row summing to 1."""
         find, rows = self._row_of.get, []
         for word in words:
             endings = [find(key, -1) for key in suffix_keys(word, self._longest)]
@@ -105,7 +105,7 @@ class SuffixGuesser:
 
 @kernel
 def _smooth(chains: Int64s, twin_weights: Doubles, counts: SparseRows, shares: Floats) -> None:
-    """shares = (1 - trust) * shares + trust * counts / total, for each row of counts in a word's chain.
+    """Set shares = (1 - trust) * shares + trust * counts / total, for each row of counts in a word's chain.
 
     `chains` [words, levels] has -1 for a key that training never saw, and the word's twin last.
     """

@@ -1,4 +1,4 @@
-"""A hidden Markov model of order 1 to 3, whose emissions may also depend on the previous label.
+"""Defines a hidden Markov model of order 1 to 3, whose emissions may also depend on the previous label.
 
     P(word | previous, label) = novelty[previous, label] * P(word | label) + (1 - novelty) * its frequency there
 
@@ -59,7 +59,7 @@ class HiddenMarkovModel(Abilities):
         return self._scorer(corpus, self._memo)
 
     def word_scorer(self, corpus: Corpus) -> Scorer:
-        """All unseen words are one event."""
+        """Return a scorer of the words' probability, in which all unseen words are one event."""
         return self._scorer(corpus, partial(self._emission_rows, guessing=False))
 
     def listing(self) -> Listing:
@@ -84,7 +84,7 @@ class HiddenMarkovModel(Abilities):
         return score
 
     def entries(self, words: list[str]) -> Array:
-        """Each word's position in `words`, or its class's; one past the last if it has neither."""
+        """Return each word's position in `self.words`, or its class's, or one past the last if it has neither."""
         find, missing = self._entry_of.get, len(self.words)
         found = [find(word.removeprefix(INITIAL), missing) for word in words]
         if self.guesser is None:
@@ -95,7 +95,7 @@ class HiddenMarkovModel(Abilities):
         return np.array(found, np.int32)
 
     def _emission_rows(self, words: list[str], guessing: bool = True) -> Floats:
-        """[words, W + 1]: log emissions, then the bits of the word's entry."""
+        """Return a row [W + 1] for each word: its log emissions, then the bits of its entry."""
         entries, width = self.entries(words), width_for(self.labels)
         rows = np.full((len(words), width + 1), -np.inf, np.float32)
         known, unseen = np.flatnonzero(entries < len(self.words)), np.flatnonzero(entries == len(self.words))
@@ -180,7 +180,7 @@ def class_entry(word: str) -> str:
 
 
 def marking(words: Column, initials: Int64s) -> Column:
-    """The words, with INITIAL before those that open a sentence."""
+    """Return the words, with INITIAL before those that open a sentence."""
     firsts = words.take(initials)
     ids = words.ids.copy()
     ids[initials] = firsts.ids + len(words.values)
@@ -188,7 +188,7 @@ def marking(words: Column, initials: Int64s) -> Column:
 
 
 def likeliest(shares: Floats, most: int = MOST_GUESSES) -> Floats:
-    """Rows of probabilities, with all but the likeliest labels set to 0."""
+    """Return rows of probabilities with all but the likeliest labels set to 0."""
     floor = shares.max(axis=1, keepdims=True) / GUESS_RATIO
     if shares.shape[1] > most:
         floor = np.maximum(floor, np.partition(shares, -most, axis=1)[:, -most, None])

@@ -1,4 +1,4 @@
-"""A model's labels, and how they relate to the states that its lattice has."""
+"""Relates a model's labels to the states of its lattice."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -18,7 +18,7 @@ from tagkit.runtime.arrays import Array, Bools, Floats, Ids, Int64s
 
 @dataclass(frozen=True, eq=False)
 class LabelSet:
-    """A head's labels, the encoding that gives them meaning, and the states that stand for them in a lattice.
+    """Holds a head's labels, the encoding that gives them meaning, and the lattice states that stand for them.
 
     States are usually the labels themselves. With `refined`, a state is a label together with its token's place in
     its span, so that B-NP as a whole span differs from B-NP as the start of one. That is BIOES learned under any
@@ -31,17 +31,17 @@ class LabelSet:
 
     @property
     def scheme(self) -> Scheme | None:
-        """The scheme in which the labels mark spans, or None for plain tags."""
+        """Return the scheme in which the labels mark spans, or None for plain tags."""
         return self.encoding.scheme if isinstance(self.encoding, SchemeEncoding) else None
 
     @property
     def enforced(self) -> bool:
-        """Whether the encoding forbids some labels to follow others."""
+        """Return whether the encoding forbids some labels to follow others."""
         return self.allowed is not None
 
     @cached_property
     def allowed(self) -> Bools | None:
-        """Whether each label [K + 1] may be followed by each other [K + 1], or None if all may."""
+        """Return whether each label [K + 1] may be followed by each other [K + 1], or None if all may."""
         return self.encoding.allowed(self.names)
 
     @cached_property
@@ -50,7 +50,7 @@ class LabelSet:
 
     @cached_property
     def _states(self) -> Ids:
-        """[states, 2]: a label and a role."""
+        """Return each state's label and role, as [states, 2]."""
         every = np.arange(len(self.names), dtype=np.int32)
         if not self.refined:
             return np.stack([every, np.full_like(every, ONLY)], axis=1)
@@ -70,7 +70,7 @@ class LabelSet:
 
     @cached_property
     def label_of(self) -> Ids:
-        """[states]"""
+        """Return the label of each state, as [states]."""
         return np.ascontiguousarray(self._states[:, 0])
 
     @property
@@ -87,7 +87,7 @@ class LabelSet:
         return self._states[:, 1]
 
     def states_of(self, labels: Ids, starts: Int64s) -> Ids:
-        """The path of a labelling; -1 where it has none."""
+        """Return the path of states for a labelling, with -1 where no state fits."""
         if not self.refined:
             return labels
         table = np.full((len(self.names), 4), -1, np.int32)
@@ -96,12 +96,12 @@ class LabelSet:
 
     @property
     def outside(self) -> int | None:
-        """The label of tokens that are in no span, if the labels mark spans and have one."""
+        """Return the label of tokens that are in no span, or None if the labels mark no spans or have no such label."""
         name = self.scheme.spelling.outside if self.scheme else None
         return self.names.index(name) if name in self.names else None
 
     def without_spans(self, labels: Ids, starts: Int64s, dropped: Bools) -> Ids:
-        """`dropped` has an entry for each span of the labelling."""
+        """Return a labelling with some spans removed. `dropped` has an entry for each of its spans."""
         assert self.scheme and self.outside is not None
         labels = labels.copy()
         for first, end, _ in self.spans.spans(labels, starts)[dropped].tolist():
@@ -113,17 +113,17 @@ class LabelSet:
         return np.where(respelled < 0, labels, respelled)
 
     def over_states(self, table: Array) -> Array:
-        """A table over pairs of labels as one over pairs of states, with the boundary last in both."""
+        """Expand a table over pairs of labels to one over pairs of states, with the boundary last in both."""
         index = np.append(self.label_of, len(self.names))
         return table.take(index, axis=0).take(index, axis=1)
 
     def opens_span(self) -> Bools:
-        """[states + 1, states + 1] whether the column's state opens a span when it follows the row's."""
+        """Return whether the column's state opens a span when it follows the row's, as [states + 1, states + 1]."""
         before, label = self.spans.pairs()
         return self.over_states((self.spans.kinds[label] >= 0) & ~self.spans.joined(before, label))
 
     def forbidden(self, constrained: bool) -> Floats:
-        """For `Lattice.forbidden`."""
+        """Return the table for `Lattice.forbidden`, with the encoding's rules if `constrained`."""
         return self._forbidden[constrained and self.enforced]
 
     @cached_property
@@ -175,7 +175,7 @@ class LabelSet:
 
 
 def penalties(allowed: Bools) -> Floats:
-    """A table of allowed pairs [K + 1, K + 1] as scores of 0 or minus infinity [K + 1, W]."""
+    """Convert a table of allowed pairs [K + 1, K + 1] to scores of 0 or minus infinity [K + 1, W]."""
     table = nothing_forbidden(len(allowed) - 1)
     table[:, : len(allowed)][~allowed] = -np.inf
     return table

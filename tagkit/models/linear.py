@@ -1,4 +1,4 @@
-"""A template and its weights: the model of the CRF, perceptron, SSVM, MEMM, maxent and baseline."""
+"""Holds a template and its weights: the model of the CRF, perceptron, SSVM, MEMM, maxent and baseline."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -56,16 +56,16 @@ class LinearModel(Abilities):
 
     @cached_property
     def fast_weights(self) -> Weights:
-        """The same scores in the layout that tags fastest; `weights` has the one that takes least room."""
+        """Return the weights in the layout that tags fastest; `weights` has the one that takes least room."""
         return self.weights.densified()
 
     def feature_names(self) -> tuple[list[str], list[str]]:
-        """Those from U lines, and those from B lines."""
+        """Return the names of the features from U lines, and of those from B lines."""
         unigrams, edges = (index.names(self.extractor.template.encoding) for index in self.vocabulary)
         return unigrams, edges
 
     def encoded(self, corpus: Corpus) -> Encoded:
-        """All the known features of every token."""
+        """Return all the known features of every token."""
         encoded = self.extractor.encoder(corpus, self.vocabulary)(0, len(corpus))
         if guess := self._guesser(corpus):
             return encoded._replace(unigrams=encoded.unigrams.with_more(guess(0, corpus.tokens)))

@@ -1,4 +1,4 @@
-"""What a model can do. Everything outside a model's own files asks through this."""
+"""Defines what a model can do. Everything outside a model's own files asks through this."""
 
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, Self
@@ -23,7 +23,7 @@ CELLS_AT_ONCE = 1 << 22
 
 
 class Listing(NamedTuple):
-    """A model's parameters by name, for a person to read."""
+    """Lists a model's parameters by name, for a person to read."""
 
     title: str  # what the names are
     names: list[str]
@@ -32,7 +32,7 @@ class Listing(NamedTuple):
     edges: SparseRows  # scores that also depend on the previous label
 
     def tables(self, states: int) -> Iterator[tuple[list[str], Floats]]:
-        """Some names at a time, with their scores."""
+        """Yield the names in batches, with their scores."""
         step = CELLS_AT_ONCE // states
         for first in range(0, len(self.names), step):
             names = self.names[first : first + step]
@@ -40,21 +40,22 @@ class Listing(NamedTuple):
 
 
 class Abilities(Protocol):
-    """What only some models can do. A model inherits these answers, and replaces those that it can better."""
+    """Gives defaults for what only some models can do. A model overrides those that it supports."""
 
     generative: ClassVar[bool] = False
 
     def word_scorer(self, corpus: Corpus) -> Scorer:
-        """Lattices whose log Z is the log-probability of the words, if the model is `generative`."""
+        """Return a scorer whose log Z is the log-probability of the words. The model must be `generative`."""
         raise UsageError("only an HMM gives words a probability", "Give labelled text, or train a model with -a hmm.")
 
     def placed(self, device: str | None, threads: int | None) -> Self:
+        """Return the model set to run on this device, with this many threads."""
         if device not in (None, "auto", "cpu"):
             raise UsageError("only a neural model can run on another device", "Drop --device.")
         return self
 
     def in_int8(self) -> Self | None:
-        """Smaller and faster, with nearly the same scores."""
+        """Return a smaller, faster int8 copy with nearly the same scores, or None if the model has no such form."""
         return None
 
     @property
@@ -65,7 +66,7 @@ class Abilities(Protocol):
         return None
 
     def contributions(self, corpus: Corpus) -> Contributions | None:
-        """How much each feature of a token favours one path over another."""
+        """Return a function that says how much each feature of a token favours one path over another, or None."""
         return None
 
     def sentence_scorer(self) -> "SentenceScorer | None":
@@ -74,26 +75,28 @@ class Abilities(Protocol):
 
 
 class Model(Abilities, Protocol):
+    """Turns a corpus into lattices of label scores."""
+
     kind: ClassVar[str]
 
     @property
     def probabilistic(self) -> bool:
-        """Whether exp(score) / Z is meant as a probability."""
+        """Return whether exp(score) / Z is meant as a probability."""
 
     @property
     def columns(self) -> list[int]:
-        """The input columns that it reads."""
+        """Return the input columns that the model reads."""
 
     @property
     def transitions(self) -> Transitions:
-        """The scores that link labels whatever the input."""
+        """Return the scores that link labels whatever the input."""
 
     @property
     def search(self) -> Search:
-        """How to look for the best path, unless the user says otherwise."""
+        """Return how to search for the best path, unless the user says otherwise."""
 
     def scorer(self, corpus: Corpus) -> Scorer:
-        """Do the work that is needed once for each distinct word. The scorer may be called from any thread."""
+        """Do the work needed once for each distinct word, and return a scorer that any thread may call."""
 
     def fields(self) -> Fields:
-        """What its file holds."""
+        """Return what the model's file holds."""

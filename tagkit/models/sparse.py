@@ -1,4 +1,4 @@
-"""Sparse rows and transition tables, as both kinds of model hold them and as files store them."""
+"""Builds sparse rows and transition tables, as both kinds of model hold them and as files store them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,19 +14,21 @@ JOINT_BITS = 24  # the longest history that can index a table
 
 
 class SparseRows(NamedTuple):
+    """Holds a sparse matrix in compressed sparse row (CSR) form."""
+
     starts: Int64s = np.zeros(1, np.int64)  # [rows + 1]
     columns: Ids = NO_IDS  # ascending within a row
     values: Floats = NO_FLOATS
 
     @classmethod
     def of(cls, rows: Array, columns: Array, values: Array | None, count: int) -> "SparseRows":
-        """From entries sorted by row, then column."""
+        """Build the matrix from entries sorted by row, then column."""
         held = np.zeros(len(rows), np.float32) if values is None else values.astype(np.float32)
         return cls(offsets_of(np.bincount(rows, minlength=count)), columns.astype(np.int32), held)
 
     @classmethod
     def counting(cls, rows: Array, columns: Array, count: int, width: int) -> "SparseRows":
-        """How often each (row, column) occurs."""
+        """Build a matrix that counts how often each (row, column) occurs."""
         # There may be an entry for every use of every feature, so they are kept narrow and sorted in place.
         cells: Array = rows.astype(np.int32 if count * width < 1 << 31 else np.int64)
         cells *= width
@@ -40,7 +42,7 @@ class SparseRows(NamedTuple):
 
     @classmethod
     def summing(cls, rows: Array, columns: Array, values: Array, count: int, width: int) -> "SparseRows":
-        """From entries in any order; those for one cell add up."""
+        """Build the matrix from entries in any order, adding up those for one cell."""
         cells, inverse = np.unique(rows.astype(np.int64) * width + columns, return_inverse=True)
         return cls.of(cells // width, cells % width, np.bincount(inverse, values, len(cells)), count)
 
@@ -75,7 +77,7 @@ class SparseRows(NamedTuple):
         return SparseRows(starts, self.columns[entries], self.values[entries])
 
     def where(self, kept: Array) -> "SparseRows":
-        """The entries where a mask is true."""
+        """Keep only the entries where the mask `kept` is true."""
         return SparseRows(offsets_of(kept)[self.starts], self.columns[kept], self.values[kept])
 
     def dense(self, width: int, fill: float = 0.0) -> Floats:
@@ -84,17 +86,17 @@ class SparseRows(NamedTuple):
         return table
 
     def rewrapped(self, old: int, new: int) -> "SparseRows":
-        """For columns that stand for label pairs, previous * old + label: the same pairs at another width."""
+        """Renumber columns that stand for label pairs, from previous * old + label to previous * new + label."""
         return self._replace(columns=self.columns // old * new + self.columns % old)
 
 
 def build_transitions(
     labels: int, order: int, contexts: Array, rows: Array | None = None, joint: bool = False
 ) -> Transitions:
-    """`contexts` [C, 2] lists the longer contexts that have a row, each as (window, labels packed as in a history).
+    """Build a transition table with a row for each previous label and for each longer context.
 
-    Window 0 is the last two labels. Window n > 0 is the one label that lies n + 2 tokens back; or, if `joint`,
-    all the last n + 2.
+    `contexts` [C, 2] lists the longer contexts, each as (window, labels packed as in a history). Window 0 is the last
+    two labels. Window n > 0 is the one label that lies n + 2 tokens back; or, if `joint`, all the last n + 2.
     """
     windows = _windows(bits_for(labels), order, joint)
     bases = offsets_of([mask + 1 for _, mask in windows])
@@ -108,7 +110,7 @@ def build_transitions(
 
 
 def _windows(bits: int, order: int, joint: bool) -> list[tuple[int, int]]:
-    """The shift and mask that cut each from a history."""
+    """Return the shift and mask that cut each window from a history."""
     return [
         (0, (1 << bits * (age + 1)) - 1) if joint or age == 1 else (bits * age, (1 << bits) - 1)
         for age in range(1, order)
@@ -116,7 +118,7 @@ def _windows(bits: int, order: int, joint: bool) -> list[tuple[int, int]]:
 
 
 def contexts_of(transitions: Transitions) -> Int64s:
-    """The `contexts` that `build_transitions` was given."""
+    """Recover the `contexts` that `build_transitions` was given."""
     keys = np.flatnonzero(transitions.row_of >= 0)
     keys = keys[np.argsort(transitions.row_of[keys])]
     windows = np.searchsorted(transitions.contexts[:, 2], keys, side="right") - 1

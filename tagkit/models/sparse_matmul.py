@@ -1,4 +1,4 @@
-"""The matrix products of a linear model. The same ones give scores from weights and gradients from residuals."""
+"""Computes a linear model's matrix products, which give both scores from weights and gradients from residuals."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ ROOM = 128  # entries that are sorted into full and partial rows at a time
 
 
 class Room(NamedTuple):
-    """Scratch for the products with sparse pairs."""
+    """Holds scratch arrays for the products with sparse pairs."""
 
     firsts: Int64s  # where each full row begins
     amounts: Floats  # and its value
@@ -115,7 +115,7 @@ def add_pairs(features: Features, pairs: SparseRows, labels: int, scores: Floats
 def count_pairs(
     tokens: Features, features: Ids, residuals: Floats, width: int, labels: int, pairs: SparseRows, room: Room
 ) -> None:
-    """The transpose of `add_pairs`: row r of `tokens` lists where features[r] occurs; adds to `pairs.values`."""
+    """Add the transpose of `add_pairs` to `pairs.values`. Row r of `tokens` lists where features[r] occurs."""
     for row in range(len(features)):
         first, stop = pairs.starts[features[row]], pairs.starts[features[row] + 1]
         if stop - first == labels:
@@ -136,7 +136,7 @@ def count_pairs(
 
 @kernel
 def project(rows: Floats, matrix: Floats, live: Ids, out: Floats) -> None:
-    """out = rows @ matrix, passing over the zeros in `rows`."""
+    """Set out = rows @ matrix, skipping the zeros in `rows`."""
     for row in range(len(rows)):
         count = 0
         for column in range(len(matrix)):

@@ -1,4 +1,4 @@
-"""The weights of a linear model, and the lattice that they give a batch of features."""
+"""Holds the weights of a linear model, and builds the lattice that they give a batch of features."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -20,7 +20,7 @@ DENSE_LABELS = 64  # up to this many labels, a full row for each feature is the 
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """A feature scores a label through its dense row, its sparse pairs, or both.
+    """Holds each feature's weights for the labels, as a dense row, sparse pairs, or both.
 
     A dense row has a column for each label; or, if there are `parts`, a column for each part, such as
     Case=Acc, which counts towards every label that has that part.
@@ -56,7 +56,7 @@ class Weights:
         return Lattice(batch.starts, scores, self.labels, self.transitions, self._unconstrained, edges, self.local)
 
     def scores(self, features: Features) -> Floats:
-        """[rows, W]"""
+        """Return the label scores [rows, W] for each row of features."""
         tokens = len(features.starts) - 1
         flat = aligned(tokens * self.width + SLACK, fill=0)
         for step in self.adding(features, flat):
@@ -64,7 +64,7 @@ class Weights:
         return flat[: tokens * self.width].reshape(tokens, self.width)
 
     def adding(self, features: Features, scores: Floats) -> list[Step]:
-        """The calls that add the features' weights to `scores`, which are flat with rows W apart."""
+        """Return the calls that add the features' weights to `scores`, which is flat with rows W apart."""
         steps: list[Step] = []
         if len(self.parts):
             steps.append(partial(self._score_parts, features, scores))
@@ -84,14 +84,14 @@ class Weights:
         out += times(sums[: tokens * stride].reshape(tokens, stride), self.parts)
 
     def by_label(self, features: Array) -> Floats:
-        """[features, K]: what each of some features adds to each label's score."""
+        """Return what each of these features adds to each label's score, as [features, K]."""
         table = self.rows[features] if self.columns else np.zeros((len(features), self.labels), np.float32)
         if len(self.parts):
             table = table @ self.parts[:, : self.labels]
         return table + self.pairs.take(features).dense(self.labels) if len(self.pairs.values) else table
 
     def for_features(self, features: Array, scale: Floats | None = None) -> "Weights":
-        """The weights with these features' rows in this order, each times its `scale`."""
+        """Return the weights of just these features, in this order, each times its `scale`."""
         dense = blank_rows(len(features), self.columns)
         rows = dense[:-SLACK].reshape(len(features), self.columns)
         self.rows.take(features, axis=0, out=rows, mode="clip")
@@ -112,18 +112,18 @@ class Weights:
         )
 
     def nonzero(self) -> Array:
-        """[features] whether each has any weight that is not 0."""
+        """Return a mask [features] of the features that have any weight that is not 0."""
         useful = np.asarray(self.rows.any(axis=1))
         useful[owners_of(self.pairs.starts)[self.pairs.values != 0]] = True
         return useful
 
     def detached(self) -> "Weights":
-        """With transitions and edges of their own, so as not to keep a trainer's whole vector alive."""
+        """Return the weights with copied transitions and edges, so as not to keep a trainer's whole vector alive."""
         transitions = self.transitions._replace(rows=padded_rows(self.transitions.rows, self.width))
         return replace(self, transitions=transitions, edges=self.edges._replace(values=self.edges.values.copy()))
 
     def densified(self) -> "Weights":
-        """The same scores from one full row for each feature, if labels are few enough for that to be faster."""
+        """Return the same weights as one full row for each feature, if labels are few enough for that to be faster."""
         if self.labels > DENSE_LABELS or not (len(self.parts) or len(self.pairs.values)):
             return self
         dense = blank_rows(self.features, self.labels)
@@ -179,7 +179,7 @@ def padded_rows(table: Array, width: int) -> Floats:
 
 
 def times(rows: Floats, matrix: Floats, out: Floats | None = None) -> Floats:
-    """rows @ matrix, with the same rounding whatever BLAS is installed and however many threads it has."""
+    """Return rows @ matrix, with the same rounding whatever BLAS is installed and however many threads it has."""
     out = aligned(len(rows), matrix.shape[1]) if out is None else out
     sparse_matmul.project(rows, matrix, np.empty(len(matrix) + 1, np.int32), out)
     return out

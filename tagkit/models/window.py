@@ -1,4 +1,4 @@
-"""A small network that guesses each token's label from the pretrained vectors of its word and the two beside it.
+"""Guesses each token's label with a small network, from the pretrained vectors of its word and the two beside it.
 
     hidden = max(0, sum over the three words of vector @ that place's matrix)
     guess = softmax(hidden @ output + bias)
@@ -41,13 +41,13 @@ class Layers(NamedTuple):
 
 
 def input_widths(table: WordTable) -> list[int]:
-    """How much of the vector at each place is read."""
+    """Return how much of the vector at each place is read."""
     neighbour = FLAGS + min(NEIGHBOUR_SIZE, table.size)
     return [table.width, neighbour, neighbour]
 
 
 def windows_of(words: Column, starts: Int64s) -> Ids:
-    """[T, PLACES] each token's words. Past a sentence's ends stands one more word, whose vector is 0."""
+    """Return the words [T, PLACES] in each token's window. Past a sentence's ends is one more word, with vector 0."""
     return np.stack([words.ids, *neighbours(words.ids, starts, len(words.values))], axis=1).astype(np.int32)
 
 
@@ -59,11 +59,11 @@ class WindowNetwork:
 
     @cached_property
     def feature_names(self) -> FeatureIndex:
-        """No template's feature can have these names."""
+        """Return a feature name for each label, which no template's feature can have."""
         return FeatureIndex.of(f"vectors say {label}" for label in self.labels)
 
     def guesser(self, words: Column, starts: Int64s, ids: Ids) -> Guesser:
-        """`ids` [labels] has each label's feature, or -1 if there is none."""
+        """Return a function from a range of tokens to their guesses. `ids` [labels] has each label's feature, or -1."""
         words = words.normalised()
         shares, windows = self._shares(words.values), windows_of(words, starts)
 
@@ -82,13 +82,13 @@ class WindowNetwork:
 
     @cached_property
     def _bias(self) -> Floats:
-        """With no chance for the columns that only fill a vector."""
+        """Return the bias, with minus infinity in the padding columns so that they get no probability."""
         bias = self.layers.bias.copy()
         bias[:, len(self.labels) :] = -np.inf
         return bias
 
     def _shares(self, words: list[str]) -> Floats:
-        """[PLACES, words + 1, H] what each word adds to the hidden layer from each place."""
+        """Return what each word adds to the hidden layer from each place, as [PLACES, words + 1, H]."""
         matrices = np.split(self.layers.inputs, np.cumsum(input_widths(self.table))[:-1])
         shares = aligned(PLACES, len(words) + 1, self.layers.inputs.shape[1])
         shares[:, -1] = 0

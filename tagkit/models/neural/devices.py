@@ -1,4 +1,4 @@
-"""Where a network runs, on how many cores, and in what precision."""
+"""Chooses where a network runs, on how many cores, and in what precision."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,7 +9,7 @@ from tagkit.errors import LimitError, UsageError
 
 
 def find_device(name: str | None) -> torch.device:
-    """None and "auto" mean a GPU if there is one."""
+    """Return the device of this name. None and "auto" mean a GPU if there is one."""
     accelerator = torch.accelerator.current_accelerator(check_available=True)
     if name in (None, "auto"):
         return accelerator or torch.device("cpu")
@@ -22,7 +22,7 @@ def find_device(name: str | None) -> torch.device:
 
 
 def has_bfloat16(device: torch.device) -> bool:
-    """Whether the hardware multiplies in it; emulating it is far slower than float32."""
+    """Return whether the hardware multiplies in bfloat16; emulating it is far slower than float32."""
     if device.type == "cuda":
         return bool(torch.cuda.is_bf16_supported(including_emulation=False))
     return device.type == "cpu" and bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
@@ -30,7 +30,7 @@ def has_bfloat16(device: torch.device) -> bool:
 
 @contextmanager
 def running(threads: int | None) -> Iterator[None]:
-    """Lends PyTorch some cores, and explains its running out of memory."""
+    """Run PyTorch on this many threads, and turn its running out of memory into a LimitError."""
     before = torch.get_num_threads()
     torch.set_num_threads(min(threads or before, 256))
     try:

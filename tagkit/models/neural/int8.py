@@ -1,4 +1,4 @@
-"""Linear layers with int8 weights, multiplied by the oneDNN library that PyTorch carries."""
+"""Defines linear layers with int8 weights, multiplied by the oneDNN library that PyTorch carries."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -15,7 +15,7 @@ USUAL_SHARE = 0.9  # of the inputs, which are left as they are
 
 
 class Int8Linear(nn.Module):
-    """Each output has its own scale, and so has each token, whose result then does not depend on its batch.
+    """Multiplies in int8, with a scale for each output and each token, so that no result depends on its batch.
 
     A few inputs of an encoder's layers are always far larger than the rest, which would leave the rest few levels.
     Those are divided by their `spread`, and their weights multiplied by it.
@@ -36,7 +36,7 @@ class Int8Linear(nn.Module):
 
     @classmethod
     def of(cls, layer: nn.Linear, peaks: Tensor) -> "Int8Linear":
-        """`peaks` [inputs] is how large each input gets. Its excess is shared evenly with the weights."""
+        """Quantise a layer. `peaks` [inputs] is how large each input gets; any excess is split evenly with weights."""
         spread = (peaks / peaks.quantile(USUAL_SHARE).clamp(min=1e-6)).clamp(min=1).sqrt()
         weight = layer.weight.detach() * spread
         scale = weight.abs().amax(dim=1).clamp(min=1e-12) / LARGEST_WEIGHT
@@ -65,7 +65,7 @@ def linear_layers(encoder: nn.Module) -> dict[str, nn.Linear]:
 
 @contextmanager
 def watching_inputs(encoder: nn.Module) -> Iterator[dict[str, Tensor]]:
-    """Gives the largest size of each input of each linear layer that is called meanwhile."""
+    """Yield a dict that records the largest magnitude of each input of each linear layer called in the block."""
     peaks: dict[str, Tensor] = {}
 
     def note(name: str, layer: nn.Module, inputs: tuple[Tensor, ...]) -> None:
@@ -89,7 +89,7 @@ def _multiply(levels: Tensor, packed: Tensor, scale: Tensor) -> Tensor:
 
 @cache
 def has_int8_products() -> bool:
-    """Not every build of PyTorch has them, so one is tried."""
+    """Return whether this build of PyTorch has int8 products, by trying one."""
     try:
         packed = torch.ops.onednn.qlinear_prepack(torch.full((2, 4), -LARGEST_WEIGHT, dtype=torch.int8), None)
         found = _multiply(torch.full((1, 4), 255, dtype=torch.uint8), packed, torch.ones(2))

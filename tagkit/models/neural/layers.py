@@ -1,4 +1,4 @@
-"""Layers over runs of items: the tokens of sentences, or the characters of words.
+"""Defines layers over runs of items: the tokens of sentences, or the characters of words.
 
 A batch is one flat tensor [items, width] with offsets, as in the rest of tagkit, so a run's result never depends
 on what shares its batch.
@@ -12,18 +12,18 @@ from tagkit.runtime.arrays import Array, Int64s, owners_of
 
 
 def rows_of(table: Tensor, ids: Array) -> Tensor:
-    """table[ids], with a much quicker gradient."""
+    """Return table[ids], with a much quicker gradient than indexing has."""
     rows = table.index_select(0, torch.from_numpy(ids.reshape(-1)).to(table.device))
     return rows.view(*ids.shape, table.shape[1])
 
 
 def padded_runs(starts: Int64s) -> Int64s:
-    """[runs, longest] each run's items, the last repeated to fill the row."""
+    """Return each run's items as [runs, longest], with the last repeated to fill the row."""
     return np.minimum(starts[:-1, None] + np.arange(np.diff(starts).max()), starts[1:, None] - 1)
 
 
 class Dropout(nn.Module):
-    """As nn.Dropout, but from one random byte an item, which is several times quicker on a CPU."""
+    """Acts as nn.Dropout, but draws one random byte an item, which is several times quicker on a CPU."""
 
     def __init__(self, rate: float) -> None:
         super().__init__()
@@ -39,7 +39,7 @@ class Dropout(nn.Module):
 
 
 class Lookup(nn.Module):
-    """A learned vector for each of some strings, and row 0 for all others."""
+    """Holds a learned vector for each of some strings, and row 0 for all others."""
 
     def __init__(self, strings: list[str], width: int) -> None:
         super().__init__()
@@ -55,7 +55,7 @@ class Lookup(nn.Module):
 
 
 class BiLstm(nn.Module):
-    """Two one-way LSTMs, each with its padding last. Packed sequences would do the same at a third of the speed."""
+    """Runs two one-way LSTMs, each with its padding last. Packed sequences do the same at a third of the speed."""
 
     def __init__(self, inputs: int, outputs: int) -> None:
         super().__init__()
@@ -71,7 +71,7 @@ class BiLstm(nn.Module):
 
 
 class Convolution(nn.Module):
-    """Each item with `reach` neighbours on either side, `step` apart. A learned vector lies beyond a run's ends."""
+    """Mixes each item with `reach` neighbours on either side, `step` apart. A learned vector pads a run's ends."""
 
     def __init__(self, inputs: int, outputs: int, reach: int = 1, step: int = 1) -> None:
         super().__init__()

@@ -1,4 +1,4 @@
-"""A network as a model: it supplies the scores, and the decoders do the rest."""
+"""Wraps a network as a model: it supplies the scores, and the decoders do the rest."""
 
 import threading
 from dataclasses import dataclass, replace

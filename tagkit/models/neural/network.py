@@ -1,4 +1,4 @@
-"""What every network has: extra columns, a score for each label, transitions, and batches grouped by length."""
+"""Provides what every network has: extra columns, label scores, transitions, and batches grouped by length."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -19,7 +19,7 @@ Extras = dict[int, list[str]]  # the strings that each extra column had in train
 
 
 class Reading(NamedTuple):
-    """A corpus as a network sees it."""
+    """Holds a corpus prepared for a network to score."""
 
     lengths: Int64s  # [S] how much work each sentence is
     scores: Callable[[Array], Tensor]  # from sentence numbers to their tokens' scores [T, K]
@@ -38,14 +38,14 @@ class Network(nn.Module, ABC):
 
     @abstractmethod
     def training_bytes(self, length: int) -> int:
-        """Roughly what one sentence's activations take."""
+        """Estimate the memory that one sentence's activations take."""
 
     def in_int8(self) -> "Network | None":
-        """A copy that multiplies in int8, and shares the other weights."""
+        """Return a copy that multiplies in int8 and shares the other weights, or None if the network cannot."""
         return None
 
     def read_extras(self, corpus: Corpus) -> Callable[[Array], list[Tensor]]:
-        """A function from tokens to each extra column's vectors."""
+        """Return a function from tokens to each extra column's vectors."""
         columns = [corpus.columns[column].normalised() for column in self.columns[1:]]
         lookups = [lookup for lookup in self.extras if isinstance(lookup, Lookup)]
         rows = [lookup.rows(column.values)[column.ids] for lookup, column in zip(lookups, columns, strict=True)]

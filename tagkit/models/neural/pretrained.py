@@ -25,10 +25,10 @@ WEIGHTS = "weights.encoder."
 
 
 def fetch(name: str) -> tuple[Any, Tokenizer, int]:
-    """The encoder, its tokeniser, and how many subwords it can read at once."""
+    """Load an encoder from the hub or a folder. Return it, its tokeniser, and how many subwords it reads at once."""
     remedy = "Give the name of a BERT-like model on the Hugging Face hub, or a folder that holds one."
     try:
-        with _hushed():
+        with _quiet_logging():
             config = transformers.AutoConfig.from_pretrained(name, trust_remote_code=False)
             if config.model_type not in MODEL_FOR_MASKED_LM_MAPPING_NAMES or config.is_encoder_decoder:
                 raise ModelError(f"a model of type {config.model_type} is not a text encoder", remedy, name)
@@ -53,7 +53,7 @@ def stored(file: Stored) -> tuple[Any, Tokenizer]:
         if name.removeprefix(WEIGHTS) not in levels:
             weights[name.removeprefix(WEIGHTS)] = torch.from_numpy(file.weights(name, *[None] * rank))
     try:
-        with _hushed():
+        with _quiet_logging():
             config = _config(file.setting("encoder", dict))
             file.check(config.num_hidden_layers <= MOST_LAYERS, "its encoder")
             with torch.device("meta"):  # settings that disagree with the weights could ask for any amount of memory
@@ -78,7 +78,7 @@ def settings_of(config: Any) -> dict[str, Any]:
 
 
 def _own_settings(kind: type) -> list[str]:
-    """What shapes one architecture. The settings that all share can name code to download, and are left out."""
+    """Return the settings specific to one architecture. The shared ones can name code to download, so are left out."""
     shared = inspect.signature(transformers.PretrainedConfig).parameters
     return [name for name in inspect.signature(kind).parameters if name not in shared and not name.startswith("_")]
 
@@ -106,8 +106,8 @@ def _build(name: str | None, config: Any, weights: dict[str, torch.Tensor] | Non
 
 
 @contextmanager
-def _hushed() -> Iterator[None]:
-    """Loading reports on the unused language-model head, which is no news."""
+def _quiet_logging() -> Iterator[None]:
+    """Silence transformers' logs and progress bars, since loading always reports the unused language-model head."""
     logs: Any = transformers.utils.logging
     level, bars = logs.get_verbosity(), logs.is_progress_bar_enabled()
     logs.set_verbosity_error()

@@ -1,4 +1,4 @@
-"""A pretrained encoder as a tagger: subwords are aligned to tokens, and long sentences are read in windows."""
+"""Tags with a pretrained encoder: subwords are aligned to tokens, and long sentences are read in windows."""
 
 import copy
 from itertools import chain
@@ -50,7 +50,7 @@ class TransformerNetwork(Network):
         return Reading(lengths + len(self._opening) + len(self._closing), scores)
 
     def _split(self, words: list[str]) -> tuple[Int64s, Int64s]:
-        """All the words' subwords, and where each word's begin. Every word gets at least one."""
+        """Return all the words' subwords, and where each word's begin. Every word gets at least one."""
         half, found = LONGEST_WORD // 2, []
         for word in words:
             text = word if len(word) <= LONGEST_WORD else word[:half] + word[-half:]
@@ -59,7 +59,7 @@ class TransformerNetwork(Network):
         return np.fromiter(chain.from_iterable(found), np.int64), offsets_of(list(map(len, found)))
 
     def _encode(self, subwords: Int64s, starts: Int64s) -> Tensor:
-        """[subwords, H]"""
+        """Return the encoder's state for each subword, as [subwords, H]."""
         firsts, lengths, owner = windows_over(starts, self.window - len(self._opening) - len(self._closing))
         states, places, used = [], np.empty(len(firsts), np.int64), 0
         for batch in batches_of(lengths, SUBWORDS_AT_ONCE):
@@ -77,7 +77,7 @@ class TransformerNetwork(Network):
         return rows_of(torch.cat(states), places[owner] + np.arange(len(subwords)) - firsts[owner])
 
     def in_int8(self) -> "TransformerNetwork | None":
-        """None if the encoder does not work so, as when it uses a layer's weights without calling the layer."""
+        """Return an int8 copy, or None if that breaks the encoder, as when it reads a layer's weights directly."""
         shared: dict[int, Any] = {id(each): each for each in (*self.parameters(), *self.buffers(), self.tokeniser)}
         network = copy.deepcopy(self.eval(), shared)
         subwords, _ = self._split(PROBE.split())
@@ -120,7 +120,7 @@ class TransformerNetwork(Network):
         return network
 
     def is_consistent(self) -> bool:
-        """Whether the encoder has a vector for every subword, and for every place in a window."""
+        """Return whether the encoder has a vector for every subword, and for every place in a window."""
         marks, config = [*self._opening, *self._closing], self.encoder.config
         highest = max([*marks, *self.tokeniser.get_vocab().values()])
         places = getattr(config, "max_position_embeddings", pretrained.LONGEST_WINDOW + 2) - 2
@@ -130,7 +130,7 @@ class TransformerNetwork(Network):
 
 
 def windows_over(starts: Int64s, size: int) -> tuple[Int64s, Int64s, Int64s]:
-    """Cover each run with windows that overlap by half: their firsts, their lengths, and each item's best window.
+    """Cover each run with windows that overlap by half. Return their starts, lengths, and each item's best window.
 
     An item's best window is the one that it is nearest the middle of.
     """

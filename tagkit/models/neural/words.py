@@ -1,4 +1,4 @@
-"""The BiLSTM and CNN taggers, which learn their own vectors from words and their spellings."""
+"""Defines the BiLSTM and CNN taggers, which learn their own vectors from words and their spellings."""
 
 from dataclasses import asdict, dataclass
 
@@ -32,7 +32,7 @@ class Architecture:
 
 
 def spelled(word: str) -> str:
-    """What the character layer reads of a word."""
+    """Return the string that the character layer reads for a word."""
     lower = word.lower()
     mark = ""
     if lower != word:
@@ -49,7 +49,7 @@ class CharacterEncoder(nn.Module):
         self.layer = BiLstm(*sizes) if kind == "bilstm" else Convolution(*sizes, reach=2)
 
     def read(self, words: list[str]) -> tuple[Int64s, Int64s]:
-        """The rows of all the words' characters, and where each word starts."""
+        """Return the embedding rows of all the words' characters, and where each word starts."""
         spellings = list(map(spelled, words))
         characters = Column.of("".join(spellings))
         return self.characters.rows(characters.values)[characters.ids], offsets_of(list(map(len, spellings)))
@@ -63,7 +63,7 @@ class CharacterEncoder(nn.Module):
 
 
 class WordNetwork(Network):
-    """A word's vector is learned, or else fixed: from a vector file, and never changed."""
+    """Tags with a BiLSTM or CNN. A word's vector is learned, or else taken from a vector file and never changed."""
 
     fixed: Tensor
 
@@ -158,6 +158,6 @@ class WordNetwork(Network):
 
 
 def vector_rows(vectors: Lexicon, words: list[str]) -> Int64s:
-    """Each word's entry as it is written, or else in any case; -1 for none."""
+    """Return each word's entry as it is written, or else in any case, or else -1."""
     exact = np.array(vectors.positions(words, lower=False), np.int64)
     return np.where(exact < 0, np.array(vectors.positions(list(map(str.lower, words)), lower=True), np.int64), exact)
