@@ -1,1 +1,1 @@
-"""Search over label sequences, on flat arrays. Knows nothing of strings or files."""
+"""Searches over label sequences, on flat arrays. Knows nothing of strings or files."""

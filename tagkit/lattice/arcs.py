@@ -1,4 +1,4 @@
-"""The scores of the arcs that leave one state, for any lattice, and the weights that those arcs use.
+"""Scores the arcs that leave one state, for any lattice, and counts the weights that those arcs use.
 
 `token` is the token that the arcs lead to, or END for the step out of the sentence.
 """
@@ -40,7 +40,7 @@ def _context_row(lattice: Lattice, context: int, history: int) -> int:
 
 @inline
 def first_cell(cells: Ids, low: int, high: int, wanted: int) -> int:
-    """The first position in [low, high) whose cell is at least `wanted`, found without a jump to mispredict."""
+    """Return the first position in [low, high) whose cell is at least `wanted`, by a branchless binary search."""
     size = high - low
     while size > 1:
         half = size >> 1
@@ -151,7 +151,7 @@ def follow(
         for position in range(lattice.starts[sentence], stop + 1):
             token = position if position < stop else END
             previous, label = history & newest, lattice.labels if token == END else path[token]
-            if plain:  # one cell says it all
+            if plain:  # the arc's score is one cell of the transitions, so no row is needed
                 score += rows[previous, label] + lattice.forbidden[previous, label]
                 score += 0 if token == END else lattice.scores[token, label]
                 if counting:

@@ -1,4 +1,4 @@
-"""Viterbi and forward-backward for a first-order chain with one transition table: the hot path.
+"""Runs Viterbi and forward-backward on a first-order chain with one transition table: the hot path.
 
 Each token costs one vector-by-matrix product, in (max, +) or (+, *), with the sums kept in registers.
 """
@@ -73,7 +73,7 @@ def _load_tables(lattice: Lattice, scratch: Scratch) -> None:
 
 @kernel
 def viterbi(lattice: Lattice, scratch: Scratch, path: Ids, totals: Doubles) -> None:
-    """The best path [T] and its score [S], which is minus infinity where no path was found.
+    """Find the best path [T] and its score [S], which is minus infinity where no path was found.
 
         delta[t, c] = scores[t, c] + max over b of (delta[t - 1, b] + transition[b, c])
 
@@ -114,7 +114,7 @@ def viterbi(lattice: Lattice, scratch: Scratch, path: Ids, totals: Doubles) -> N
 
 @inline
 def _forward(lattice: Lattice, scratch: Scratch, sources: Sources, first: int, length: int, alpha: Floats) -> float:
-    """alpha[t] = (alpha[t - 1] @ transition) * emission[t] / scale[t], summing to 1. Returns log Z.
+    """Compute alpha[t] = (alpha[t - 1] @ transition) * emission[t] / scale[t], summing to 1, and return log Z.
 
     Leaves emission[t] / scale[t] in `steps`, with a last row for the end, and returns NaN on underflow.
     """
@@ -175,7 +175,7 @@ def _keep_likely(marginals: Floats, token: int, negligible: np.float32, flow: Fl
 
 @inline
 def _backward(lattice: Lattice, scratch: Scratch, first: int, length: int, alpha: Floats) -> bool:
-    """beta[t] = transition @ flow[t + 1], where flow[t] = beta[t] * emission[t] / scale[t] replaces steps[t].
+    """Compute beta[t] = transition @ flow[t + 1]; flow[t] = beta[t] * emission[t] / scale[t] replaces steps[t].
 
     Turns alpha into the marginals alpha * beta, and adds to `pairs`. Returns False on overflow.
     With a margin, the product runs over only the labels whose marginals are not negligible.
@@ -221,7 +221,7 @@ def forward_backward(
     counts: Floats,
     amount: float,
 ) -> bool:
-    """Each label's probability [T, W] and log Z [S]; adds `amount` times the expected transitions to `counts`.
+    """Compute the marginals [T, W] and log Z [S], and add `amount` times the expected transitions to `counts`.
 
     Works on probabilities, rescaled at each token, so transitions are exponentiated only once. Returns False,
     with `counts` untouched, if the scores are too extreme for that.

@@ -1,4 +1,4 @@
-"""What can be asked of a lattice. Each function makes room, then calls the fastest kernel that applies.
+"""Answers queries on a lattice. Each function allocates scratch, then calls the fastest kernel that applies.
 
 A sentence with no path at all gets a score of minus infinity, and its other results mean nothing.
 """
@@ -19,7 +19,7 @@ FIRST_STATES = 1 << 14
 
 
 def best_path(lattice: Lattice) -> tuple[Ids, Doubles]:
-    """The best labels [T] and each sentence's score [S]."""
+    """Return the best labels [T] and each sentence's score [S]."""
     path, totals = np.zeros(len(lattice.scores), np.int32), np.empty(len(lattice.starts) - 1)
     if lattice.is_chain:
         chain.viterbi(lattice, chain.Scratch.sized_for(lattice), path, totals)
@@ -33,7 +33,7 @@ def best_path(lattice: Lattice) -> tuple[Ids, Doubles]:
 def marginals(
     lattice: Lattice, out: Floats | None = None, counts: Counts = UNCOUNTED, amount: float = 1.0
 ) -> tuple[Floats, Doubles]:
-    """Each label's probability [T, W] and log Z [S]. Adds `amount` times the expected arcs to `counts`."""
+    """Return each label's probability [T, W] and log Z [S]. Add `amount` times the expected arcs to `counts`."""
     out = aligned(*lattice.scores.shape) if out is None else out
     log_z = np.empty(len(lattice.starts) - 1)
     if lattice.is_chain and not lattice.search.fixed:
@@ -48,7 +48,7 @@ def marginals(
 def path_scores(
     lattice: Lattice, path: Ids, usage: Floats = NO_ROWS, counts: Counts = UNCOUNTED, amount: float = 1.0
 ) -> Doubles:
-    """The score [S] of given labels [T]. Adds `amount` times its gradient to `usage` [T, W] and `counts`."""
+    """Return the score [S] of given labels [T]. Add `amount` times its gradient to `usage` [T, W] and `counts`."""
     totals, row = np.empty(len(lattice.starts) - 1), np.empty((1, lattice.scores.shape[1]), np.float32)
     arcs.follow(lattice, path, row, totals, usage, counts, amount)
     return totals
@@ -63,7 +63,7 @@ def kept_by_search(lattice: Lattice, path: Ids) -> Bools:
 
 
 def step_scores(lattice: Lattice, path: Ids) -> Doubles:
-    """[T] what each token adds to a path's score, in a first-order lattice with no scores for starting and ending.
+    """Return what each token [T] adds to a path's score, in a first-order lattice with no start or end scores.
 
     That is the score of the token and the one before it, as a sentence of two, less that of the one before alone.
     """
@@ -79,7 +79,7 @@ def step_scores(lattice: Lattice, path: Ids) -> Doubles:
 
 
 def best_paths(lattice: Lattice, count: int) -> tuple[Ids, Doubles]:
-    """The best labellings [N, T] in order, with scores [N, S] that are minus infinity once they run out."""
+    """Return the best labellings [N, T] in order, with scores [N, S] that are minus infinity once they run out."""
     steps = int(np.diff(lattice.starts).max()) + 2
     memory.require(4 * count * (steps + 3 * len(lattice.scores)), "listing these paths", "Ask for fewer.")
     ranking = paths.Ranking(np.empty((count, steps), np.int32), np.empty(count), np.zeros((count, 3), np.int32))
@@ -90,14 +90,17 @@ def best_paths(lattice: Lattice, count: int) -> tuple[Ids, Doubles]:
 
 
 def sampled_paths(lattice: Lattice, count: int, random: "np.random.Generator") -> tuple[Ids, Doubles]:
-    """Labellings [N, T] drawn with their probabilities, and log Z [S]."""
+    """Return labellings [N, T] drawn with their probabilities, and log Z [S]."""
     found, log_z = np.zeros((count, len(lattice.scores)), np.int32), np.empty(len(lattice.starts) - 1)
     _over_trellis(paths.sample, lattice, random.random(found.shape), found, log_z)
     return found, log_z
 
 
 def span_probabilities(lattice: Lattice, spans: Int64s, kinds: Ids, joins: Floats) -> Doubles:
-    """For spans [N, 3] = (first token, end token, kind), sorted by their ends; see the kernel."""
+    """Return the probability of each span [N, 3] = (first token, end token, kind). Spans are sorted by their ends.
+
+    `posterior.span_probabilities` describes `kinds` and `joins`.
+    """
     out = np.zeros(len(spans))
     span_starts = np.searchsorted(spans[:, 1], lattice.starts, side="right")
     _over_trellis(posterior.span_probabilities, lattice, spans, span_starts, kinds, joins, out)
@@ -110,7 +113,7 @@ def _over_trellis(
     *arguments: Any,
     room: Callable[[Lattice, int], Any] = trellis.Trellis.sized_for,
 ) -> None:
-    """Pruning decides how many states a sentence has, so start small and grow when one does not fit."""
+    """Run a kernel over all sentences, enlarging its trellis whenever the states that survive pruning do not fit."""
     done, states = 0, FIRST_STATES
     while done < len(lattice.starts) - 1:
         done = kernel(lattice, room(lattice, states), done, *arguments)

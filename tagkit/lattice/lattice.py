@@ -1,4 +1,4 @@
-"""The one thing that every model produces and every decoder searches.
+"""Defines the lattice, which every model produces and every decoder searches.
 
 A labelling y of a sentence scores the sum over its tokens t of
 
@@ -22,7 +22,7 @@ NO_ROWS: Floats = np.empty((0, 0), np.float32)
 
 
 class Transitions(NamedTuple):
-    """Scores for the next label: a row for the previous label, plus one for each longer context that has one."""
+    """Holds the next label's scores: a row for the previous label, plus one for each longer context that has one."""
 
     rows: Floats  # [R, W]; the first K + 1 belong to the previous label
     contexts: Int64s = np.empty((0, 3), np.int64)  # [H, 3]: a context's key is (history >> shift & mask) + base
@@ -31,7 +31,7 @@ class Transitions(NamedTuple):
 
 
 class Edges(NamedTuple):
-    """Transition scores that depend on the input: each token has features, and each feature has cells."""
+    """Holds transition scores that depend on the input: each token has features, and each feature has cells."""
 
     token_starts: Int64s = NO_OFFSETS  # [T + 1] into `features`; empty when there are no edges
     features: Ids = NO_IDS
@@ -41,7 +41,7 @@ class Edges(NamedTuple):
 
 
 class Search(NamedTuple):
-    """How much of the lattice to explore. The default is all of it."""
+    """Says how much of the lattice to explore. The default is all of it."""
 
     margin: float = np.inf  # drop states this far below the best at their token; in sums, below the best peer
     beam: int = 0  # keep only this many states at each token; 0 for no limit
@@ -54,6 +54,8 @@ class Search(NamedTuple):
 
 
 class Lattice(NamedTuple):
+    """Holds all the scores of a batch of sentences, and how to search them."""
+
     starts: Int64s  # [S + 1] token offsets, from 0
     scores: Floats  # [T, W]; minus infinity from column K on
     labels: int  # K
@@ -65,13 +67,13 @@ class Lattice(NamedTuple):
     search: Search = Search()
 
     def restricted(self, bans: Floats) -> "Lattice":
-        """This lattice without the labels where `bans` [T, W] is minus infinity."""
+        """Return this lattice without the labels where `bans` [T, W] is minus infinity."""
         if not self.local:
             return self._replace(scores=self.scores + bans)
         return self._replace(bans=self.bans + bans if len(self.bans) else bans)
 
     def tempered(self, temperature: float) -> "Lattice":
-        """With every score divided by `temperature`. Above 1, that spreads the probability over more paths."""
+        """Return this lattice with every score divided by `temperature`. Above 1, that flattens the probabilities."""
         if temperature == 1:
             return self
         factor = np.float32(1 / temperature)
@@ -85,19 +87,19 @@ class Lattice(NamedTuple):
         )
 
     def window(self, first: int, stop: int) -> "Lattice":
-        """Some of the tokens, as a sentence of their own."""
+        """Return the lattice of a range of tokens, as a sentence of their own."""
         edges = self.edges._replace(token_starts=self.edges.token_starts[first : stop + 1])
         starts = np.array([0, stop - first], np.int64)
         return self._replace(starts=starts, scores=self.scores[first:stop], edges=edges, bans=self.bans[first:stop])
 
     @property
     def is_chain(self) -> bool:
-        """Whether one table of label pairs is all that links the tokens, which allows the fastest kernels."""
+        """Return whether one table of label pairs is all that links the tokens, which allows the fastest kernels."""
         return not (self.transitions.order > 1 or len(self.edges.token_starts) or self.local or self.search.beam)
 
 
 class Counts(NamedTuple):
-    """Sums of how often each transition and edge cell is used: the gradient of their weights."""
+    """Accumulates how often each transition and edge cell is used: the gradient of their weights."""
 
     rows: Floats = NO_ROWS  # like Transitions.rows; empty when nothing is counted
     edges: Floats = NO_FLOATS  # like Edges.weights
@@ -108,7 +110,7 @@ def width_for(labels: int) -> int:
 
 
 def bits_for(labels: int) -> int:
-    """The bits that one label, or the boundary, takes in a history."""
+    """Return how many bits one label, or the boundary, takes in a history."""
     return labels.bit_length()
 
 

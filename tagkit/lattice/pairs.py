@@ -1,4 +1,4 @@
-"""Viterbi for order 2 with no beam: the hot path of an HMM. It does less for each state than the general trellis.
+"""Runs Viterbi for order 2 with no beam: the hot path of an HMM. It does less for each state than `trellis`.
 
     leaving[b, c] = arriving[b, c] + transition[b, c] + scores[t, c] + edges(t, b, c)
     arriving[c, d], at the next token = max over the surviving (b, c) of (leaving[b, c] + context[(b, c), d])
@@ -20,7 +20,7 @@ from tagkit.runtime.simd import first_lane, if_above, lanes_above, load, maximum
 
 
 class Survivors(NamedTuple):
-    """Room for one sentence at a time."""
+    """Holds the states that survive pruning, and scratch rows, for one sentence at a time."""
 
     bounds: Int64s  # [tokens + 1]: where each token's states begin
     history: Ids  # [states]
@@ -41,7 +41,7 @@ class Survivors(NamedTuple):
 
 @inline
 def _arrive(lattice: Lattice, room: Survivors, history: int, label: int, score: float) -> int:
-    """Fold a state into its newest label's row. Returns 1 if it is the first with that label."""
+    """Fold a state into its newest label's row. Return 1 if it is the first with that label."""
     context, listed = lattice.transitions.row_of[np.uint64(history)], room.listed[label]
     for lane in range(0, room.arriving.shape[1], LANES):
         offered = load(lattice.transitions.rows, (context, lane)) + score if context >= 0 else splat(score)
@@ -67,7 +67,7 @@ def _leave(lattice: Lattice, room: Survivors, token: int, side: int, count: int)
 
 
 @inline
-def _survive(lattice: Lattice, room: Survivors, step: int, count: int, peak: float, bits: int) -> int:
+def _keep_survivors(lattice: Lattice, room: Survivors, step: int, count: int, peak: float, bits: int) -> int:
     """Keep the pairs within the margin as this step's states; return how many labels they leave live."""
     side, used, found = step & 1, room.bounds[step], 0
     floor = pruning_floor(lattice, peak)
@@ -86,8 +86,8 @@ def _survive(lattice: Lattice, room: Survivors, step: int, count: int, peak: flo
 
 
 @inline
-def _winner(lattice: Lattice, room: Survivors, step: int, label: int, following: int, bits: int) -> int:
-    """The label before `label` on the best way through it, at this step, to `following`."""
+def _best_predecessor(lattice: Lattice, room: Survivors, step: int, label: int, following: int, bits: int) -> int:
+    """Return the label before `label` on the best way through it, at this step, to `following`."""
     best, before = np.float32(-np.inf), 0
     for state in range(np.uint64(room.bounds[step]), np.uint64(room.bounds[step + 1])):
         history, score = room.history[state], room.score[state]
@@ -101,7 +101,7 @@ def _winner(lattice: Lattice, room: Survivors, step: int, label: int, following:
 
 @kernel
 def viterbi(lattice: Lattice, room: Survivors, begin: int, path: Ids, totals: Doubles) -> int:
-    """As `trellis.viterbi`."""
+    """Find the best path [T] and its score [S] from sentence `begin` on. Return what `trellis.viterbi` does."""
     bits, end = label_bits(lattice), lattice.labels
     for sentence in range(begin, len(totals)):
         first, length = lattice.starts[sentence], lattice.starts[sentence + 1] - lattice.starts[sentence]
@@ -111,7 +111,7 @@ def viterbi(lattice: Lattice, room: Survivors, begin: int, path: Ids, totals: Do
             if room.bounds[step] + count * end > len(room.score):
                 return sentence
             peak = _leave(lattice, room, first + step, step & 1, count)
-            count, total = _survive(lattice, room, step, count, peak, bits), total + peak
+            count, total = _keep_survivors(lattice, room, step, count, peak, bits), total + peak
         best, label = np.float32(-np.inf), 0
         for place in range(count):
             last = room.live[length & 1, place]
@@ -123,5 +123,5 @@ def viterbi(lattice: Lattice, room: Survivors, begin: int, path: Ids, totals: Do
         if best > -np.inf:
             for step in range(length - 1, -1, -1):
                 path[first + step] = label
-                label, following = _winner(lattice, room, step, label, following, bits), label
+                label, following = _best_predecessor(lattice, room, step, label, following, bits), label
     return len(totals)

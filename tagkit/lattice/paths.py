@@ -1,4 +1,4 @@
-"""Several paths through a trellis: the best few in order, or random draws."""
+"""Finds several paths through a trellis: the best few in order, or random draws."""
 
 import math
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from tagkit.runtime.jit import inline, kernel
 
 
 class Ranking(NamedTuple):
-    """The N best paths known so far for one sentence, in order. Each leaves an earlier one at some step."""
+    """Holds the N best paths known so far for one sentence, in order. Each leaves an earlier one at some step."""
 
     states: Ids  # [N, steps]: filled when a path's turn comes
     loss: Doubles  # [N]: how far below the best path it scores
@@ -51,7 +51,7 @@ def _offer(ranking: Ranking, loss: float, rank: int, step: int, state: int) -> N
 
 @kernel
 def nbest(lattice: Lattice, trellis: Trellis, begin: int, ranking: Ranking, paths: Ids, totals: Doubles) -> int:
-    """The N best paths [N, T] and their scores [N, S], which stay minus infinity where paths run out.
+    """Find the N best paths [N, T] and their scores [N, S], which stay minus infinity where paths run out.
 
     Read from the end, a path follows back-pointers except for a few detours, each with a known loss. The
     next best path is an earlier one with one more detour nearer the start, so none is ever found twice.

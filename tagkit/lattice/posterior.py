@@ -1,4 +1,4 @@
-"""Probabilities of labels, transitions and spans, by sending probability mass back through a summed trellis.
+"""Finds the probabilities of labels, transitions and spans, by sending mass back through a summed trellis.
 
     P(arc from s to n) = P(n) * exp(forward[s] + arc - forward[n])        P(s) = sum of P(arcs from s)
 
@@ -46,10 +46,10 @@ def _flow(lattice: Lattice, trellis: Trellis, step: int, token: int, state: int,
 
 
 @inline
-def _retreat(
+def _step_back(
     lattice: Lattice, trellis: Trellis, step: int, token: int, newest: int, counts: Counts, amount: float
 ) -> None:
-    """From the masses of a step's states, find those of the step before."""
+    """Compute the masses of the states before `step` from the masses of that step's states."""
     mass, whole = trellis.mass, 0.0
     _spread(trellis, step, newest, mass)
     for state in range(trellis.bounds[step - 1], trellis.bounds[step]):
@@ -68,7 +68,7 @@ def _retreat(
 def forward_backward(
     lattice: Lattice, trellis: Trellis, begin: int, marginals: Floats, log_z: Doubles, counts: Counts, amount: float
 ) -> int:
-    """Adds each label's probability to `marginals` [T, W], and `amount` times each arc's to `counts`."""
+    """Add each label's probability to `marginals` [T, W], and `amount` times each arc's to `counts`."""
     newest, mass = (1 << label_bits(lattice)) - 1, trellis.mass
     for sentence in range(begin, len(log_z)):
         first = lattice.starts[sentence]
@@ -80,7 +80,7 @@ def forward_backward(
             continue
         mass[trellis.bounds[length + 1]] = 1
         for step in range(length + 1, 0, -1):
-            _retreat(lattice, trellis, step, token_at(first, length, step), newest, counts, amount)
+            _step_back(lattice, trellis, step, token_at(first, length, step), newest, counts, amount)
             if step <= length:
                 for state in range(trellis.bounds[step], trellis.bounds[step + 1]):
                     marginals[first + step - 1, trellis.history[state] & newest] += mass[state]
@@ -98,7 +98,7 @@ def span_probabilities(
     joins: Floats,
     out: Doubles,
 ) -> int:
-    """The probability that each span [N, 3] = (first token, end token, kind) is there, exactly as given.
+    """Compute the probability that each span [N, 3] = (first token, end token, kind) is there, exactly as given.
 
     Spans are in order, and span_starts [S + 1] says which are in each sentence. kinds [K + 1] is each label's
     kind, and joins [K + 1, W] is 1 where the column's label continues the row's span. One pass back through
@@ -133,5 +133,5 @@ def span_probabilities(
                         found += within[state]
                     out[span] = found
                 span -= 1
-            _retreat(lattice, trellis, step, token_at(first, length, step), newest, uncounted, 0.0)
+            _step_back(lattice, trellis, step, token_at(first, length, step), newest, uncounted, 0.0)
     return sentences

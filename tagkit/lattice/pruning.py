@@ -1,4 +1,4 @@
-"""Which states a sum over paths can pass over.
+"""Decides which states a sum over paths can skip.
 
 A low forward score alone does not make a state negligible. Where labels forbid one another, it may be the only way to
 a label that scores very high later: only the first token of a span leads to its last. So a state is compared only
@@ -22,7 +22,7 @@ COMMON, UNLISTED = range(2)  # the rows of `Sources.masks`
 
 
 class Sources(NamedTuple):
-    """How a first-order chain leaves each label. Empty if nothing is pruned.
+    """Says how a first-order chain sums over the arcs out of each label. It is empty if nothing is pruned.
 
     The peers of the boundary, which are all the labels that end a span, are pruned. Labels with few successors have
     their arcs listed, and any others always take part.
@@ -45,7 +45,7 @@ NO_SOURCES = Sources()
 
 
 def peers_of(lattice: Lattice) -> Ids:
-    """[K + 1] for each label, the first label that has the same successors. Empty if nothing is pruned."""
+    """Return, for each label [K + 1], the first label with the same successors; or nothing if there is no pruning."""
     if lattice.search.margin == np.inf:
         return NO_IDS
     peers = np.empty(lattice.labels + 1, np.int32)
@@ -119,7 +119,7 @@ def follow_arcs(sources: Sources, transitions: Floats, alpha: Floats, token: int
 
 @inline
 def fill_floors(scores: Floats, rows: int, peers: Ids, floor: float, floors: Floats) -> None:
-    """floors[0, label] = `floor`; or less, so as to keep the best few peers of that label in the first `rows` rows."""
+    """Set floors[0, label] to `floor`, or less so as to keep that label's best few peers in the first `rows` rows."""
     for lane in range(0, scores.shape[1], LANES):
         best = splat(LOWEST)
         for row in range(rows):

@@ -1,4 +1,4 @@
-"""Operations on one row of label scores, shared by the kernels."""
+"""Provides the operations on one row of label scores that the kernels share."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ def row_peak(rows: Floats, row: int) -> float:
 
 @inline
 def table_peak(rows: Floats, count: int) -> float:
-    """The highest score in the first `count` rows."""
+    """Return the highest score in the first `count` rows."""
     peak = splat(LOWEST)
     for row in range(count):
         for lane in range(0, rows.shape[1], LANES):

@@ -1,4 +1,4 @@
-"""The forward pass for any lattice, in log space: every order, input-dependent transitions, beams.
+"""Runs the forward pass for any lattice, in log space: every order, input-dependent transitions, beams.
 
 It lists the states (label histories) that survive at each token. States that differ only in their oldest
 label have the same successors; they form a group, and a group's successors are one row of vectors:
@@ -26,7 +26,7 @@ NO_ROOM = np.inf  # returned in place of a score when the trellis is too small
 
 
 class Trellis(NamedTuple):
-    """Room for one sentence at a time."""
+    """Holds the surviving states, and scratch rows, for one sentence at a time."""
 
     bounds: Int64s  # [steps + 1]: where each step's states begin
     peaks: Floats  # [steps]: what was taken out of each step's scores, to keep them small
@@ -84,7 +84,7 @@ def token_at(first: int, length: int, step: int) -> int:
 
 @inline
 def pruning_floor(lattice: Lattice, peak: float) -> float:
-    """The score that a state must beat to survive, when the best at its step has `peak`."""
+    """Return the score that a state must beat to survive, when the best at its step has `peak`."""
     return max(peak - lattice.search.margin - abs(peak) * 1e-6, LOWEST / 2)
 
 
@@ -221,7 +221,7 @@ def _fill(lattice: Lattice, trellis: Trellis, first: int, length: int, summing: 
 
 @kernel
 def viterbi(lattice: Lattice, trellis: Trellis, begin: int, path: Ids, totals: Doubles) -> int:
-    """The best path [T] and its score [S], from sentence `begin` on.
+    """Find the best path [T] and its score [S], from sentence `begin` on.
 
     Like every kernel over a trellis, returns the first sentence that it had no room for, or S.
     """
