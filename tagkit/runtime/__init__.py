@@ -1,4 +1,4 @@
-"""What every layer stands on: kernel compilation, vector instructions, threads, memory and files."""
+"""Provides what every layer needs: kernel compilation, vector instructions, threads, memory and files."""
 
 import time
 

@@ -1,4 +1,4 @@
-"""Names for the array types that kernels take, and the few array idioms that recur."""
+"""Names the array types that kernels take, and provides the few array idioms that recur."""
 
 import math
 from ctypes import addressof, c_char
@@ -22,12 +22,12 @@ SLACK = 2 * LANES  # how far a kernel may read past the last row of a flat table
 
 
 def padded(size: int) -> int:
-    """`size` rounded up to whole vectors."""
+    """Round `size` up to whole vectors."""
     return -(-size // LANES) * LANES
 
 
 def aligned(*shape: int, fill: float | None = None) -> Floats:
-    """A float32 array that starts on a cache line, so that no vector straddles two."""
+    """Allocate a float32 array that starts on a cache line, so that no vector straddles two."""
     size = math.prod(shape)
     raw = np.empty(size + LANES, np.float32)
     skip = -addressof(c_char.from_buffer(raw.data)) // 4 % LANES  # several times quicker than raw.ctypes
@@ -38,19 +38,19 @@ def aligned(*shape: int, fill: float | None = None) -> Floats:
 
 
 def offsets_of(lengths: Array | list[int]) -> Int64s:
-    """Where each run starts, then where the last one ends."""
+    """Return where each run starts, then where the last one ends."""
     offsets = np.zeros(len(lengths) + 1, np.int64)
     np.add.accumulate(np.asarray(lengths, np.int64), out=offsets[1:])  # cumsum, without the time that it takes to start
     return offsets
 
 
 def owners_of(offsets: Int64s) -> Ids:
-    """The run that each item belongs to."""
+    """Return the run that each item belongs to."""
     return np.arange(len(offsets) - 1, dtype=np.int32).repeat(offsets[1:] - offsets[:-1])
 
 
 def pick_runs(offsets: Int64s, chosen: Array) -> tuple[Int64s, Int64s]:
-    """The items of the chosen runs, in that order, and the offsets of the runs among them."""
+    """Return the items of the chosen runs, in that order, and the offsets of the runs among them."""
     lengths = offsets[chosen + 1] - offsets[chosen]
     picked = offsets_of(lengths)
     return np.arange(picked[-1]) + np.repeat(offsets[chosen] - picked[:-1], lengths), picked

@@ -102,7 +102,7 @@ def _folders() -> list[Path]:
 
 @cache
 def _source_stamp(module: str) -> str | None:
-    """A hash of the source that a module's kernels come from. None if that is no longer what this process runs."""
+    """Hash the source that a module's kernels come from. Return None if it has changed since it was imported."""
     paths = [*(_path_of(name) for name in sorted(_with_imports(module))), *_compiler_files()]
     sources = list(map(_read, paths))
     return _short_hash(b"".join(sources)) if _is_unchanged(paths) else None
@@ -118,7 +118,7 @@ def _compiler_files() -> list[Path]:
 
 
 def _with_imports(module: str) -> set[str]:
-    """A module, and every tagkit module that it imports or imports from, directly or not."""
+    """Return a module, and every tagkit module that it imports or imports from, directly or not."""
     found, waiting = set[str](), [module]
     while waiting:
         name = waiting.pop()

@@ -37,7 +37,7 @@ _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 @contextmanager
 def connected(address: str, threads: int | None = None) -> Iterator["Cluster"]:
-    """`address` is a scheduler's, or local:N for N new workers on loopback that share `threads`."""
+    """Connect to the scheduler at `address`; or, for local:N, start N workers on loopback that share `threads`."""
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", "Sending large graph")  # weights go that way so that they outlive a worker
@@ -71,9 +71,11 @@ def _start_local(address: str, threads: int | None, stack: ExitStack) -> Any:
 
 
 class Cluster:
+    """Sends jobs to the workers of a Dask scheduler, and turns its failures into tagkit's errors."""
+
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
-        with self._explaining():
+        with self._translating_errors():
             try:
                 client.wait_for_workers(1, CONNECT_SECONDS)
             except TimeoutError:
@@ -82,14 +84,14 @@ class Cluster:
             self.threads: dict[str, int] = dict(sorted(client.nthreads().items()))  # by worker
 
     def spread(self, work: Callable[[Any], list[Shard]], jobs: Sequence[Any]) -> "Remote[Shard]":
-        """One job for each worker, whose shards stay there."""
+        """Run one job on each worker, and keep the resulting shards there."""
         sent = self.send(work)
         placed = zip(jobs, self.threads, strict=False)
         groups = [self.submit(_call, sent, self.send(job), near=[worker]) for job, worker in placed]
         return Remote(self, list(compress(groups, self.sizes(groups))))
 
     def stream(self, work: Callable[[Any], Result], jobs: Iterable[Any]) -> Iterator[Result]:
-        """As `Workers.stream`: results in order, with only a few jobs under way."""
+        """Yield results in order, with only a few jobs under way, as `Workers.stream` does."""
         sent, waiting = self.send(work), deque[Any]()
         try:
             for job in jobs:
@@ -103,27 +105,30 @@ class Cluster:
         yield from map(self.result, waiting)
 
     def send(self, value: Any) -> Any:
-        """A future for a value, which the scheduler keeps. Protocol 4 copies arrays, so that they arrive writable."""
+        """Return a future for a value that the scheduler keeps. Protocol 4 copies arrays, so they arrive writable."""
         return self.submit(_receive, tagkit.__version__, cloudpickle.dumps(value, 4))
 
     def submit(self, function: Callable[..., Any], *arguments: Any, near: Sequence[str] = ()) -> Any:
-        with self._explaining():
+        with self._translating_errors():
             return self._client.submit(
                 function, *arguments, pure=False, workers=near or None, allow_other_workers=bool(near)
             )
 
     def sizes(self, groups: list[Any]) -> list[int]:
-        """Wait for lists of shards, in order so that the first error is the one reported. No shard is moved."""
+        """Wait for lists of shards and return their lengths, in order so that the first error is raised.
+
+        No shard moves.
+        """
         return list(map(self.result, [self.submit(len, group) for group in groups]))
 
     def holders(self, futures: list[Any]) -> list[Sequence[str]]:
-        with self._explaining():
+        with self._translating_errors():
             found = self._client.who_has(futures)
         return [found.get(future.key, ()) for future in futures]
 
     def result(self, future: Any) -> Any:
         staffed = time.monotonic()
-        with self._explaining():
+        with self._translating_errors():
             while True:
                 try:
                     return future.result(timeout=CONNECT_SECONDS)
@@ -149,7 +154,7 @@ class Cluster:
         return TagkitError("the scheduler has no workers", f"Start some: dask worker {self._address}", self._address)
 
     @contextmanager
-    def _explaining(self) -> Iterator[None]:
+    def _translating_errors(self) -> Iterator[None]:
         try:
             yield
         except distributed.KilledWorker:
@@ -161,7 +166,7 @@ class Cluster:
 
 
 class Remote(Shards[Shard]):
-    """A list of shards on each worker. The lists never change, so neither does the order of any sum."""
+    """Holds a list of shards on each worker. The lists never change, so neither does the order of any sum."""
 
     def __init__(self, cluster: Cluster, groups: list[Any]) -> None:
         self._cluster, self._groups = cluster, groups

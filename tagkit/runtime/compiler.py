@@ -34,7 +34,7 @@ def _machine_code(result: Any) -> MachineCode:
 
 @cache
 def dispatcher_of(declared: Inline) -> Any:
-    """numba sees a copy of the function, in which the names of other kernels and of operations are its own objects."""
+    """Return numba's dispatcher for a copy of the function, whose kernels and operations are numba's own objects."""
     function = declared.function
     names, known = function.__code__.co_names, function.__globals__
     scope = known | {name: _for_numba(known[name], names) for name in names if name in known}

@@ -1,4 +1,4 @@
-"""What `jit` leaves in a module in place of a function, and what the compiler finds there."""
+"""Defines the placeholders that `jit` leaves in a module in place of functions, for the compiler to find."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

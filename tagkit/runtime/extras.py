@@ -1,4 +1,4 @@
-"""The heavy dependencies that only some jobs need."""
+"""Checks for the heavy dependencies that only some jobs need."""
 
 from importlib.util import find_spec
 

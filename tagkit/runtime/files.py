@@ -19,7 +19,7 @@ _STANDARD_DESCRIPTORS = {"/dev/stdout": 1, "/dev/stderr": 2}
 
 
 class _FilesInUse(NamedTuple):
-    """The regular files that the running command reads and that it will replace, by device and inode."""
+    """Holds the regular files that the running command reads and that it will replace, by device and inode."""
 
     inputs: set[tuple[int, int]]
     outputs: set[tuple[int, int]]

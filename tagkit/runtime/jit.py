@@ -1,4 +1,4 @@
-"""The decorators that compile tagkit's loops.
+"""Provides the decorators that compile tagkit's loops.
 
 Kernels release the GIL, so plain threads run them in parallel. They allocate nothing: callers pass in every
 output and scratch array, which spares numba's reference counting in inner loops.
@@ -36,14 +36,14 @@ class Kernel(Inline):
         return self.entry_for(arguments)(*arguments)
 
     def entry_for(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
-        """The machine code for arguments of these types. It checks nothing, so give it no others."""
+        """Return the machine code for arguments of these types. It checks nothing, so give it no others."""
         kinds = _kinds_of(arguments)
         if (entry := self._entries.get(kinds)) is None:
             with _LOCK:
-                entry = self._entries[kinds] = self._entries.get(kinds) or self._obtained(kinds, arguments)
+                entry = self._entries[kinds] = self._entries.get(kinds) or self._load_or_compile(kinds, arguments)
         return entry
 
-    def _obtained(self, kinds: Hashable, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    def _load_or_compile(self, kinds: Hashable, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         if entry := cache.load(self.function, repr(kinds)):
             return entry
         from tagkit.runtime.compiler import compiled
@@ -65,13 +65,13 @@ def inline(function: Function) -> Function:
 
 
 def bound(function: Callable[..., Any], *arguments: Any) -> Step:
-    """A kernel with its arguments, to be called many times at the least cost."""
+    """Bind a kernel to its arguments, so that it can be called many times at the least cost."""
     assert isinstance(function, Kernel)
     return partial(function.entry_for(arguments), *arguments)
 
 
 def _kinds_of(values: tuple[Any, ...]) -> Hashable:
-    """All that numba's types for these values depend on."""
+    """Return a key that holds all that numba's types for these values depend on."""
     kinds: list[Any] = [getattr(values, "_fields", None)]
     for value in values:
         kind = type(value)

@@ -25,7 +25,7 @@ class MachineCode(NamedTuple):
 
 
 def linked(code: MachineCode, name: str) -> Callable[..., Any] | None:
-    """None if this process lacks anything that the code needs."""
+    """Link machine code into a Python function. Return None if this process lacks anything that the code needs."""
     try:
         llvm, functions, machine_for = _linker()
     except (ImportError, OSError, AttributeError):
@@ -47,7 +47,7 @@ def linked(code: MachineCode, name: str) -> Callable[..., Any] | None:
 
 @cache
 def build() -> str:
-    """All that machine code depends on beside its source: the processor, the tools, and numba's settings."""
+    """Describe all that machine code depends on beside its source: the processor, the tools, and numba's settings."""
     import llvmlite
     import numpy
     from llvmlite import binding as llvm
@@ -91,7 +91,7 @@ def _linker() -> tuple[Any, Any, Callable[[], Any]]:
 
 
 def _c_module(name: str) -> Any:
-    """Without running its package's __init__."""
+    """Import one of numba's C modules without running its package's __init__."""
     if name in sys.modules:
         return sys.modules[name]
     spec = PathFinder.find_spec(name, [str(_numba_folder())])

@@ -1,4 +1,4 @@
-"""How much memory is left, so that a job too large is refused before it starts."""
+"""Measures how much memory is left, so that a job too large is refused before it starts."""
 
 import os
 import re
@@ -27,7 +27,7 @@ def budget(size: int) -> Iterator[None]:
 
 
 def parse_size(size: str | int) -> int:
-    """Such as 2G, 500MB or 1.5GiB."""
+    """Parse a size such as 2G, 500MB or 1.5GiB into bytes."""
     found = re.fullmatch(r"([0-9]{1,15}(?:\.[0-9]*)?) ?(?:([kmgt])(i?))?b?", str(size).strip().lower())
     if not found:
         raise UsageError(f"--memory {size} is not a size", "Write it as 2G or 500M.")
@@ -35,6 +35,7 @@ def parse_size(size: str | int) -> int:
 
 
 def require(needed: int, purpose: str, remedy: str, where: str = "", at_least: bool = False) -> None:
+    """Raise a LimitError if `needed` bytes are not available."""
     if needed > NOT_WORTH_CHECKING and needed > (left := available()):
         size = f"{'at least' if at_least else 'about'} {readable(needed)}"
         cause = f"{purpose} needs {size} of memory, and {readable(left)} is available"
@@ -42,7 +43,7 @@ def require(needed: int, purpose: str, remedy: str, where: str = "", at_least: b
 
 
 def available() -> int:
-    """The least of the machine's free memory, a container's allowance, the process's limits and any budget."""
+    """Return the bytes left under the tightest limit: the machine's, a container's, the process's or a budget."""
     rooms = [_budget.get()]
     with suppress(AttributeError, OSError, ValueError):
         rooms.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))

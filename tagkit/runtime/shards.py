@@ -1,4 +1,4 @@
-"""Data in pieces, wherever they are kept: in memory, on disk, or (see cluster.py) on other machines.
+"""Holds data in shards, wherever they are kept: in memory, on disk, or (see cluster.py) on other machines.
 
 Trainers reach their data only through `map`, `run` and `reduce`, so the same trainer works on all three.
 """
@@ -22,11 +22,11 @@ _ALIGNMENT = 64
 
 
 class Shards(ABC, Generic[Shard]):
-    """Functions may be pickled, with all that they refer to, and may be called again after a failure."""
+    """Applies functions to shards. They may be pickled, with all that they refer to, and rerun after a failure."""
 
     @abstractmethod
     def map(self, work: Callable[[Shard], Result]) -> "Shards[Result]":
-        """New shards, each kept where its source is."""
+        """Apply `work` to each shard, and return the results as new shards, each kept where its source is."""
 
     @abstractmethod
     def run(
@@ -39,7 +39,7 @@ class Shards(ABC, Generic[Shard]):
 
 
 class Local(Shards[Shard]):
-    """Shards on this machine, which can be visited in any order."""
+    """Holds shards on this machine, which can be visited in any order."""
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -60,6 +60,8 @@ class Local(Shards[Shard]):
 
 
 class Held(Local[Shard]):
+    """Holds shards in memory."""
+
     def __init__(self, shards: Iterable[Shard]) -> None:
         self._shards = list(shards)
 
@@ -74,7 +76,7 @@ class Held(Local[Shard]):
 
 
 class Spilled(Local[Shard]):
-    """Shards in a temporary file, whose arrays are memory-mapped for as long as they are in use.
+    """Holds shards in a temporary file, whose arrays are memory-mapped for as long as they are in use.
 
     The file has no name, so the system reclaims it however the process ends, and no other process can change it.
     """
@@ -82,7 +84,7 @@ class Spilled(Local[Shard]):
     def __init__(self, shards: Iterable[Shard], folder: FileName | None) -> None:
         self._folder, self._closing = folder, ExitStack()
         self._places: list[tuple[int, int, list[slice]]] = []  # each shard's offset, size and parts
-        with self._explaining():
+        with self._translating_errors():
             self._file = self._closing.enter_context(tempfile.TemporaryFile(dir=folder, prefix="tagkit-"))  # noqa: SIM115
         for shard in shards:
             self._append(shard)
@@ -105,7 +107,7 @@ class Spilled(Local[Shard]):
     def _append(self, shard: Shard) -> None:
         buffers, file = list[pickle.PickleBuffer](), self._file
         skeleton = pickle.dumps(shard, 5, buffer_callback=buffers.append)
-        with self._explaining():
+        with self._translating_errors():
             offset, parts = file.seek(-file.tell() % mmap.ALLOCATIONGRANULARITY, os.SEEK_CUR), []
             for data in (memoryview(skeleton), *(buffer.raw() for buffer in buffers)):
                 parts.append(slice(file.tell() - offset, file.tell() - offset + len(data)))
@@ -114,7 +116,7 @@ class Spilled(Local[Shard]):
         self._places.append((offset, file.tell() - offset, parts))
 
     @contextmanager
-    def _explaining(self) -> Iterator[None]:
+    def _translating_errors(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:

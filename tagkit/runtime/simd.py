@@ -1,4 +1,4 @@
-"""A vector of 16 float32 values for use inside kernels.
+"""Declares the operations on a vector of 16 float32 values, for use inside kernels.
 
 Rows of label scores are too short for LLVM to vectorise loops over them unaided. These operations lower to
 LLVM's portable vector type, which becomes one AVX-512 register, two of AVX2, or four of SSE or NEON.

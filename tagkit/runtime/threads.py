@@ -19,18 +19,20 @@ def all_cores() -> int:
 
 @cache
 def _pool(size: int, process: int) -> ThreadPoolExecutor:
-    """Kept for each process id, because a forked child inherits a pool but not its threads."""
+    """Return the process's thread pool. Each process id has its own, as a forked child inherits no threads."""
     return ThreadPoolExecutor(size, thread_name_prefix="tagkit")
 
 
 class ThreadState(threading.local):
-    """Scratch that each thread keeps for itself. A copy or a pickle starts empty."""
+    """Holds scratch that each thread keeps for itself. A copy or a pickle starts empty."""
 
     def __reduce__(self) -> tuple[type["ThreadState"], tuple[()]]:
         return ThreadState, ()
 
 
 class Workers:
+    """Runs jobs on a pool of threads, by default one for each core."""
+
     def __init__(self, threads: int | None = None) -> None:
         self.count = min(threads or all_cores(), 256)
 

@@ -1,4 +1,4 @@
-"""The LLVM instructions of the operations that `simd` describes."""
+"""Emits the LLVM instructions of the operations that `simd` describes."""
 
 import operator
 from collections.abc import Callable
@@ -32,7 +32,7 @@ register_model(_VectorType)(_VectorModel)
 
 
 class _Emitter:
-    """What an operation needs to write its instructions."""
+    """Holds an operation's arguments, and helps it to write its instructions."""
 
     def __init__(self, context: Any, builder: Any, kinds: Any, values: Any) -> None:
         self.context, self.builder, self.kinds, self.values = context, builder, kinds, values
@@ -51,7 +51,7 @@ class _Emitter:
         return self.context.cast(self.builder, self.values[position], self.kinds[position], kind)
 
     def vector(self, position: int) -> Any:
-        """An argument as a vector; a number fills every lane."""
+        """Return an argument as a vector; a number fills every lane."""
         if self.kinds[position] == VECTOR:
             return self.values[position]
         return self.spread(self.cast(position, types.float32))
@@ -75,7 +75,7 @@ class _Emitter:
         return self.builder.extract_element(value, I32(0))
 
     def address(self, item: Any, reach: Any = None) -> Any:
-        """Where the first two arguments, an array and an index, point."""
+        """Return the address that the first two arguments, an array and an index, point at."""
         builder = self.builder
         array = self.context.make_array(self.kinds[0])(self.context, builder, self.values[0])
         if isinstance(self.kinds[1], types.BaseTuple):
@@ -243,7 +243,7 @@ def largest(emit: _Emitter) -> Any:
 
 @_operation(VECTOR, 1)
 def exp(emit: _Emitter) -> Any:
-    """exp(x) = 2^n exp(r), with n = round(x / ln 2) and exp(r) from its Taylor series."""
+    """Compute exp(x) = 2^n exp(r), with n = round(x / ln 2) and exp(r) from its Taylor series."""
     builder = emit.builder
     x = emit.larger(emit.vector(0), _floats(EXP_FLOOR))
     rounder = _floats(1.5 * 2**23)  # adding this leaves the nearest integer in the low bits
