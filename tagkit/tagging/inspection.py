@@ -1,4 +1,4 @@
-"""What a model has learned, in names and numbers that a person can read."""
+"""Describes what a model has learned, in names and numbers that a person can read."""
 
 from typing import Any
 
@@ -14,6 +14,7 @@ WORDS_TO_NAME = 12
 
 
 def describe(tagger: Tagger, top: int) -> dict[str, Any]:
+    """Return a model's summary as JSON values, with the `top` strongest features of each state."""
     model, schema, states = tagger.model, tagger.schema, tagger.label_set.state_names
     rows = model.transitions.rows[: len(states) + 1, : len(states) + 1]
     possible = tagger.label_set.forbidden(True)[:, : len(states) + 1] == 0
@@ -38,7 +39,7 @@ def describe(tagger: Tagger, top: int) -> dict[str, Any]:
 
 
 def context_names(transitions: Transitions, states: list[str]) -> list[str]:
-    """What each row of the transitions follows, oldest label first; * is any label."""
+    """Name the context of each row of the transitions, oldest label first; * is any label."""
     names, bits = [*states, START], bits_for(len(states))
 
     for window, key in contexts_of(transitions).tolist():
@@ -49,7 +50,7 @@ def context_names(transitions: Transitions, states: list[str]) -> list[str]:
 
 
 def _commonest(tagger: Tagger, top: int) -> dict[str, list[str]]:
-    """Enough of each induced state's words for a person to name it."""
+    """Return enough of each induced state's commonest words for a person to name it."""
     return {
         state: [word for word, _ in listed] for state, listed in _strongest(tagger, max(top, WORDS_TO_NAME)).items()
     }

@@ -46,7 +46,7 @@ def stored_tagger(file: container.Stored) -> Tagger:
 
 
 def _stored_tokeniser(file: container.Stored) -> Tagger | None:
-    """It is a whole model file, held as bytes."""
+    """Load the tokeniser, if any, which is stored as the bytes of a whole model file."""
     if "splitting.model" not in file:
         return None
     inner = container.read_from(io.BytesIO(file.array("splitting.model", "uint8", None).tobytes()), file.where)

@@ -1,4 +1,4 @@
-"""What a tagger's methods return."""
+"""Defines the results that a tagger's methods return."""
 
 from typing import NamedTuple
 

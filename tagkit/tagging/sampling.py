@@ -20,17 +20,19 @@ def sample_corpus(tagger: Tagger, sentences: int, random: np.random.Generator) -
     model = as_hmm(tagger.model)
     if model is None:
         raise UsageError("only an HMM can generate text", "Train one with -a hmm.")
-    owners, previous, labels = _walk(model, tagger.label_set.forbidden(True), sentences, random)
+    owners, previous, labels = _sample_labels(model, tagger.label_set.forbidden(True), sentences, random)
     order = np.argsort(owners, kind="stable")
-    words = Column(_emit(model, previous[order], labels[order], random), [*model.words, UNSEEN_WORD])
+    words = Column(_sample_words(model, previous[order], labels[order], random), [*model.words, UNSEEN_WORD])
     columns = [words, Column(labels[order].astype(np.int32), tagger.label_set.names)]
     return Corpus(
         [column.take(np.arange(len(order))) for column in columns], offsets_of(np.bincount(owners)), Schema(2, 0, (1,))
     )
 
 
-def _walk(model: HiddenMarkovModel, forbidden: Array, sentences: int, random: np.random.Generator) -> list[Array]:
-    """Extend all sentences a token at a time. Returns each token's sentence, previous label and label."""
+def _sample_labels(
+    model: HiddenMarkovModel, forbidden: Array, sentences: int, random: np.random.Generator
+) -> list[Array]:
+    """Extend all sentences a token at a time. Return each token's sentence, previous label and label."""
     end, bits, (rows, windows, row_of, order) = model.labels, bits_for(model.labels), model.transitions
     alive, steps = np.arange(sentences), list[tuple[Array, Array, Array]]()
     history = np.full(sentences, sum(end << bits * age for age in range(order)))
@@ -48,7 +50,7 @@ def _walk(model: HiddenMarkovModel, forbidden: Array, sentences: int, random: np
     return [np.concatenate(part) for part in zip(*steps, strict=True)]
 
 
-def _emit(model: HiddenMarkovModel, previous: Array, labels: Array, random: np.random.Generator) -> Array:
+def _sample_words(model: HiddenMarkovModel, previous: Array, labels: Array, random: np.random.Generator) -> Array:
     """Draw from P(word | label) with the probability `novelty`, and else from the words seen after that pair."""
     size, width, emissions, edges = model.labels, width_for(model.labels), model.emissions, model.edges
     word = np.append(owners_of(emissions.starts), np.full(size, len(model.words)))
@@ -66,7 +68,7 @@ def _emit(model: HiddenMarkovModel, previous: Array, labels: Array, random: np.r
 
 
 def _draw(groups: Array, weights: Array, wanted: Array, random: np.random.Generator) -> Array:
-    """For each wanted group, one of its items, with a chance in proportion to its weight."""
+    """Draw one item from each wanted group, with a chance in proportion to its weight."""
     order = np.argsort(groups, kind="stable")
     sums = np.append(0, np.cumsum(weights[order]))
     low, high = (np.searchsorted(groups[order], wanted, side=side) for side in ("left", "right"))

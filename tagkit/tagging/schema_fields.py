@@ -1,4 +1,4 @@
-"""How a model file records the columns that it was trained on."""
+"""Saves and loads a model file's record of the columns that it was trained on."""
 
 from dataclasses import asdict
 

@@ -37,6 +37,8 @@ SMALLEST_BLOCK = 1000  # bytes
 
 @dataclass(frozen=True)
 class Request:
+    """Holds a tagger, and the options for decoding with it and writing its output."""
+
     tagger: Tagger
     decoding: Decoding
     to: str | None = None  # an output format, in place of the input's
@@ -55,7 +57,7 @@ class Request:
 
     @property
     def block_bytes(self) -> int:
-        """The more is written for each token, the less is taken on at once."""
+        """Return how much input to take at once, which is less the more is written for each token."""
         growth = 4 * self.nbest + (2 * len(self.tagger.labels) if self.marginals else 0)
         return max(BLOCK_BYTES // max(growth, 1), SMALLEST_BLOCK)
 
@@ -88,6 +90,7 @@ class TaggedChunk(NamedTuple):
 def tag_stream(
     request: Request, sources: Sequence[Source], reading: ReadOptions, workers: "Workers | Cluster"
 ) -> Output:
+    """Tag the sources, and yield the output in order."""
     if request.to and request.detailed and not format_named(request.to).holds_details:
         raise UsageError(f"--to {request.to} has no place for --nbest or --marginals", "Use --to columns or jsonl.")
     _ = request.decoder  # so that options that the model cannot honour are refused before any input is read
@@ -95,7 +98,7 @@ def tag_stream(
 
 
 def written(results: Iterable[TaggedChunk], to: str | None) -> Output:
-    """As one output, with a note at the end of what its format could not hold."""
+    """Yield the chunks as one output, and log at the end what its format could not hold."""
     writer: Writer | None = None
     frame, losses, warned = Frame(), Losses(), set[str]()
     for result in results:
@@ -122,14 +125,14 @@ def written(results: Iterable[TaggedChunk], to: str | None) -> Output:
 def _results(
     request: Request, sources: Sequence[Source], reading: ReadOptions, workers: "Workers | Cluster"
 ) -> Iterator[TaggedChunk]:
-    """Handing a sentence to another thread takes longer than tagging it, so they start at the first large block."""
+    """Yield tagged chunks. Workers start at the first large block: a sentence is quicker to tag than to pass on."""
     remote = not isinstance(workers, Workers)
     jobs = _jobs(request, sources, reading, remote)
     for job in jobs:
         if remote or not job.is_small:
-            yield from workers.stream(partial(_do, request), chain([job], jobs))
+            yield from workers.stream(partial(_tag_job, request), chain([job], jobs))
             return
-        yield _do(request, job)
+        yield _tag_job(request, job)
 
 
 def _jobs(request: Request, sources: Sequence[Source], reading: ReadOptions, remote: bool) -> Iterator[_Job]:
@@ -143,7 +146,7 @@ def _jobs(request: Request, sources: Sequence[Source], reading: ReadOptions, rem
             yield _Job(reader.parser, text, number)  # type: ignore[arg-type]
 
 
-def _do(request: Request, job: _Job) -> TaggedChunk:
+def _tag_job(request: Request, job: _Job) -> TaggedChunk:
     tagger, form = request.tagger, request.format_for(job.parser.format)
     frame = form.frame(job.parser.layout if form is job.parser.format else None)
     result = TaggedChunk(form, frame, job.number == 0, [], Losses(), [])
@@ -159,7 +162,7 @@ def _do(request: Request, job: _Job) -> TaggedChunk:
 
 
 def tagged(request: Request, block: Block, form: Format, losses: Losses, aligned: Corpus | None = None) -> Tagged:
-    """`aligned` is the block's corpus as the model reads it, if that is at hand."""
+    """Tag one block for output in `form`. `aligned` is its corpus as the model reads it, if that is at hand."""
     corpus, tagger = block.corpus, request.tagger
     prediction = _predict(request, corpus, aligned or tagger.aligned(corpus), form)
     if FORMATS[tagger.schema.format].labels_mark_words and form.needs_words and form.name != corpus.schema.format:
@@ -171,7 +174,7 @@ def _predict(request: Request, corpus: Corpus, aligned: Corpus, form: Format) ->
     labels, trained = request.tagger.label_set, request.tagger.schema
     found = request.decoder.analyse(aligned, corpus.labels if request.pin else None)
     return Prediction(
-        _as_in(corpus, labels.names) if corpus.schema.format == form.name else labels.names,
+        _numbered_like_gold(corpus, labels.names) if corpus.schema.format == form.name else labels.names,
         found.paths,
         labels.spans if labels.scheme else None,
         labels.encoding,
@@ -184,8 +187,8 @@ def _predict(request: Request, corpus: Corpus, aligned: Corpus, form: Format) ->
     )
 
 
-def _as_in(corpus: Corpus, labels: list[str]) -> list[str]:
-    """Beside gold labels that are numbers, the prediction is written as numbers too."""
+def _numbered_like_gold(corpus: Corpus, labels: list[str]) -> list[str]:
+    """Return the labels as numbers if the corpus's gold labels are numbers, and otherwise as they are."""
     schema = corpus.schema
     numbers = {name: str(number) for number, name in enumerate(schema.label_names)}
     if not numbers or not all(value.isdecimal() for value in corpus.columns[schema.label[0]].values):

@@ -36,7 +36,7 @@ class Tokeniser:
 
 @dataclass(frozen=True)
 class SentenceFinder:
-    """For a model whose own tokens are characters: they stay so, in the tokeniser's sentences."""
+    """Takes only the sentence ends from a tokeniser, for a model whose own tokens are characters."""
 
     tokeniser: Tokeniser
     rules: Rules
