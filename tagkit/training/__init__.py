@@ -1,1 +1,1 @@
-"""Trainers, their optimisers, and the loop that reports on them and stops them."""
+"""Provides the trainers, their optimisers, and the loop that reports on them and stops them."""

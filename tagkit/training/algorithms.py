@@ -1,4 +1,4 @@
-"""The table of trainers, and the options that a user gives one of them."""
+"""Lists the trainers, and checks the options that a user gives one of them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -49,7 +49,7 @@ ALGORITHMS = {
 
 
 def all_options() -> dict[str, Option]:
-    """By name, in the order of the help page."""
+    """Return every option by name, in the order of the help page."""
     found: dict[str, Option] = {}
     for algorithm in ALGORITHMS.values():
         found |= declared_in(algorithm.options)
@@ -57,7 +57,7 @@ def all_options() -> dict[str, Option]:
 
 
 def options_for(algorithm: str, values: Mapping[str, Any], has_dev: bool = False) -> Any:
-    """The algorithm's class of options, filled in. A value of None is not given. Refuses what cannot work."""
+    """Fill in the algorithm's class of options, refusing what cannot work. A value of None counts as not given."""
     if algorithm not in ALGORITHMS:
         raise UsageError(f"there is no algorithm called {algorithm!r}", choose_from(algorithm, ALGORITHMS))
     known, given = all_options(), {}

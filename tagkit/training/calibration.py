@@ -34,7 +34,10 @@ SUREST = 1 - 1e-6
 
 
 def calibrated(tagger: Tagger, dev: Corpus | None, options: Options) -> Tagger:
-    """By default, a model with a user's own features keeps the probabilities that its objective defines."""
+    """Return the tagger with a temperature fitted to `dev`, if the options call for that.
+
+    By default, a model with a user's own features keeps the probabilities that its objective defines.
+    """
     if dev is None or not isinstance(options, Calibrated):
         return tagger
     template = tagger.model.template

@@ -29,7 +29,7 @@ Curve = list[list[float]]  # each iteration's objective, then its held-out score
 
 
 class Checkpoint:
-    """The file that holds one run's state. `run` identifies the run, and `tolerance` is the user's, if any."""
+    """Saves and restores one run's state. `run` identifies the run, and `tolerance` is the user's, if any."""
 
     def __init__(self, path: FileName, run: str, tolerance: float | None) -> None:
         check_place(path)
@@ -64,7 +64,7 @@ class Checkpoint:
 
 
 def check_place(path: FileName) -> None:
-    """A checkpoint replaces only an empty file or another checkpoint."""
+    """Check that a checkpoint can be written here, and would replace only an empty file or another checkpoint."""
     check_model_target(path)
     if not Path(path).is_file() or not Path(path).stat().st_size:
         return
@@ -77,7 +77,7 @@ def check_place(path: FileName) -> None:
 
 
 def fingerprint(data: Data, options: Iterative, contents: Iterable[bytes | Array]) -> str:
-    """Identifies a run by its data, the options that shape its result, and the `contents` that its trainer made."""
+    """Hash a run's data, the options that shape its result, and the `contents` that its trainer made."""
     digest = hashlib.sha256(f"{options.algorithm} {data.text.tokens} {options.keep}".encode())
     for name, option in declared_in(type(options)).items():
         if option.section != LONG_RUNS and name not in (*_MAY_CHANGE_ON_RESUME, *_KNOWN_BY_CONTENT):

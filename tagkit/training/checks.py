@@ -1,4 +1,4 @@
-"""What training says about its data and options before it starts."""
+"""Reports on the data and options of training before it starts."""
 
 import logging
 

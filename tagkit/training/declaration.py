@@ -1,4 +1,4 @@
-"""How an option of training is declared. Its flag, its Python keyword and its checks all come from that."""
+"""Defines how an option of training is declared. Its flag, its Python keyword and its checks all come from that."""
 
 import itertools
 import math
@@ -16,6 +16,8 @@ _METAVARS = {"whole": "N", "number": "X", "file": "FILE", "folder": "FOLDER"}
 
 @dataclass(frozen=True)
 class Option:
+    """Declares one option of training: its help, its default, and the values that it may take."""
+
     section: str  # of the help page
     kind: Kind
     help: str
@@ -28,7 +30,7 @@ class Option:
     place: int = field(default_factory=itertools.count().__next__)  # options are listed as they are declared
 
     def field(self) -> Any:
-        """For a class of options; the option takes the field's name."""
+        """Return a dataclass field for a class of options. The option takes the field's name."""
         return field(default=self.default, metadata={"option": self})
 
     def flag(self, name: str) -> str:
@@ -39,7 +41,7 @@ class Option:
         return self.metavar or _METAVARS.get(self.kind)
 
     def from_flag(self, value: Any) -> Any:
-        """What the command line's value means. None is not given."""
+        """Convert a value from the command line to the option's value, or to None if the flag was not given."""
         if self.kind == "switch":
             return True if value else None
         if self.kind == "off switch":
@@ -47,7 +49,7 @@ class Option:
         return value
 
     def checked(self, name: str, value: Any) -> Any:
-        """The value as one of Python's own types, which a model's record can hold."""
+        """Validate a value, and return it as one of Python's own types, which a model's record can hold."""
         flag = self.flag(name)
         if self.choices and value not in self.choices:
             raise UsageError(f"{flag} cannot be {value!r}", choose_from(str(value), self.choices))

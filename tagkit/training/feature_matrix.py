@@ -1,4 +1,4 @@
-"""Where each feature occurs: the transpose of the feature matrix, and the features that always occur together."""
+"""Finds where each feature occurs, by transposing the feature matrix, and which features always occur together."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ def frequencies(features: Features, count: int) -> Int64s:
 
 
 def transposed(features: Features, count: int) -> tuple[Features, Ids]:
-    """A row of token numbers for each feature that occurs at all, and those features."""
+    """Return a row of token numbers for each feature that occurs at all, and the ids of those features."""
     totals = frequencies(features, count)
     starts, present = offsets_of(totals), np.flatnonzero(totals).astype(np.int32)
     tokens = np.empty(starts[-1], np.int32)
@@ -26,7 +26,7 @@ def transposed(features: Features, count: int) -> tuple[Features, Ids]:
 
 
 class SparseMatrix:
-    """Features as a matrix that multiplies dense ones."""
+    """Wraps features as a matrix that multiplies dense ones."""
 
     def __init__(self, features: Features, width: int) -> None:
         self.rows, self.width = len(features.starts) - 1, width
@@ -49,16 +49,17 @@ def _product(matrix: Features, table: Array, targets: Ids, rows: int) -> Doubles
 
 
 def signatures(features: Features, count: int, first_token: int = 0) -> Keys:
-    """A number for each feature that stands for where it occurs. Those of shards add up to the whole text's."""
+    """Return a hash of where each feature occurs. The hashes of shards add up to that of the whole text."""
     sums = np.zeros(count, np.uint64)
     _sign(features, first_token, sums)
     return sums
 
 
 def group_identical_features(signatures: Keys) -> tuple[Ids, Ids]:
-    """Each feature's set, of those that occur at exactly the same tokens; then the same with -1 for all but the first.
+    """Group the features that occur at exactly the same tokens.
 
-    They always get equal weights, so one row can stand for their sum. That halves the rows.
+    Return each feature's group, and then the same with -1 for all but the first of each group. Such features always get
+    equal weights, so one row can stand for their sum. That halves the rows.
     """
     sets, leaders = np.empty((2, len(signatures)), np.int32)
     _group(signatures, np.full(1 << (2 * len(sets)).bit_length(), -1, np.int32), sets, leaders)
@@ -66,7 +67,7 @@ def group_identical_features(signatures: Keys) -> tuple[Ids, Ids]:
 
 
 def renumbered(features: Features, new_ids: Ids) -> Features:
-    """With each id replaced, and those that become -1 dropped. The old arrays are reused."""
+    """Replace each id, and drop the entries whose id becomes -1. The old arrays are reused."""
     _renumber(features, new_ids)
     return Features(features.starts, features.ids[: features.starts[-1]], features.values[: features.starts[-1]])
 
@@ -90,7 +91,7 @@ def _scatter(features: Features, cursors: Int64s, tokens: Ids, values: Floats) -
 
 @kernel
 def _sign(features: Features, first_token: int, signatures: Keys) -> None:
-    """A feature's signature is the sum of a random-looking number for each of its tokens (SplitMix64's mix)."""
+    """Add to each feature's signature a random-looking number for each of its tokens (SplitMix64's mix)."""
     for token in range(len(features.starts) - 1):
         code = np.uint64(first_token + token + 1) * np.uint64(0x9E3779B97F4A7C15)
         code = (code ^ code >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)

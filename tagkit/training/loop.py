@@ -1,4 +1,4 @@
-"""The one loop that every iterative trainer runs in: progress, held-out scores, stopping and checkpoints."""
+"""Runs every iterative trainer in one loop, with progress, held-out scores, stopping and checkpoints."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -17,20 +17,22 @@ SCALE_REMEDY = "Scale numeric features to about 1, or raise --l2. No model was s
 
 
 class Partway(NamedTuple):
-    """From a long iteration that has paused, and goes on when it is called again."""
+    """Says that a long iteration has paused, and will go on when `step` is called again."""
 
     share: float
 
 
 class Learner(Protocol):
+    """Improves a model's parameters, one iteration at a time."""
+
     def step(self, iteration: int) -> tuple[float, str | Partway | None]:
-        """Do one iteration, counted from 1. Returns the objective, and the reason to stop if there is one."""
+        """Do one iteration, counted from 1. Return the objective, and the reason to stop if there is one."""
 
     def parameters(self) -> Array:
-        """What a model would be made from now."""
+        """Return the parameters that a model would be made from now."""
 
     def state(self) -> dict[str, Array]:
-        """The live arrays that the next step depends on. Overwriting them restores a checkpoint."""
+        """Return the live arrays that the next step depends on. Overwriting them restores a checkpoint."""
 
 
 @dataclass
@@ -53,7 +55,7 @@ def checkpoint_for(data: Data, options: Iterative, contents: Iterable[bytes | Ar
 def run(
     learner: Learner, options: Iterative, monitor: Monitor, limit: int, judge: Judge | None, saved: Checkpoint | None
 ) -> Outcome:
-    """`limit` is the trainer's own, for a user who gives no --iterations."""
+    """Step the learner until it should stop. `limit` is the trainer's default for --iterations."""
     limit = options.iterations or limit
     best = learner.parameters().copy() if judge and options.keep == "best" else None
 
@@ -94,7 +96,7 @@ def run(
 
 
 def _best_iteration(curve: Curve) -> int:
-    """The last of those with the highest held-out score."""
+    """Return the last iteration that has the highest held-out score, counted from 1."""
     return max(range(len(curve)), key=lambda number: (curve[number][1], number)) + 1
 
 

@@ -1,4 +1,4 @@
-"""What the linear trainers minimise. They differ here and in their optimiser, and nowhere else.
+"""Defines the losses that the linear trainers minimise. They differ only here and in their optimiser.
 
 A loss fills `residuals` [T, W] with its gradient with respect to the node scores, adds the gradient of the
 transitions and edges to `counts`, and returns its value [S] for each sentence.
@@ -19,7 +19,7 @@ WIDEST_MARGIN = 40
 
 
 def sequence_log_loss(lattice: Lattice, gold: Ids, residuals: Floats, counts: Counts) -> Doubles:
-    """log Z - score(gold): the CRF."""
+    """Compute the CRF's loss: log Z - score(gold)."""
     _, log_z = decode.marginals(lattice, residuals, counts)
     losses = log_z - decode.path_scores(lattice, gold, residuals, counts, -1.0)
     margin = lattice.search.margin
@@ -33,7 +33,7 @@ def sequence_log_loss(lattice: Lattice, gold: Ids, residuals: Floats, counts: Co
 
 
 def partial_log_loss(lattice: Lattice, gold: Ids, residuals: Floats, counts: Counts) -> Doubles:
-    """log Z - log of the sum over all paths that agree with the known labels; -1 marks an unknown one."""
+    """Compute log Z - log of the sum over all paths that agree with the known labels; -1 marks an unknown one."""
     _, log_z = decode.marginals(lattice, residuals, counts)
     bans = np.zeros_like(lattice.scores)
     bans[gold >= 0] = -np.inf
@@ -44,13 +44,13 @@ def partial_log_loss(lattice: Lattice, gold: Ids, residuals: Floats, counts: Cou
 
 
 def local_log_loss(lattice: Lattice, gold: Ids, residuals: Floats, counts: Counts) -> Doubles:
-    """-log P(label | true history) at each token: the MEMM and maxent."""
+    """Compute the loss of the MEMM and maxent: -log P(label | true history) at each token."""
     residuals.fill(0)
     return -decode.path_scores(lattice, gold, residuals, counts, -1.0)
 
 
 def margin_loss(lattice: Lattice, gold: Ids, residuals: Floats, counts: Counts) -> Doubles:
-    """score(best path) - score(gold): the perceptron, or the SSVM's hinge if wrong labels score extra."""
+    """Compute score(best path) - score(gold): the perceptron's loss, or the SSVM's if wrong labels score extra."""
     rival, _ = decode.best_path(lattice)
     residuals.fill(0)
     ahead = decode.path_scores(lattice, rival, residuals, counts, 1.0)

@@ -1,4 +1,4 @@
-"""The options of each family of trainers. A trainer takes exactly the options in its class."""
+"""Declares the options of each family of trainers. A trainer takes exactly the options in its class."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -45,7 +45,7 @@ LEAST_MEMORY = 400_000_000  # Python, numba and one shard
 
 @dataclass(frozen=True)
 class Storage:
-    """Where the training text is kept. The default is in memory."""
+    """Says where the training text is kept. The default is in memory."""
 
     memory: int | None = None  # bytes
     scratch: FileName | None = None
@@ -54,7 +54,7 @@ class Storage:
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """What every trainer takes. `algorithms.options_for` makes these."""
+    """Holds the options that every trainer takes. `algorithms.options_for` makes these."""
 
     algorithm: str
     given: frozenset[str] = frozenset()  # the options that the user set
@@ -69,7 +69,7 @@ class Options:
     seed: int = Option(LEARNING, "whole", "For the order of sentences, and random starts.", 0).field()
 
     def __post_init__(self) -> None:
-        """Subclasses refuse here the options that clash."""
+        """Refuse options that clash. Subclasses add their own checks."""
 
     def changed(self, **values: Any) -> Self:
         return replace(self, given=self.given | values.keys(), **values)
@@ -78,7 +78,7 @@ class Options:
         return declared_in(type(self))[name].flag(name)
 
     def without_effect(self) -> Iterator[tuple[str, str]]:
-        """The options that cannot matter beside the others, each with the reason."""
+        """Yield each option that has no effect given the others, with the reason."""
         return iter(())
 
     def storage(self) -> Storage:
@@ -194,7 +194,7 @@ class Linear(Iterative, OnDisk, Continued):
             raise UsageError("--encoder or --vectors has an empty name", "Give a name, or drop the flag.")
 
     def wanted_order(self) -> int | None:
-        """0 if labels do not see one another."""
+        """Return the order asked for: 0 if labels do not see one another, or None for the default."""
         return 0
 
     def scores_boundaries(self) -> bool:

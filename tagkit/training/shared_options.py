@@ -1,4 +1,4 @@
-"""The sections of the help page, and the options that several families of trainers, or other commands too, have."""
+"""Declares the help page's sections, and the options that several families of trainers or commands share."""
 
 from tagkit.training.declaration import Option
 

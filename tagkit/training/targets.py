@@ -33,17 +33,17 @@ class Targets:
     partial: bool  # whether some tokens' labels are not known
 
     def labels_of(self, corpus: Corpus) -> Ids:
-        """[T] each token's label, or -1 where it is not known."""
+        """Return each token's label [T], or -1 where it is not known."""
         return self.labels.encoding.encode(corpus.gold).numbered(self.labels.names)
 
     def path_of(self, corpus: Corpus) -> Ids:
-        """[T] each token's state, or -1."""
+        """Return each token's state [T], or -1 where it is not known."""
         return self.labels.states_of(self.labels_of(corpus), corpus.starts)
 
 
 @dataclass(frozen=True)
 class Labelled:
-    """The dataset of the trainers that need no features listed beforehand."""
+    """Holds the dataset of the trainers that need no features listed beforehand."""
 
     data: Data
     targets: Targets
@@ -51,18 +51,19 @@ class Labelled:
 
 
 def prepare_words(data: Data, options: Options) -> Labelled:
-    """For the trainers that count words and labels."""
+    """Prepare the dataset for the trainers that count words and labels."""
     return Labelled(data, find_targets(data.text), [data.corpus.schema.word])
 
 
 def find_targets(
     text: Text, refine: bool | None = False, unlabelled: str | None = None, base: LabelSet | None = None
 ) -> Targets:
-    """`refine` None means wherever it is possible. `base` holds the labels of a model being continued.
+    """Work out the labels to learn from all of the text, and their scheme from its sample.
 
-    Labels come from all of the text, and their scheme from its sample.
+    `refine` None means to learn spans as BIOES wherever that is possible. `base` holds the labels of a model being
+    continued.
     """
-    corpus, cells = text.sample.corpus, text.shards.reduce(partial(_labels_in, unlabelled), _either)
+    corpus, cells = text.sample.corpus, text.shards.reduce(partial(_labels_in, unlabelled), _merge_label_cells)
     column, hides = corpus.labels, unlabelled in cells
     if unlabelled is not None and not hides:
         log.warning("--unlabelled has no effect: no token has the label %s", quote(unlabelled))
@@ -108,7 +109,7 @@ def _labels_in(unlabelled: str | None, shard: Shard) -> LabelCells:
     return {labels[token]: tuple(corpus.columns[column][token] for column in corpus.schema.label) for token in firsts}
 
 
-def _either(first: LabelCells, second: LabelCells) -> LabelCells:
+def _merge_label_cells(first: LabelCells, second: LabelCells) -> LabelCells:
     return first if len(first) > limits.LABELS else {**second, **first}  # past the limit, more would only take memory
 
 
@@ -145,7 +146,7 @@ def _scheme(known: Column, hidden: np.ndarray, corpus: Corpus) -> Scheme | None:
 
 
 def _keeps_to(scheme: Scheme, known: Column, hidden: np.ndarray, corpus: Corpus, names: list[str]) -> bool:
-    """Whether output should be held to the scheme. Says so where the data breaks it."""
+    """Return whether output should be held to the scheme, and warn where the data breaks it."""
     reading = SpanLabels(known.values, scheme)
     spans = reading.spans(known.ids, corpus.starts)
     near_hidden = np.logical_or(*neighbours(hidden, corpus.starts, False))

@@ -1,4 +1,4 @@
-"""The training text as trainers see it: shards to count over, and a sample that is small enough to look at whole."""
+"""Holds the training text as shards to count over, and a sample that is small enough to look at whole."""
 
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -114,7 +114,7 @@ def _read_parts(job: tuple[int, list[Part]]) -> list[tuple[tuple[int, int], Corp
 
 
 def _copied(corpus: Corpus, sentences: Array) -> Corpus:
-    """With nothing left that keeps the shard mapped."""
+    """Copy some sentences, leaving no reference that would keep the shard memory-mapped."""
     return (
         corpus.select(sentences).detached()
         if corpus.tokens
@@ -128,7 +128,7 @@ def _checked_pair(first: Corpus, second: Corpus) -> Corpus:
 
 
 def sample_of(shard: Shard, share: float) -> Shard:
-    """Which sentences are taken depends on their places alone, and so not on how the text was cut."""
+    """Take a share of the sentences, chosen by their places alone, and so not by how the text was cut."""
     corpus, places = shard.corpus, shard.numbers()
     chosen = np.flatnonzero(places[corpus.starts[:-1]] * _GOLDEN % 1 < share)
     return Shard(_copied(corpus, chosen), places[pick_runs(corpus.starts, chosen)[0]])

@@ -24,7 +24,7 @@ PARAGRAPH_SENTENCES = 12  # where a corpus marks no paragraphs
 
 
 def read_with_text(sources: Sequence[Source], reading: ReadOptions) -> tuple[Corpus, list[Passage]]:
-    """The corpus, and each of its sentences as it was written, with the places of its words."""
+    """Return the corpus, and each of its sentences as it was written, with the offsets of its words."""
     corpora, sentences = [], []
     for source in sources:
         reader = Reader(source, reading)
@@ -43,7 +43,7 @@ def read_with_text(sources: Sequence[Source], reading: ReadOptions) -> tuple[Cor
 
 
 def boundary_corpus(sentences: Sequence[Passage]) -> Corpus:
-    """A sequence for each paragraph, whose characters are labelled with their places in words and sentences."""
+    """Build a sequence for each paragraph, whose characters are labelled with their places in words and sentences."""
     texts, splits = zip(*_paragraphs(sentences), strict=True)
     characters = characters_of(texts)
     opens, closes, stops = (np.zeros(characters.corpus.tokens, bool) for _ in range(3))

@@ -65,7 +65,7 @@ def data_for(given: Given, dev: Given | None, reading: ReadOptions, options: Opt
         corpus = _with_splitting(with_useful_features(text.sample.corpus))
         text = replace(text, sample=text.sample._replace(corpus=corpus))
         if dev is not None and not isinstance(dev, Corpus):
-            dev = read_files(dev, reading, _like(corpus))
+            dev = read_files(dev, reading, _need_for_dev(corpus))
         yield Data(text, dev, reading.encoding, sentences)
 
 
@@ -94,13 +94,13 @@ def with_tokeniser(tagger: Tagger, data: Data, options: Options, monitor: Monito
 
 
 def prepare(data: Data, options: Options) -> Any:
-    """The `Dataset` of the algorithm's family."""
+    """Prepare the `Dataset` of the algorithm's family."""
     require_tokens(data)
     return ALGORITHMS[options.algorithm].load().prepare(data, options)
 
 
 def fit(dataset: Dataset, options: Options, monitor: Monitor = UNWATCHED) -> Tagger:
-    """`options` may differ from those that prepared the dataset in their penalties, and in when to stop."""
+    """Fit a model and record its training. `options` may differ from the dataset's in penalties and stopping."""
     tagger = ALGORITHMS[options.algorithm].load().fit(dataset, options, monitor)
     text, dev = dataset.data.text, dataset.data.dev
     summary = {"objective": None, "iterations": 0, "stopped": "counted", **tagger.training}
@@ -114,7 +114,7 @@ def fit(dataset: Dataset, options: Options, monitor: Monitor = UNWATCHED) -> Tag
 
 
 def _read_whole(files: Sequence[Source], reading: ReadOptions, need: Need, options: Options) -> Corpus:
-    """Files need not share the columns that nothing will read, as a treebank and a corrected sheet do not."""
+    """Read files into one corpus. They need not share unread columns, as a treebank and a corrected sheet do not."""
     parts = [Reader(file, reading, need).read() for file in files]
     if not (options.starting_model() or (isinstance(options, Linear) and options.template)):
         first = next((part for part in parts if part.tokens), parts[0])
@@ -129,14 +129,14 @@ def _reads_as_wapiti(options: Options) -> bool:
 
 
 def _with_splitting(corpus: Corpus) -> Corpus:
-    """Tokens that came already split show how new text should be."""
+    """Infer from the corpus's tokens the rules for splitting new text, unless it has some."""
     if corpus.schema.splitting or corpus.attributes or not corpus.tokens:
         return corpus
     rules = rules_like(corpus.words.values, corpus.words.counts().tolist())
     return replace(corpus, schema=replace(corpus.schema, splitting=rules))
 
 
-def _like(corpus: Corpus) -> Need:
+def _need_for_dev(corpus: Corpus) -> Need:
     """Read held-out data as the trained model will: with the same columns, and split with no regard to its spans."""
     if not corpus.tokens or not corpus.schema.label:
         return Need()

@@ -1,4 +1,4 @@
-"""What a trainer is: a function that prepares a dataset, and one that fits a model to it."""
+"""Defines a trainer: a function that prepares a dataset, and one that fits a model to it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -25,24 +25,24 @@ class Data:
 
     @property
     def corpus(self) -> Corpus:
-        """All of the text if it is in memory, and otherwise a sample."""
+        """Return all of the text if it is in memory, and otherwise a sample."""
         return self.text.sample.corpus
 
 
 class Dataset(Protocol):
-    """The data as one family of trainers needs it. Fitting never changes it, so it can serve many fits."""
+    """Holds the data as one family of trainers needs it. Fitting never changes it, so it can serve many fits."""
 
     @property
     def data(self) -> Data: ...
 
     @property
     def columns(self) -> list[int]:
-        """Those that the model will read."""
+        """Return the columns that the model will read."""
 
 
 @dataclass(frozen=True)
 class Progress:
-    """One finished iteration; or, with a `share` below 1, news from within a long one."""
+    """Reports one finished iteration; or, with a `share` below 1, progress within a long one."""
 
     iteration: int
     limit: int
@@ -53,13 +53,13 @@ class Progress:
 
     @property
     def open_ended(self) -> bool:
-        """Whether the limit is only a backstop, which training is not expected to reach."""
+        """Return whether the limit is only a backstop, which training is not expected to reach."""
         return self.limit >= BACKSTOP
 
 
 @dataclass(frozen=True)
 class Monitor:
-    """Who watches a fit."""
+    """Holds the callbacks that report on a fit and can interrupt it."""
 
     report: Callable[[Progress], None] = field(default=lambda progress: None)
     interrupted: Callable[[], bool] = field(default=lambda: False)

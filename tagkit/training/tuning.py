@@ -31,12 +31,12 @@ class Trial:
 
 
 def candidates(penalty: str, values: Sequence[float]) -> list[Settings]:
-    """Strongest first."""
+    """Return the settings to try, with the strongest penalty first."""
     return [{penalty: value} for value in sorted(set(values or VALUES[penalty]), reverse=True)]
 
 
 def on_dev(data: Data, options: Options, dev: Corpus, tried: list[Settings]) -> tuple[list[Trial], Tagger]:
-    """Also returns the best model."""
+    """Score each candidate on `dev`. Return the trials and the best model."""
     trials = list[Trial]()
     for candidate, tagger in zip(tried, _fits(data, options, tried), strict=True):
         trials.append(_trial(candidate, [dev], [tagger.predict(dev, threads=options.threads)]))
@@ -47,7 +47,7 @@ def on_dev(data: Data, options: Options, dev: Corpus, tried: list[Settings]) -> 
 
 
 def cross_validated(data: Data, options: Options, folds: int, tried: list[Settings]) -> list[Trial]:
-    """Folds are runs of sentences, so that a document's words seldom fall on both sides."""
+    """Cross-validate each candidate. Folds are runs of sentences, so a document's words seldom fall on both sides."""
     corpus, spans = data.corpus, split_runs(data.corpus.starts, folds)
     if len(spans) < folds:
         spans = split_runs(np.arange(len(corpus) + 1), folds)
@@ -63,7 +63,7 @@ def cross_validated(data: Data, options: Options, folds: int, tried: list[Settin
 
 
 def best(trials: list[Trial]) -> Trial:
-    """A tie goes to the stronger penalty."""
+    """Return the trial with the highest score. A tie goes to the stronger penalty."""
     return max(trials, key=lambda trial: trial.score)
 
 
@@ -72,7 +72,7 @@ def describe(candidate: Settings) -> str:
 
 
 def _fits(data: Data, options: Options, tried: list[Settings]) -> Iterator[Tagger]:
-    """The features are listed once. Each fit starts afresh, so that no score depends on what else is tried."""
+    """Yield a model for each candidate, listing features once. Each fit starts afresh, so trials are independent."""
     dataset = prepare(data, options.changed(**tried[0]))
     return (fit(dataset, options.changed(**candidate), Monitor(quiet=True)) for candidate in tried)
 

@@ -1,4 +1,4 @@
-"""Counts of what happens with each word, which can be made for each shard and then added up."""
+"""Counts what happens with each word, in tables that can be made for each shard and then added up."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from tagkit.runtime.arrays import Array, Int64s
 
 @dataclass(frozen=True)
 class WordLabelCounts:
-    """One entry for each distinct word and event. An event is any number from 0, such as a label."""
+    """Holds a count for each distinct word and event. An event is any number from 0, such as a label."""
 
     words: Column
     events: Int64s
@@ -35,7 +35,7 @@ class WordLabelCounts:
 
 
 def summed(keys: Array, counts: Array | None = None) -> tuple[Int64s, Int64s]:
-    """The distinct keys in order, and the count of each."""
+    """Return the distinct keys in order, and the count of each."""
     if counts is None:
         return np.unique(keys, return_counts=True)
     distinct, inverse = np.unique(keys, return_inverse=True)

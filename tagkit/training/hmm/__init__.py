@@ -1,1 +1,1 @@
-"""The trainers of hidden Markov models, from labelled text or from text alone."""
+"""Trains hidden Markov models, from labelled text or from text alone."""

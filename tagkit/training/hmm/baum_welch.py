@@ -1,4 +1,4 @@
-"""Expectation maximisation for an HMM. The objective is the negative log-likelihood, which never rises."""
+"""Trains an HMM by expectation maximisation. The objective is the negative log-likelihood, which never rises."""
 
 import numpy as np
 

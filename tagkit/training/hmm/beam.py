@@ -1,4 +1,4 @@
-"""Beam sampling for an HMM that chooses how many of its states to use (Van Gael and others 2008 and 2009).
+"""Trains by beam sampling an HMM that chooses how many of its states to use (Van Gael and others 2008 and 2009).
 
 The prior is a hierarchical Dirichlet process, cut off at K states:
 
@@ -54,7 +54,7 @@ class BeamSampler(Sampler):
         return self.count()
 
     def _tables(self, pairs: Doubles, random: np.random.Generator) -> Doubles:
-        """[K] how many of the transitions to each state were drawn afresh from the popularity.
+        """Draw how many of the transitions to each state [K] came afresh from the popularity.
 
         In the Chinese restaurant process, the nth use of a transition is, with the chance a / (a + n - 1).
         """
@@ -71,7 +71,7 @@ class BeamSampler(Sampler):
 
 
 def _dirichlet(random: np.random.Generator, shapes: Doubles, axis: int) -> Doubles:
-    """A shape of 0 gives a share of 0. No other does, however small it is."""
+    """Draw from a Dirichlet distribution. A share is 0 only if its shape is 0, however small the shape is."""
     draws = np.where(shapes > 0, random.standard_gamma(shapes).clip(LEAST_SHARE), 0)
     return np.asarray(draws / draws.sum(axis=axis, keepdims=True).clip(LEAST_SHARE))
 

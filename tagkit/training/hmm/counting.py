@@ -65,7 +65,7 @@ def estimate(
     column: int,
     widen: bool = True,
 ) -> HiddenMarkovModel:
-    """A model from how often each word had each label. With `widen`, rare words may take other labels too."""
+    """Build a model from how often each word had each label. With `widen`, rare words may take other labels too."""
     word = owners_of(counts.starts)
     frequency = np.bincount(word, counts.values, len(words))
     totals = np.bincount(counts.columns, counts.values, labels) + 1e-6
@@ -85,7 +85,7 @@ def estimate(
 def learn_guesser(
     forms: list[str], counts: SparseRows, labels: int, most: int = Hmm.rare, longest: int = Hmm.suffix_length
 ) -> SuffixGuesser:
-    """`forms` are words, marked if they open a sentence. Each rare one has one vote for each of its endings."""
+    """Learn a guesser from `forms`: words, marked if they open a sentence. Each rare one votes once per ending."""
     form = owners_of(counts.starts)
     seen = np.bincount(form, counts.values, len(forms))
     bare = Column.of(word.removeprefix(INITIAL) for word in forms)
@@ -116,13 +116,13 @@ def _with_guesses(words: list[str], counts: SparseRows, rare: Array, guesser: Su
 
 
 def _emissions(targets: Targets, shard: Shard) -> tuple[Column, Array]:
-    """Each word, with its previous label * W + its label."""
+    """Return each token's word, and its previous label * W + its label."""
     corpus, path, labels = shard.corpus, targets.path_of(shard.corpus), targets.labels.states
     return corpus.words.normalised(), neighbours(path, corpus.starts, labels)[0] * width_for(labels) + path
 
 
 def _label_sequences(targets: Targets, order: int, shard: Shard) -> tuple[Column, Array]:
-    """Each label and sentence's end, packed under its history. No word goes with them."""
+    """Return each label and sentence end packed with its history, beside a constant column in place of words."""
     labels = targets.labels.states
     older = events = np.insert(targets.path_of(shard.corpus).astype(np.int64), shard.corpus.starts[1:], labels)
     for age in range(1, order + 1):

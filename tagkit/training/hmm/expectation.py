@@ -1,4 +1,4 @@
-"""How often an HMM expects each transition and each emission in some text: the E-step."""
+"""Computes the E-step: how often an HMM expects each transition and each emission in some text."""
 
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -29,7 +29,7 @@ LEAST_SHARE = 1e-25  # keeps every path possible, and the scores within reach of
 
 
 class _Slices(NamedTuple):
-    """A shard, cut into ranges of sentences whose scores stay in cache."""
+    """Holds a shard, cut into ranges of sentences whose scores stay in cache."""
 
     corpus: Corpus
     words: Ids  # [T] numbered as in the whole text
@@ -41,7 +41,7 @@ Scoring = Callable[[_Slices], Scorer]
 
 
 class Expectation:
-    """Each method returns the log-likelihood, and the table of counts that `Induction` describes."""
+    """Runs E-steps. Each method returns the log-likelihood, and the table of counts that `Induction` describes."""
 
     def __init__(self, dataset: Induction, threads: int | None) -> None:
         self._size, self._workers = dataset.size, Workers(threads)
@@ -49,7 +49,7 @@ class Expectation:
         self._shards = dataset.data.text.shards.map(partial(_sliced, Lexicon(dataset.words, []), dataset.size))
 
     def under(self, transitions: Doubles, emissions: Doubles) -> tuple[float, Doubles]:
-        """From log probabilities: [K + 1, K + 1] and [words, K]."""
+        """Run an E-step under log probabilities of transitions [K + 1, K + 1] and emissions [words, K]."""
         size = self._size
         table = blank_scores(len(emissions), size)
         table[:, :size] = emissions
@@ -63,12 +63,12 @@ class Expectation:
         return self._expect(lambda shard: partial(score, shard))
 
     def under_counts(self, counts: Doubles, allowed: Bools) -> tuple[float, Doubles]:
-        """One step of Baum-Welch."""
+        """Run one step of Baum-Welch from these counts."""
         pairs, emitted = counts[: self._size + 1], counts[self._size + 1 :, : self._size]
         return self.under(_log_shares(pairs, axis=1), np.where(allowed, _log_shares(emitted, axis=0), -np.inf))
 
     def under_model(self, tagger: Tagger) -> tuple[float, Doubles]:
-        """Of any order."""
+        """Run an E-step under a trained HMM of any order."""
 
         def scoring(shard: _Slices) -> Scorer:
             scorer = tagger.model.scorer(tagger.aligned(shard.corpus))
@@ -84,7 +84,7 @@ class Expectation:
 
 
 def first_counts(dataset: Induction, options: declared.BaumWelch, expectation: Expectation) -> tuple[Doubles, Bools]:
-    """The counts to start from, and the labels [words, K] that each word may have."""
+    """Return the counts to start from, and the labels [words, K] that each word may have."""
     size, allowed = dataset.size, dataset.allowed
     if options.init is None:
         noise = 1.0 if options.dictionary else 0.2 + np.random.default_rng(options.seed).random(allowed.shape)

@@ -1,4 +1,4 @@
-"""An HMM whose emissions are log-linear in a word's spelling (Berg-Kirkpatrick and others 2010).
+"""Trains an HMM whose emissions are log-linear in a word's spelling (Berg-Kirkpatrick and others 2010).
 
     P(word | state) = exp(weights[state] . features(word)) / Z[state]
 
@@ -40,7 +40,7 @@ def fit_feature_emissions(dataset: Induction, options: BaumWelch, monitor: Monit
 
 
 class FeatureEmissions:
-    """The vector holds the scores of transitions [K + 1, K + 1], then the weights [features, K]."""
+    """Runs L-BFGS on a vector that holds the transition scores [K + 1, K + 1], then the weights [features, K]."""
 
     def __init__(self, dataset: Induction, options: BaumWelch) -> None:
         self._size, expectation = dataset.size, Expectation(dataset, options.threads)
@@ -52,7 +52,9 @@ class FeatureEmissions:
         self._latest = self._counts  # those of the point last tried, which may not be the one that is kept
 
         scale, workers = self._scale(dataset), Workers(options.threads)
-        fitting = Lbfgs(partial(self._loss, self._as_at_first), aligned(len(scale), fill=0), scale, 0, 0, workers)
+        fitting = Lbfgs(
+            partial(self._loss, self._under_first_counts), aligned(len(scale), fill=0), scale, 0, 0, workers
+        )
         for step in range(FIRST_STEPS):
             fitting.step(step + 1)
         tolerance = TOLERANCE if options.tolerance is None else options.tolerance
@@ -75,7 +77,7 @@ class FeatureEmissions:
         return vector[:cut].reshape(size + 1, size + 1), weights.reshape(-1, size)
 
     def _scale(self, dataset: Induction) -> Floats:
-        """A weight's curvature grows with the tokens that it touches."""
+        """Return L-BFGS's scale for each weight, whose curvature grows with the tokens that it touches."""
         size, tokens = self._size, dataset.frequencies.sum()
         scale = aligned(padded((size + 1) ** 2 + self._features.width * size), fill=1)
         links, weights = self._parts(scale)
@@ -83,8 +85,8 @@ class FeatureEmissions:
         weights[:] = (self._features.transposed_times(dataset.frequencies[:, None]) / size + L2) ** -0.5
         return scale
 
-    def _as_at_first(self, transitions: Doubles, emissions: Doubles) -> tuple[float, Doubles]:
-        """The first counts, and their log-likelihood."""
+    def _under_first_counts(self, transitions: Doubles, emissions: Doubles) -> tuple[float, Doubles]:
+        """Return the log-likelihood of the starting counts under these log probabilities, and those counts."""
         pairs, emitted = self._counts[: self._size + 1], self._counts[self._size + 1 :, : self._size]
         likelihood = (pairs * transitions).sum() + (emitted * np.where(self._allowed, emissions, 0)).sum()
         return float(likelihood), self._counts
@@ -114,6 +116,6 @@ def _start(dataset: Induction, options: BaumWelch, expectation: Expectation) -> 
 
 
 def _softmax(scores: Doubles, axis: int) -> Doubles:
-    """All 0 where every score is minus infinity, as for a label that no word of the text may have."""
+    """Return the softmax, or all 0 where every score is minus infinity, as for a label that no word may have."""
     powers = np.exp(scores - scores.max(axis=axis, keepdims=True).clip(-1e300))
     return np.asarray(powers / powers.sum(axis=axis, keepdims=True).clip(1))

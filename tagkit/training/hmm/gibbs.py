@@ -1,4 +1,4 @@
-"""Collapsed Gibbs sampling for an HMM with Dirichlet priors (Goldwater and Griffiths 2007)."""
+"""Trains an HMM with Dirichlet priors by collapsed Gibbs sampling (Goldwater and Griffiths 2007)."""
 
 import numpy as np
 

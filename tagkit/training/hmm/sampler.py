@@ -1,4 +1,4 @@
-"""What the samplers share: a label for each token, and the running mean of its counts, which is the model."""
+"""Provides what the samplers share: a label for each token, and the running mean of the counts, which is the model."""
 
 from abc import ABC, abstractmethod
 
@@ -27,13 +27,13 @@ class Sampler(ABC):
 
     @abstractmethod
     def redraw(self, counts: Doubles, random: np.random.Generator) -> Doubles:
-        """Change the path, given its counts, and return the new path's."""
+        """Resample the path, given its counts, and return the new path's counts."""
 
     def step(self, iteration: int) -> tuple[float, str | None]:
         counts = self.redraw(self.count(), np.random.default_rng([self._seed, iteration]))
         self._mean += (1 - MEMORY * (iteration > 1)) * (counts - self._mean)
         pairs, emitted = np.split(counts, [self.dataset.size + 1])
-        return _surprise(pairs, axis=1) + _surprise(emitted, axis=0), None
+        return _log_loss(pairs, axis=1) + _log_loss(emitted, axis=0), None
 
     def parameters(self) -> Doubles:
         return self._mean
@@ -42,7 +42,7 @@ class Sampler(ABC):
         return {"path": self.path, "mean": self._mean}
 
     def count(self) -> Doubles:
-        """The table that `Induction` describes."""
+        """Count the current path into the table that `Induction` describes."""
         edge, width = self.dataset.size, self.dataset.size + 1
         path = self.path.astype(np.int64).clip(0, edge - 1)
         self.path[:] = path  # it may come from a checkpoint, and the kernels check no bounds
@@ -56,7 +56,7 @@ class Sampler(ABC):
         return cells.reshape(-1, width).astype(np.float64)
 
 
-def _surprise(counts: Doubles, axis: int) -> float:
-    """The negative log-likelihood of counts under their own frequencies."""
+def _log_loss(counts: Doubles, axis: int) -> float:
+    """Return the negative log-likelihood of counts under their own frequencies."""
     totals, seen = counts.sum(axis=axis), counts[counts > 0]
     return float((totals * np.log(totals.clip(1))).sum() - (seen * np.log(seen)).sum())

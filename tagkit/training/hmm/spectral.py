@@ -37,7 +37,7 @@ SPECTRAL = Trainer(prepare_induction, fit_spectral)
 
 
 def spectral_counts(dataset: Induction) -> Doubles:
-    """The table that `Induction` describes."""
+    """Estimate the table of counts that `Induction` describes."""
     size, frequencies = dataset.size, dataset.frequencies
     if len(frequencies) < size:
         cause = f"{count(len(frequencies), 'different word')} cannot anchor {size} states"
@@ -52,7 +52,7 @@ def spectral_counts(dataset: Induction) -> Doubles:
 
 
 def _word_pairs(dataset: Induction) -> SparseRows:
-    """[words + 1, words + 1] how often the column's word follows the row's. The last is a sentence's edge."""
+    """Count how often the column's word follows the row's, as [words + 1, words + 1] with the boundary last."""
     edge = len(dataset.words)
     found = dataset.data.text.word_counts(partial(_pairs_in, Lexicon(dataset.words, [])))
     firsts, seconds = np.divmod(found.events, edge + 1)
@@ -60,7 +60,7 @@ def _word_pairs(dataset: Induction) -> SparseRows:
 
 
 def _pairs_in(known: Lexicon, shard: Shard) -> tuple[Column, Array]:
-    """Each pair as one number. No word goes with them."""
+    """Return each pair of neighbouring words as one event number, beside a constant column in place of words."""
     corpus, edge = shard.corpus, len(known.keys)
     column = corpus.words.normalised()
     words = np.array(known.positions(column.values, lower=False), np.int64)[column.ids]
@@ -70,14 +70,14 @@ def _pairs_in(known: Lexicon, shard: Shard) -> tuple[Column, Array]:
 
 
 def _groups(clusters: Int64s, frequencies: Int64s, size: int) -> Int64s:
-    """Numbered from 0: one for each common word, and one for the rest of each cluster."""
+    """Return each word's group, from 0: one for each common word, and one for the rest of each cluster."""
     groups, common = clusters.copy(), np.argsort(-frequencies, kind="stable")[: max(COMMON_WORDS, size)]
     groups[common] = size + np.arange(len(common))
     return np.asarray(np.unique(groups, return_inverse=True)[1])
 
 
 def _pooled(pairs: SparseRows, groups: Int64s, size: int) -> Doubles:
-    """[size + 1, size + 1] the counts of pairs of groups, with the sentence's edge last."""
+    """Count the pairs of groups, as [size + 1, size + 1] with the sentence boundary last."""
     groups = np.append(groups, size)
     cells = groups[owners_of(pairs.starts)] * (size + 1) + groups[pairs.columns]
     return np.bincount(cells, pairs.values, (size + 1) ** 2).astype(np.float64).reshape(size + 1, size + 1)
@@ -107,12 +107,12 @@ def _by_anchors(pairs: Doubles, size: int) -> tuple[Doubles, Doubles, float]:
 
 
 def _rows_times(first: Doubles, second: Doubles) -> Doubles:
-    """first @ second.T, without BLAS, whose threads stall on many small products when the machine is busy."""
+    """Return first @ second.T without BLAS, whose threads stall on many small products when the machine is busy."""
     return np.asarray(np.einsum("ik,jk->ij", np.ascontiguousarray(first), np.ascontiguousarray(second)))
 
 
 def _anchors(pairs: Doubles, size: int) -> list[int]:
-    """The words whose neighbours are at the corners of the simplex that all the words' neighbours fill."""
+    """Return the words whose neighbours are at the corners of the simplex that all the words' neighbours fill."""
     totals = pairs.sum(axis=1)
     contexts = np.hstack([pairs, pairs.T])[:-1] / np.sqrt(np.tile(totals, 2))
     frequencies = totals[:-1, None]

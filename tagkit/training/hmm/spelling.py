@@ -1,4 +1,4 @@
-"""The features of each distinct word, through which rare words share evidence in induction."""
+"""Finds the spelling features of each distinct word, through which rare words share evidence in induction."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ WORD = ["Uword:%lower[0,0]"]
 
 
 def features_of(words: list[str], lines: list[str]) -> tuple[Features, int]:
-    """A row for each word, and the number of features."""
+    """Return a row of features for each word, and the number of features."""
     schema = Schema(1)
     corpus = Corpus([Column(np.arange(len(words), dtype=np.int32), words)], np.arange(len(words) + 1), schema)
     template = parse_template("\n".join(lines), "the features of words", schema)

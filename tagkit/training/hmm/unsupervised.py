@@ -1,4 +1,4 @@
-"""What the methods that learn a first-order HMM from text with no labels share."""
+"""Provides what the methods that learn a first-order HMM from unlabelled text share."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -30,7 +30,7 @@ TRANSITION_FLOOR = 1e-3  # a count added to every transition of the finished mod
 
 @dataclass(frozen=True, eq=False)
 class Induction:
-    """The dataset of all the methods. Their parameters are one table of counts [K + 1 + words, K + 1].
+    """Holds the dataset of the unsupervised methods, whose parameters are one table of counts [K + 1 + words, K + 1].
 
     Its first K + 1 rows count the labels that follow each label, and the rest count each word's labels.
     """
@@ -95,7 +95,7 @@ def tagger_of(dataset: Induction, options: Unsupervised, counts: Doubles, summar
 
 
 def with_states(dataset: Induction, counts: Doubles, kept: Bools) -> tuple[Induction, Doubles]:
-    """The dataset and its table of counts, with only some of the induced states."""
+    """Return the dataset and its table of counts, with only the `kept` induced states."""
     columns = np.append(kept, True)
     rows = np.append(columns, np.ones(len(dataset.words), bool))
     fewer = replace(dataset, labels=LabelSet(induced_names(int(kept.sum()))), allowed=dataset.allowed[:, kept])

@@ -1,4 +1,4 @@
-"""Groups words by the company that they keep.
+"""Clusters words by their neighbours and their spelling.
 
 A word is a row of the square roots of its neighbours' counts, with its endings and its shape. A truncated SVD makes
 that a short vector, and k-means gathers the vectors round the common words that are least alike.
@@ -21,7 +21,7 @@ MOST_STEPS = 100
 
 
 def word_clusters(words: list[str], frequencies: Int64s, pairs: SparseRows, size: int) -> Int64s:
-    """Each word's cluster. `pairs` counts what follows each word."""
+    """Return each word's cluster. `pairs` counts what follows each word."""
     vectors = _unit_rows(_singular_vectors(_contexts(words, frequencies, pairs), size))
     common = np.argsort(-frequencies, kind="stable")[: max(SEED_WORDS, size)]
     is_commonest = np.arange(len(common)) == 0  # it goes first, since all the vectors are equally long
@@ -37,7 +37,7 @@ def word_clusters(words: list[str], frequencies: Int64s, pairs: SparseRows, size
 
 
 def corners(points: Doubles, count: int, handicaps: Doubles) -> list[int]:
-    """Each is the point that is farthest, less its handicap, from the space that those before it span."""
+    """Pick points in turn, each the farthest, less its handicap, from the space that those before it span."""
     rest, found = points.copy(), list[int]()
     for _ in range(count):
         lengths = np.linalg.norm(rest, axis=1)
@@ -50,7 +50,7 @@ def corners(points: Doubles, count: int, handicaps: Doubles) -> list[int]:
 
 
 def _contexts(words: list[str], frequencies: Int64s, pairs: SparseRows) -> SparseMatrix:
-    """Its columns are the next word, the previous word, and the features of spelling."""
+    """Build a matrix with a row for each word, and columns for the next word, the previous word and spelling."""
     edge = len(words)  # stands for the start and the end of a sentence
     firsts, seconds, roots = owners_of(pairs.starts), pairs.columns, np.sqrt(pairs.values)
     spelled, count = spelling.features_of(words, [*spelling.ENDINGS, *spelling.SHAPE])
@@ -66,7 +66,7 @@ def _contexts(words: list[str], frequencies: Int64s, pairs: SparseRows) -> Spars
 
 
 def _singular_vectors(matrix: SparseMatrix, count: int) -> Doubles:
-    """[rows, count] the leading left ones, by subspace iteration from a start that is always the same."""
+    """Return the leading left singular vectors [rows, count], by subspace iteration from a fixed start."""
     basis: Array = np.random.default_rng(0).standard_normal((matrix.rows, min(count + EXTRA_DIRECTIONS, matrix.rows)))
     for _ in range(POWER_STEPS):
         basis = np.linalg.qr(matrix.times(matrix.transposed_times(basis)))[0]

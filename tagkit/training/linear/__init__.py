@@ -1,1 +1,1 @@
-"""The trainers of linear models: features from a template, and a weight for each with each label."""
+"""Trains linear models, which have features from a template, and a weight for each feature with each label."""

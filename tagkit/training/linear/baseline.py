@@ -1,4 +1,4 @@
-"""Each word's commonest label, as a linear model with one weight for each word."""
+"""Learns each word's commonest label, as a linear model with one weight for each word."""
 
 import numpy as np
 

@@ -19,7 +19,7 @@ from tagkit.training.options import Linear
 
 
 class Continuation:
-    """Old features keep their numbers, and new ones follow them. Labels are sorted, so theirs may change."""
+    """Maps an old model into a new one. Old features keep their numbers; labels are sorted, so theirs may change."""
 
     def __init__(self, tagger: Tagger, corpus: Corpus, options: Linear, local: bool) -> None:
         model = as_linear(tagger.model)
@@ -50,7 +50,7 @@ class Continuation:
         return replace(template, lexicons=dict(template.lexicons))
 
     def widened(self, shape: Weights, labels: LabelSet) -> Weights:
-        """`shape`, with a place for every old weight too."""
+        """Return `shape` with a place for every old weight too."""
         old, new_label = self._old, self._renumbering(labels)
         contexts = np.unique(np.vstack([contexts_of(shape.transitions), self._contexts(new_label)]), axis=0)
         shape = replace(shape, transitions=build_transitions(shape.labels, old.transitions.order, contexts))
@@ -76,7 +76,7 @@ class Continuation:
         return vector
 
     def _renumbering(self, labels: LabelSet) -> Int64s:
-        """[old states + 1] the new number of each state, and of the boundary."""
+        """Return the new number of each old state, and of the boundary, as [old states + 1]."""
         position = {name: number for number, name in enumerate(labels.state_names)}
         return np.array([*(position[name] for name in self.tagger.label_set.state_names), labels.states])
 

@@ -39,7 +39,7 @@ FEATURE_BYTES = 100  # a name, and its place in a hash table
 
 @dataclass(frozen=True)
 class Needs:
-    """What a trainer asks of the preparation."""
+    """Says what a trainer needs from the preparation of its dataset."""
 
     local: bool = False  # whether scores are normalised at each token
     probabilistic: bool = True
@@ -49,7 +49,7 @@ class Needs:
 
 @dataclass(frozen=True)
 class Design:
-    """All that is settled before any feature is listed."""
+    """Holds all that is settled before any feature is listed."""
 
     schema: Schema
     extractor: Extractor
@@ -161,7 +161,7 @@ def _list_features(
 
 
 def _shape_of(options: Linear, design: Design, examples: Examples, local: bool, shared_parts: bool) -> Weights:
-    """Which weights the features of U lines have, and the transitions."""
+    """Decide which weights the model has for the features of U lines and for the transitions."""
     labels, rows = design.targets.labels, int(examples.sets.max(initial=-1)) + 1
     contexts = parameters.seen_contexts(examples.shards, labels.states, design.order)
     shape = parameters.bare_shape(labels.states, rows, design.order, contexts, local)

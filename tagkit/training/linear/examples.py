@@ -45,7 +45,10 @@ class Recipe:
     merge: bool  # features that occur at the same tokens
 
     def listed(self, shard: Shard, known: Vocabulary | None = None) -> tuple[Batch, Vocabulary]:
-        """Stochastic updates need sentences in no particular order; shuffling once keeps each batch contiguous."""
+        """Shuffle a shard's sentences and list their features. Return the batch and its vocabulary.
+
+        Stochastic updates need sentences in no particular order; shuffling once keeps each batch contiguous.
+        """
         shuffled = np.random.default_rng(self.seed + int(shard.places[0])).permutation(len(shard.corpus))
         corpus, (tokens, _) = self.aligned(shard.corpus), pick_runs(shard.corpus.starts, shuffled)
         seen = self.seen_labels.of(shard._replace(corpus=corpus))
@@ -60,7 +63,10 @@ class Recipe:
 
 
 def make_examples(text: Text, recipe: Recipe, known: Vocabulary | None, row_bytes: tuple[int, int]) -> Examples:
-    """`known` features are kept, with their numbers. `row_bytes` is the least that a row and a feature take."""
+    """List the features and gold paths of the text.
+
+    `known` features are kept, with their numbers. `row_bytes` is the least that a row and a feature take.
+    """
     if text.is_in_memory:
         return _in_memory(text.sample, recipe, known)
     return _in_shards(text, recipe, known or NO_VOCABULARY, row_bytes)
@@ -86,7 +92,7 @@ def _in_memory(whole: Shard, recipe: Recipe, known: Vocabulary | None) -> Exampl
 
 
 def _in_shards(text: Text, recipe: Recipe, known: Vocabulary, row_bytes: tuple[int, int]) -> Examples:
-    """Each shard numbers its own features. Those that are kept are then found by counting, and numbered for all."""
+    """List features shard by shard, count them to choose which to keep, and then number those for all shards."""
     listed = text.shards.map(lambda shard: (int(shard.places[0]), *recipe.listed(shard)))
     kept = count_features(listed.map(_counts_in), recipe.least, recipe.most, partial(_check_room, recipe, row_bytes))
     found = listed.reduce(lambda shard: tuple(names.subset(kept.places(names) >= 0) for names in shard[2]), _union)
@@ -104,7 +110,7 @@ def _in_shards(text: Text, recipe: Recipe, known: Vocabulary, row_bytes: tuple[i
 
 
 def _frequencies(encoded: Encoded, vocabulary: Vocabulary) -> Array:
-    """Of the features from U lines, then of those from B lines."""
+    """Count the uses of each feature from U lines, then of each from B lines."""
     sides = zip((encoded.unigrams, encoded.edges), map(len, vocabulary), strict=True)
     return np.concatenate([feature_matrix.frequencies(features, count) for features, count in sides if features])
 
@@ -122,7 +128,7 @@ def _union(first: tuple[FeatureIndex, ...], second: tuple[FeatureIndex, ...]) ->
 
 
 def _renumbered(batch: Batch, new_ids: list[Array]) -> Batch:
-    """In place."""
+    """Renumber a batch's features in place."""
     starts, unigrams, edges = batch.encoded
     unigrams = feature_matrix.renumbered(unigrams, new_ids[0].astype(np.int32))
     return Batch(

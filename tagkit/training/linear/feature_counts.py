@@ -16,7 +16,7 @@ BYTES_PER_ENTRY = 300  # allowed for merging, in which an entry is copied severa
 
 
 class FeatureCounts(NamedTuple):
-    """Features by their hashes, in order."""
+    """Holds the counts and signatures of features, sorted by their hashes."""
 
     keys: Keys
     counts: Keys
@@ -38,25 +38,25 @@ class FeatureCounts(NamedTuple):
         return FeatureCounts(*(column[chosen] for column in self))
 
     def section(self, number: int, sections: int) -> "FeatureCounts":
-        """The entries in one of several equal ranges of keys."""
+        """Return the entries in one of several equal ranges of keys."""
         low, high = ((1 << 64) * place // sections for place in (number, number + 1))
         first, stop = self.keys.searchsorted(np.uint64(low)), self.keys.searchsorted(np.uint64(high - 1), side="right")
         return self.where(np.arange(first, stop))
 
     def places(self, names: FeatureIndex) -> Array:
-        """Each name's entry, or -1."""
+        """Return each name's entry, or -1."""
         keys = keys_of(names)
         found = self.keys.searchsorted(keys).clip(0, len(self.keys) - 1)
         return np.where(self.keys[found] == keys, found, -1) if len(self.keys) else np.full(len(keys), -1)
 
 
 def keys_of(names: FeatureIndex) -> Keys:
-    """The hashes of short names are small numbers; multiplying by an odd one spreads them and keeps them distinct."""
+    """Return the names' hashes times an odd number, which spreads the small ones and keeps them all distinct."""
     return np.asarray(hashes_of(names.text, len(names))[:, 0] * MIXER)
 
 
 def commonest(counts: Array, keys: Keys, least: int | None, most: int | None) -> Bools:
-    """Which features to keep. A tie goes to the lower key, which is as good as chance and the same in any run."""
+    """Return a mask of the features to keep. A tie goes to the lower key: arbitrary, but the same in any run."""
     kept = counts >= (least or 0)
     if most is not None and np.count_nonzero(kept) > most:
         kept[np.lexsort((keys, -counts.astype(np.int64)))[most:]] = False

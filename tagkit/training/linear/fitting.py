@@ -74,7 +74,7 @@ def fit_with(
 
 
 def weight_count(dataset: LinearDataset, vector: Floats | None = None) -> int:
-    """All the weights, or those that are not 0 in `vector`."""
+    """Count all the weights, or those that are not 0 in `vector`."""
     parameters = dataset.parameters
     shape, copies = parameters.shape, parameters.copies.astype(np.int64)
     if vector is None:
@@ -89,7 +89,7 @@ def weight_count(dataset: LinearDataset, vector: Floats | None = None) -> int:
 def predictor(
     dataset: LinearDataset, text: Corpus, workers: Workers, decoding: Decoding = DEFAULT, bonus: float = 0
 ) -> Callable[[Floats], Layer]:
-    """A function from the optimiser's vector to the labels of some text, whose features are found just once."""
+    """Return a function from the optimiser's vector to the labels of `text`, whose features are found just once."""
     design, vocabulary = dataset.design, dataset.examples.vocabulary
     corpus = as_trained(text, design.schema, dataset.columns)
     encoded = design.model(vocabulary, dataset.parameters.shape, False).encoded(corpus)
@@ -119,7 +119,7 @@ def _weights_of(dataset: LinearDataset, vector: Floats, bonus: float) -> Weights
 
 
 def _model_of(dataset: LinearDataset, weights: Weights, many_zeros: bool) -> LinearModel:
-    """With a row for each feature again. If `many_zeros`, the features with no weight at all are left out."""
+    """Build the model, with a row for each feature again. If `many_zeros`, drop the features with no weight."""
     rows, (unigrams, edges) = dataset.examples.sets, dataset.examples.vocabulary
     if many_zeros:
         useful = weights.nonzero()[rows]
@@ -130,7 +130,7 @@ def _model_of(dataset: LinearDataset, weights: Weights, many_zeros: bool) -> Lin
 
 
 def _untied(model: LinearModel) -> LinearModel:
-    """With the template as it is written, whose first bare line stands for the plain transitions."""
+    """Undo `Template.with_transitions_tied`, so that the first bare B line stands for the plain transitions again."""
     template, weights = model.template, model.weights
     if not template.tied:
         return model
@@ -151,7 +151,7 @@ def _judge(dataset: LinearDataset, bonus: float, workers: Workers) -> loop.Judge
 
 
 def _contents(dataset: LinearDataset) -> Iterator[bytes | Array]:
-    """The features, which depend on the template and on every file that it names."""
+    """Yield the features for a checkpoint's fingerprint, as they depend on the template and every file it names."""
     yield dataset.design.extractor.template.text.encode(errors="backslashreplace")
     yield from (index.text for index in dataset.examples.vocabulary)
     yield from dataset.examples.sample.encoded.unigrams

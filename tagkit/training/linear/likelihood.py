@@ -1,4 +1,4 @@
-"""The trainers that maximise a likelihood: the CRF, and the MEMM and maxent, which normalise each token."""
+"""Trains by maximum likelihood: the CRF, and the MEMM and maxent, which normalise each token."""
 
 import numpy as np
 
@@ -98,7 +98,7 @@ def _automatic_tolerance(dataset: LinearDataset, options: Likelihood) -> float:
 
 
 def _automatic_bonus(dataset: LinearDataset, options: Likelihood) -> float:
-    """A model finds too few spans when they are rare and mostly made of new words, so the bonus grows with both."""
+    """Choose a span bonus that grows as spans get rarer and have more new words, since a model then finds too few."""
     design, labels = dataset.design, dataset.labels
     if design.traits is None or not labels.scheme or design.targets.partial:
         return 0.0

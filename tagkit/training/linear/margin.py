@@ -1,4 +1,4 @@
-"""The trainers that compare the best path with the true one: perceptron, structured SVM, PA and AROW."""
+"""Trains by comparing the best path with the true one: perceptron, structured SVM, PA and AROW."""
 
 from functools import partial
 

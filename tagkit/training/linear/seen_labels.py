@@ -1,4 +1,4 @@
-"""The %labels macro: which labels a word had in training."""
+"""Learns the values of the %labels macro: which labels a word had in training."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ Aligner = Callable[[Corpus], Corpus]  # puts its columns where the template expe
 
 @dataclass(frozen=True)
 class SeenLabels:
-    """What a training token sees: only the labels from other folds of the text.
+    """Gives each training token only the labels that its word had in other folds of the text.
 
     Otherwise its own label would always be listed, and the model would trust the list far more than it deserves on new
     text. Folds are runs of tokens, so that a name that recurs in just one document is as new in training as it would
@@ -72,7 +72,7 @@ def span_rarity(text: Text, inside: Callable[[Corpus], Array]) -> SpanRarity:
     tokens = text.tokens
 
     def folds_inside(shard: Shard) -> tuple[Column, Array]:
-        """0 for a token outside spans, and otherwise its fold from 1."""
+        """Return the words in lower case, each with 0 if it is outside spans, and otherwise its fold from 1."""
         return shard.corpus.words.mapped(str.lower), np.where(inside(shard.corpus), 1 + _folds_of(shard, tokens), 0)
 
     found = text.word_counts(folds_inside)
@@ -99,7 +99,7 @@ def _events(
 
 
 def _label_lists(word_counts: WordLabelCounts, names: list[str], left_out: int, before: dict[str, str]) -> Column:
-    """For each distinct word, its usual labels outside one fold, as a string."""
+    """Return, for each distinct word, its usual labels outside one fold, as a string."""
     words, label = word_counts.words, word_counts.events // FOLDS - 1
     counted = (word_counts.events % FOLDS != left_out) & (label >= 0)
     counts = SparseRows.summing(

@@ -1,1 +1,1 @@
-"""The trainers of networks. They need PyTorch."""
+"""Trains networks, with PyTorch."""

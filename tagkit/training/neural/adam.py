@@ -31,7 +31,7 @@ class Schedule:
 
 
 class Adam:
-    """Weights and both moments lie in three flat vectors, which the loop keeps and restores as it does any others.
+    """Runs AdamW with the weights and both moments in three flat vectors, which the loop saves like any others.
 
     Each batch seeds its own dropout, so a run that is resumed in mid-epoch gives the same model.
     """
@@ -46,12 +46,12 @@ class Adam:
         schedule: Schedule,
         forbidden: Floats | None,
     ) -> None:
-        """`rates` has the weights to train, each with its multiple of the learning rate."""
+        """Set up the optimiser. `rates` has the weights to train, each with its multiple of the learning rate."""
         self._corpus, self._seed, self._monitor = dataset.data.corpus, options.seed, monitor
         self._network, self._schedule, self._forbidden = network, schedule, forbidden
         self._gold = dataset.targets.path_of(self._corpus)
         self._reading, self._device = network.read(self._corpus), network.links.device
-        self._halved = has_bfloat16(self._device) and not options.exact
+        self._uses_bfloat16 = has_bfloat16(self._device) and not options.exact
         firsts = offsets_of([padded(weights.numel()) for weights in rates]).tolist()
         self._check_memory(firsts[-1], keeps_best=dataset.data.dev is not None)
 
@@ -106,7 +106,7 @@ class Adam:
 
     def _update(self, sentences: Array, rate: float) -> float:
         tokens, starts = pick_runs(self._corpus.starts, sentences)
-        with torch.autocast(self._device.type, torch.bfloat16, enabled=self._halved):
+        with torch.autocast(self._device.type, torch.bfloat16, enabled=self._uses_bfloat16):
             scores = self._reading.scores(sentences)
         loss: Tensor = sequence_loss(
             scores.float(), self._network.links, starts, self._gold[tokens], self._forbidden

@@ -1,4 +1,4 @@
-"""The CRF's loss as a PyTorch function. Its value and its gradient both come from the lattice kernels."""
+"""Provides the CRF's loss as a PyTorch function. Its value and its gradient both come from the lattice kernels."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from tagkit.training import losses
 
 
 def lattice_of(scores: Tensor, links: Tensor, starts: Int64s) -> Lattice:
-    """From scores [T, K], and transitions [K + 1, K + 1] with the boundary last."""
+    """Build a lattice from scores [T, K], and transitions [K + 1, K + 1] with the boundary last."""
     nodes, rows = (tensor.float().numpy(force=True) for tensor in (scores, links))
     if not (nodes.max(initial=0) <= LARGEST_WEIGHT and rows.max() <= LARGEST_WEIGHT):
         raise DataError("some scores are not numbers, or are too large", "Lower the learning rate.")
@@ -26,7 +26,7 @@ def lattice_of(scores: Tensor, links: Tensor, starts: Int64s) -> Lattice:
 
 
 def sequence_loss(scores: Tensor, links: Tensor, starts: Int64s, gold: Ids, forbidden: Floats | None = None) -> Tensor:
-    """[S] -log P(gold). A gold label of -1 is unknown, and is summed over."""
+    """Return -log P(gold) for each sentence [S]. A gold label of -1 is unknown, and is summed over."""
     return _SequenceLoss.apply(scores, links, starts, gold, forbidden)  # type: ignore[no-any-return, no-untyped-call]
 
 
@@ -56,7 +56,7 @@ class _SequenceLoss(torch.autograd.Function):
 
 
 def _differentiate(lattice: Lattice, gold: Ids) -> tuple[Doubles, Floats, Floats]:
-    """Each sentence's loss, and the gradient of their sum for the scores and for the transitions."""
+    """Return each sentence's loss, and the gradient of their sum for the scores and for the transitions."""
     residuals, counts = aligned(*lattice.scores.shape), Counts(aligned(*lattice.forbidden.shape, fill=0), NO_FLOATS)
     loss = losses.partial_log_loss if (gold < 0).any() else losses.sequence_log_loss
     return loss(lattice, gold, residuals, counts), residuals, counts.rows

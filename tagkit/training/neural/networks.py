@@ -1,4 +1,4 @@
-"""The trainers of networks: a BiLSTM or CNN from scratch, or a pretrained transformer."""
+"""Trains a BiLSTM or CNN from scratch, or a pretrained transformer."""
 
 import logging
 from collections.abc import Callable
@@ -112,7 +112,7 @@ def fit_transformer(dataset: Labelled, options: declared.Transformer, monitor: M
 
 
 def _relative_rate(name: str, new_rate: float) -> float:
-    """For the weights with this name, beside those of a pretrained encoder."""
+    """Return the learning rate of the weights with this name, as a multiple of a pretrained encoder's."""
     if name.startswith("encoder."):
         return 1.0
     return new_rate * TRANSITION_RATE if name == "links" else new_rate
@@ -123,7 +123,7 @@ def _or(given: Value | None, default: Value) -> Value:
 
 
 def _scaled(corpus: Corpus, usual: int, power: float, low: int, high: int) -> int:
-    """`usual` suits 200,000 tokens, and the result follows this power of the corpus's size."""
+    """Scale `usual`, which suits 200,000 tokens, by this power of the corpus's size, within `low` and `high`."""
     return int(np.clip(round(usual * (corpus.tokens / 200_000) ** power), low, high))
 
 
@@ -160,7 +160,7 @@ def _word_network(corpus: Corpus, options: declared.WordNetwork, labels: int, ex
 
 
 def _start_from(network: WordNetwork, vectors: Lexicon) -> None:
-    """Vectors are brought to the scale of the learned ones, whatever made them."""
+    """Start the word embeddings from pretrained vectors, brought to the scale of the learned ones."""
     table = network.words.table.detach()
     network.fixed = torch.from_numpy(vectors.vectors / (float(vectors.vectors.std()) or 1.0)) * 0.3
     rows = vector_rows(vectors, network.words.strings)
@@ -194,7 +194,7 @@ def _transformer(corpus: Corpus, options: declared.Transformer, labels: int, ext
 
 
 def _lowest_third(encoder: Any) -> list[nn.Module]:
-    """The embeddings and the first layers. Leaving them as they are spares their share of every backward pass."""
+    """Return the embeddings and the lowest third of the layers. Freezing them shortens every backward pass."""
     depth = encoder.config.num_hidden_layers
     stacks = [module for module in encoder.modules() if isinstance(module, nn.ModuleList) and len(module) == depth]
     embeddings = getattr(encoder, "embeddings", None) or encoder.get_input_embeddings()

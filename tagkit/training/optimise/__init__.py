@@ -1,1 +1,1 @@
-"""Optimisers, and the objectives over flat vectors of weights that they minimise."""
+"""Provides optimisers, and the objectives over flat vectors of weights that they minimise."""

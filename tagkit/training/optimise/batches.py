@@ -1,4 +1,4 @@
-"""Labelled sentences as a linear model sees them."""
+"""Holds labelled sentences as the features and gold paths that a linear trainer reads."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""L-BFGS, and OWL-QN (Andrew and Gao 2007) when there is an L1 penalty.
+"""Implements L-BFGS, and OWL-QN (Andrew and Gao 2007) when there is an L1 penalty.
 
 With millions of weights, moving vectors through memory is the whole cost. So the two-loop recursion runs on a
 small table of dot products, each iteration makes just two passes over the vectors, and the history is bfloat16.
@@ -47,7 +47,7 @@ class Lbfgs:
         tolerance: float,
         workers: Workers,
     ) -> None:
-        """`function` returns the smooth objective at its first argument and writes the gradient to its second."""
+        """Set up the search. `function(point, gradient)` returns the smooth objective and fills in its gradient."""
         self._function, self._l1, self._tolerance, self._workers = function, float(l1), tolerance, workers
         size = len(start)
         history = aligned(MEMORY * size).view(np.uint16).reshape(2 * MEMORY, size)
@@ -106,7 +106,7 @@ class Lbfgs:
         }
 
     def _rows(self) -> Ids:
-        """The usable rows of the history, oldest first."""
+        """Return the usable rows of the history, oldest first."""
         stored, usable = self._pairs.tolist()
         return np.array(
             [2 * (pair % MEMORY) + half for pair in range(stored - usable, stored) for half in (0, 1)], np.int32
@@ -127,7 +127,7 @@ class Lbfgs:
             self._with_y[new_row + 1, 1::2] = dots[1:-1:2, 1]
 
     def _direction(self) -> Doubles:
-        """The two-loop recursion, giving the direction as amounts of each history row and, last, of the gradient."""
+        """Run the two-loop recursion. Return the direction as amounts of each history row and, last, the gradient."""
         steps, amounts, with_y = self._rows()[::2].tolist(), np.zeros(2 * MEMORY + 1), self._with_y
         if not steps:
             amounts[-1] = -min(1.0, 1 / max(np.sqrt(self._with_gradient[-1]), 1e-30))
@@ -144,7 +144,7 @@ class Lbfgs:
         return amounts
 
     def _search(self) -> float | None:
-        """Backtrack along the direction until the objective falls enough. None if it never does."""
+        """Backtrack along the direction until the objective falls enough. Return it, or None if it never does."""
         amounts, rows, current = self._direction(), self._rows(), self._values[-1]
         step = 1.0
         for trial in range(TRIES):
@@ -167,7 +167,7 @@ class Lbfgs:
 
 @inline
 def _steepest(point: Vector, gradient: Vector, l1: float) -> Vector:
-    """The pseudo-gradient: at 0, the penalty's slope is whatever from -l1 to l1 best cancels the gradient."""
+    """Return the pseudo-gradient: at 0, the penalty's slope is whatever from -l1 to l1 best cancels the gradient."""
     if not l1:
         return gradient
     at_zero = maximum(gradient - l1, 0) - maximum(0 - gradient - l1, 0)
@@ -197,7 +197,7 @@ def _remember(vectors: Vectors, l1: float, rows: Ids, new_row: int, sums: Floats
 
 @kernel
 def _try_point(vectors: Vectors, l1: float, rows: Ids, amounts: Floats, first: int, stop: int) -> tuple[float, float]:
-    """Write point + direction to `other_point`. Returns the fall that the gradient predicts, and the new |w|."""
+    """Write point + direction to `other_point`. Return the fall that the gradient predicts, and the new |w|."""
     slope = norm = 0.0
     for low in range(first, stop, BLOCK):
         slopes = norms = splat(0)

@@ -1,4 +1,4 @@
-"""The loss and gradient over a whole corpus, on all cores.
+"""Computes the loss and gradient over a whole corpus, on all cores.
 
 Each token's residual is stored, then summed for each feature through a transposed index. No thread needs its
 own copy of the gradient, and sums are always taken in the same order, so any thread count gives the same bits.
@@ -35,7 +35,7 @@ SPREAD_CELLS = 1 << 23  # up to this size, sparse weights are multiplied as full
 
 @dataclass
 class _Piece:
-    """Sentences whose residuals are held at once."""
+    """Holds sentences whose residuals are kept in memory together."""
 
     data: Batch
     jobs: int
@@ -45,7 +45,7 @@ class _Piece:
 
     @cached_property
     def forwards(self) -> list[tuple[int, list[Batch]]]:
-        """Each job's first token and its steps."""
+        """Return each job's first token, and the batches that it scores in turn."""
         batches = self.data.split(self.jobs)
         firsts = offsets_of([len(batch.gold) for batch in batches]).tolist()
         return [
@@ -61,7 +61,7 @@ class _Piece:
 
 
 class Objective:
-    """loss + l2 / 2 * |w - centre|^2"""
+    """Computes loss + l2 / 2 * |w - centre|^2, and its gradient."""
 
     def __init__(self, problem: TrainingProblem, workers: Workers) -> None:
         self._problem, self._workers = problem, workers
@@ -101,7 +101,7 @@ def _sum_afresh(
 
 
 class _Summer:
-    """One machine's part of the loss and its gradient."""
+    """Sums one machine's part of the loss and its gradient."""
 
     def __init__(self, parameters: Parameters, criterion: Criterion, workers: Workers) -> None:
         self._parameters, self._criterion, self._workers, shape = parameters, criterion, workers, parameters.shape
@@ -177,7 +177,7 @@ class _Summer:
 
 
 def spans_of(size: int) -> list[tuple[int, int]]:
-    """Ranges of a parameter vector for parallel passes."""
+    """Cut a parameter vector into ranges for parallel passes."""
     step = max(padded(-(-size // JOBS)), 1 << 16)
     return [(first, min(first + step, size)) for first in range(0, size, step)]
 

@@ -1,4 +1,4 @@
-"""Optimisers that size each sentence's update by its loss: passive-aggressive, and AROW.
+"""Provides the optimisers that size each sentence's update by its loss: passive-aggressive, and AROW.
 
 With g the gradient of score(best path) - score(gold), which is m, and d the number of wrong tokens:
 
@@ -23,7 +23,7 @@ from tagkit.training.options import Arow, PassiveAggressive
 
 
 class Online(ABC):
-    """One step is an epoch over single sentences, in a new order each time."""
+    """Updates the weights after each sentence. One step is an epoch, in a new order each time."""
 
     def __init__(self, problem: TrainingProblem, seed: int, first_memory: float) -> None:
         self._problem, self._seed = problem, seed
@@ -60,7 +60,7 @@ class Online(ABC):
         return self.update(places, gradient, margin, len(wrong))
 
     def _sparse_gradient(self, sentence: Batch, residuals: Floats, wrong: Int64s) -> tuple[Int64s, Doubles]:
-        """Where the gradient is not 0, and its values there. This clears the counts."""
+        """Return where the gradient is not 0, and its values there, and clear the counts."""
         parameters, weights, counts = self._problem.parameters, self._weights, self._counts
         pairs_at, transitions_at, edges_at = parameters.offsets()
         features = sentence.encoded.unigrams
@@ -92,7 +92,7 @@ class Online(ABC):
 
 
 class PassiveAggressiveLearner(Online):
-    """`memory` sums each update times the number of its visit, from which the average follows."""
+    """Makes passive-aggressive updates. `memory` sums each times the number of its visit, to give the average."""
 
     def __init__(self, problem: TrainingProblem, options: PassiveAggressive) -> None:
         super().__init__(problem, options.seed, first_memory=0)
@@ -120,7 +120,7 @@ class PassiveAggressiveLearner(Online):
 
 
 class ArowLearner(Online):
-    """`memory` is each weight's variance."""
+    """Makes AROW's updates. `memory` is each weight's variance."""
 
     def __init__(self, problem: TrainingProblem, options: Arow) -> None:
         super().__init__(problem, options.seed, first_memory=options.variance)
@@ -147,7 +147,7 @@ def _add_gradient(
     gradient: Floats,
     touched: Int64s,
 ) -> int:
-    """Add the wrong tokens' share to `gradient`. Lists the places that change, with repeats, and returns how many.
+    """Add the wrong tokens' share to `gradient`. List the places that change, with repeats, and return how many.
 
     `dense` [T, columns] is the residuals as the dense rows see them. A token has two residuals that are not 0.
     """

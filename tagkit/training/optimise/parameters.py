@@ -1,4 +1,4 @@
-"""Which weights a linear model has, laid out as one flat vector for the optimisers."""
+"""Decides which weights a linear model has, and lays them out as one flat vector for the optimisers."""
 
 import re
 from collections import Counter
@@ -23,7 +23,7 @@ FULL_ROW_USES = 0.5  # for each label; so a model has at most two weights for ea
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """The vector holds dense rows, sparse pairs, transitions and edges, each starting on a whole vector."""
+    """Lays out the vector as dense rows, sparse pairs, transitions and edges, each starting on a whole SIMD vector."""
 
     shape: Weights  # only its structure counts
     copies: Floats  # [features] how many identical features each row stands for
@@ -44,7 +44,7 @@ class Parameters:
         return aligned(self.size, fill=0)
 
     def view(self, vector: Floats) -> Weights:
-        """Weights that live in `vector`."""
+        """Return weights whose arrays are views of `vector`."""
         shape, (_, pairs, rows, edges, _) = self.shape, self._bounds
         return replace(
             shape,
@@ -55,14 +55,14 @@ class Parameters:
         )
 
     def offsets(self) -> tuple[int, int, int]:
-        """Where the pairs, the transitions and the edges begin."""
+        """Return where the pairs, the transitions and the edges begin."""
         return self._bounds[1], self._bounds[2], self._bounds[3]
 
     def blank_counts(self) -> Counts:
         return Counts(aligned(*self.free.shape, fill=0), np.zeros(len(self.shape.edges.columns), np.float32))
 
     def l2_weights(self, l2: float) -> Floats:
-        """Each weight's L2 coefficient. A row that is the sum of n equal rows costs 1 / n of its square."""
+        """Return each weight's L2 coefficient. A row that is the sum of n equal rows costs 1 / n of its square."""
         vector = aligned(self.size, fill=l2)
         weights, shares = self.view(vector), np.float32(l2) / self.copies
         weights.rows[:] = shares[:, None]
@@ -80,7 +80,7 @@ def free_transitions(shape: Weights, neighbours_count: bool, boundaries: bool) -
 
 
 def seen_contexts(shards: Shards[Batch], labels: int, order: int) -> Int64s:
-    """The contexts, as `build_transitions` takes them, that the training labels show. Others score 0."""
+    """Return the contexts that the training labels show, as `build_transitions` takes them. Others score 0."""
     if order < 2:
         return np.empty((0, 2), np.int64)
 
@@ -96,7 +96,7 @@ def seen_contexts(shards: Shards[Batch], labels: int, order: int) -> Int64s:
 
 
 def seen_pairs(shards: Shards[Batch], count: int, labels: int, least: float) -> SparseRows:
-    """Each feature's labels in training, if its values with them sum to `least`."""
+    """Return the labels that each feature has in training, keeping those where its values sum to at least `least`."""
     sums: SparseRows = shards.reduce(
         lambda batch: _outcomes(batch.encoded.unigrams, count, batch.gold, labels, bool(least)), partial(_added, labels)
     )
@@ -104,7 +104,7 @@ def seen_pairs(shards: Shards[Batch], count: int, labels: int, least: float) -> 
 
 
 def with_full_rows(seen: SparseRows, labels: int) -> SparseRows:
-    """Seen pairs, whose values are counts, with every label for the features that are common enough to learn that.
+    """Extend seen pairs, whose values are counts, to every label for the features common enough to learn that.
 
     A common feature also tells which labels a token does not have, and vectors multiply a full row faster.
     """
@@ -118,7 +118,7 @@ def with_full_rows(seen: SparseRows, labels: int) -> SparseRows:
 
 
 def transition_counts(batch: Batch, labels: int) -> Floats:
-    """[K, K] how often the column's label follows the row's."""
+    """Count how often the column's label follows the row's, as [K, K]."""
     before, _ = neighbours(batch.gold, batch.encoded.starts, labels)
     return SparseRows.counting(before, batch.gold, labels + 1, labels).dense(labels)[:labels]
 
@@ -139,7 +139,7 @@ def edge_cells(shards: Shards[Batch], count: int, labels: int, seen_only: bool) 
 
 
 def _outcomes(features: Features, count: int, outcomes: Array, width: int, weighed: bool = False) -> SparseRows:
-    """How often each feature has each outcome, or the sum of its values there. A negative outcome is unknown."""
+    """Count how often each feature has each outcome, or sum its values there. A negative outcome is unknown."""
     outcome = outcomes.repeat(np.diff(features.starts))
     known = outcome >= 0 if (outcomes < 0).any() else slice(None)
     if weighed and len(features.values):
@@ -154,7 +154,7 @@ def _added(width: int, *tables: SparseRows) -> SparseRows:
 
 
 def label_parts(labels: LabelSet) -> Floats:
-    """[parts, W]: what plain tags have in common, such as NOUN and Case=Acc."""
+    """Return a table [parts, W] of which plain tags have each shared part, such as NOUN and Case=Acc."""
     parts: list[set[str]] = []
     for name in labels.names:
         if len(pieces := _split(name)) > 1 or not 4 < len(name) == len(labels.names[0]) == len(labels.names[-1]):

@@ -1,4 +1,4 @@
-"""Training data and a loss, ready for an optimiser."""
+"""Bundles training data and a loss, ready for an optimiser."""
 
 from dataclasses import dataclass, replace
 
@@ -18,7 +18,7 @@ PIECE = 32
 
 @dataclass(frozen=True, eq=False)
 class Criterion:
-    """All that it takes to judge weights on a batch. It is small, as it travels to a cluster's workers."""
+    """Holds all that it takes to judge weights on a batch. It is small, as it travels to a cluster's workers."""
 
     loss: Loss
     forbidden: Floats
@@ -50,11 +50,11 @@ class TrainingProblem:
         return len(self.sample.gold) / self.tokens
 
     def on_sample(self) -> "TrainingProblem":
-        """The same balance of loss and penalty, on the sample alone."""
+        """Return the problem on the sample alone, with the same balance of loss and penalty."""
         return replace(self, shards=Held([self.sample]), tokens=len(self.sample.gold), l2=self.l2 * self.sampled_share)
 
     def in_short_pieces(self) -> "TrainingProblem":
-        """The sample with its long sentences cut up, so that stochastic descent can update within them."""
+        """Cut up the sample's long sentences, so that stochastic descent can update within them."""
         encoded, gold = self.sample
         lengths = np.diff(encoded.starts)
         if lengths.max() <= LONG_SENTENCE:

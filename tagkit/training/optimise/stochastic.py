@@ -1,4 +1,4 @@
-"""Optimisers that update after every few sentences: the averaged perceptron's rule, and AdaGrad."""
+"""Provides the optimisers that update after every few sentences: the averaged perceptron's rule, and AdaGrad."""
 
 from collections.abc import Callable, Iterator
 from operator import attrgetter
@@ -25,7 +25,7 @@ NO_FEATURES = Features(np.zeros(1, np.int64), np.empty(0, np.int32))
 
 
 class Rule(NamedTuple):
-    """The perceptron's rule if `rate` is 0, and otherwise AdaGrad's:
+    """Holds the state of the update rule, which is the perceptron's if `rate` is 0, and otherwise AdaGrad's:
 
     w -= g;  memory -= clock * g                              (the average is w - memory / clock)
     g += decay * (w - centre);  memory += g^2;  w -= rate * g / sqrt(1 + memory / calm)
@@ -41,7 +41,7 @@ class Rule(NamedTuple):
 
 
 class VectorLayout(NamedTuple):
-    """Where each kind of weight is in the vector, and how strongly one use of it is pulled to the centre."""
+    """Says where each kind of weight is in the vector, and how strongly one use of it is pulled to the centre."""
 
     labels: int
     columns: int
@@ -56,7 +56,7 @@ class VectorLayout(NamedTuple):
 
 
 class Stochastic:
-    """One step is an epoch over batches, in a new order each time."""
+    """Updates the weights after each batch. One step is an epoch over the batches, in a new order each time."""
 
     def __init__(
         self,
@@ -68,7 +68,7 @@ class Stochastic:
         negligible: float = -1.0,
         arrays: tuple[Floats, Floats] | None = None,
     ) -> None:
-        """With a `rate`, this is AdaGrad, and its result is the mean of the epochs from `average_from` on.
+        """Set up the perceptron; or, with a `rate`, AdaGrad, whose result averages the epochs from `average_from` on.
 
         `arrays` are the weights and the memory to work in, if not new ones.
         """
@@ -85,7 +85,7 @@ class Stochastic:
         shape = parameters.shape
 
         def spread(side: Callable[[Encoded], Features | None], count: int) -> Floats:
-            """The penalty falls once an epoch, so each use of a feature bears its share."""
+            """Return each feature's L2 decay for one use. The penalty falls once an epoch, so its uses share it."""
             uses = np.zeros(count, np.int64)
             for shard in shards if problem.l2 else ():
                 uses += frequencies(side(shard.encoded) or NO_FEATURES, count)
@@ -141,7 +141,7 @@ class Stochastic:
 
 
 def safe_rate(problem: TrainingProblem) -> float:
-    """A rate at which one update moves a token's scores by about 2, and the L2 term cannot overshoot."""
+    """Return a rate at which one update moves a token's scores by about 2, and the L2 term cannot overshoot."""
     features, copies = problem.sample.encoded.unigrams, problem.parameters.copies
     sample = slice(0, min(len(features.ids), 100_000))
     squares = copies[features.ids[sample]] * (features.values[sample] ** 2 if len(features.values) else 1)

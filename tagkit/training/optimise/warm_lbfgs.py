@@ -36,7 +36,7 @@ class WarmLbfgs:
         self._warm_at = COLD_ITERATIONS + 1 if has_long_runs else 1  # the iteration that begins with the warm start
 
     def step(self, iteration: int) -> tuple[float, str | None]:
-        """The warm start is part of a step, so that every objective reported is the true one."""
+        """Do one iteration, after the warm start if that is due, so that every objective reported is the true one."""
         if iteration == self._warm_at == 1:
             self._warm_up(self._lbfgs.parameters(), self._scale)
         elif iteration == self._warm_at:
@@ -57,7 +57,7 @@ class WarmLbfgs:
         self._workers.map(lambda span: self._precondition(scale, slice(*span)), spans_of(len(scale)))
 
     def _precondition(self, squares: Floats, part: slice) -> None:
-        """The warm start's squared gradients estimate the curvature; turn them into L-BFGS's scale in place."""
+        """Turn the warm start's squared gradients, which estimate the curvature, into L-BFGS's scale in place."""
         scale = squares[part]
         scale *= CURVATURE_SHARE / self._problem.sampled_share
         scale += self._objective.l2[part]
@@ -76,7 +76,7 @@ class WarmLbfgs:
 
 
 def _typical_run(gold: Ids, starts: Int64s) -> float:
-    """The length of the run of one label that a token is in, on average. Unknown labels make no run."""
+    """Return the mean length of the run of one label that a token is in. Unknown labels make no run."""
     changes = np.flatnonzero((np.diff(gold) != 0) | (gold[1:] < 0)) + 1
     lengths: Array = np.diff(np.union1d(changes, starts))
     return float(lengths @ lengths / len(gold))

@@ -1,1 +1,1 @@
-"""Knowledge of words from outside the training data, for the linear trainers."""
+"""Gives the linear trainers knowledge of words from outside the training data."""

@@ -45,7 +45,7 @@ class Encoder:
         raise ModelError(f"there is no tokeniser there: none of {', '.join(VOCABULARIES)}", REMEDY, name)
 
     def read(self) -> tuple[list[bytes], Floats]:
-        """The subwords, each with a space before it if it opens a word, and their rows."""
+        """Return the subwords, each with a space before it if it opens a word, and their embeddings."""
         with self._reading(self.vocabulary):
             numbers = _numbered_subwords(self.vocabulary)
         table = self._table()
@@ -63,11 +63,13 @@ class Encoder:
             for key in filter(_TABLE.fullmatch, file.keys()):
                 tensor = file.get_slice(key)
                 if len(tensor.get_shape()) == 2:
-                    return _bfloat16(path, key) if tensor.get_dtype() == "BF16" else np.asarray(file.get_tensor(key))
+                    return (
+                        _read_bfloat16(path, key) if tensor.get_dtype() == "BF16" else np.asarray(file.get_tensor(key))
+                    )
         raise ModelError("the model has no table of word embeddings", REMEDY, self.name)
 
     def _weights(self) -> Path:
-        """The file that holds the table; a large model has several."""
+        """Return the file that holds the embeddings; a large model has several files."""
         file = WEIGHTS
         if index := _fetch(self.name, WEIGHTS_INDEX, self.revision):
             with self._reading(index):
@@ -89,7 +91,7 @@ class Encoder:
 
 
 def _fetch(name: str, file: str, revision: str | None) -> Path | None:
-    """None if the model has no such file."""
+    """Return the path of one of a model's files, downloading it if need be, or None if there is no such file."""
     if Path(name).is_dir():
         return Path(name, file) if Path(name, file).is_file() else None
     from huggingface_hub import errors, hf_hub_download
@@ -112,7 +114,7 @@ def _fetch(name: str, file: str, revision: str | None) -> Path | None:
 
 
 def _is_known_to_lack(name: str, file: str, revision: str | None) -> bool:
-    """Without the network, a file is taken to be absent if others of the model have been downloaded."""
+    """Return whether to take a file as absent when offline, as it is if others of the model have been downloaded."""
     from huggingface_hub import try_to_load_from_cache
 
     others = (try_to_load_from_cache(name, other, revision=revision) for other in (*VOCABULARIES, WEIGHTS))
@@ -124,7 +126,7 @@ def _first_line(error: BaseException) -> str:
 
 
 def _numbered_subwords(path: Path) -> dict[str, int]:
-    """In order, since a tokeniser lists them differently on each run."""
+    """Read each subword's number, and sort by it, since a tokeniser lists them differently on each run."""
     if path.name == "vocab.txt":
         numbers = {line: number for number, line in enumerate(path.read_text("utf-8").removesuffix("\n").split("\n"))}
     elif path.name == "vocab.json":
@@ -135,7 +137,10 @@ def _numbered_subwords(path: Path) -> dict[str, int]:
 
 
 def _spelled(subwords: list[str]) -> list[bytes]:
-    """The commonest mark tells the kind of tokeniser: SentencePiece, byte-level BPE or WordPiece."""
+    """Convert subwords to bytes, with a space before each that opens a word.
+
+    The commonest mark tells the kind of tokeniser: SentencePiece, byte-level BPE or WordPiece.
+    """
     uses = {mark: sum(subword.startswith(mark) for subword in subwords) for mark in ("▁", "Ġ", "##")}
     mark = max(uses, key=uses.__getitem__)
     if mark == "Ġ":
@@ -148,8 +153,8 @@ def _spelled(subwords: list[str]) -> list[bytes]:
     ]
 
 
-def _bfloat16(path: Path, key: str) -> Floats:
-    """numpy has no such type. It is the upper half of a float32."""
+def _read_bfloat16(path: Path, key: str) -> Floats:
+    """Read a bfloat16 tensor as float32, of which it is the upper half. numpy has no such type."""
     tensor = dict(safetensors.deserialize(path.read_bytes()))[key]  # type: ignore[no-untyped-call]
     bits = np.frombuffer(tensor["data"], "<u2").astype(np.uint32) << 16
     return bits.view(np.float32).reshape(tensor["shape"])

@@ -34,12 +34,12 @@ class Stack:
 
     @classmethod
     def continuing(cls, network: WindowNetwork, text: Text, record: dict[str, str]) -> "Stack":
-        """A model that is trained further keeps its network, which has not seen the new text."""
+        """Build the stack of a model that is trained further. It keeps its network, which has not seen the new text."""
         origin: Origin = {name: record[name] for name in ("encoder", "vectors", "revision") if name in record}
         return cls(network, [network], text.tokens, origin)
 
     def guesses(self, shard: Shard, ids: Ids) -> Features:
-        """`ids` has each label's feature."""
+        """Return each token's guesses from the network that did not learn from it. `ids` has each label's feature."""
         corpus, parts = shard.corpus, []
         folds = _folds_of(shard, self.tokens, len(self.held_out))
         for fold, network in enumerate(self.held_out):
@@ -77,5 +77,5 @@ def learn_stack(text: Text, targets: Targets, options: Linear) -> Stack:
 
 
 def _folds_of(shard: Shard, tokens: int, folds: int) -> Ids:
-    """[S] Folds are runs of sentences, so that a name that recurs in just one document is new to its network."""
+    """Return each sentence's fold [S]. Folds are runs, so that a name in just one document is new to its network."""
     return np.asarray(shard.numbers()[shard.corpus.starts[:-1]] * folds // tokens)

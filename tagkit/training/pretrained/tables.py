@@ -87,7 +87,7 @@ def _cached(key: str, name: str, read: Callable[[], tuple[list[bytes], Floats]])
 
 
 def _stamp(paths: list[Path]) -> str:
-    """Changes whenever one of the files does."""
+    """Return a string that changes whenever one of the files does."""
     states = [(path.resolve(), path.stat()) for path in paths if path.exists()]
     return repr([(str(path), state.st_size, state.st_mtime_ns, state.st_ctime_ns) for path, state in states])
 

@@ -52,7 +52,7 @@ def fit_layers(tokens: Tokens, chosen: Array, seed: int) -> Layers:
 
 
 def fill_slopes(weights: Layers, inputs: Floats, gold: Ids, labels: int, slopes: Layers) -> None:
-    """The gradient of the sum of -log P(gold)."""
+    """Write into `slopes` the gradient of the sum of -log P(gold)."""
     hidden = np.maximum(product(inputs, weights.inputs), 0)
     residuals = product(hidden, weights.output) + weights.bias
     residuals[:, labels:] = -np.inf
@@ -68,7 +68,7 @@ def fill_slopes(weights: Layers, inputs: Floats, gold: Ids, labels: int, slopes:
 
 
 def _batches(tokens: Tokens, chosen: Array, random: np.random.Generator) -> Array:
-    """[steps, BATCH]. The commonest words teach little about new ones, so they are drawn less often."""
+    """Draw tokens [steps, BATCH]. The commonest words teach little about new ones, so they are drawn less often."""
     events = tokens.windows[chosen, 0].astype(np.int64) * tokens.labels + tokens.gold[chosen]
     _, event_of, counts = np.unique(events, return_inverse=True, return_counts=True)
     chances = np.sqrt(COMMON / counts[event_of]).clip(max=1)
