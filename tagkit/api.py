@@ -1,4 +1,4 @@
-"""The calls that most programs need. `import tagkit` offers them."""
+"""Provides the calls that most programs need. `import tagkit` offers them."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -128,7 +128,7 @@ def audit(
     progress: Callable[[int, int], None] | None = None,
     **settings: Any,
 ) -> "list[Suspect]":
-    """The labels most likely to be wrong, worst first, as judged by CRFs that did not train on them.
+    """Return the labels most likely to be wrong, worst first, as judged by CRFs that did not train on them.
 
     `data`, `reading` and `settings` are those of `train`. `progress` is told how many of how many models are done.
     """
@@ -151,7 +151,7 @@ def select(
     threads: int | None = None,
     progress: Callable[[int], None] | None = None,
 ) -> "list[Selected]":
-    """The sentences most worth labelling next, best first, with at most `tokens` tokens in all.
+    """Return the sentences most worth labelling next, best first, with at most `tokens` tokens in all.
 
     `pool` and `exclude` are each a corpus, one or more files, or sentences as `Tagger.tag` takes them.
     `progress` is told how many tokens of the pool have been read.

@@ -1,4 +1,4 @@
-"""tagkit's decoders, for score arrays of your own.
+"""Offers tagkit's decoders for score arrays of your own.
 
 Every function takes `scores` [tokens, labels], and `transitions` [labels, labels] from the row's label to the
 column's. `start` and `end` [labels] are optional. Minus infinity forbids a label or a transition. For a second-order
@@ -26,7 +26,7 @@ def viterbi(
     *,
     beam: int | None = None,
 ) -> tuple[list[int], float]:
-    """The best path and its score. Ties go to the first label."""
+    """Return the best path and its score. Ties go to the first label."""
     if beam is not None and beam < 1:
         raise DataError("a beam must be 1 or more")
     path, totals = decode.best_path(
@@ -38,7 +38,7 @@ def viterbi(
 def nbest(
     scores: ArrayLike, transitions: ArrayLike, start: ArrayLike | None = None, end: ArrayLike | None = None, *, n: int
 ) -> list[tuple[list[int], float]]:
-    """The `n` best paths with their scores, or all paths if there are fewer."""
+    """Return the `n` best paths with their scores, or all paths if there are fewer."""
     if not 1 <= n <= limits.NBEST:
         raise DataError(f"n must be from 1 to {limits.NBEST:,}")
     paths, totals = decode.best_paths(_lattice(scores, transitions, start, end), n)
@@ -48,14 +48,14 @@ def nbest(
 def log_partition(
     scores: ArrayLike, transitions: ArrayLike, start: ArrayLike | None = None, end: ArrayLike | None = None
 ) -> float:
-    """log Z: the log of the sum of exp(score) over all paths."""
+    """Return log Z: the log of the sum of exp(score) over all paths."""
     return float(decode.marginals(_lattice(scores, transitions, start, end))[1][0])
 
 
 def marginals(
     scores: ArrayLike, transitions: ArrayLike, start: ArrayLike | None = None, end: ArrayLike | None = None
 ) -> Doubles:
-    """[tokens, labels] the probability of each label at each token."""
+    """Return the probability of each label at each token, as [tokens, labels]."""
     lattice = _lattice(scores, transitions, start, end)
     shares, log_z = decode.marginals(lattice)
     _possible(log_z)
@@ -71,7 +71,7 @@ def sample(
     n: int = 1,
     seed: int | np.random.Generator | None = None,
 ) -> Array:
-    """[n, tokens] paths, each drawn with probability exp(score) / Z."""
+    """Return paths [n, tokens], each drawn with probability exp(score) / Z."""
     paths, log_z = decode.sampled_paths(_lattice(scores, transitions, start, end), n, np.random.default_rng(seed))
     _possible(log_z)
     return paths

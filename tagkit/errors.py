@@ -1,10 +1,10 @@
-"""The errors that a user can cause. Each says where, why and what to do."""
+"""Defines the errors that a user can cause. Each says where, why and what to do."""
 
 from collections.abc import Iterable
 
 
 class TagkitError(Exception):
-    """A job that cannot be done. `str()` gives the place, the cause and the remedy."""
+    """Reports a job that cannot be done. `str()` gives the place, the cause and the remedy."""
 
     exit_code = 1
 
@@ -20,25 +20,25 @@ class TagkitError(Exception):
 
 
 class DataError(TagkitError):
-    """A corpus, template or word list that cannot be read as it stands."""
+    """Reports a corpus, template or word list that cannot be read as it stands."""
 
 
 class ModelError(TagkitError):
-    """A model or checkpoint file that cannot be used."""
+    """Reports a model or checkpoint file that cannot be used."""
 
 
 class LimitError(TagkitError):
-    """A job that passes a stated limit or would not fit in memory."""
+    """Reports a job that passes a stated limit or would not fit in memory."""
 
 
 class UsageError(TagkitError):
-    """Options that make no sense, alone or together."""
+    """Reports options that make no sense, alone or together."""
 
     exit_code = 2
 
 
 def quote(text: str, limit: int = 60) -> str:
-    """A user's text, short and with control characters escaped, for a message."""
+    """Quote a user's text for a message, shortened and with control characters escaped."""
     return repr(text if len(text) <= limit else text[: limit - 3] + "...")
 
 
@@ -47,7 +47,7 @@ def count(number: int, noun: str) -> str:
 
 
 def choose_from(wrong: str, choices: Iterable[str]) -> str:
-    """The remedy for a name that does not exist."""
+    """Return the remedy for a name that does not exist: the closest match, and the choices."""
     from difflib import get_close_matches
 
     names = list(choices)

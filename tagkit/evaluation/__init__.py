@@ -1,1 +1,1 @@
-"""Scores and reports from two label sequences. Knows nothing of models."""
+"""Computes scores and reports from two label sequences. Knows nothing of models."""

@@ -38,7 +38,7 @@ class Tokenisation:
         if passages is not None:
             forms = [passage.text[start:end] for passage in passages for start, end in passage.offsets]
             shared = [same for passage in passages for same in _repeats(passage.offsets)]
-        solid = ["" if same else _solid(form) for form, same in zip(forms, shared, strict=True)]
+        solid = ["" if same else _without_spaces(form) for form, same in zip(forms, shared, strict=True)]
         places = np.array(list(pairwise(accumulate(map(len, solid), initial=0))), np.int64).reshape(-1, 2)
         for word in np.flatnonzero(shared).tolist():
             places[word] = places[word - 1]
@@ -52,7 +52,7 @@ class Tokenisation:
 
 @dataclass(frozen=True)
 class Alignment:
-    """`gold` and `predicted` are over the same tokens, and give the scores that the two tokenisations deserve."""
+    """Holds `gold` and `predicted` over the same tokens, and the scores of the two tokenisations."""
 
     gold: Corpus
     predicted: Layer
@@ -84,12 +84,12 @@ def _repeats(offsets: Sequence[tuple[int, int]]) -> Iterator[bool]:
     return (number > 0 and place == offsets[number - 1] for number, place in enumerate(offsets))
 
 
-def _solid(form: str) -> str:
+def _without_spaces(form: str) -> str:
     return "".join(unicodedata.normalize("NFD", form).split())
 
 
 def _same_words(gold: Tokenisation, system: Tokenisation) -> Iterator[tuple[int, int]]:
-    """Words with the same place. Where a token has several, as many as possible are paired by their spellings."""
+    """Yield the pairs of words with the same place. Within a multiword token, pair as many as possible by spelling."""
     sides = [list(map(tuple, side.places.tolist())) for side in (gold, system)]
     multiple = sorted({place for places in sides for place, words in Counter(places).items() if words > 1})
     taken = [np.zeros(len(places), bool) for places in sides]
@@ -109,7 +109,7 @@ def _same_words(gold: Tokenisation, system: Tokenisation) -> Iterator[tuple[int,
 
 
 def _longest_common(first: list[str], second: list[str]) -> list[tuple[int, int]]:
-    """The places of a longest common subsequence."""
+    """Return the pairs of positions of a longest common subsequence."""
     best: list[list[tuple[int, int]]] = [[] for _ in range(len(second) + 1)]
     for i, one in enumerate(first):
         above = best[:]
@@ -119,7 +119,7 @@ def _longest_common(first: list[str], second: list[str]) -> list[tuple[int, int]
 
 
 class _PlacedSpans(NamedTuple):
-    """One side's spans, whose first and end are places in the text."""
+    """Holds one side's spans, whose first and end are places in the text."""
 
     every: list[TokenSpan]
     in_labels: list[TokenSpan]
@@ -139,9 +139,9 @@ def _spans_of(side: Tokenisation) -> _PlacedSpans | None:
 def _placed(side: Tokenisation, span: TokenSpan) -> TokenSpan:
     first, end = int(side.places[span.first, 0]), int(side.places[span.end - 1, 1])
     if span.lead > 0:
-        first += len(_solid(side.corpus.words[span.first][: span.lead]))
+        first += len(_without_spaces(side.corpus.words[span.first][: span.lead]))
     if span.trail > 0:
-        end -= len(_solid(side.corpus.words[span.end - 1][-span.trail :]))
+        end -= len(_without_spaces(side.corpus.words[span.end - 1][-span.trail :]))
     return TokenSpan(first, end, span.type, has_gaps=span.has_gaps)
 
 

@@ -1,4 +1,4 @@
-"""How far probabilities can be trusted: of the spans given 0.9, about nine in ten should be right."""
+"""Measures how far probabilities can be trusted: of the spans given 0.9, about nine in ten should be right."""
 
 from typing import Any
 
@@ -12,12 +12,12 @@ THRESHOLDS = (*np.arange(0, 100, 5).tolist(), 98, 99)  # in hundredths
 
 
 def outcomes(comparison: Comparison, of_spans: bool) -> Bools:
-    """Whether each predicted span is right, or each predicted label."""
+    """Return whether each predicted span is right if `of_spans`, or else each predicted label."""
     return matched(comparison.predicted_spans, comparison.gold_spans) if of_spans else comparison.right
 
 
 def calibration(shares: Doubles, right: Bools, gold: int) -> dict[str, Any]:
-    """From each prediction's probability, whether it is right, and the number of right answers that there were.
+    """Measure calibration from each prediction's probability, whether it is right, and the number of gold answers.
 
     The error is the expected calibration error: the mean gap between a bin's probability and its share right.
     """

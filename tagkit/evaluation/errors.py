@@ -1,4 +1,4 @@
-"""Where a system goes wrong: confusions, kinds of span error, and words that training never saw."""
+"""Finds where a system goes wrong: confusions, kinds of span error, and words that training never saw."""
 
 from collections.abc import Container
 
@@ -13,7 +13,7 @@ CORRECT, TYPE, BOUNDARY, UNMATCHED = range(4)
 
 
 def confusions(comparison: Comparison) -> dict[str, dict[str, int]]:
-    """Token counts by gold label, then by predicted label."""
+    """Count tokens by gold label, then by predicted label."""
     names, size = comparison.names, len(comparison.names)
     cells, counts = np.unique(comparison.gold.astype(np.int64) * size + comparison.predicted, return_counts=True)
     table: dict[str, dict[str, int]] = {}

@@ -1,4 +1,4 @@
-"""Scores for labels that were induced without supervision, whose names mean nothing."""
+"""Scores labels that were induced without supervision, whose names mean nothing."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from tagkit.runtime.arrays import Array
 
 
 def induced_scores(comparison: Comparison) -> dict[str, float]:
-    """Many-to-one accuracy, and the V-measure of Rosenberg and Hirschberg (2007) with its two halves."""
+    """Return many-to-one accuracy, and the V-measure of Rosenberg and Hirschberg (2007) with its two halves."""
     size = len(comparison.names)
     cells, counts = np.unique(comparison.predicted.astype(np.int64) * size + comparison.gold, return_counts=True)
     best = np.zeros(size, np.int64)

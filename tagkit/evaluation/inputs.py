@@ -22,7 +22,7 @@ log = logging.getLogger("tagkit")
 
 
 class LabelledFile:
-    """A file that is read whole, and can give its original text if that turns out to be needed."""
+    """Reads a file whole, and can give its original text if that turns out to be needed."""
 
     def __init__(self, reader: Reader) -> None:
         self._reader, self._blocks = reader, list(reader.blocks())
@@ -39,7 +39,7 @@ class LabelledFile:
 
 
 def read_predictions(source: Source, gold: LabelledFile, options: ReadOptions) -> Alignment:
-    """The labels of a file with the same tokens as `gold`, or at least with the same characters."""
+    """Read and align the labels of a file with the same tokens as `gold`, or at least with the same characters."""
     truth = gold.corpus
     need = Need("predictions", truth.schema, frozenset(truth.labels.values), gold_file=gold.location)
     options = replace(

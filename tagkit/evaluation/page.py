@@ -1,4 +1,4 @@
-"""The page of `eval --html` and `audit --html`. Corpus text reaches it only as JSON, and is set as text."""
+"""Builds the page of `eval --html` and `audit --html`. Corpus text reaches it only as JSON, and is set as text."""
 
 import base64
 import hashlib
@@ -19,7 +19,7 @@ _KINDS = {errors.CORRECT: "correct", errors.TYPE: "type", errors.BOUNDARY: "boun
 
 
 def error_page(comparison: Comparison, gold: Corpus, result: dict[str, Any], title: str) -> str:
-    """A `result` with "suspects", each a token and a score, is an audit's."""
+    """Return the page's HTML. For an audit, `result` has "suspects", each a token and a score."""
     starts = _passages(comparison)
     gold_spans, predicted_spans = comparison.gold_spans, comparison.predicted_spans
     data = {
@@ -55,7 +55,7 @@ def _judged(
 
 
 def _passages(comparison: Comparison) -> Array:
-    """Sentence starts, with long sentences also cut where that splits no span."""
+    """Return the sentence starts, with long sentences also cut where that splits no span."""
     tokens, starts = len(comparison.gold), comparison.starts
     spans = np.vstack([comparison.gold_spans, comparison.predicted_spans])
     opened, closed = (np.bincount(ends, minlength=tokens + 1) for ends in (spans[:, 0] + 1, spans[:, 1]))

@@ -1,4 +1,4 @@
-"""Scores from gold and predicted labels. All are percentages."""
+"""Computes scores from gold and predicted labels. All are percentages."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,7 +16,7 @@ from tagkit.runtime.arrays import Array, Bools, Int64s
 
 @dataclass(frozen=True)
 class Score:
-    """Counts of spans, or of tokens with one label."""
+    """Holds the gold, predicted and correct counts of spans, or of tokens with one label."""
 
     gold: int
     predicted: int
@@ -40,6 +40,8 @@ class Score:
 
 @dataclass(frozen=True)
 class Report:
+    """Holds the scores of one prediction: by token and label, and by span and type if the labels mark spans."""
+
     tokens: int
     sentences: int
     accuracy: float
@@ -60,7 +62,7 @@ class Report:
 
     @property
     def headline(self) -> tuple[str, float]:
-        """The one figure to compare systems by."""
+        """Return the name and value of the one figure to compare systems by."""
         return ("F1", self.spans.f1) if self.spans else ("accuracy", self.accuracy)
 
     def to_dict(self) -> dict[str, Any]:
@@ -83,10 +85,10 @@ class Report:
 
 
 class Comparison:
-    """A gold layer and a predicted one over the same tokens, with their labels and span types numbered alike."""
+    """Holds a gold layer and a predicted one over the same tokens, with labels and span types numbered alike."""
 
     def __init__(self, gold: Layer, predicted: Layer, strict: bool = False, scheme: Scheme | None = None) -> None:
-        """`strict` counts no span that is ill-formed in its scheme. By default, the scheme is detected."""
+        """Compare two layers, detecting the scheme by default. `strict` counts no span that is ill-formed in it."""
         truth, guess = gold.labels.normalised(), predicted.labels.normalised()
         self.starts, self.strict = gold.starts, strict
         self.scheme = scheme or _shared_scheme(truth, guess, self.starts) or (Scheme("bio") if gold.spans else None)
@@ -115,12 +117,12 @@ class Comparison:
 
     @cached_property
     def right(self) -> Bools:
-        """Whether each token has the gold label."""
+        """Return whether each token has the gold label."""
         return np.equal(self.gold, self.predicted)
 
     @cached_property
     def found(self) -> Bools:
-        """Whether each gold span was predicted exactly."""
+        """Return whether each gold span was predicted exactly."""
         return matched(self.gold_spans, self.predicted_spans)
 
     def report(self) -> Report:
@@ -145,7 +147,7 @@ def _shared_scheme(gold: Column, predicted: Column, starts: Int64s) -> Scheme | 
 
 
 def _spelled_as(scheme: Scheme, predicted: Column, gold: Column, starts: Int64s) -> Column:
-    """Another system may write the same spans in its own way."""
+    """Respell the predicted labels in the gold's scheme, since another system may write spans in its own way."""
     new = sorted(set(predicted.values) - set(gold.values))
     is_marked = scheme.spelling.style in MARKED_STYLES  # any label fits the other styles
     if not new or (is_marked and not SpanLabels(new, scheme).strays):
@@ -159,7 +161,7 @@ def _spelled_as(scheme: Scheme, predicted: Column, gold: Column, starts: Int64s)
 
 
 def _with_one_outside(labels: Column, scheme: Scheme) -> Column:
-    """O is outside in every spelling, so it is no error beside the scheme's own label for that."""
+    """Replace O by the scheme's own label for outside, since O means that in every spelling and is no error."""
     outside = scheme.spelling.outside
     if outside == OUTSIDE:
         return labels

@@ -1,4 +1,4 @@
-"""How far the headline score can be trusted. Sentences are the unit that is resampled."""
+"""Estimates how far the headline score can be trusted. Sentences are the unit that is resampled."""
 
 from collections.abc import Iterator
 
@@ -12,12 +12,12 @@ DRAWS_AT_ONCE = 1 << 21
 
 
 def confidence_interval(comparison: Comparison, seed: int = 0) -> list[float]:
-    """The 95% percentile bootstrap interval of span F1, or of accuracy for plain tags."""
+    """Return the 95% percentile bootstrap interval of span F1, or of accuracy for plain tags."""
     return _interval(_score(_resampled(_tallies(comparison), seed)))
 
 
 def paired_test(first: Comparison, second: Comparison, seed: int = 0) -> dict[str, float | list[float]]:
-    """The first system's lead, its bootstrap interval, and a two-sided p from approximate randomisation."""
+    """Return the first system's lead, its bootstrap interval, and a two-sided p from approximate randomisation."""
     ours, theirs = _tallies(first), _tallies(second)
     scores = [float(_score(tallies.sum(axis=0))) for tallies in (ours, theirs)]
     lead, sums = scores[0] - scores[1], _resampled(np.hstack([ours, theirs]), seed)
@@ -32,7 +32,7 @@ def paired_test(first: Comparison, second: Comparison, seed: int = 0) -> dict[st
 
 
 def _tallies(comparison: Comparison) -> Doubles:
-    """[S, 2] each sentence's part of the score's numerator and denominator."""
+    """Return each sentence's part of the score's numerator and denominator, as [S, 2]."""
     sentence, size = owners_of(comparison.starts), len(comparison.starts) - 1
 
     def per_sentence(tokens: Array) -> Array:
@@ -49,7 +49,7 @@ def _score(sums: Array) -> Array:
 
 
 def _resampled(tallies: Doubles, seed: int) -> Doubles:
-    """[SAMPLES, columns] sums over sentences drawn with replacement, by drawing how often each distinct row comes."""
+    """Return bootstrap sums [SAMPLES, columns] over sentences, by drawing how often each distinct row comes."""
     if not len(tallies):
         return np.zeros((1, tallies.shape[1]))
     rows, counts = np.unique(tallies, axis=0, return_counts=True)

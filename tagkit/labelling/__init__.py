@@ -1,1 +1,1 @@
-"""Help with labelling data: finding the labels that are wrong, and choosing what to label next."""
+"""Helps with labelling data: finds the labels that are wrong, and chooses what to label next."""

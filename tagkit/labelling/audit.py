@@ -63,7 +63,7 @@ class Findings:
 
 
 def audit(data: Data, options: Options, folds: int | None, progress: Callable[[int, int], None]) -> Findings:
-    """`progress` is told how many of how many models are done."""
+    """Find suspect labels by cross-validation. `progress` is told how many of how many models are done."""
     if options.storage() != Storage():
         raise UsageError("an audit holds its text in memory", "Drop memory and cluster.")
     check(data, options)
@@ -89,7 +89,7 @@ def audit(data: Data, options: Options, folds: int | None, progress: Callable[[i
 
 
 def _held_out(data: Data, options: Options, folds: int, progress: Callable[[int, int], None]) -> tuple[Column, Doubles]:
-    """Each token's suggested label, and its log odds against the given one.
+    """Return each token's label from a model that did not train on it, and its log odds against the given one.
 
     Folds are dealt out like cards, so that a model has seen how the rest of a document labels the same words.
     """
@@ -133,7 +133,7 @@ def _tag_disputes(comparison: Comparison) -> Iterator[_Dispute]:
 
 
 def _span_disputes(comparison: Comparison) -> Iterator[_Dispute]:
-    """Spans that only one side has, with those that overlap them."""
+    """Yield a dispute for each group of overlapping spans that only one side has."""
     given, suggested = comparison.gold_spans, comparison.predicted_spans
     sides = given[~matched(given, suggested)], suggested[~matched(suggested, given)]
     spans = sorted((first, end, side) for side, own in enumerate(sides) for first, end, *_ in own.tolist())

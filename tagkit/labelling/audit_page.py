@@ -1,4 +1,4 @@
-"""An audit's suspects on the error page: their sentences, worst first, with the given and the suggested labels."""
+"""Shows an audit's suspects on the error page: their sentences, worst first, with given and suggested labels."""
 
 import numpy as np
 

@@ -25,7 +25,7 @@ _DIGITS = re.compile(r"\d+")
 
 
 def plain(word: str) -> str:
-    """Words that differ only in their case or their digits teach the same."""
+    """Fold a word's case and digits, since words that differ only in those teach the same."""
     return _DIGITS.sub("0", normalise(word).casefold())
 
 
@@ -66,7 +66,7 @@ class Shortlist:
             self.least_worth = max(self.least_worth, choice.best_left_out)
 
     def chosen(self) -> list[Candidate]:
-        """Best first."""
+        """Return the candidates that are chosen within the budget, best first."""
         return _Choice(self._candidates, self._budget).chosen
 
 

@@ -35,14 +35,14 @@ SENTENCES_AT_ONCE = 2000
 
 
 class PoolBlock(NamedTuple):
-    """Some of the pool, with the parser of its file."""
+    """Holds a block of the pool, with the parser of its file."""
 
     block: Block
     parser: Parser | None = None  # None for sentences from Python
 
 
 class PoolSentence(NamedTuple):
-    """One from the pool, which holds on to nothing else of it."""
+    """Holds one sentence of the pool, with no reference to the rest of it."""
 
     number: int  # counted from 1, through all the files
     corpus: Corpus
@@ -52,7 +52,7 @@ class PoolSentence(NamedTuple):
 
 
 class Selected(NamedTuple):
-    """What Python is given for a chosen sentence."""
+    """Holds a chosen sentence and the model's labels, as `tagkit.select` returns it."""
 
     sentence: int  # counted from 1, through the whole pool
     tokens: list[str]
@@ -66,7 +66,7 @@ class Selected(NamedTuple):
 def blocks_given(
     tagger: Tagger, given: Any, read: Callable[[list[Source]], Iterator[PoolBlock]]
 ) -> Iterator[PoolBlock]:
-    """From a corpus, sentences, or one or more files, which go to `read`."""
+    """Yield blocks from a corpus, from sentences, or from one or more files, which go to `read`."""
     if isinstance(given, Corpus):
         for first in range(0, len(given), SENTENCES_AT_ONCE):
             numbers = np.arange(first, min(first + SENTENCES_AT_ONCE, len(given)))
@@ -91,7 +91,7 @@ def blocks_in(tagger: Tagger, sources: Iterable[Source], reading: ReadOptions) -
 
 
 def labelled_blocks(tagger: Tagger, sources: Iterable[Source], reading: ReadOptions) -> Iterator[PoolBlock]:
-    """A file to leave out may be in the pool's form or in its own, so it is read in both ways where they differ."""
+    """Yield the blocks of files to exclude, read with the pool's options and with none, as either may suit them."""
     for source in sources:
         can_be_read_twice = (
             isinstance(source, str | os.PathLike) and Path(source).exists() and not Path(source).is_fifo()
@@ -115,7 +115,7 @@ def select(
     workers: Workers,
     progress: Callable[[int], None],
 ) -> list[PoolSentence]:
-    """Best first. `progress` is told how many tokens have been read."""
+    """Return the sentences most worth labelling, best first. `progress` is told how many tokens have been read."""
     if tokens < 1:
         raise UsageError("the budget must be at least 1 token")
     decoder, shortlist = Decoder(tagger.head, marginals=True), Shortlist(tokens)
@@ -152,7 +152,7 @@ def select(
 
 
 def prelabelled(tagger: Tagger, sentences: Iterable[PoolSentence], to: str | None) -> Output:
-    """As `tag` would write them."""
+    """Yield the sentences with the model's labels, as `tag` would write them."""
     request = Request(tagger, DEFAULT, to)
     return written((_tagged(request, sentence) for sentence in sentences), to)
 
@@ -172,7 +172,7 @@ def _tagged(request: Request, sentence: PoolSentence) -> TaggedChunk:
 
 
 def _as_plain_text(sentence: PoolSentence, form: Format) -> Block:
-    """Apart from its file, a sentence is in no format. Where it becomes a text of its own, offsets count from it."""
+    """Make a block of a sentence apart from its file. If `form` makes it a text of its own, offsets count from it."""
     corpus, passage = sentence.corpus, sentence.passage
     if passage and form.has_text:
         passage = Passage(passage.text, passage.offsets)
@@ -181,7 +181,7 @@ def _as_plain_text(sentence: PoolSentence, form: Format) -> Block:
 
 
 def _words(corpus: Corpus) -> list[str]:
-    """Ready-made attributes come with no word, so a token is known by all of them."""
+    """Return each token's `plain` word; or, for ready-made attributes, which have no word, all of their names."""
     if corpus.attributes is None:
         return corpus.words.mapped(plain).strings()
     names = corpus.attributes.names.strings()
@@ -189,6 +189,6 @@ def _words(corpus: Corpus) -> list[str]:
 
 
 def _fingerprints(corpus: Corpus) -> list[int]:
-    """A number for each sentence's characters, however they were split into tokens."""
+    """Return a hash of each sentence's characters, however they were split into tokens."""
     words = _words(corpus) if corpus.attributes else corpus.words.normalised().strings()
     return [hash("".join("".join(words[first:stop]).split())) for first, stop in pairwise(corpus.starts.tolist())]
