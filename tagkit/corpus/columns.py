@@ -1,4 +1,4 @@
-"""Columns of strings, stored as integer ids."""
+"""Stores columns of strings as integer ids."""
 
 import unicodedata
 from collections import defaultdict
@@ -15,7 +15,7 @@ from tagkit.runtime.arrays import Array, Floats, Ids, Int64s, offsets_of, pick_r
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """One string for each token, stored as an index into `values`."""
+    """Holds one string for each token, stored as an index into `values`."""
 
     ids: Ids
     values: list[str]
@@ -38,7 +38,7 @@ class Column:
 
     @classmethod
     def joined(cls, columns: Sequence["Column"], joiner: str) -> "Column":
-        """Each token's strings in several columns, as one string."""
+        """Join each token's strings in several columns into one string."""
         result = columns[0]
         for column in columns[1:]:
             size = len(column.values)
@@ -68,7 +68,7 @@ class Column:
         return Column(changed.ids[self.ids], changed.values)
 
     def normalised(self) -> "Column":
-        """With accents composed (NFC), so that one word has one spelling."""
+        """Return the column with accents composed (NFC), so that one word has one spelling."""
         return self._composed or self
 
     @cached_property
@@ -77,14 +77,14 @@ class Column:
         return None if unicodedata.is_normalized("NFC", "\n".join(others)) else self.mapped(normalise)
 
     def take(self, tokens: Array) -> "Column":
-        """Some of the tokens, without the strings that none of them has."""
+        """Return a column of some of the tokens, without the strings that none of them has."""
         ids, used = self.ids[tokens], np.zeros(len(self.values), bool)
         used[ids] = True
         values = [self.values[value] for value in np.flatnonzero(used).tolist()]
         return Column((np.cumsum(used, dtype=np.int32) - 1)[ids], values)
 
     def numbered(self, names: Sequence[str]) -> Ids:
-        """Each token's position in `names`, or -1."""
+        """Return the position of each token's string in `names`, or -1."""
         position = {name: number for number, name in enumerate(names)}
         return np.array([position.get(value, -1) for value in self.values], np.int32)[self.ids]
 
@@ -93,7 +93,7 @@ normalise: Callable[[str], str] = partial(unicodedata.normalize, "NFC")
 
 
 class LazyColumns(Sequence[Column]):
-    """Columns that are built when first asked for, since tagging seldom reads them all."""
+    """Builds each column when it is first asked for, since tagging seldom reads them all."""
 
     def __init__(self, count: int, build: Callable[[int], Column]) -> None:
         self._built: list[Column | None] = [None] * count
@@ -120,7 +120,7 @@ class LazyColumns(Sequence[Column]):
 
 @dataclass(frozen=True, eq=False)
 class Attributes:
-    """Ready-made features: any number of names for each token, each with a value."""
+    """Holds ready-made features: any number of names for each token, each with a value."""
 
     starts: Int64s  # [tokens + 1] into `names` and `values`
     names: Column

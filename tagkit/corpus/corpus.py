@@ -1,4 +1,4 @@
-"""A corpus in memory: columns of integer ids, and where each sentence starts."""
+"""Holds a corpus in memory: columns of integer ids, and where each sentence starts."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -21,7 +21,7 @@ LABEL_JOINER = "+"
 
 @dataclass(frozen=True, eq=False)
 class Corpus:
-    """Sentences of tokens. Iterating gives each sentence as a list of rows, one tuple of strings a token."""
+    """Holds sentences of tokens. Iterating gives each sentence as a list of rows, one tuple of strings a token."""
 
     columns: Sequence[Column]
     starts: Int64s  # [sentences + 1] token offsets; no sentence is empty
@@ -33,7 +33,7 @@ class Corpus:
 
     @classmethod
     def of(cls, sentences: Iterable[Sequence[str] | Sequence[Sequence[str]]], labelled: bool = True) -> "Corpus":
-        """From sentences whose tokens are strings, or rows of strings with the word first and any label last."""
+        """Build a corpus from sentences whose tokens are strings, or rows with the word first and any label last."""
         listed = check_sentences(sentences)
         starts = offsets_of(list(filter(None, map(len, listed))))
         try:
@@ -69,7 +69,7 @@ class Corpus:
         )
 
     def fitted_to(self, first: "Corpus") -> "Corpus":
-        """With another file's columns, for a model that reads only the words. What it lacks of them is left blank."""
+        """Return the corpus with the columns of `first`, blank where it lacks them, if only words will be read."""
         schema, other = self.schema, first.schema
         only_words = not (schema.features or other.features or self.attributes or first.attributes)
         if not (only_words and self.tokens and schema.width != other.width and len(schema.label) == len(other.label)):
@@ -86,7 +86,7 @@ class Corpus:
         return replace(self, columns=columns, schema=other, spans=spans)
 
     def _arranged_as(self, first: "Corpus") -> "Corpus":
-        """With its columns in the order of another file's. Those with names are matched by name."""
+        """Return the corpus with its columns in the order of `first`. Those with names are matched by name."""
         if self.schema is first.schema:
             return self
         by_name = bool(self.schema.names and first.schema.names)
@@ -140,19 +140,19 @@ class Corpus:
 
     @property
     def gold(self) -> Layer:
-        """The right answer for these sentences, which every score is measured against."""
+        """Return the right answer for these sentences, which every score is measured against."""
         label = self.schema.label
         return Layer(self.labels, self.starts, self.spans.get(label[0]) if len(label) == 1 else None)
 
     @property
     def predicted(self) -> Layer:
-        """A system's answer, in a file that holds one beside the gold."""
+        """Return a system's answer, from a file that holds one beside the gold."""
         column = self.schema.prediction
         assert column is not None
         return Layer(self._named(self.columns[column]), self.starts, self.spans.get(column))
 
     def _named(self, labels: Column) -> Column:
-        """With each number replaced by its name, if names were given."""
+        """Replace each label that is a number by its name, if names were given."""
         names = {str(number): name for number, name in enumerate(self.schema.label_names)}
         if not names:
             return labels
@@ -167,13 +167,13 @@ class Corpus:
         return [strings[first:stop] for first, stop in pairwise(self.starts.tolist())]
 
     def place(self, token: int) -> tuple[str, int] | tuple[None, None]:
-        """A token's file and line, if it came from one."""
+        """Return a token's file and line, or two Nones if it came from no file."""
         if len(self.lines) != self.tokens or not self.sources or not self.tokens:
             return None, None
         return [name for name, first in self.sources if first <= token][-1], int(self.lines[token])
 
     def where(self, token: int) -> str:
-        """A token's place, for a message."""
+        """Describe a token's place, for a message."""
         name, line = self.place(token)
         if name is not None:
             return f"{name}:{line}"
@@ -184,7 +184,7 @@ class Corpus:
         return self.where(int(np.argmax(column.ids == column.values.index(value))))
 
     def select(self, sentences: Array) -> "Corpus":
-        """Some of the sentences, in the order given."""
+        """Return a corpus of some of the sentences, in the order given."""
         tokens, starts = pick_runs(self.starts, sentences)
         columns = LazyColumns(len(self.columns), lambda column: self.columns[column].take(tokens))
         attributes = self.attributes and self.attributes.take(tokens)
@@ -197,11 +197,11 @@ class Corpus:
         return Corpus(columns, starts, self.schema, self.lines[tokens], sources, attributes, spans)
 
     def detached(self) -> "Corpus":
-        """With every column built, so that what they were built from can be freed."""
+        """Return the corpus with every column built, so that what they were built from can be freed."""
         return replace(self, columns=list(self.columns))
 
     def with_labels(self, labels: Column) -> "Corpus":
-        """With other labels: in place of a single label column, or else in a new last column."""
+        """Return the corpus with other labels: in place of a single label column, or else in a new last column."""
         schema, columns = self.schema, list(self.columns)
         if len(schema.label) == 1:
             columns[schema.label[0]] = labels
@@ -233,7 +233,7 @@ def _all_spans(parts: Sequence[Corpus], column: int) -> SpanSet:
 
 
 def _columns_of(sentences: list[Any]) -> list[Column]:
-    """Raises TypeError or ValueError unless tokens are strings, or rows of equally many."""
+    """Split tokens into columns. Raise TypeError or ValueError unless they are strings, or rows of equally many."""
     if isinstance(next(chain.from_iterable(sentences), ""), str):
         with suppress(TypeError):  # a row among the strings
             words = Column.of(chain.from_iterable(sentences))
@@ -247,7 +247,7 @@ def _columns_of(sentences: list[Any]) -> list[Column]:
 
 
 def _name_other_tasks(first: Schema, second: Schema) -> bool:
-    """As upos and xpos do. A name such as "label" fits any task."""
+    """Return whether the label columns' names mean different tasks, as upos and xpos do. "label" fits any task."""
     if not (first.names and second.names):
         return False
     labels = [[schema.name_of(column).lower() for column in schema.label] for schema in (first, second)]
@@ -255,7 +255,7 @@ def _name_other_tasks(first: Schema, second: Schema) -> bool:
 
 
 def _keys_of(schema: Schema, by_name: bool) -> list[str]:
-    """For each column, what it must share with its twin in another file."""
+    """Return, for each column, a key that the matching column of another file must share."""
     keys = [schema.name_of(column).lower() if by_name else "" for column in range(schema.width)]
     keys = [f"{key} {keys[:column].count(key)}" for column, key in enumerate(keys)]
     keys[schema.word] = "word"

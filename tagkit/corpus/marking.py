@@ -21,7 +21,7 @@ LOST_SPANS = (OVERLAPPING, DISCONTINUOUS, MISPLACED, EMPTY, PART_OF_TOKEN)
 
 
 def trimmed(text: str, marks: Iterable[Mark], skipped: Counter[str], notes: Counter[str]) -> list[Mark]:
-    """Without outer spaces, and each only once."""
+    """Strip the outer spaces from marks, and drop those that are empty or repeated."""
     kept = dict[Mark, None]()
     for mark in marks:
         found = text[mark.start : mark.end]
@@ -36,7 +36,7 @@ def trimmed(text: str, marks: Iterable[Mark], skipped: Counter[str], notes: Coun
 
 
 def longest_first(spans: Sequence[Mark]) -> list[bool]:
-    """Which of them a chain can hold: of those that overlap, the longest, and none with a gap."""
+    """Return whether labels can hold each span: of those that overlap, the longest, and none with a gap."""
     kept, starts, ends = [False] * len(spans), list[int](), list[int]()
     for number in sorted(range(len(spans)), key=lambda n: (spans[n].start - spans[n].end, spans[n].start)):
         span = spans[number]
@@ -49,7 +49,7 @@ def longest_first(spans: Sequence[Mark]) -> list[bool]:
 
 
 def cut_at(split: Split, marks: Sequence[Mark], notes: Counter[str]) -> Split:
-    """With a token's edge at each edge of a mark, and no sentence starting inside a mark."""
+    """Cut tokens at each edge of a mark, and remove any sentence start inside a mark."""
     edges = sorted({edge for mark in marks for edge in mark[:2]})
     tokens = list[tuple[int, int]]()
     for start, end in split.tokens:

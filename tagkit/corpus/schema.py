@@ -1,4 +1,4 @@
-"""What each column of a corpus is for."""
+"""Records what each column of a corpus is for."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,7 +8,7 @@ from tagkit.text.splitting import Rules
 
 @dataclass(frozen=True)
 class Schema:
-    """What a corpus's columns are."""
+    """Describes a corpus's columns: their names and roles, and the format that they came from."""
 
     width: int
     word: int = 0

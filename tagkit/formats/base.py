@@ -1,4 +1,4 @@
-"""What a format is: how it recognises a file, reads it, and writes a corpus or a prediction."""
+"""Defines what a format does: recognise a file, read it, and write a corpus or a prediction."""
 
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -27,7 +27,7 @@ _RESERVED = (WORD, LABEL, "tokens", "tags", "")
 
 
 class FilePart(NamedTuple):
-    """Output for a format that keeps each document in a pair of files."""
+    """Holds one file of output, for a format that keeps each document in a pair of files."""
 
     stem: str  # empty if the input gave the document no name
     suffix: str
@@ -36,7 +36,7 @@ class FilePart(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """What goes before, between and after the parts of one output, such as a JSON array's brackets and commas."""
+    """Holds what goes before, between and after an output's parts, such as a JSON array's brackets and commas."""
 
     opening: bytes = b""
     between: bytes = b""
@@ -45,7 +45,7 @@ class Frame(NamedTuple):
 
 @dataclass
 class Block:
-    """Some whole sentences of a file. A format's own subclass adds what it takes to write them back."""
+    """Holds some whole sentences of a file. A format's own subclass adds what it takes to write them back."""
 
     corpus: Corpus
     skipped: Counter[str] = field(default_factory=Counter, kw_only=True)  # what is in the file but not the corpus
@@ -66,7 +66,7 @@ class Block:
 
 
 class Draft(NamedTuple):
-    """A corpus to be written, with what is known of it beyond its columns."""
+    """Holds a corpus to be written, with what is known of it beyond its columns."""
 
     corpus: Corpus
     passages: list[Passage] | None = None
@@ -78,7 +78,7 @@ Tagged = bytes | list[FilePart] | Draft  # finished output, or what `write` is s
 
 @dataclass
 class Export:
-    """A corpus on its way into a format."""
+    """Holds a corpus that a format is about to write, and records what the format loses."""
 
     corpus: Corpus
     cells: dict[str, Column]  # the columns to write, by name
@@ -89,6 +89,7 @@ class Export:
     files: list[FilePart] = field(default_factory=list)  # for a format to add to
 
     def refuse(self, column: Column, unfit: Callable[[str], bool], why: str) -> None:
+        """Raise a DataError at the first token whose cell is `unfit` for the format."""
         if (wrong := np.array(list(map(unfit, column.values)), bool)[column.ids]).any():
             token = int(wrong.argmax())
             remedy = "Use --to jsonl, which holds any text."
@@ -96,6 +97,8 @@ class Export:
 
 
 class Format(ABC):
+    """Recognises, parses and writes one file format."""
+
     name: str
     has_separator = False  # whether the user's choice of one is part of the layout
     has_blank_lines = False  # between sentences
@@ -116,47 +119,47 @@ class Format(ABC):
     converted_to = "columns"  # by default, if it is not writable and cannot be copied
 
     def recognise_source(self, opening: Opening) -> Layout | None:
-        """The layout, for the formats that go by a file's name, or that are not text."""
+        """Return the layout if a file's name or binary content shows that it is in this format, or else None."""
         return None
 
     def related_files(self, path: Path) -> list[Path]:
-        """Those that reading this file or folder would read too, if it were in this format."""
+        """Return the other files that reading this file or folder would read, if it were in this format."""
         return []
 
     def recognise_line(self, opening: Opening, text: str) -> Layout | None:
-        """The layout, if the first line alone shows that the file is in this format."""
+        """Return the layout if the first line alone shows that the file is in this format, or else None."""
         return None
 
     def recognise(self, opening: Opening) -> Layout | None:
-        """The layout, if the head of the file shows that."""
+        """Return the layout if the head of the file shows that it is in this format, or else None."""
         return None
 
     @abstractmethod
     def layout(self, opening: Opening) -> Layout:
-        """Of a file that is known to be in this format."""
+        """Work out the layout of a file that is known to be in this format."""
 
     def chunks(self, pieces: LineRuns, layout: Layout, source: str) -> Iterator[Chunk]:
-        """The file, cut only where a sentence ends."""
+        """Yield the file in chunks, cut only where a sentence ends."""
         return pieces
 
     @abstractmethod
     def parse(self, line: int, data: Any, layout: Layout, schema: Schema, source: str) -> Block:
-        """One of its `chunks`."""
+        """Parse one of the file's `chunks` into a block."""
 
     def passages(self, block: Block) -> list[Passage] | None:
-        """The original text of one of its own blocks, if the file has that."""
+        """Return the original text of a block that this format parsed, or None if the file has none."""
         return block.passages
 
     def frame(self, layout: Layout | None) -> Frame:
-        """`layout` is the input's, if that is in this format."""
+        """Return what goes around the parts of the output. `layout` is the input's, if that is in this format."""
         return Frame()
 
     def relabelled(self, block: Block, labels: Column | None, losses: Losses) -> bytes | None:
-        """One of its own blocks as it was, but for any new labels. None if the format cannot do that."""
+        """Write back a block that this format parsed, changing only the labels. Return None if the format cannot."""
         return None
 
     def excerpt(self, block: Block, sentence: int) -> Chunk | None:
-        """One sentence of one of its own blocks, as it was written. None if that cannot be parsed alone."""
+        """Return one sentence of a parsed block as it was written, or None if that cannot be parsed alone."""
         return None
 
     def carried_columns(self, schema: Schema) -> list[int]:
@@ -164,20 +167,20 @@ class Format(ABC):
         return [] if self.has_standard_columns else schema.others
 
     def kept_columns(self, schema: Schema, carried: Sequence[int]) -> list[int]:
-        """Which columns it writes, of the word, the label and those `carried` from the input."""
+        """Return the columns that this format writes, of the word, the label and those `carried` from the input."""
         return [schema.word, *carried, *schema.label]
 
     def write(self, export: Export) -> bytes:
         raise UsageError(f"the format {self.name} cannot be written from another", "Choose another with --to.")
 
     def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> Tagged:
-        """Any format's block with its prediction."""
+        """Combine a block from any format with its prediction, for output in this format."""
         corpus = with_prediction(block, prediction.labels(), losses)
         return Draft(corpus, block.original_text() if self.writes_text else None, prediction.scheme)
 
 
 def named_cells(corpus: Corpus, kept: Sequence[int], losses: Losses) -> dict[str, Column]:
-    """The `kept` columns by name. The others are counted as lost, unless they are empty or only number the tokens."""
+    """Return the `kept` columns by name. Count the others as lost, unless they are empty or only number the tokens."""
     schema, cells = corpus.schema, dict[str, Column]()
     for column in kept:
         if column in schema.label and set(schema.label) <= set(kept):
@@ -197,7 +200,7 @@ def named_cells(corpus: Corpus, kept: Sequence[int], losses: Losses) -> dict[str
 
 
 def with_prediction(block: Block, predicted: Column, losses: Losses) -> Corpus:
-    """The block's word, other and gold columns, and then the prediction as the label."""
+    """Return a corpus of the block's word, other and gold columns, and then the prediction as the label."""
     corpus, schema = block.corpus, block.corpus.schema
     if not corpus.tokens:
         return corpus

@@ -1,4 +1,4 @@
-"""CoNLL-U, the format of Universal Dependencies."""
+"""Reads and writes CoNLL-U, the format of Universal Dependencies."""
 
 import re
 from collections import defaultdict
@@ -138,7 +138,7 @@ class Conllu(Format):
             draft = self._draft(block, prediction, losses)
             if not (prediction.is_detailed and draft.corpus.tokens):
                 return draft
-            block = self._adopted(draft, losses)
+            block = self._reparsed(draft, losses)
         assert isinstance(block, ScannedBlock)
         corpus, versions = block.corpus, []
         targets = [corpus.schema.names[column] for column in corpus.schema.label]
@@ -156,7 +156,7 @@ class Conllu(Format):
         return details.ranked(versions, prediction, corpus.starts, corpus.lines - block.first_line, whole=True)
 
     def _draft(self, block: Block, prediction: Prediction, losses: Losses) -> Draft:
-        """Another format's block, with the prediction's columns named for their places in CoNLL-U."""
+        """Convert another format's block, with the prediction's columns named for their places in CoNLL-U."""
         corpus = replace(block.corpus, schema=replace(block.corpus.schema, label=()))
         losses.items += block.skipped
         cells = named_cells(corpus, self.kept_columns(corpus.schema, ()), losses) if corpus.tokens else {}
@@ -168,8 +168,8 @@ class Conllu(Format):
             replace(corpus, columns=list(cells.values()), schema=schema, attributes=None), block.original_text()
         )
 
-    def _adopted(self, draft: Draft, losses: Losses) -> ScannedBlock:
-        """Written and read again, so that ranks and probabilities can be put in as for any CoNLL-U."""
+    def _reparsed(self, draft: Draft, losses: Losses) -> ScannedBlock:
+        """Write a draft and parse it again, so that ranks and probabilities can be put in as for any CoNLL-U."""
         corpus, old = draft.corpus, draft.corpus.schema
         data = self.write(Export(corpus, named_cells(corpus, range(old.width), losses), losses, draft.passages))
         targets = [old.names[column] for column in old.label]
@@ -180,7 +180,7 @@ class Conllu(Format):
 
 
 class ConlluPlus(Conllu):
-    """Its first line names its columns, which may be any of CoNLL-U's and others."""
+    """Reads CoNLL-U Plus, whose first line names its columns, which may be any of CoNLL-U's and others."""
 
     name = "conllu-plus"
     is_writable = False
@@ -207,13 +207,13 @@ def _by_target(targets: Sequence[str], prediction: Prediction, rank: int) -> dic
 
 
 def _with_keys(names: Sequence[str], asked: Sequence[str]) -> tuple[str, ...]:
-    """The file's columns, and then one for each key that is asked for."""
+    """Return the file's column names, and then one for each key that is asked for."""
     keys = {name.lower(): name for name in asked if (keyed := split_name(name)) and keyed[0] in names}
     return (*names, *keys.values())
 
 
 def _values_in(opening: Opening, names: Sequence[str]) -> dict[str, set[str]]:
-    """What each column and each key holds in the head of the file. Those that are empty are left out."""
+    """Return the values that each column and each key holds in the head of the file, leaving out empty ones."""
     seen = defaultdict[str, set[str]](set)
     for _, text in opening.plain:
         for name, cell in zip(names, text.strip().split("\t"), strict=False):
@@ -225,7 +225,7 @@ def _values_in(opening: Opening, names: Sequence[str]) -> dict[str, set[str]]:
 
 
 def _place_of_prediction(need: Need, seen: dict[str, set[str]]) -> str | None:
-    """Where `tag` has put its labels, if that is not in the place of the gold ones."""
+    """Return the column or key where `tag` has put its labels, or None if they replaced the gold ones."""
     if need.wanted not in ("both", "predictions"):
         return None
     own = seen.get(OWN_LABEL)
@@ -235,7 +235,11 @@ def _place_of_prediction(need: Need, seen: dict[str, set[str]]) -> str | None:
 
 
 def _default_label(opening: Opening, seen: dict[str, set[str]], names: Sequence[str]) -> str:
-    """For a model, where labels like its own are or belong. Otherwise UPOS, unless only another place has labels."""
+    """Choose the label column.
+
+    For a model, it is where labels like its own are or belong. Otherwise it is UPOS, unless only another place has
+    labels.
+    """
     known = opening.need.labels
     added = [name for name in names if name not in NAMES]
     if not known or (are_induced(known) and not opening.need.is_text):  # no gold labels are like induced ones
@@ -251,14 +255,14 @@ def _default_label(opening: Opening, seen: dict[str, set[str]], names: Sequence[
 
 
 def _place_for(labels: Collection[str], taken: Collection[str]) -> str:
-    """Where labels from another format may stand in valid CoNLL-U."""
+    """Return the column or key where labels from another format may stand in valid CoNLL-U."""
     if "upos" not in taken and _UPOS.issuperset(labels):
         return "upos"
     return OWN_LABEL if "xpos" in taken or names_mark_spans(labels) else "xpos"
 
 
 def _edits(names: Sequence[str], cells: Sequence[Column], new: dict[str, Column], losses: Losses) -> dict[int, Column]:
-    """The columns that change when these columns and keys are set."""
+    """Return, by number, the columns that change when the `new` columns and keys are set."""
     lowered, edits = [name.lower() for name in names], dict[int, Column]()
     for name in sorted(new, key=lambda name: split_name(name) is not None):
         values = between_tabs(new[name], losses)

@@ -1,4 +1,4 @@
-"""Ways to write spans in a column other than by BIO: brackets, and numbers that join tokens."""
+"""Reads and writes spans in a column other than by BIO: as brackets, or as numbers that join tokens."""
 
 import re
 from abc import ABC, abstractmethod
@@ -19,20 +19,22 @@ from tagkit.text.units import Mark
 
 
 class CellError(Exception):
-    """Its arguments are the token's place in its sentence, and what is wrong."""
+    """Reports a malformed cell. Its arguments are the token's place in its sentence, and what is wrong."""
 
 
 class Notation(ABC):
+    """Converts between spans and the cells of one column."""
+
     outside: str
     unlabelled: str | None = None  # a cell that nobody has annotated, which is not the same as one outside every span
 
     @abstractmethod
     def marks(self, cells: Sequence[str]) -> Iterator[Mark]:
-        """The spans of one sentence, over its tokens."""
+        """Yield the spans that one sentence's cells mark, in token offsets."""
 
     @abstractmethod
     def cells(self, kind: str, size: int, number: int, number_in_file: int) -> list[str]:
-        """Those of one span, which is the `number`th of its sentence."""
+        """Return the cells that mark one span of `size` tokens, which is the `number`th of its sentence."""
 
     def read(self, column: Column, corpus: Corpus, skipped: Counter[str]) -> tuple[Column, SpanSet]:
         """Return a column's spans, and BIO labels for as many of them as labels can hold."""
@@ -67,7 +69,7 @@ class Notation(ABC):
 
 
 class Brackets(Notation):
-    """CoNLL-2012's: (PERSON* opens a span, *) closes it, and (GPE) does both."""
+    """Writes spans as CoNLL-2012 does: (PERSON* opens a span, *) closes it, and (GPE) does both."""
 
     outside, unlabelled = "*", "_"
 
@@ -91,7 +93,7 @@ class Brackets(Notation):
 
 
 class Parseme(Notation):
-    """An expression's first word has 1:VID and its others 1. There may be gaps between them."""
+    """Writes spans as PARSEME does: an expression's first word has 1:VID and its others 1, perhaps with gaps."""
 
     outside = "*"
 
@@ -107,14 +109,14 @@ class Parseme(Notation):
         for number, places in members.items():
             if not kinds[number]:
                 raise CellError(places[0], "belongs to an expression that has no type")
-            yield _over(places, kinds[number])
+            yield _mark_over(places, kinds[number])
 
     def cells(self, kind: str, size: int, number: int, number_in_file: int) -> list[str]:
         return [f"{number}:{kind.replace(';', '_') or 'span'}", *[str(number)] * (size - 1)]
 
 
 class Webanno(Notation):
-    """PER[7] on several tokens is one span, a bare PER is a span of one token, and | stacks them."""
+    """Writes spans as WebAnno does: PER[7] on several tokens is one span, a bare PER is one token, and | stacks."""
 
     outside = "_"
     _PART = re.compile(r"(?:\\.|[^\\|])+")
@@ -126,14 +128,14 @@ class Webanno(Notation):
             for value, number in self.parts(cell):
                 members[value, number or f"at {place}"].append(place)
         for (value, _), places in members.items():
-            yield _over(places, "span" if value == "*" else webanno_unescaped(value))
+            yield _mark_over(places, "span" if value == "*" else webanno_unescaped(value))
 
     def stacked(self, cell: str) -> list[str]:
-        """Each annotation as it is written."""
+        """Split a cell into its annotations, each as it is written."""
         return self._PART.findall(cell) if cell != "_" else []
 
     def parts(self, cell: str) -> Iterator[tuple[str, str]]:
-        """Each annotation's value, and its number if it has one."""
+        """Yield each annotation's value, and its number if it has one."""
         for part in self.stacked(cell):
             numbered = self._NUMBERED.fullmatch(part)
             yield (numbered[1], numbered[2]) if numbered else (part, "")
@@ -147,5 +149,5 @@ def webanno_unescaped(text: str) -> str:
     return re.sub(r"\\(.)", lambda escape: {"t": "\t", "n": "\n", "r": "\r"}.get(escape[1], escape[1]), text)
 
 
-def _over(places: list[int], kind: str) -> Mark:
+def _mark_over(places: list[int], kind: str) -> Mark:
     return Mark(places[0], places[-1] + 1, kind, has_gaps=len(set(places)) <= places[-1] - places[0])

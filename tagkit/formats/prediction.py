@@ -1,4 +1,4 @@
-"""What a model found for a block of text: the one value that every format writes."""
+"""Holds what a model found for a block of text: the one value that every format writes."""
 
 from dataclasses import dataclass, field
 
@@ -34,18 +34,18 @@ class Prediction:
 
     @property
     def ranks(self) -> range:
-        """Those that some sentence has."""
+        """Return the ranks of the n-best list that at least one sentence has."""
         return range(1 if self.scores is None else max(int(np.isfinite(self.scores).any(axis=1).sum()), 1))
 
     def labels(self, rank: int = 0) -> Column:
         return Column(self.paths[rank], self.names)
 
     def parts(self, rank: int = 0) -> list[Column]:
-        """The labels as one column, or as the several that they were joined from."""
+        """Return the labels as one column, or as the several that they were joined from."""
         return self.encoding.columns(self.labels(rank))
 
     def spans(self, starts: Int64s, rank: int = 0) -> Int64s:
-        """[N, 3] each span's first token, end token and kind."""
+        """Return each span's first token, end token and kind, as [N, 3]."""
         if self.reading is None or not self.paths.size:
             return np.empty((0, 3), np.int64)
         return self.reading.spans(self.paths[rank], starts)

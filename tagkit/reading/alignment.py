@@ -10,7 +10,7 @@ from tagkit.formats.table import FORMATS
 
 
 def column_map(found: Schema, trained: Schema, needed: list[int], where: str) -> dict[int, int]:
-    """For each column that the model reads, the file's column that holds it."""
+    """Return, for each column that the model reads, the file's column that holds it."""
     names, sources = lowered(found), {trained.word: found.word}
     others = [column for column in needed if column != trained.word]
     for order, column in enumerate(others, 1):
@@ -35,7 +35,7 @@ def column_map(found: Schema, trained: Schema, needed: list[int], where: str) ->
 
 
 def as_trained(corpus: Corpus, trained: Schema, needed: list[int]) -> Corpus:
-    """The corpus with its columns where the model expects them."""
+    """Return the corpus with its columns where the model expects them."""
     if not corpus.tokens:
         return corpus
     sources = column_map(corpus.schema, trained, needed, corpus.where(0))
@@ -50,14 +50,14 @@ def lowered(schema: Schema) -> list[str]:
 
 
 def is_positional(found: Schema, trained: Schema) -> bool:
-    """Whether the file's columns can be taken to be the training file's, in the same order."""
+    """Return whether the file's columns can be taken to be the training file's, in the same order."""
     if found.names or not FORMATS[found.format].has_positions or FORMATS[trained.format].has_standard_columns:
         return False
     return not trained.names or trained.word == 0 or found.width == trained.width
 
 
 def place_of(column: int, found: Schema, trained: Schema, with_labels: bool = False) -> int:
-    """Where a training column is in a file that may lack the labels, and may differ in having a token's number."""
+    """Return where a training column is in a file that may lack the labels, or differ in numbering its tokens."""
     shift = 0
     if trained.numbered is not None and found.numbered is not None and not (trained.numbered and trained.word == 0):
         shift = int(found.numbered) - int(trained.numbered)

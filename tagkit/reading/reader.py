@@ -1,4 +1,4 @@
-"""The one reader behind every command."""
+"""Reads files for every command."""
 
 import logging
 from collections import Counter
@@ -27,7 +27,7 @@ LABELS = Need()
 
 @dataclass(frozen=True)
 class Parser:
-    """How one file's text becomes blocks, in any thread or process."""
+    """Turns one file's text into blocks, in any thread or process."""
 
     layout: Layout
     schema: Schema
@@ -50,7 +50,7 @@ class Parser:
 
 
 class Reader:
-    """One file or pipe. Making a reader reads just enough to settle the layout; it can then be read once."""
+    """Reads one file or pipe, once. Making a reader reads just enough to settle the layout."""
 
     def __init__(self, source: Source, options: ReadOptions, need: Need = LABELS) -> None:
         self.stream = TextStream(source, options.encoding)
@@ -63,7 +63,7 @@ class Reader:
         self.empty = self.layout.word is None and opening.first is None
         if self.empty:  # there are no columns for options to miss
             options, need = replace(options, word=None, label=None, features=None), LABELS
-        self.parser = Parser(self.layout, self._bound(opening, options, need), self.name)
+        self.parser = Parser(self.layout, self._bind_columns(opening, options, need), self.name)
         self._pieces = opening.pieces()
 
     @property
@@ -71,7 +71,7 @@ class Reader:
         return self.parser.schema
 
     def chunks(self) -> Iterator[Chunk]:
-        """Runs of whole sentences, each as soon as it has arrived."""
+        """Yield runs of whole sentences, each as soon as it has arrived."""
         return self.parser.chunks(self._pieces)
 
     def parse(self, chunk: Chunk) -> Block:
@@ -83,13 +83,13 @@ class Reader:
         return self
 
     def corpora(self) -> Iterator[Corpus]:
-        """A block at a time, after an empty one that has the file's name and columns."""
+        """Yield a corpus for each block, after an empty one that has the file's name and columns."""
         yield Corpus.empty(self.schema, self.name)
         yield from (block.corpus.detached() for block in self.blocks())
         self.report()
 
     def report(self) -> None:
-        """Once it is read, say what of its annotation is not in the corpus, and what had to be adjusted."""
+        """Log, once the file is read, what of its annotation is not in the corpus, and what had to be adjusted."""
         if self.skipped[LOWER_RANK]:
             log.info("%s: this is an n-best list, so only each sentence's first rank is read", self.name)
         if unused := self._counted(PASSED_OVER):
@@ -115,8 +115,8 @@ class Reader:
     def read(self) -> Corpus:
         return Corpus.concatenate(list(self.corpora()))
 
-    def _bound(self, opening: Opening, options: ReadOptions, need: Need) -> Schema:
-        """Names and options decide what they can, and the file's first lines the rest."""
+    def _bind_columns(self, opening: Opening, options: ReadOptions, need: Need) -> Schema:
+        """Give the columns their roles. Names and options decide what they can, and the first lines the rest."""
         layout = self.layout
         if layout.word is not None or layout.width < 2:
             return bind(layout, None, options, need, self.name)
@@ -134,12 +134,12 @@ class Reader:
         return schema
 
     def _passed_over(self, schema: Schema) -> list[int]:
-        """The first and last columns, if what they hold kept them from being the word and the label."""
+        """Return the first and last columns, if what they hold kept them from being the word and the label."""
         ends = {0: COUNTS_TOKENS, schema.width - 1: IS_EMPTY}
         return [column for column, reason in ends.items() if schema.reasons[column] == reason and not schema.names]
 
     def _sample(self, lines: list[NumberedLine]) -> Corpus | None:
-        """None if the lines cannot be read; the fault is reported when its turn comes."""
+        """Parse lines as a sample, or return None if they are faulty; reading reports the fault when it gets there."""
         data = "".join(text + "\n" for _, text in lines).encode()
         roleless = bind(self.layout, None, ReadOptions(), LABELS, self.name)
         try:

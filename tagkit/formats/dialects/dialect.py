@@ -1,4 +1,4 @@
-"""The mechanism behind the dialects: a token on some lines, and a label that is replaced where it stands."""
+"""Implements what the dialects share: some lines hold a token, and its label is replaced where it stands."""
 
 import re
 from abc import abstractmethod
@@ -43,14 +43,14 @@ class Dialect(Format):
 
     @abstractmethod
     def is_comment(self, text: str, layout: Layout) -> bool:
-        """For any line that is not blank."""
+        """Return whether a line that is not blank is a comment."""
 
     def ends_sentence(self, text: str) -> bool:
-        """For a line that is not a token."""
+        """Return whether a line that is not a token ends the sentence."""
         return not text.strip()
 
     def sentences_in(self, rows: list[Row], layout: Layout, schema: Schema) -> list[int]:
-        """The rows that open sentences, among those between two lines that end one."""
+        """Return the rows that open sentences, among those between two lines that end one."""
         return [0]
 
     def notation_of(self, column: int, layout: Layout) -> Notation | None:
@@ -68,7 +68,7 @@ class Dialect(Format):
     def named_layout(
         self, opening: Opening, names: Sequence[str], word: int, label: int | None, width: int = 0
     ) -> Layout:
-        """For a model, the label is the column that holds labels like its own, if there is one."""
+        """Build a layout with these columns. For a model, the label is any column that holds labels like its own."""
         layout = Layout(
             self.name, "\t" if self.has_tabs else " ", width or len(names), tuple(names), word=word, features=()
         )
@@ -149,7 +149,7 @@ class Dialect(Format):
         return cells[: layout.width]
 
     def _interpreted(self, corpus: Corpus, layout: Layout, skipped: Counter[str]) -> Corpus:
-        """A label's notation becomes BIO, and escapes become what they stand for."""
+        """Convert a label's notation to BIO, and escapes to what they stand for."""
         columns, spans = list[Column](), dict[int, SpanSet]()
         for number, column in enumerate(corpus.columns):
             if number in corpus.schema.label and (notation := self.notation_of(number, layout)):
@@ -160,7 +160,7 @@ class Dialect(Format):
         return replace(corpus, columns=columns, spans=spans)
 
     def _with_cells(self, block: DialectBlock, new: dict[int, Column]) -> bytes:
-        """A column past the last is added."""
+        """Write the block's lines with the cells of some columns replaced. A column past the last is added."""
         lines, places = list(block.lines), (block.corpus.lines - block.first_line).tolist()
         for column, cells in new.items():
             for place, cell in zip(places, cells.strings(), strict=True):

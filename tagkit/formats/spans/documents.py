@@ -1,4 +1,4 @@
-"""What the formats with character spans share: documents become a block, and labels become spans again."""
+"""Converts documents with character spans into a block, and labels back into spans, for the formats that have them."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -62,7 +62,7 @@ class DocumentBlock(Block):
     layout: Layout
 
     def predicted_marks(self, prediction: Prediction) -> list[list[Mark]]:
-        """For each document, in code points."""
+        """Return each document's predicted spans, in code points."""
         return marks_in(self.passages or [], prediction.labels(), self.corpus, prediction.scheme)
 
 
@@ -77,7 +77,7 @@ class DocumentFormat(Format):
     def layout_for(
         self, opening: Opening, sample: Sequence[Document], rules: Rules, labelled: bool, **others: Any
     ) -> Layout:
-        """The unit of the offsets, and whether tokens are characters, are settled once, from the first documents."""
+        """Build the layout, settling from the first documents the unit of offsets and whether tokens are characters."""
         if opening.need.wanted == "both" and not others.pop("has_predictions", False):
             remedy = "Give two files, GOLD PREDICTED, or a model: -m MODEL GOLD."
             raise DataError("this file has one set of labels, and scoring needs two", remedy, opening.source)
@@ -117,7 +117,7 @@ def document_block(documents: list[Document], layout: Layout, schema: Schema, so
 
 
 def marks_in(passages: Sequence[Passage], labels: Column, corpus: Corpus, scheme: Scheme | None) -> list[list[Mark]]:
-    """For each passage, the spans that the labels mark. A plain tag is a span of one token."""
+    """Return, for each passage, the spans that the labels mark. A plain tag is a span of one token."""
     if scheme and len(labels):
         reading = SpanLabels(labels.values, scheme)
         spans = [
@@ -138,7 +138,7 @@ def marks_in(passages: Sequence[Passage], labels: Column, corpus: Corpus, scheme
 
 
 def exported(export: Export) -> Iterator[tuple[Passage, list[Mark]]]:
-    """Each text with its spans. Tokens that came without a text are joined by spaces."""
+    """Pair each text with its spans. Tokens that came without a text are joined by spaces."""
     corpus, rules = export.corpus, export.corpus.schema.splitting
     gap = "" if rules and rules.has_characters else " "
     passages = export.passages or [joined(words, gap) for words in corpus.by_sentence(corpus.words)]
@@ -177,7 +177,7 @@ def _labelled(
 def _placed(
     document: Document, marks: list[Mark], layout: Layout, skipped: Counter[str], notes: Counter[str]
 ) -> list[Mark]:
-    """In code points. A few that do not fit the text are counted, and more than that are an error."""
+    """Convert marks to code points. A few that do not fit the text are counted, and half or more are an error."""
     if not marks:
         return []
     text, own = document.text, document.unit
@@ -215,7 +215,7 @@ def _with_breaks(split: Split, document: Document) -> Split:
 
 
 def _cuts_many_words(sample: Sequence[Document], rules: Rules, unit: Unit) -> bool:
-    """As in a script without spaces."""
+    """Return whether many spans start or end inside words, as in a script without spaces."""
     cuts = edges = 0
     for document in sample[:200]:
         if document.marks and document.tokens is None and not document.text.isascii():

@@ -1,4 +1,4 @@
-"""A document of running text: paragraphs, which are split into sentences and tokens. It is never detected."""
+"""Reads running text as paragraphs, which are split into sentences and tokens. This format is never detected."""
 
 import logging
 import re
@@ -38,7 +38,7 @@ class RunningText(DocumentFormat):
         return opening.text_layout(self.name, Rules(), own={"name": path.stem if path else ""})
 
     def chunks(self, pieces: LineRuns, layout: Layout, source: str) -> Iterator[Chunk]:
-        """Each is its place in the document, and its text. A paragraph is cut only if it is very long."""
+        """Yield each chunk's place in the document, and its text. A paragraph is cut only if it is very long."""
         held, place, line = "", 0, 1
         for _, data in pieces:
             text, done = held + data.decode(), 0
@@ -68,7 +68,7 @@ def read_running_text(text: str, need: Need) -> Block:
 
 
 def _next_cut(text: str, start: int, unsearched: int) -> int:
-    """The best place to cut that is not far from `start`, or `start` to wait for more."""
+    """Return the best place to cut that is not far from `start`, or `start` to wait for more text."""
     end = start + CHUNK_CHARACTERS
     if end >= len(text):
         return max((match.end() for match in _PARAGRAPH_END.finditer(text, unsearched)), default=start)
