@@ -1,1 +1,1 @@
-"""The command line: one thin file a command, and the only place that prints errors or exits."""
+"""Provides the command line: one thin file a command, and the only place that prints errors or exits."""

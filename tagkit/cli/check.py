@@ -128,7 +128,7 @@ def _summary(file: dict[str, Any]) -> str:
 
 
 def _roles(roles: list[dict[str, str]]) -> list[tuple[str, str]]:
-    """A row for each role and reason, with its columns."""
+    """Return a row for each role and reason, with its columns."""
     groups: dict[tuple[str, str], list[str]] = {}
     for entry in roles:
         groups.setdefault((entry["role"], entry["reason"]), []).append(entry["column"])

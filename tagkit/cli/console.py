@@ -1,4 +1,4 @@
-"""Messages on stderr, and results on stdout."""
+"""Prints messages on stderr, and results on stdout."""
 
 import json
 import logging
@@ -17,7 +17,7 @@ log = logging.getLogger("tagkit")
 
 
 class Messages(logging.Handler):
-    """While entered, the library's notes and warnings go to stderr."""
+    """Sends the library's notes and warnings to stderr, within a `with` block."""
 
     def __enter__(self) -> None:
         self._before = log.level, log.propagate
@@ -37,7 +37,7 @@ class Messages(logging.Handler):
 
 
 def report(text: str, end: str = "\n") -> None:
-    """Progress on stdout, for the older tools that print it there."""
+    """Print progress on stdout, for the older tools that print it there."""
     with suppress(OSError):  # a job is not lost because nobody reads its progress
         click.echo(text + end, nl=False)
 
@@ -52,7 +52,7 @@ def write(data: bytes) -> None:
 
 
 def write_to(output: str, pieces: Iterable[bytes]) -> None:
-    """To stdout if `output` is -, and else to a file that appears only once it is whole."""
+    """Write to stdout if `output` is -, and else to a file that appears only once it is whole."""
     if output == "-":
         for piece in pieces:
             write(piece)
@@ -66,7 +66,7 @@ def print_json(value: Any) -> None:
 
 
 def _finite(value: Any) -> Any:
-    """JSON has no infinity."""
+    """Replace infinities and NaNs by None, since JSON has neither."""
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -75,12 +75,12 @@ def _finite(value: Any) -> Any:
 
 
 def printable(text: str) -> str:
-    """Corpus text with its control characters escaped, so that it cannot drive the terminal."""
+    """Escape the control characters in corpus text, so that it cannot drive the terminal."""
     return "".join(repr(sign)[1:-1] if unicodedata.category(sign) in ("Cc", "Cs") else sign for sign in text)
 
 
 def table(rows: Iterable[Sequence[object]], header: Sequence[str] = (), left: int = 1) -> str:
-    """Aligned columns: the first `left` of them flush left, and the rest flush right."""
+    """Lay out rows in aligned columns: the first `left` of them flush left, and the rest flush right."""
     cells = [[_cell(value) for value in row] for row in ([header, *rows] if header else rows)]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
     lines = []

@@ -90,7 +90,7 @@ def _strongest(features: dict[str, list[tuple[str, float]]]) -> str:
 
 
 def _curve(curve: object) -> str:
-    """A model's record of its training is only text to show, so any that makes no sense is left out."""
+    """Lay out the training curve. The model's record is only for show, so a malformed curve gives an empty string."""
     if not (curve and isinstance(curve, list) and all(isinstance(point, list) and point for point in curve)):
         return ""
     steps = sorted({round(len(curve) ** (step / CURVE_POINTS)) for step in range(CURVE_POINTS + 1)})

@@ -1,4 +1,4 @@
-"""The `tagkit` command: finds the subcommand, and turns errors into messages and exit statuses."""
+"""Runs the `tagkit` command: finds the subcommand, and turns errors into messages and exit statuses."""
 
 import gc
 import os
@@ -105,7 +105,7 @@ def main() -> None:
 
 
 def run() -> None:
-    """The installed command. It tunes the process for a short life; `main` alone changes nothing global."""
+    """Run the installed command, tuning the process for a short life. `main` alone changes nothing global."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here needs BLAS's threads, which are slow to start
     gc.set_threshold(200_000, 20, 20)  # importing numba makes many objects and no garbage
     for stream, errors in ((sys.stdout, "surrogateescape"), (sys.stderr, "backslashreplace")):

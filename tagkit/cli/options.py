@@ -1,4 +1,4 @@
-"""Options that several commands share, so that one idea has one flag, and help pages with sections."""
+"""Defines the options that several commands share, so that one idea has one flag, and help pages with sections."""
 
 import copy
 import logging
@@ -23,7 +23,7 @@ READING = "Reading files (all detected by default)"
 
 
 class Option(click.Option):
-    """Of several long names, the help shows only the first."""
+    """Belongs to a section of the help page, which shows only the first of its long names."""
 
     def __init__(self, *arguments: Any, section: str = "Options", **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
@@ -95,7 +95,7 @@ def model_option(help: str = "The model file.", required: bool = True) -> Decora
 
 
 def model_argument(function: Callable[..., Any]) -> Any:
-    """For commands whose only input is a model. -m works too, as it does everywhere else."""
+    """Add a MODEL argument, for a command whose only input is a model. -m works too, as it does everywhere else."""
 
     @wraps(function)
     def either(model: str | None, named: str | None, **values: Any) -> Any:
@@ -139,7 +139,7 @@ def _label_names(context: click.Context, option: click.Parameter, text: str | No
 
 
 def reading_options(function: Callable[..., Any]) -> Any:
-    """Passes them to the command as one `ReadOptions`, called `reading`."""
+    """Add the options for reading files, and pass them to the command as one `ReadOptions`, called `reading`."""
 
     @wraps(function)
     def gather(**values: Any) -> Any:
@@ -173,7 +173,7 @@ def reading_options(function: Callable[..., Any]) -> Any:
 
 
 def decoding_options(function: Callable[..., Any]) -> Any:
-    """Passes them to the command as one `Decoding`, called `decoding`; None if there is no model."""
+    """Add the options for decoding, and pass them as one `Decoding` called `decoding`, or None with no model."""
 
     @wraps(function)
     def gather(

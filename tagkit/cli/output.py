@@ -1,4 +1,4 @@
-"""Where a command's output goes: stdout, a file, or a folder for a format that keeps documents in pairs of files."""
+"""Writes a command's output to stdout, a file, or a folder for a format that keeps documents in pairs of files."""
 
 import re
 from codecs import BOM_UTF8
@@ -18,7 +18,7 @@ UNNAMED = "text"
 
 class Destination:
     def __init__(self, output: str, sources: Iterable[str], others: Iterable[str] = ()) -> None:
-        """Refuses at once an output that would replace one of the `sources` of text, or one of the `others`."""
+        """Check the output at once, and refuse it if it would replace one of the `sources` of text or the `others`."""
         sources = list(sources)
         self._output, self._inputs = output, [*files_read(sources), *others]
         from_folder = any(Path(source).is_dir() for source in sources) and not Path(output).suffix
@@ -60,7 +60,7 @@ class Destination:
     def _fill_folder(self, parts: Iterable[FilePart]) -> None:
         done = set[str]()
         for stem, group in groupby(parts, key=lambda part: part.stem):
-            listed, name = list(group), free_name(_inside(stem), done)
+            listed, name = list(group), free_name(_safe_path(stem), done)
             done.add(name)
             spans, texts = ([part for part in listed if part.is_companion == side] for side in (False, True))
             path = Path(self._output, name + spans[0].suffix)
@@ -71,7 +71,7 @@ class Destination:
             self._write_companion(Path(self._output, name + texts[0].suffix), texts)
 
     def _write_companion(self, path: Path, parts: list[FilePart]) -> None:
-        """The user did not name it, so it replaces nothing."""
+        """Write the text file that goes with the spans, unless a file of that name exists: the user did not name it."""
         text = b"".join(part.data for part in parts)
         if not path.exists():
             with saving(path) as file:
@@ -80,6 +80,6 @@ class Destination:
             log.warning("%s is left as it is, though it is not the text that the offsets are into", path)
 
 
-def _inside(stem: str) -> str:
-    """A name from the input, as a path that stays inside the folder."""
+def _safe_path(stem: str) -> str:
+    """Turn a name from the input into a path that stays inside the output folder."""
     return "/".join(part for part in re.split(r"[/\\:]", stem) if part.strip(".")) or UNNAMED

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def _bar_in(stack: ExitStack) -> Any:
-    """None unless a person is watching."""
+    """Start a progress bar that closes with `stack`, or return None if stderr is no terminal or the run is quiet."""
     if not (sys.stderr.isatty() and log.isEnabledFor(logging.INFO)):
         return None
     from rich.console import Console
@@ -30,7 +30,7 @@ def _bar_in(stack: ExitStack) -> Any:
 
 
 class Bar(ExitStack):
-    """For a job that counts its steps. It appears at the first of them, and only on a terminal."""
+    """Shows the progress of a job that counts its steps. It appears at the first of them, and only on a terminal."""
 
     def __init__(self, name: str, unit: str) -> None:
         super().__init__()
@@ -47,7 +47,7 @@ class Bar(ExitStack):
 
 
 class TrainingDisplay(ExitStack):
-    """Once there is a model worth saving, a first Ctrl-C asks training to stop, and a second quits."""
+    """Shows training's progress. Once there is a model worth saving, one Ctrl-C stops training, and a second quits."""
 
     def __init__(self) -> None:
         super().__init__()

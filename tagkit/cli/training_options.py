@@ -1,4 +1,4 @@
-"""The flags that say what to train, shared by `train` and `tune`. They are made from the options' declarations."""
+"""Builds the flags that say what to train from the options' declarations, for `train` and `tune`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any

@@ -83,7 +83,7 @@ def command(files: tuple[str, ...], model: str | None, as_json: bool, reading: R
 
 
 def _penalty(values: dict[str, Any]) -> str | None:
-    """Takes the options about the search out of `values`."""
+    """Take the options about the search out of `values`, and return the penalty to search, or None for no search."""
     penalty, no_search, algorithm = values.pop("penalty"), values.pop("no_search"), values["algorithm"]
     if no_search:
         if penalty:

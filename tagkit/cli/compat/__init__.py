@@ -1,4 +1,4 @@
-"""The older tools' command lines. Their flags and exit statuses are theirs, not tagkit's."""
+"""Stands in for the older tools' command lines. Their flags and exit statuses are theirs, not tagkit's."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""What the older tools' commands share."""
+"""Provides what the older tools' commands share."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
