@@ -1,1 +1,1 @@
-"""Other tools' commands and model files, translated onto tagkit's own."""
+"""Translates other tools' commands and model files onto tagkit's own."""

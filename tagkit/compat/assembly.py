@@ -30,7 +30,7 @@ TOOLS = {"crfpp": "CRF++", "wapiti": "Wapiti", "crfsuite": "CRFsuite"}
 
 
 class Damage(Exception):
-    """Raised with the name of the part of a model that makes no sense."""
+    """Reports a part of a model that makes no sense, by that part's name."""
 
 
 def check(holds: Any, part: str) -> None:
@@ -40,7 +40,7 @@ def check(holds: Any, part: str) -> None:
 
 @contextmanager
 def reading(dialect: str, where: str) -> Iterator[None]:
-    """Inside, running off the end of the data, or into something that is no number, is damage too."""
+    """Turn `Damage`, running off the end of the data, or a bad number into a ModelError."""
     try:
         yield
     except (Damage, StructError, IndexError, ValueError, OverflowError) as error:
@@ -62,7 +62,7 @@ def checked_labels(labels: list[bytes]) -> list[bytes]:
 
 
 def decoded(text: bytes) -> str:
-    """Bytes that are not UTF-8 stay themselves, and are written back unchanged."""
+    """Decode UTF-8, keeping any other bytes as surrogate escapes so that they are written back unchanged."""
     return text.decode(errors="surrogateescape")
 
 
@@ -72,7 +72,7 @@ def is_utf8(text: bytes) -> bool:
 
 @dataclass
 class PeerModel:
-    """A linear model in the terms that CRF++, Wapiti and CRFsuite share."""
+    """Holds a linear model in the terms that CRF++, Wapiti and CRFsuite share."""
 
     dialect: str
     labels: list[bytes]

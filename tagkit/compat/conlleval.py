@@ -1,4 +1,4 @@
-"""conlleval's reports, by its own rules for chunks. Text is handled as Latin-1, so that any bytes pass through."""
+"""Writes conlleval's reports, by its own rules for chunks. Text is handled as Latin-1, so any bytes pass through."""
 
 import re
 from collections import Counter
@@ -20,7 +20,7 @@ class Tag(NamedTuple):
 
     @property
     def role(self) -> str:
-        """The prefix, with those of BILOU and BMES as BIOES has them."""
+        """Return the prefix, with those of BILOU and BMES translated to BIOES."""
         known = USUAL.split(f"{self.prefix}-{self.kind}") if self.kind else None
         return known[0] if known else self.prefix
 
@@ -63,7 +63,7 @@ def _tag_of(text: str, raw: bool, outside: str) -> Tag:
 
 @cache
 def _edges(previous: Tag, tag: Tag) -> tuple[bool, bool]:
-    """Whether a chunk ends between two tags, and whether one starts. Unlike conlleval's, these know BIOES."""
+    """Return whether a chunk ends between two tags, and whether one starts. Unlike conlleval, this knows BIOES."""
     before, now, differ = previous.role, tag.role, previous.kind != tag.kind
     ends = (
         (before in ("B", "I") and now in ("B", "S", "O"))
@@ -80,7 +80,10 @@ def _edges(previous: Tag, tag: Tag) -> tuple[bool, bool]:
 
 
 class _Tally:
-    """A label with no hyphen has the empty type. It may start a chunk that nothing ends, so there are no spans here."""
+    """Counts chunks tag by tag, as conlleval does.
+
+    A label with no hyphen has the empty type. It may start a chunk that nothing ends, so no spans are built.
+    """
 
     def __init__(self) -> None:
         self._gold, self._predicted, self._correct = Counter[str](), Counter[str](), Counter[str]()
@@ -146,12 +149,12 @@ def latex_report(report: Report) -> str:
 
 
 def _rows(report: Report) -> list[tuple[str, Score]]:
-    """Like conlleval, this lists the empty type twice if both sides have it."""
+    """Return each type and its score. Like conlleval, this lists the empty type twice if both sides have it."""
     rows = list((report.types or {}).items())
     return [(kind, score) for kind, score in rows if not kind and score.gold and score.predicted] + rows
 
 
 def _f1(score: Score) -> float:
-    """In conlleval's order of operations, which decides how an exact half rounds."""
+    """Compute F1 in conlleval's order of operations, which decides how an exact half rounds."""
     both = score.precision + score.recall
     return 2 * score.precision * score.recall / both if both else 0.0

@@ -39,7 +39,7 @@ def exported(tagger: Tagger, dialect: str) -> PeerModel:
 
 
 def taken_apart(tagger: Tagger) -> PeerModel:
-    """In the model's own dialect, and without any scores for starting and ending."""
+    """Convert a linear model to a `PeerModel` in its own dialect, without any scores for starting and ending."""
     model = as_linear(tagger.model)
     assert model
     template, weights = model.template, model.weights
@@ -78,7 +78,7 @@ def _by_label(weights: Weights) -> SparseRows:
 
 
 def _with_transitions(peer: PeerModel, template: Template, transitions: Floats) -> PeerModel:
-    """The other tools keep transitions as the weights of a line with no macro.
+    """Add the transitions as the other tools keep them: as the weights of a line with no macro.
 
     If other lines can name that line's feature too, they share its weights. What differs then needs a new line.
     """
@@ -109,7 +109,7 @@ def _in_wapitis_spelling(peer: PeerModel) -> PeerModel:
 
 
 def _with_boundaries(peer: PeerModel, weights: Weights) -> PeerModel:
-    """The other tools have no scores for starting and ending, but a feature can see the padding beside a sentence."""
+    """Add the scores for starting and ending, which other tools lack, as features of a sentence's padding."""
     kind, padding = ("u", "_x") if peer.dialect == "wapiti" else ("U", "_B")
     for name, offset, row in zip(("start", "end"), (-1, 1), _boundary_scores(weights), strict=True):
         if row.any():
@@ -121,7 +121,7 @@ def _with_boundaries(peer: PeerModel, weights: Weights) -> PeerModel:
 
 
 def _boundary_scores(weights: Weights) -> tuple[Floats, Floats]:
-    """[K] for starting with each label, and [K] for ending with it."""
+    """Return the scores [K] for starting with each label, and [K] for ending with it."""
     rows, size = weights.transitions.rows, weights.labels
     return rows[size, :size], rows[:size, size]
 

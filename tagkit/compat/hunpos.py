@@ -1,4 +1,4 @@
-"""hunpos-train and hunpos-tag, on tagkit's HMM."""
+"""Runs hunpos-train and hunpos-tag on tagkit's HMM."""
 
 import logging
 import math
@@ -84,7 +84,7 @@ def _nearest(kind: str, order: int, highest: int) -> int:
 
 
 def _text(word: bytes) -> str:
-    """UTF-8 if it can be, and else Latin-1, which is HunPos's own and NLTK's default."""
+    """Decode a word as UTF-8 if it can be, and else as Latin-1, which is HunPos's own and NLTK's default."""
     return normalise(word.decode("utf-8" if is_utf8(word) else "latin-1"))
 
 

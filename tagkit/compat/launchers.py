@@ -1,4 +1,4 @@
-"""Scripts with the older tools' names."""
+"""Installs scripts with the older tools' names."""
 
 import shlex
 import sys

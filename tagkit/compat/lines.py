@@ -1,4 +1,4 @@
-"""Input as the older tools take it: bytes in any encoding, with no comments, headers or detection."""
+"""Reads input as the older tools do: bytes in any encoding, with no comments, headers or detection."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -21,7 +21,7 @@ _CELL = re.compile(rb"[^ \t]+")
 
 @dataclass
 class Sentences:
-    """Some whole sentences. Each blank line ends one, so some may be empty."""
+    """Holds some whole sentences. Each blank line ends one, so some may be empty."""
 
     source: str
     first_line: int
@@ -48,7 +48,7 @@ def _is_blank(line: bytes) -> bool:
 
 
 def stream_sentences(source: Source, is_break: Callable[[bytes], bool] = _is_blank) -> Iterator[Sentences]:
-    """Gives sentences as soon as their blank line has come, since a client may be waiting for the answer."""
+    """Yield sentences as soon as their blank line has come, since a client may be waiting for the answer."""
     name, first_line = name_of(source), 1
     pending = b""  # a line whose end has not come
     sentence, size = list[bytes](), 0
@@ -85,6 +85,6 @@ def split_cells(sentences: Sentences) -> list[list[bytes]]:
 
 
 def column_of(cells: Sequence[bytes], encoding: str) -> Column:
-    """Bytes that the encoding lacks stay themselves."""
+    """Decode cells into a column. Bytes that the encoding lacks are kept as surrogate escapes."""
     distinct = Column.of(cells)  # type: ignore[arg-type]
     return distinct.mapped(lambda cell: cell.decode(encoding, "surrogateescape"))  # type: ignore[attr-defined]

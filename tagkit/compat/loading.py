@@ -35,13 +35,13 @@ def read_any(file: BufferedReader, where: str) -> Tagger:
 
 
 def encoding_of(tagger: Tagger) -> str:
-    """Empty if it is not known."""
+    """Return the encoding of the model's features, or an empty string if it is not known."""
     template = tagger.model.template
     return template.encoding if template else "utf-8"
 
 
 def recoded(tagger: Tagger, encoding: str) -> Tagger:
-    """Another tool's model, told what its bytes mean. Features stay as they are, and words are encoded to match."""
+    """Return another tool's model with its encoding named. Features stay as they are; words are encoded to match."""
     model = as_linear(tagger.model)
     if model is None or (old := model.template).dialect == "tagkit":
         raise UsageError("this model already holds text, not bytes", "Drop --encoding.")

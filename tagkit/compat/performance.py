@@ -1,4 +1,4 @@
-"""Counts of right and wrong tokens, by label, which CRFsuite and Wapiti both report."""
+"""Counts right and wrong tokens by label, as CRFsuite and Wapiti both report them."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ class Performance:
         self._counts = np.zeros((3, len(labels)), np.int64)
 
     def add(self, corpus: Corpus, predicted: Ids) -> "Performance":
-        """A gold label that the model lacks is wrong whatever was predicted."""
+        """Count a corpus's predictions. A gold label that the model lacks is wrong whatever was predicted."""
         gold = corpus.columns[corpus.schema.label[0]].numbered(self.labels)
         right = gold == predicted
         for row, ids in enumerate((gold[gold >= 0], predicted, predicted[right])):

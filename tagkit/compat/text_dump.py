@@ -58,7 +58,7 @@ def _smoothing_sections(model: HiddenMarkovModel, contexts: list[str], states: l
 
 
 def _cells(rows: list[str], columns: list[str], table: Array) -> list[str]:
-    """A line for each cell that is not NaN."""
+    """Return a line for each cell that is not NaN."""
     names, found = [name.translate(_ESCAPES) for name in rows], np.nonzero(~np.isnan(table))
     cells = zip(found[0].tolist(), found[1].tolist(), table[found].tolist(), strict=True)
     return [f"{names[row]}\t{columns[column]}\t{weight:.7g}" for row, column, weight in cells]

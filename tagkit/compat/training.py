@@ -24,13 +24,13 @@ AS_PEERS_TRAIN = {"boundaries": False, "exact": True}
 
 
 class PeerTraining:
-    """The trainers see each label as a numbered stand-in, which they neither normalise nor take for a span.
+    """Trains with each label as a numbered stand-in, which the trainers neither normalise nor take for a span.
 
     The order of the labels decides ties, and so decides the first updates of the online trainers.
     """
 
     def __init__(self, corpus: Corpus, labels: Sequence[str], options: Linear) -> None:
-        """`labels` are those of the corpus, after any of the model in `options.init`."""
+        """Prepare the dataset. `labels` are those of the corpus, after any of the model in `options.init`."""
         self.labels = list(labels)
         self.corpus = corpus
         self._stand_ins = {label: f"L{number:05}" for number, label in enumerate(self.labels)}
@@ -43,12 +43,12 @@ class PeerTraining:
         self.dataset: LinearDataset = prepare(Data.of(replace(corpus, columns=columns)), options)
 
     def judge(self, text: Corpus) -> Callable[[Floats], Performance]:
-        """A function from the optimiser's vector to its performance on some labelled text."""
+        """Return a function from the optimiser's vector to its performance on some labelled text."""
         predict = predictor(self.dataset, text, Workers(self._options.threads), UNCONSTRAINED)
         return lambda vector: Performance(self.labels).add(text, predict(vector).labels.ids)
 
     def fit(self, report: Callable[[Progress], None], settled: Callable[[], bool]) -> Tagger:
-        """The tools give probabilities whatever trained the model, and do not keep spans well formed."""
+        """Train a tagger that, like the tools', always gives probabilities and does not keep spans well formed."""
         tagger = fit(self.dataset, self._options, Monitor(report, settled, quiet=True))
         model = as_linear(tagger.model)
         assert model is not None
@@ -59,5 +59,5 @@ class PeerTraining:
 
 
 def given_labels(corpus: Corpus) -> Column:
-    """As they were written, where `corpus.labels` are normalised."""
+    """Return the labels as they were written, whereas `corpus.labels` are normalised."""
     return corpus.columns[corpus.schema.label[0]]

@@ -1,1 +1,1 @@
-"""CRF++: its models, `crf_learn` and `crf_test`."""
+"""Stands in for CRF++: its models, `crf_learn` and `crf_test`."""

@@ -1,4 +1,4 @@
-"""crf_learn's job, done by tagkit's trainers."""
+"""Does crf_learn's job with tagkit's trainers."""
 
 import logging
 import math

@@ -84,7 +84,7 @@ def _tagger(
 
 
 def _keys(cells: Array) -> tuple[list[bytes], Array]:
-    """The keys of a double-array trie [cells, (base, check)] and their values.
+    """Return the keys of a double-array trie [cells, (base, check)] and their values.
 
     Byte b leads from state s through cell s + b + 1, whose check is s, to the state that is that cell's base.
     A key ends at s if cell s has the check s. All keys are spelled together, from their ends up to the root.

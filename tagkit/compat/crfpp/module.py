@@ -1,4 +1,4 @@
-"""The classes of CRF++'s Python module. What they call costs are scores: higher is better."""
+"""Provides the classes of CRF++'s Python module. What they call costs are scores: higher is better."""
 
 import getopt
 import io
@@ -25,7 +25,7 @@ _CELL = re.compile(r"[^ \t\r\n]+")
 
 
 class Model:
-    """From a string of `crf_test`'s options, such as "-m model -v 3 -n2"."""
+    """Loads a model from a string of `crf_test`'s options, such as "-m model -v 3 -n2"."""
 
     def __init__(self, options: str) -> None:
         try:
@@ -52,7 +52,7 @@ class Model:
 
 
 class _Parse:
-    """One sentence's lattice, and what has been asked of it."""
+    """Holds one sentence's lattice, and caches what has been asked of it."""
 
     def __init__(self, lattice: Lattice) -> None:
         self.lattice = lattice
@@ -63,7 +63,7 @@ class _Parse:
 
     @cached_property
     def sums(self) -> tuple[Floats, Doubles]:
-        """The marginals, and log Z."""
+        """Return the marginals, and log Z."""
         return decode.marginals(self.lattice)
 
     def advance(self) -> bool:
@@ -77,7 +77,7 @@ class _Parse:
         return True
 
     def through(self, first: int, stop: int, token: int, label: int) -> Lattice:
-        """The paths over some of the tokens that give one of them this label."""
+        """Return the lattice of a range of tokens, restricted to the paths that give `token` this label."""
         window = self.lattice.window(first, stop)
         bans = np.zeros_like(window.scores)
         bans[token - first] = -np.inf
@@ -106,7 +106,7 @@ class Tagger:
         return True
 
     def add(self, line: str) -> bool:
-        """One token, with blanks between its columns."""
+        """Add one token, given as a line with blanks between its columns."""
         row = _CELL.findall(line)
         if len(row) < self.xsize():
             self._error = f"the model reads {self.xsize()} columns, and this line has {len(row)}: {line!r}"
@@ -143,7 +143,7 @@ class Tagger:
         return bool(self._parse and self._parse.advance())
 
     def what(self) -> str:
-        """Why the latest call that failed did so."""
+        """Return the reason for the latest call that failed."""
         return self._error
 
     def size(self) -> int:
@@ -183,7 +183,7 @@ class Tagger:
         return self.yname(self.y(token))
 
     def prob(self, token: int | None = None, label: int | None = None) -> float:
-        """Of the current path; or the marginal of a label at a token, by default of the one that it has."""
+        """Return the current path's probability; or a label's marginal at a token, by default the current label's."""
         marginals, log_z = self._parsed().sums
         if token is None:
             return math.exp(min(self._parsed().score - log_z.item(), 0))
@@ -192,7 +192,7 @@ class Tagger:
         return float(marginals[token, label])
 
     def Z(self) -> float:
-        """Its logarithm; or 0, without -v or -n."""
+        """Return log Z, or 0 without -v or -n."""
         return float(self._parse.sums[1].item()) if self._parse and (self._vlevel or self._nbest) else 0.0
 
     def alpha(self, token: int, label: int) -> float:
@@ -248,7 +248,7 @@ class Tagger:
         return self._parsed().through(first, stop, token, label)
 
     def _check(self, token: int, label: int) -> None:
-        """Kernels check no bounds."""
+        """Raise IndexError for a token or label that is out of range, since kernels check no bounds."""
         if not (0 <= token < self.size() and 0 <= label < self.ysize()):
             raise IndexError(f"there is no label {label} at token {token}")
 
@@ -259,6 +259,6 @@ class Tagger:
 
 
 def _parsed(options: str) -> dict[str, str]:
-    """By each option's short name."""
+    """Parse a string of options into their values, by each option's short name."""
     pairs, _ = getopt.gnu_getopt(options.split(), "m:n:v:c:o:", [f"{name}=" for name in _LONG_OPTIONS])
     return {_LONG_OPTIONS.get(name[2:], name): value for name, value in pairs}

@@ -1,4 +1,4 @@
-"""crf_test's output, from tagkit's decoder."""
+"""Writes crf_test's output from tagkit's decoder."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,7 +18,7 @@ from tagkit.tagging.tagger import Tagger
 
 
 def with_cost_factor(tagger: Tagger, factor: float) -> Tagger:
-    """`factor` takes the place of the one that the model was saved with."""
+    """Rescale the weights so that `factor` replaces the cost factor that the model was saved with."""
     model = as_linear(tagger.model)
     if model is None:
         raise UsageError("only a linear model has a cost factor", "Drop -c.")

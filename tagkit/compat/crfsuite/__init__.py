@@ -1,1 +1,1 @@
-"""CRFsuite: its models, its training and its log, which its command and its Python modules share."""
+"""Stands in for CRFsuite: its models, its training and its log, which its command and its Python modules share."""

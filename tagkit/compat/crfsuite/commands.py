@@ -1,4 +1,4 @@
-"""What `crfsuite learn` and `crfsuite tag` do with their data files."""
+"""Runs `crfsuite learn` and `crfsuite tag` on their data files."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -26,7 +26,7 @@ from tagkit.tagging.tagger import Tagger
 
 @dataclass(frozen=True)
 class Groups:
-    """How `learn` divides its sentences. Groups count from 1."""
+    """Says how `learn` divides its sentences. Groups count from 1."""
 
     split: int | None
     holdout: int | None
@@ -35,7 +35,7 @@ class Groups:
 
 @dataclass(frozen=True)
 class Shown:
-    """What `tag` prints."""
+    """Says what `tag` prints."""
 
     test: bool
     reference: bool
@@ -46,7 +46,7 @@ class Shown:
 
 
 def learn(files: Sequence[str], settings: Settings, grouping: Groups, saves: bool, say: Say) -> bytes | None:
-    """The model, if one is to be saved."""
+    """Train or cross-validate, and return the model's bytes if one is to be saved."""
     say(f"CRFSuite 0.12.2 (its command line, on tagkit {__version__})\n\nReading the data set(s)\n")
     parts = [_corpus_of(read_sentences(file)) for file in files]
     corpus, groups = Corpus.concatenate(parts), _groups(parts, grouping.split)
@@ -100,7 +100,7 @@ def _corpus_of(sentences: Sentences) -> Corpus:
 
 
 def _groups(parts: list[Corpus], split: int | None) -> Array:
-    """Each sentence's group, from 0."""
+    """Return each sentence's group, from 0."""
     by_file = np.repeat(np.arange(len(parts)), list(map(len, parts)))
     return np.random.default_rng(0).permutation(len(by_file)) % split if split else by_file
 

@@ -1,4 +1,4 @@
-"""sklearn-crfsuite's estimator. Programs import it from `tagkit.sklearn` or `tagkit.compat.sklearn_crfsuite`."""
+"""Provides sklearn-crfsuite's estimator, for import from `tagkit.sklearn` or `tagkit.compat.sklearn_crfsuite`."""
 
 import sys
 import tempfile
@@ -43,7 +43,7 @@ class LinePerIterationTrainer(Trainer):
 
 
 class _PlainEstimator:
-    """What is needed of scikit-learn's base class, where that is not installed."""
+    """Provides what is needed of scikit-learn's base class, where that is not installed."""
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(CRF)}
@@ -64,7 +64,7 @@ if not TYPE_CHECKING:
 
 @dataclass(eq=False, repr=False)
 class CRF(_Estimator):
-    """A linear-chain CRF over feature dictionaries. None means CRFsuite's default."""
+    """Fits a linear-chain CRF over feature dictionaries. A parameter of None means CRFsuite's default."""
 
     algorithm: str | None = None
     min_freq: float | None = None
@@ -133,7 +133,7 @@ class CRF(_Estimator):
         return self._fitted().marginals_of([tokens])[0]
 
     def score(self, X: Iterable[Sentence], y: Iterable[Sequence[str]]) -> float:
-        """Token accuracy, from 0 to 1."""
+        """Return the token accuracy, from 0 to 1."""
         sentences = zip(self._fitted().labels_of(X), y, strict=True)
         return float(np.mean([found == gold for pair in sentences for found, gold in zip(*pair, strict=True)]))
 
@@ -173,7 +173,7 @@ class CRF(_Estimator):
 
     @property
     def modelfile(self) -> SimpleNamespace:
-        """Its `name` is a file that holds the model. A temporary one goes with the estimator, unless it is kept."""
+        """Return an object whose `name` is the model's file. A temporary one goes with the estimator, unless kept."""
         if self.model_filename or not self.tagger_:
             return SimpleNamespace(name=self.model_filename)
         if "_file" not in vars(self):
@@ -186,7 +186,7 @@ class CRF(_Estimator):
         return self.tagger_ is not None
 
     def __getstate__(self) -> dict[str, Any]:
-        """A pickle holds the model file's bytes, which later versions can read."""
+        """Pickle the model as its file's bytes, which later versions can read."""
         state = {name: value for name, value in vars(self).items() if name not in ("_tagger", "_file")}
         return state | ({"_model": self._fitted().data} if self.tagger_ else {})
 
@@ -223,14 +223,14 @@ CRF.__module__ = "tagkit.sklearn"  # the name that pickles keep
 
 
 def register_with_eli5() -> None:
-    """If eli5 is imported. It chooses an explainer by the estimator's class."""
+    """Register the estimator with eli5, if that is imported, since it chooses an explainer by class."""
     eli5 = sys.modules.get("eli5")
     if eli5 and (explainer := getattr(eli5, "explain_weights_sklearn_crfsuite", None)):
         eli5.explain_weights.register(CRF, explainer)
 
 
 def _append(trainer: Trainer, X: Iterable[Sentence], y: Iterable[Sequence[str]], group: int) -> int:
-    """Returns the number of tokens."""
+    """Give the trainer these sentences in one group, and return the number of tokens."""
     sentences, labels = list(X), list(map(list, y))
     if len(sentences) != len(labels):
         raise ValueError(f"X has {len(sentences)} sentences and y has {len(labels)}; each needs a list for each")

@@ -1,4 +1,4 @@
-"""python-crfsuite's feature dictionaries and lists, as a corpus of attributes."""
+"""Converts python-crfsuite's feature dictionaries and lists to a corpus of attributes."""
 
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
@@ -23,7 +23,7 @@ Sentence = Any  # a dictionary or a list of features for each token, or an `Item
 
 
 class ItemSequence:
-    """A sentence's features, converted once."""
+    """Holds a sentence's features, converted once."""
 
     def __init__(self, pyseq: Sentence) -> None:
         self.tokens = [list(map(attribute_of, _flat(token))) for token in tokens_of(pyseq)]
@@ -50,7 +50,7 @@ def tokens_of(sentence: Sentence) -> Sequence[Any]:
 
 
 def copy_of(sentence: Sentence) -> list[Any]:
-    """Its tokens, safe from what the caller does with them later."""
+    """Copy a sentence's tokens, so that they are safe from what the caller does with them later."""
     return [token.copy() if isinstance(token, dict) else list(token) for token in tokens_of(sentence)]
 
 
@@ -70,7 +70,7 @@ class Collector(dict[Any, int]):
         return number
 
     def add(self, sentence: Sentence, labels: Iterable[str] | None = None) -> None:
-        """A sentence that is refused leaves no trace."""
+        """Add a sentence and any labels. A sentence that is refused leaves no trace."""
         tokens = tokens_of(sentence)
         named = [""] * len(tokens) if labels is None else list(map(string_of, labels))
         if len(named) != len(tokens):
@@ -90,7 +90,10 @@ class Collector(dict[Any, int]):
         self.lengths.append(len(tokens))
 
     def corpus(self) -> Corpus:
-        """Empty sentences are left out. A value of 0 stays, since its attribute counts as seen with the label."""
+        """Build the corpus, without empty sentences.
+
+        A value of 0 stays, as its attribute counts as seen with the label.
+        """
         ids = np.array(self._ids, np.int32)
         names = Column.of(name for name, _ in self._attributes)
         values = np.array([value for _, value in self._attributes], np.float32)
@@ -101,7 +104,7 @@ class Collector(dict[Any, int]):
 
 
 class AttributeMemo(dict[Any, bytes]):
-    """Each item of a token's dictionary or list, as a model's packed attribute. It forgets all when it is full."""
+    """Maps each item of a token's dictionary or list to a model's packed attribute. It forgets all when full."""
 
     def __init__(self, model: LinearModel) -> None:
         self._encoded = model.template.encoded
@@ -117,7 +120,10 @@ class AttributeMemo(dict[Any, bytes]):
         return entry
 
     def sentence(self, tokens: Sequence[Any]) -> tuple[bytes, list[int]] | None:
-        """What `SentenceAttributes` loads. None leaves nested values, and any error, to the `Collector`."""
+        """Pack a sentence for `SentenceAttributes`.
+
+        Return None to leave nested values or an error to the `Collector`.
+        """
         items = [token.items() if isinstance(token, dict) else token for token in tokens]
         try:
             ends = list(accumulate(map(len, items)))
@@ -127,7 +133,7 @@ class AttributeMemo(dict[Any, bytes]):
 
 
 def attribute_of(item: Any) -> tuple[str, float]:
-    """The name and the value of a string from a list, or of a pair from a dictionary."""
+    """Return the name and the value of a string from a list, or of a pair from a dictionary."""
     if not isinstance(item, tuple):
         return string_of(item), 1.0
     key, value = item
@@ -141,7 +147,7 @@ def attribute_of(item: Any) -> tuple[str, float]:
 
 
 def _flat(token: Any) -> list[Any]:
-    """A token's items, with none inside another."""
+    """Return a token's items, with nested ones flattened."""
     if not isinstance(token, dict):
         return list(token)
     return [item for key, value in token.items() for item in _flattened(key, value)]
@@ -156,7 +162,7 @@ def _flattened(key: Any, value: Any) -> Iterator[tuple[Any, Any]]:
 
 
 def string_of(text: Any) -> str:
-    """As in CRFsuite, a string ends at a zero byte."""
+    """Convert text or bytes to a string that, as in CRFsuite, ends at the first zero byte."""
     if type(text) is str and "\0" not in text:
         return text
     if not isinstance(text, str | bytes):

@@ -1,4 +1,4 @@
-"""CRFsuite's model file, which is also python-crfsuite's and sklearn-crfsuite's: reading, writing and listing it."""
+"""Reads, writes and lists CRFsuite's model file, which is also python-crfsuite's and sklearn-crfsuite's."""
 
 import struct
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ _OFFSETS = ("off_features", "off_labels", "off_attrs", "off_labelrefs", "off_att
 
 @dataclass(frozen=True)
 class Contents:
-    """What a file holds. A state feature's source is an attribute, and a transition's is the previous label."""
+    """Holds a model file's contents. A state feature's source is an attribute; a transition's, the previous label."""
 
     labels: list[bytes]
     attributes: list[bytes]
@@ -48,7 +48,7 @@ class Contents:
 
     @classmethod
     def of(cls, peer: PeerModel) -> "Contents":
-        """Without the attributes that have no weight."""
+        """Convert a `PeerModel`, leaving out the attributes that have no weight."""
         size, rows = len(peer.labels), peer.sparse_rows
         used = np.flatnonzero(np.diff(rows.starts))
         states, links = np.zeros(len(rows.values), FEATURE), np.zeros(len(peer.edges.values), FEATURE)
@@ -89,7 +89,7 @@ class Contents:
         return b"".join([header, *chunks])
 
     def _references(self, name: bytes, kind: int, sources: int, at: int) -> bytes:
-        """Each source's place in the file; then, for each, how many features it has and their numbers."""
+        """Build a chunk that has each source's place in the file, and then each one's count and list of features."""
         numbers = np.flatnonzero(self.features["type"] == kind)
         counts = np.bincount(self.features["source"][numbers], minlength=sources)
         firsts = offsets_of(counts)[:-1]
@@ -106,7 +106,7 @@ def read(data: bytes, where: str) -> Tagger:
 
 
 def load(source: Source) -> bytes:
-    """A file's bytes, checked."""
+    """Read a model file's bytes, and check them."""
     data, where = b"".join(arriving(source)), name_of(source)
     if not data.startswith(MAGIC):
         raise ModelError("this is not a CRFsuite model", "`tagkit export` writes one of tagkit's as text.", where)
@@ -127,7 +127,7 @@ def header_of(data: bytes) -> dict[str, str]:
 
 
 def dumped(data: bytes) -> Iterator[bytes]:
-    """What `crfsuite dump` prints."""
+    """Yield what `crfsuite dump` prints."""
     contents = Contents.parse(data)
     blocks = {
         b"FILEHEADER": (f"{name}: {value}".encode() for name, value in header_of(data).items()),

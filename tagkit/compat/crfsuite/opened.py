@@ -1,4 +1,4 @@
-"""A model of attributes, opened for tagging feature dictionaries."""
+"""Opens a model of attributes for tagging feature dictionaries."""
 
 import io
 from collections.abc import Iterable, Sequence
@@ -24,7 +24,7 @@ from tagkit.tagging.tagger import Tagger
 
 @dataclass(frozen=True)
 class Info:
-    """What `crfsuite dump` shows. The numbers of labels and attributes are strings, and weights have six decimals."""
+    """Holds what `crfsuite dump` shows. Labels and attributes have their numbers as strings; weights, six decimals."""
 
     header: dict[str, str]
     labels: dict[str, str]
@@ -34,7 +34,7 @@ class Info:
 
 
 class OpenedModel:
-    """From the bytes of a file in CRFsuite's format, or in tagkit's. Any fault in them is a ValueError."""
+    """Opens the bytes of a model in CRFsuite's format or tagkit's. Any fault in them raises ValueError."""
 
     def __init__(self, data: bytes, where: str) -> None:
         self.data = data
@@ -97,7 +97,7 @@ class OpenedModel:
 
 
 def _tagger_in(data: bytes, where: str) -> Tagger | None:
-    """None for an empty model."""
+    """Build a tagger from a model's bytes, or return None for an empty model."""
     if data.startswith(MAGIC):
         with reading("crfsuite", where):
             contents = Contents.parse(data)

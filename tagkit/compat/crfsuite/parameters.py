@@ -1,4 +1,4 @@
-"""CRFsuite's algorithms and their parameters, and what each means to tagkit's trainers."""
+"""Lists CRFsuite's algorithms and their parameters, and translates them for tagkit's trainers."""
 
 import logging
 from typing import Any, NamedTuple
@@ -87,7 +87,7 @@ ALIASES = {"averaged-perceptron": "ap", "passive-aggressive": "pa"}
 
 
 class Settings:
-    """An algorithm, and the values of its parameters. A mistake is a ValueError."""
+    """Holds an algorithm and the values of its parameters. A mistake raises ValueError."""
 
     def __init__(self, algorithm: str = "lbfgs") -> None:
         self.algorithm = ALIASES.get(algorithm.lower(), algorithm.lower())
@@ -129,7 +129,10 @@ class Settings:
         return options.changed(least_pair=least, least_transition=least_transition, **self._variant())
 
     def _trainer(self) -> tuple[str, dict[str, Any]]:
-        """CRFsuite's L2 penalty has no half."""
+        """Return tagkit's algorithm and options for these settings.
+
+        CRFsuite's L2 penalty has no half, so it is doubled.
+        """
         values = self.values
         if self.algorithm == "lbfgs":
             has_own_stop = self.is_changed("delta") or self.is_changed("period")
@@ -144,7 +147,7 @@ class Settings:
         return "perceptron", {}
 
     def _iterations(self) -> int | None:
-        """0 means no limit, as in CRFsuite's L-BFGS."""
+        """Return the limit on iterations, or None for no limit, which 0 means, as in CRFsuite's L-BFGS."""
         if self.algorithm == "l2sgd" and not self.is_changed("max_iterations"):
             return SGD_EPOCHS
         limit: int = self.values["max_iterations"]
@@ -161,7 +164,7 @@ class Settings:
         }
 
     def has_settled(self, losses: list[float], sentences: int) -> bool:
-        """CRFsuite's rules for stopping its online trainers. L-BFGS has its own."""
+        """Return whether CRFsuite's rules would stop an online trainer now. L-BFGS has its own."""
         if not losses or self.algorithm in ("lbfgs", "ap"):
             return False
         if self.algorithm == "l2sgd":

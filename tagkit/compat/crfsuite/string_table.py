@@ -1,4 +1,4 @@
-"""The tables in which a CRFsuite model keeps its labels and its attributes.
+"""Reads and writes the tables in which a CRFsuite model keeps its labels and its attributes.
 
 After a header come the places of 256 hash tables, the records, those tables, and each record's place by its number.
 A record is the string's number, its length with a closing zero byte, and those bytes. Places count from the header.
@@ -60,7 +60,7 @@ def _words(numbers: Int64s) -> bytes:
 
 @kernel
 def _fill(hashes: Int64s, places: Int64s, starts: Int64s, buckets: Int64s) -> None:
-    """The low byte of a hash chooses the table, and the rest the first bucket to try."""
+    """Put each record in a bucket. The low byte of its hash chooses the table, and the rest the first bucket to try."""
     for record in range(len(hashes)):
         table = hashes[record] % TABLES
         first, size = starts[table], starts[table + 1] - starts[table]
@@ -77,7 +77,7 @@ def _rotated(word: int, bits: int) -> int:
 
 @inline
 def _word_at(text: Bytes, at: int, end: int) -> int:
-    """Little-endian, with zeros from `end` on."""
+    """Read a little-endian 32-bit word, with zeros from `end` on."""
     word = 0
     for byte in range(min(4, end - at)):
         word |= int(text[at + byte]) << 8 * byte
@@ -86,7 +86,7 @@ def _word_at(text: Bytes, at: int, end: int) -> int:
 
 @kernel
 def _hash(text: Bytes, firsts: Int64s, lengths: Int64s, hashes: Int64s) -> None:
-    """Jenkins's lookup3, with a seed of 0. Each round changes one of three words, which then change places."""
+    """Hash strings by Jenkins's lookup3, with seed 0. Each round changes one of three words, which then rotate."""
     for string in range(len(firsts)):
         end = firsts[string] + lengths[string]
         a = b = c = (0xDEADBEEF + lengths[string]) & WORD

@@ -26,7 +26,7 @@ PROGRESS_BAR = "0....1....2....3....4....5....6....7....8....9....10\n"
 
 
 def train(corpus: Corpus, groups: Array, holdout: int, settings: Settings, say: Say) -> Contents:
-    """The sentences whose entry in `groups` is `holdout` are scored after each iteration, and not trained on."""
+    """Train a model. Sentences whose entry in `groups` is `holdout` are not learned, but scored at each iteration."""
     options, held_out = settings.options(), None
     settings.report_unused()
     if holdout != NO_HOLDOUT:

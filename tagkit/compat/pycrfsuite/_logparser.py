@@ -43,7 +43,7 @@ class TrainLogParser:
 
     @property
     def last_log(self) -> str:
-        """The text of the latest event."""
+        """Return the text of the latest event."""
         _, first, stop = self.events[-1]
         return "".join(self.log[first:stop])
 

@@ -1,4 +1,4 @@
-"""python-crfsuite's tagger."""
+"""Stands in for python-crfsuite's tagger."""
 
 import math
 import os
@@ -16,14 +16,14 @@ from tagkit.runtime.files import FileName
 
 
 class Tagger:
-    """It remembers the latest sentence, so threads that ask for probabilities each need their own."""
+    """Tags with a CRFsuite model. It remembers the latest sentence, so threads need their own for probabilities."""
 
     _opened: OpenedModel | None = None
     _sentence: Sequence[Any] = ()
     _marginals: list[dict[str, float]] | None = None
 
     def open(self, name: FileName) -> "closing[Self]":
-        """The result closes the tagger at the end of a `with` block."""
+        """Open a model file. The result closes the tagger at the end of a `with` block."""
         return self._open(Path(name).read_bytes(), os.fspath(name))
 
     def open_inmemory(self, value: bytes) -> "closing[Self]":
@@ -44,7 +44,7 @@ class Tagger:
         return self._opened
 
     def labels(self) -> list[str]:
-        """In order of first appearance."""
+        """Return the labels in order of first appearance."""
         return list(self.model.labels)
 
     def set(self, xseq: Sentence) -> None:
@@ -82,18 +82,18 @@ class Tagger:
             raise RuntimeError(f"the model has no label {label!r}")
 
     def info(self) -> Info:
-        return self._to_list().info
+        return self._model_to_list().info
 
     def dump(self, filename: FileName | None = None) -> None:
         """Write the model as `crfsuite dump` does, by default to stdout."""
-        text = b"".join(dumped(self._to_list().in_crfsuites_format))
+        text = b"".join(dumped(self._model_to_list().in_crfsuites_format))
         if filename is None:
             sys.stdout.write(text.decode(errors="backslashreplace"))
         else:
             Path(filename).write_bytes(text)
 
-    def _to_list(self) -> OpenedModel:
-        """For these two methods, python-crfsuite's error is of another class."""
+    def _model_to_list(self) -> OpenedModel:
+        """Return the model for `info` and `dump`, which in python-crfsuite raise RuntimeError if none is open."""
         if self._opened is None:
             raise RuntimeError("the tagger is closed; call open() first")
         return self._opened

@@ -1,4 +1,4 @@
-"""python-crfsuite's trainers."""
+"""Stands in for python-crfsuite's trainers."""
 
 import logging
 from collections.abc import Iterable, Mapping
@@ -20,7 +20,7 @@ class BaseTrainer:
     """Gathers sentences, and trains a model in CRFsuite's format on them."""
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
-        """As in python-crfsuite, a subclass need not call `__init__`."""
+        """Set the defaults here so that, as in python-crfsuite, a subclass need not call `__init__`."""
         trainer = super().__new__(cls)
         trainer.verbose = False
         BaseTrainer.select(trainer, "lbfgs")
@@ -89,13 +89,13 @@ class BaseTrainer:
                 file.write(data)
 
     def message(self, message: str) -> None:
-        """Is given the log, piece by piece."""
+        """Receive the next piece of the log, and print it if `verbose`."""
         if self.verbose:
             print(message, end="")
 
 
 class Trainer(BaseTrainer):
-    """Also parses the log. When `verbose`, it calls a hook at each event, which prints unless it is overridden."""
+    """Trains, and parses the log. When `verbose`, it calls a hook at each event, which prints unless overridden."""
 
     logparser: TrainLogParser | None = None
 

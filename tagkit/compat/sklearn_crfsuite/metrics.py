@@ -1,4 +1,4 @@
-"""Scores of labels that come as a list for each sentence. The flat ones are scikit-learn's, over all the tokens."""
+"""Scores labels that come as a list for each sentence. The flat scores are scikit-learn's, over all the tokens."""
 
 from collections.abc import Iterable
 from importlib import import_module
@@ -34,11 +34,11 @@ def flat_classification_report(y_true: Labels, y_pred: Labels, labels: Any = Non
 
 
 def sequence_accuracy_score(y_true: Labels, y_pred: Labels) -> float:
-    """The share of sentences that are wholly right, or 0 if there are none."""
+    """Return the share of sentences that are wholly right, or 0 if there are none."""
     right = [list(gold) == list(predicted) for gold, predicted in zip(y_true, y_pred, strict=True)]
     return sum(right) / len(right) if right else 0
 
 
 def _flat(name: str, y_true: Labels, y_pred: Labels, **keywords: Any) -> Any:
-    """scikit-learn is imported only now, so that the estimator works without it."""
+    """Call a scikit-learn metric on flat labels. It is imported only now, so that the estimator works without it."""
     return getattr(import_module("sklearn.metrics"), name)(flatten(y_true), flatten(y_pred), **keywords)

@@ -1,4 +1,4 @@
-"""For the `scoring` argument of scikit-learn's searches."""
+"""Provides scorers for the `scoring` argument of scikit-learn's searches."""
 
 from sklearn.metrics import make_scorer
 

@@ -4,5 +4,5 @@ from typing import Any
 
 
 def flatten(y: Iterable[Iterable[Any]]) -> list[Any]:
-    """The items of all the lists, as one list."""
+    """Return the items of all the lists, as one list."""
     return list(chain.from_iterable(y))

@@ -1,1 +1,1 @@
-"""Wapiti: its models, and `wapiti train`, `label` and `dump`."""
+"""Stands in for Wapiti: its models, and `wapiti train`, `label` and `dump`."""

@@ -1,4 +1,4 @@
-"""Wapiti's data: any blank splits columns, lines may differ in how many they have, and a label is the last."""
+"""Reads Wapiti's data: any blank splits columns, lines may differ in how many they have, and a label is the last."""
 
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -20,7 +20,7 @@ TRANSITIONS = b"b"
 
 @dataclass(frozen=True)
 class Shape:
-    """How lines become a corpus."""
+    """Turns lines of data into a corpus."""
 
     columns: int | None  # that the patterns read; None if each column is a ready-made feature
     each_line: bool  # whether each line is a sentence of its own
@@ -57,7 +57,7 @@ class Shape:
 
 
 def check_features(sentences: Sentences) -> bool:
-    """For training data with no patterns. Returns whether it asks for transitions."""
+    """Check the features of training data that has no patterns, and return whether it asks for transitions."""
     linked = False
     for number, line in sentences.numbered():
         for cell in line.split()[:-1]:
@@ -74,7 +74,7 @@ def check_features(sentences: Sentences) -> bool:
 
 
 def check_transitions(sentences: Sentences) -> None:
-    """With no patterns, tagkit's transitions apply at every token that follows another, so each must ask for them."""
+    """Check that every token after another asks for transitions, since with no patterns tagkit applies them all."""
     last = -1
     for number, line in sentences.numbered():
         if number == last + 1 and TRANSITIONS not in line.split():

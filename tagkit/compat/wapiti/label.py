@@ -1,4 +1,4 @@
-"""`wapiti label`'s output, from tagkit's lattices."""
+"""Writes `wapiti label`'s output from tagkit's lattices."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -57,7 +57,7 @@ class Labeller:
             self.performance.add(corpus, np.concatenate(best))
 
     def _searched(self, lattice: Lattice, forced: Ids) -> Lattice:
-        """With -p, the tokens are independent, and each label scores the logarithm of its marginal."""
+        """Apply --force and -p to a lattice. With -p, tokens are independent, and labels score their log marginals."""
         if self._arguments.post:
             size = lattice.labels
             scores, free = blank_scores(len(forced), size), nothing_forbidden(size)
@@ -85,7 +85,7 @@ class Labeller:
 
 
 def _ranked(lattice: Lattice, count: int) -> Ids:
-    """[count, T]. Wapiti always gives that many, so a sentence with fewer labellings repeats its last."""
+    """Return the best paths [count, T]. As in Wapiti, a sentence with fewer labellings repeats its last."""
     if count == 1:
         return decode.best_path(lattice)[0][None]
     paths, totals = decode.best_paths(lattice, count)

@@ -1,4 +1,4 @@
-"""Wapiti's model file: reading, writing and listing it.
+"""Reads, writes and lists Wapiti's model file.
 
 Its features are numbered in one list. Each has K weights for labels unless its name begins with b, and then K * K
 for transitions unless it begins with u.
@@ -28,7 +28,7 @@ _TABLE = re.compile(rb"#qrk#(\d+)\r?\n")
 
 @dataclass(frozen=True)
 class Contents:
-    """What a file holds."""
+    """Holds the contents of a Wapiti model file."""
 
     kind: str
     each_line: bool  # Wapiti's --me: each line is a sentence, and each feature has a u put before it
@@ -115,7 +115,7 @@ class Contents:
         return replace(peer, **as_attributes).tagger(where)  # type: ignore[arg-type]
 
     def _cells(self) -> tuple[Int64s, Int64s]:
-        """Each weight's feature, and its cell among the transitions; the labels' cells come before, below 0."""
+        """Return each weight's feature, and its cell among the transitions; the labels' cells come before, below 0."""
         size = len(self.labels)
         firsts = _first_places(self.names, size)
         feature = np.searchsorted(firsts, self.places, side="right") - 1
@@ -133,7 +133,7 @@ class Contents:
             yield "".join(f"{place}={value.hex()}\n" for place, value in zip(*some, strict=True)).encode()
 
     def dumped(self, decimals: int, zeros: bool) -> Iterator[bytes]:
-        """What `wapiti dump` prints."""
+        """Yield what `wapiti dump` prints."""
         firsts = _first_places(self.names, len(self.labels))
         bounds, places, values = (
             np.searchsorted(self.places, firsts).tolist(),
@@ -153,7 +153,7 @@ class Contents:
 
 
 def read(data: bytes, where: str) -> Tagger:
-    """For the main commands, which read sentences of words."""
+    """Read a model for the main commands, refusing one that does not read sentences of words."""
     contents = Contents.parse(data)
     if contents.each_line or not contents.patterns:
         cause = "this Wapiti model was trained without patterns, or with --me, so it does not read sentences of words"
@@ -184,7 +184,7 @@ def _first_places(names: list[bytes], size: int) -> Int64s:
 
 
 def _real(text: str) -> float:
-    """As C reads one: it is hexadecimal only after 0x."""
+    """Parse a number as C does: it is hexadecimal only after 0x."""
     return float.fromhex(text) if "x" in text.lower() else float(text)
 
 
@@ -200,7 +200,7 @@ def _table(data: bytes, at: int) -> tuple[list[bytes], int]:
 
 
 def _strings(data: bytes, at: int, count: int) -> tuple[list[bytes], int]:
-    """Each is its length, a colon, its bytes and a comma, on a line. Also returns where they end."""
+    """Parse `count` strings, each a line of its length, a colon, its bytes and a comma. Also return their end."""
     strings = []
     for _ in range(count):
         first = data.index(b":", at, at + 12) + 1

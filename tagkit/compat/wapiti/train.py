@@ -1,4 +1,4 @@
-"""`wapiti train`'s job, done by tagkit's trainers."""
+"""Does `wapiti train`'s job with tagkit's trainers."""
 
 import time
 from collections.abc import Callable
@@ -90,7 +90,7 @@ def _template(text: str, arguments: Arguments, encoding: str) -> Template:
 
 
 def _options(arguments: Arguments, template: Template, earlier: Contents | None, schema: Schema) -> Linear:
-    """A maxent model is a CRF with no transitions."""
+    """Translate Wapiti's arguments into tagkit's options. A maxent model is a CRF with no transitions."""
     values: dict[str, Any] = {
         **AS_PEERS_TRAIN,
         "l1": arguments.rho1,
