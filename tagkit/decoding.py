@@ -72,6 +72,8 @@ def sample(
     seed: int | np.random.Generator | None = None,
 ) -> Array:
     """Return paths [n, tokens], each drawn with probability exp(score) / Z."""
+    if n < 0:
+        raise DataError("n must be 0 or more")
     paths, log_z = decode.sampled_paths(_lattice(scores, transitions, start, end), n, np.random.default_rng(seed))
     _possible(log_z)
     return paths

@@ -80,5 +80,7 @@ def test_code_that_others_could_have_changed_is_replaced(call):
 
 
 def test_a_kernel_runs_uncached_if_numba_hides_its_machine_code(call):
-    assert call("from numba.core import codegen; del codegen.CPUCodeLibrary._get_compiled_object") == 1
+    assert (
+        call("from tagkit.runtime import compiler; compiler._machine_code = lambda result: result.library.moved") == 1
+    )
     assert not list(Path().rglob("*.kernel"))

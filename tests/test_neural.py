@@ -164,11 +164,11 @@ def test_int8_weights_come_from_either_command_and_keep_the_labels(models, trans
     assert Path("small").read_bytes() == narrow.read_bytes() and narrow.stat().st_size < whole.stat().st_size
     assert (whole.read_bytes()[8], narrow.read_bytes()[8]) == (1, 2)
     corpus = api.read(TEST)
-    expected = api.load(whole).predict(corpus).ids
+    expected = api.load(whole).predict(corpus).labels.ids
     for has_products in (int8.has_int8_products(), False):
         monkeypatch.setattr(int8, "has_int8_products", lambda answer=has_products: answer)
         tagger = api.load(narrow)
-        assert (tagger.predict(corpus).ids == expected).mean() > 0.98
+        assert (tagger.predict(corpus).labels.ids == expected).mean() > 0.98
         assert pickle.loads(pickle.dumps(tagger)).tag_all(corpus) == tagger.tag_all(corpus)
     fields = fields_of(narrow)
     scale = next(name for name in fields if name.endswith(".scale"))

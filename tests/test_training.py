@@ -255,7 +255,7 @@ def test_continuing_adds_to_the_labels_that_a_word_has_had():
         "old",
         "-t",
         file("U:%labels[0,word]\n", "template"),
-        file("sails/NOUN\nboat/NOUN\nruns/VERB\n" * 20),
+        file("sails\tNOUN\n\nboat\tNOUN\n\nruns\tVERB\n\n" * 20),
     )
-    tagkit("train", "-m", "new", "--init", "old", file("sails/VERB\nboat/NOUN\n" * 40))
+    tagkit("train", "-m", "new", "--init", "old", file("sails\tVERB\n\nboat\tNOUN\n\n" * 40))
     assert api.load("new").tag_all([["sails"], ["boat"]]) == [["VERB"], ["NOUN"]]

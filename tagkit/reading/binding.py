@@ -27,7 +27,7 @@ Choice = tuple[tuple[int, ...], str]  # columns, and the reason
 
 
 def bind(layout: Layout, sample: Corpus | None, options: ReadOptions, need: Need, source: str) -> Schema:
-    """`sample` is the file's first sentences, if they are at hand; its own schema is not looked at."""
+    """Give each column a role. `sample` is the file's first sentences, if at hand; its own schema is ignored."""
     return _Binding(layout, sample if sample and sample.tokens else None, options, need, source).schema()
 
 
@@ -38,7 +38,7 @@ def bind_width(width: int, numbered: bool, need: Need) -> Schema:
 
 
 def counts_tokens(column: Column, starts: Sequence[int], shortest: int = SHORTEST_COUNT) -> bool:
-    """Whether each token's number is one more than the last one's, through every sentence."""
+    """Return whether each token's number is one more than the last one's, through every sentence."""
     if not all(value.isdecimal() and len(value) < 12 for value in column.values):
         return False
     numbers = list(map(int, column.strings()))
@@ -96,7 +96,7 @@ class _Binding:
 
     @cached_property
     def _table(self) -> Schema:
-        """The columns, with no roles yet."""
+        """Return a schema of the columns, with no roles yet."""
         layout = self.layout
         return Schema(layout.width, 0, (), layout.names, layout.format, layout.separator, numbered=self._is_numbered)
 
@@ -130,7 +130,7 @@ class _Binding:
 
     @cached_property
     def _positions(self) -> Schema | None:
-        """The columns of the model or gold file, if this file's can be taken to be in the same order."""
+        """Return the schema of the model or gold file, if this file's columns can be taken to be in its order."""
         like = self.need.like
         return like if like and is_positional(self._content, like) else None
 
@@ -183,7 +183,11 @@ class _Binding:
                 return (others[-1],), "it holds the labels that are expected"
         if places and has_all:
             return places, "it was there before"
-        if (has_more and not places) or (not self.need.is_text and self.need.words_suffice):
+        if has_more and not places:  # another tool's model, whose own columns are all features
+            label, reason = self._default_label(self._width)
+            is_read = self.need.is_text and label and label[0] < place_of(like.width, self._content, like, True)
+            return ((self._width - 1,), "it is the last") if is_read else (label, reason)
+        if not self.need.is_text and self.need.words_suffice:
             return self._default_label(self._width)
         return (), ""
 
@@ -267,7 +271,7 @@ class _Binding:
         return IS_EMPTY if self._is_empty(column) else "it is not between the word and the label"
 
     def _named_as(self, like: Schema, columns: Sequence[int]) -> tuple[int, ...]:
-        """This file's columns with the names of those in `like`, if it has them all."""
+        """Return this file's columns with the names of these `columns` of `like`, or none if it lacks any."""
         names, wanted = lowered(self._table), [name.lower() for name in map(like.name_of, columns)]
         return tuple(map(names.index, wanted)) if like.names and set(wanted) <= set(names) else ()
 

@@ -112,7 +112,8 @@ class Decoder:
         if not corpus.tokens:
             return np.empty(0)
         head, lattices = self.head, self.lattices(corpus, pins)
-        numbers = labels.normalised().numbered(head.labels.names)
+        numbers = labels.numbered(head.labels.names)  # as they are, since another tool's labels need not be composed
+        numbers = np.where(numbers < 0, labels.normalised().numbered(head.labels.names), numbers)
         states = np.where(numbers < 0, -1, head.labels.states_of(numbers.clip(0), corpus.starts))
         totals = []
         for span in head.slices(corpus):
