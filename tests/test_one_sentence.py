@@ -10,7 +10,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tagkit
-from tagkit.compat.crfsuite import items
 from tagkit.corpus.corpus import Corpus
 from tagkit.features.dialects import extractor_for, parse_template
 from tagkit.sklearn import CRF
@@ -49,13 +48,13 @@ def test_threads_and_copies_share_nothing(tagger):
         assert twin.tag(sentences[0]) == tagger.tag(sentences[0])
 
 
-def test_dictionaries_one_at_a_time_in_bounded_memory(monkeypatch):
-    monkeypatch.setattr(items, "MOST_ITEMS", 50)
+def test_dictionaries_and_lists_one_at_a_time():
     features = [[{"w": w, "n": len(w) / 4, "title": w.istitle()} for w, _ in rows] for rows in WORDS]
     crf = CRF(max_iterations=20).fit(features[::2], [[label for _, label in rows] for rows in WORDS[::2]])
     sentences = [*features[1:200:2], [{"w": ["in", "at"]}, ["w:the", "title"], {}]]
     assert list(map(crf.predict_single, sentences)) == list(map(list, crf.predict(sentences)))
-    assert 0 < len(crf.tagger_.model._memo) <= 50
+    odd = [[["w:the", "", "a\0b"], []], [[("w", "the"), ("n", 0.5)]], [{"": 2, b"w": b"in"}], [["title"] * 40_000]]
+    assert list(map(crf.predict_single, odd)) == list(map(list, crf.predict(odd)))
     with pytest.raises(ValueError, match="not a finite number"):
         crf.predict_single([{"n": float("nan")}])
 

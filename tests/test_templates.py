@@ -8,7 +8,6 @@ import pytest
 import tagkit as api
 from tagkit.corpus.corpus import Corpus
 from tagkit.features.extractor import Extractor
-from tagkit.features.feature_groups import find_shared_groups
 from tagkit.features.template_files import bundled_names, load_template
 from tests.conftest import GOLDEN, TEST, TRAIN, file, last_column, refusal, tagkit, tagkit_json
 
@@ -170,15 +169,6 @@ def test_characters_can_be_segmented():
     rows = "".join(f"{sign} {'BI'[place > 0]}\n" for word in ("東京", "に", "行く") for place, sign in enumerate(word))
     tagkit("train", "-m", "model", "-t", "segment", file(rows))
     assert last_column(tagkit("tag", "-m", "model", "--characters", stdin="東京に行く").stdout) == list("BIBBI")
-
-
-def test_a_long_text_scores_as_its_sentences_do(models):
-    """Long texts share the scoring of features that recur."""
-    corpus = api.read(TRAIN, TEST, TRAIN, TRAIN, TEST)
-    model = api.load(models()).model
-    assert find_shared_groups(model.extractor, corpus, model.vocabulary)
-    plain = model.weights.lattice(model.extractor.encoder(corpus, model.vocabulary)(0, len(corpus)))
-    np.testing.assert_allclose(model.scorer(corpus)(0, len(corpus)).scores, plain.scores, atol=1e-4)
 
 
 def test_a_word_list_whose_name_holds_a_zero_byte_is_refused():

@@ -15,6 +15,7 @@ from tagkit.corpus.names import LABEL_NAMES
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError
 from tagkit.runtime.arrays import Array, Int64s, offsets_of, pick_runs
+from tagkit.runtime.memory import collector_paused
 
 LABEL_JOINER = "+"
 
@@ -164,7 +165,8 @@ class Corpus:
 
     def by_sentence(self, column: Column) -> list[list[str]]:
         strings = column.strings()
-        return [strings[first:stop] for first, stop in pairwise(self.starts.tolist())]
+        with collector_paused():
+            return [strings[first:stop] for first, stop in pairwise(self.starts.tolist())]
 
     def place(self, token: int) -> tuple[str, int] | tuple[None, None]:
         """Return a token's file and line, or two Nones if it came from no file."""

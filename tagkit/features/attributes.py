@@ -1,6 +1,5 @@
 """Handles features that come ready-made with the data, as in CRFsuite, in place of a template's."""
 
-import struct
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -9,14 +8,14 @@ from tagkit.corpus.columns import Attributes, Column
 from tagkit.corpus.corpus import Corpus
 from tagkit.errors import DataError
 from tagkit.features.extractor import Extractor, Vocabulary
+from tagkit.features.hashing import BASE, MIXER, ZERO
 from tagkit.features.index import Encoded, FeatureIndex, Features
-from tagkit.features.sentence import MOST_TOKENS
+from tagkit.features.lookup import Lookup, find_keys, room_for_keys
 from tagkit.features.template import MacroInput
-from tagkit.runtime.arrays import Floats, Ids, offsets_of
-from tagkit.runtime.jit import Step, bound, kernel
+from tagkit.runtime.arrays import Bytes, Ids, Int64s, Keys, offsets_of
+from tagkit.runtime.jit import Repeated, kernel
 
-MOST_ATTRIBUTES = 1 << 15  # in a sentence that `SentenceAttributes` can load
-ENTRY = np.dtype([("id", np.int32), ("value", np.float32)])
+MOST_ATTRIBUTES = 1 << 15  # in a sentence that is scored alone
 
 
 class AttributeExtractor(Extractor):
@@ -41,37 +40,45 @@ class AttributeExtractor(Extractor):
 
 
 class SentenceAttributes:
-    """Holds the features of one short sentence, from attributes already looked up and `packed`. Serves one thread."""
+    """Finds the features of one short sentence at a time for one thread, in arrays that are made once."""
 
-    def __init__(self) -> None:
-        self._entries = np.empty(MOST_ATTRIBUTES, ENTRY)
-        self._written = self._entries.view(np.uint8).data
-        starts, ids = np.zeros(MOST_TOKENS + 1, np.int64), np.empty(MOST_ATTRIBUTES, np.int32)
-        self.features = Features(starts, ids, np.empty(MOST_ATTRIBUTES, np.float32))
+    def __init__(self, extractor: Extractor, lookup: Lookup) -> None:
+        self._encoded, self._lookup = extractor.template.encoded, lookup
+        self._keys = room_for_keys(MOST_ATTRIBUTES)
+        self._starts, self._ids = np.zeros(MOST_ATTRIBUTES + 1, np.int64), np.empty(MOST_ATTRIBUTES, np.int32)
+        self._kernel = Repeated(_find_names)
 
-    def load(self, sentence: tuple[bytes, list[int]]) -> bool:
-        """Take the packed attributes of all tokens, and where each token's end. Return False if they do not fit."""
-        entries, ends = sentence
-        if len(entries) != ends[-1] * ENTRY.itemsize or ends[-1] > MOST_ATTRIBUTES:
-            return False
-        self._written[: len(entries)] = entries
-        self.features.starts[1 : len(ends) + 1] = ends
-        return True
+    def find(self, names: list[str], values: list[float], ends: list[int]) -> Features | None:
+        """Look up the attributes of all tokens, given where each token's end. `values` is empty if all are 1.
 
-    def steps(self, tokens: int) -> list[Step]:
-        ids, values = self._entries["id"], self._entries["value"]
-        return [bound(_unpack, ids, values, self.features.rows(0, tokens))]
+        Return None if they are too many, or if a name holds a zero character.
+        """
+        if len(names) > MOST_ATTRIBUTES:
+            return None
+        text = np.frombuffer(self._encoded("\0".join(names) + "\0"), np.uint8)
+        features = Features(self._starts, self._ids, np.array(values, np.float32))
+        return (
+            features if self._kernel.call(text, self._lookup, self._keys, np.array(ends, np.int64), features) else None
+        )
 
 
 @kernel
-def _unpack(ids: Ids, values: Floats, features: Features) -> None:
-    for entry in range(features.starts[len(features.starts) - 1]):
-        features.ids[entry], features.values[entry] = ids[entry], values[entry]
+def _find_names(text: Bytes, lookup: Lookup, keys: Keys, ends: Int64s, features: Features) -> bool:
+    """Turn names that each end in a zero byte into features, dropping the unknown ones with their values.
 
-
-def packed(feature: int | None, value: float) -> bytes:
-    """Pack a feature and its value as one ENTRY. An unknown feature gets the value 0."""
-    return struct.pack("if", feature or 0, 0 if feature is None else value)
+    `features` comes with its values. Returns False unless the names are as many as `ends` says.
+    """
+    names, code = 0, ZERO
+    for byte in text:
+        if byte:
+            code = code * BASE + np.uint64(byte)
+            continue
+        if names == ends[len(ends) - 1]:
+            return False
+        keys[np.uint64(names)] = code * MIXER
+        names, code = names + 1, ZERO
+    find_keys(lookup, keys, ends, len(ends), features, 0)
+    return True
 
 
 def _attributes(corpus: Corpus) -> Attributes:

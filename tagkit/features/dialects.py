@@ -1,10 +1,8 @@
 """Chooses the parser and extractor for a template's dialect: tagkit's own, or one that matches another tool."""
 
 from tagkit.corpus.schema import Schema
-from tagkit.features.attributes import AttributeExtractor, SentenceAttributes
+from tagkit.features.attributes import AttributeExtractor
 from tagkit.features.extractor import Extractor
-from tagkit.features.index import FeatureIndex
-from tagkit.features.sentence import FeatureFinder, SentenceExtractor, suits
 from tagkit.features.template import LexiconSource, Template, beside_cwd, parse_lines
 from tagkit.features.wapiti import parse_patterns
 
@@ -34,10 +32,3 @@ def attribute_template(encoding: str = "utf-8") -> Template:
 
 def extractor_for(template: Template) -> Extractor:
     return (AttributeExtractor if template.dialect == "crfsuite" else Extractor)(template)
-
-
-def sentence_finder(extractor: Extractor, index: FeatureIndex) -> FeatureFinder | None:
-    """Return a fast feature finder for single sentences, or None if the template cannot have one."""
-    if extractor.template.dialect == "crfsuite":
-        return SentenceAttributes() if len(index) else None
-    return SentenceExtractor(extractor, index) if suits(extractor) else None

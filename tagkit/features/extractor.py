@@ -11,7 +11,7 @@ from tagkit.errors import DataError, quote
 from tagkit.features import context, hashing
 from tagkit.features.hashing import LITERAL, Pieces, Plan, TileScratch
 from tagkit.features.index import NO_VALUES, Encoded, FeatureIndex, Features, table_of
-from tagkit.features.macros import ABSENT, MADE_AT_ONCE, NUMERIC, View
+from tagkit.features.macros import ABSENT, NUMERIC, View
 from tagkit.features.slicing import Slicer, Spelled, concatenated, whole_pieces
 from tagkit.features.template import Line, MacroInput, Template
 from tagkit.runtime import memory
@@ -42,16 +42,15 @@ class Extractor:
         fixed = list(dict.fromkeys(part for line in lines for part in line.parts if isinstance(part, str)))
         self._literal = {text: piece for piece, text in enumerate(fixed)}
         self._padding: dict[MacroInput, int] = {}
-        self.slicers = {source: Slicer(template, [(0, view) for view in own]) for source, own in self.views.items()}
+        self.slicers = {source: Slicer(template, [((), view) for view in own]) for source, own in self.views.items()}
         parts, size = [whole_pieces(template.encoded("\0".join([*fixed, ""])))], len(fixed)
         offsets = [side * (distance + 1) for side in (-1, 1) for distance in range(self.reach)]
         for source, views in self.views.items():
             self._padding[source] = size
-            parts.append(self._spell_padding(source, offsets))
+            parts.append(self.spell_padding(source, offsets))
             size += len(views) * len(offsets)
         self.fixed = concatenated(parts)  # the pieces that are the same for every corpus
         self._plans = self.plan(template.unigrams), self.plan(template.edges, True)
-        self._hashes = list(map(self._hasher, self.sources))
         self._view_counts = list(map(len, self.views.values()))
         self._numbers = {source: WordMemo(partial(self._number_words, source)) for source in self.views}
 
@@ -60,15 +59,10 @@ class Extractor:
 
     def encoder(self, corpus: Corpus, vocabulary: Vocabulary) -> Callable[[int, int], Encoded]:
         """Return a function that finds the known features of a range of sentences."""
-        return self.encoder_of(self.prepared(corpus)[1], self._plans[0], vocabulary)
-
-    def prepared(self, corpus: Corpus) -> tuple[list[Column], Pieces]:
-        """Return each source's words, and their hashed strings."""
         columns = self._columns(corpus, {})
-        hashes = [memo(column.values) for memo, column in zip(self._hashes, columns, strict=True)]
-        return columns, self._pieces(corpus, columns, hashes)
+        hashes = [slicer.spelled(own.values).hashes for slicer, own in zip(self.slicers.values(), columns, strict=True)]
+        pieces, unigrams = self._pieces(corpus, columns, hashes), self._plans[0]
 
-    def encoder_of(self, pieces: Pieces, unigrams: Plan, vocabulary: Vocabulary) -> Callable[[int, int], Encoded]:
         def encode(first: int, stop: int) -> Encoded:
             edges = self.find(self._plans[1], pieces, vocabulary[1], first, stop) if self.template.edges else None
             starts = pieces.starts[first : stop + 1]
@@ -168,9 +162,10 @@ class Extractor:
         )
 
     def _columns(self, corpus: Corpus, replaced: Mapping[MacroInput, Column]) -> list[Column]:
-        return [(replaced and replaced.get(source)) or self._column(corpus, source) for source in self.sources]
+        return [(replaced and replaced.get(source)) or self.column(corpus, source) for source in self.sources]
 
-    def _column(self, corpus: Corpus, source: MacroInput) -> Column:
+    def column(self, corpus: Corpus, source: MacroInput) -> Column:
+        """Return the strings that the macros with this input read."""
         column, derived = corpus.columns[source.column], source.derived
         if self.template.dialect == "tagkit":
             column = column.normalised()
@@ -201,6 +196,12 @@ class Extractor:
         merged = np.concatenate([self.fixed.hashes, *(part.reshape(-1, 2) for part in hashes)])
         return Pieces(merged, np.concatenate(numbers) if numbers else NO_VALUES, words, corpus.starts)
 
+    def check_numbers(self, corpus: Corpus) -> None:
+        """Refuse a corpus in which a cell that %value reads is not a number."""
+        for source, views in self.views.items():
+            if any(view.name == "value" for view in views):
+                self._checked_numbers(corpus, source, self.column(corpus, source))
+
     def _checked_numbers(self, corpus: Corpus, source: MacroInput, column: Column) -> Floats:
         numbers = self._numbers[source](column.values)
         if (wrong := np.isnan(numbers.sum(axis=1))[column.ids]).any():
@@ -209,22 +210,13 @@ class Extractor:
             raise DataError(cause, "Write numbers as 0.25 or 1e-3, and a missing one as _.", corpus.where(token))
         return numbers
 
-    def _spell_padding(self, source: MacroInput, offsets: list[int]) -> Spelled:
+    def spell_padding(self, source: MacroInput, offsets: list[int]) -> Spelled:
         """Return the pieces that each view gives at these distances past a sentence's ends."""
         if self.template.dialect == "wapiti":
             return self.slicers[source].spelled(list(map(context.wapiti_padding, offsets)), with_bounds=True)
         silent = [view.name in (*NUMERIC, "ngrams") for view in self.views[source]]
         names = (ABSENT if absent else f"_B{offset:+}" for offset in offsets for absent in silent)
         return whole_pieces(FeatureIndex.of(names).text)
-
-    def _hasher(self, source: MacroInput) -> Callable[[list[str]], Array]:
-        """Return a function that hashes words' views. It memoises only if Python must look at each word by itself."""
-        slicer = self.slicers[source]
-
-        def hash_words(words: list[str]) -> Array:
-            return slicer.spelled(words).hashes.reshape(len(words), slicer.count, 2)
-
-        return hash_words if all(base.name in MADE_AT_ONCE for _, base in slicer.bases) else WordMemo(hash_words)
 
     def _number_words(self, source: MacroInput, words: list[str]) -> Array:
         cased = {False: words, True: [word.lower() for word in words]}

@@ -68,14 +68,14 @@ def hash_strings(text: Bytes, hashes: Keys) -> None:
 
 
 @inline
-def _home_slot(table: Keys, key: np.uint64) -> np.uint64:
+def home_slot(table: Keys, key: np.uint64) -> np.uint64:
     return (key * MIXER >> np.uint64(32)) & np.uint64(len(table) - 1)
 
 
 @inline
 def probe(table: Keys, key: np.uint64) -> np.uint64:
     """Return the slot of table [2^n, 2] that holds `key` and its id plus 1, or the empty slot where it belongs."""
-    slot = _home_slot(table, key)
+    slot = home_slot(table, key)
     while min(table[slot, 0] ^ key, table[slot, 0]) != ZERO:
         slot = (slot + ONE) & np.uint64(len(table) - 1)
     return slot
@@ -85,7 +85,7 @@ def probe(table: Keys, key: np.uint64) -> np.uint64:
 def fill_table(entries: Keys, table: Keys) -> None:
     """Insert (key, id plus 1) pairs [N, 2], passing over empty ones."""
     for entry in range(len(entries)):
-        prefetch(table, (_home_slot(table, entries[min(entry + 16, len(entries) - 1), 0]), 0))
+        prefetch(table, (home_slot(table, entries[min(entry + 16, len(entries) - 1), 0]), 0))
         if entries[entry, 0] != ZERO:
             slot = probe(table, entries[entry, 0])
             table[slot, 0], table[slot, 1] = entries[entry, 0], entries[entry, 1]
@@ -174,7 +174,7 @@ def extract(
         for t in range(size):
             ahead = min(t + 3, size - 1)
             for line in range(0 if plan.skip_first and tile + t == scratch.bounds[t, 0] else lines):
-                prefetch(table, (_home_slot(table, keys[line, ahead]), 0))
+                prefetch(table, (home_slot(table, keys[line, ahead]), 0))
                 key = keys[line, t]
                 if key == ZERO:
                     continue
@@ -189,37 +189,6 @@ def extract(
                 used += table[slot, 1] != ZERO
             starts[tile + t - tokens[0] + 1] = used
     return known
-
-
-@kernel
-def number_combinations(
-    plan: Plan, pieces: Pieces, words: Ids, sizes: Int64s, known: int, numbers: Ids, out: Ids, located: Ids
-) -> int:
-    """Number, from `known`, the combinations of words that the plan's cells hold. Returns how many there are.
-
-    `words` [sources, T] are below `sizes`, with the paddings last. `numbers` is zeroed, with a slot for each possible
-    combination. `out` [T] gets each token's number, and `located` [cells, combinations] the cells' first pieces.
-    """
-    found = 0
-    for sentence in range(len(pieces.starts) - 1):
-        first, stop = pieces.starts[sentence], pieces.starts[sentence + 1]
-        for token in range(first, stop):
-            combination = 0
-            for cell in range(len(plan.cells)):
-                source, position = plan.cells[cell, 0], token + plan.cells[cell, 1]
-                if first <= position < stop:
-                    word = words[source, np.uint64(position)]
-                else:
-                    word = sizes[source] - 1 - _padding(plan, position, first, stop)
-                combination = combination * sizes[source] + word
-            slot = np.uint64(combination)
-            if not numbers[slot]:
-                for cell in range(len(plan.cells)):
-                    located[cell, found] = _locate(plan, pieces, cell, token, first, stop)
-                found += 1
-                numbers[slot] = found
-            out[np.uint64(token)] = known + numbers[slot] - 1
-    return found
 
 
 @kernel

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain, islice, takewhile
+from itertools import chain, islice, repeat, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -45,11 +45,10 @@ class Lexicon:
 
     def values_of(self, words: Sequence[str], lowered: bool) -> list[str]:
         """Return each word's value, or an empty string. With `lowered`, look the word up in lower case."""
-        find = self._value_of.get
-        return [find(word.lower(), "") for word in words] if lowered else [find(word, "") for word in words]
+        return list(map(self.value_of.get, map(str.lower, words) if lowered else words, repeat("")))
 
     @cached_property
-    def _value_of(self) -> dict[str, str]:
+    def value_of(self) -> dict[str, str]:
         return dict(zip(self.keys[::-1], self.values[::-1], strict=True))
 
     @cached_property

@@ -3,7 +3,7 @@
 import math
 import re
 import string
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +12,8 @@ from tagkit.features.lexicons import Lexicon
 ABSENT = "\1"  # in place of a string: the feature does not fire
 NGRAM_SLOTS = 12
 _ASCII_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
+
+Edit = Callable[[str], str]  # of many strings at once, joined by zero characters
 
 
 class Slice(NamedTuple):
@@ -60,16 +62,14 @@ class View:
         """Return whether each run of one character in the view's string is collapsed to one."""
         return self.name == "shape"
 
-    def joined(self, words: Sequence[str], lexicons: Mapping[str, Lexicon]) -> str:
-        """Return this base view's string for each word, joined by zero characters."""
-        text = "\0".join(words)
-        if self.lower:
-            text = text.lower()
+    def edits(self, lexicons: Mapping[str, Lexicon]) -> list[Edit]:
+        """Return the steps that turn some words into this base view's strings."""
+        steps: list[Edit] = [str.lower] if self.lower else []
         if self.name in ("shape", "pattern"):
-            return _kinds_of(text)
+            return [*steps, _kinds_of]
         if self.name != "x":
-            text = "\0".join(self.strings(text.split("\0"), lexicons))
-        return text.translate(_ASCII_LOWER) if self.folded else text
+            steps.append(lambda text: "\0".join(self.strings(text.split("\0"), lexicons)))
+        return [*steps, lambda text: text.translate(_ASCII_LOWER)] if self.folded else steps
 
     def strings(self, words: list[str], lexicons: Mapping[str, Lexicon]) -> list[str]:
         """Return each word's string, for a view that is computed word by word.
@@ -115,7 +115,6 @@ ARGUMENTS = {
 }
 NUMERIC = ("value", "position", "vector")
 DERIVED = ("position", "place", "before", "after", "list", "labels")  # worked out for each token, not each word
-MADE_AT_ONCE = ("x", "shape", "pattern")  # for all the words, joined
 MANY_VALUED = ("ngrams", "vector")
 
 
@@ -158,11 +157,19 @@ def _script(character: str) -> str:
 
 
 _KINDS = _CharacterKinds()
-_ASCII_KINDS = "".join(map(chr, range(128))).translate(_KINDS).encode().ljust(256)
+_ASCII_KINDS = "".join(map(chr, range(128))).translate(_KINDS).encode() + bytes(range(128, 256))
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
 
 
 def _kinds_of(text: str) -> str:
-    return text.encode().translate(_ASCII_KINDS).decode() if text.isascii() else text.translate(_KINDS)
+    if text.isascii():
+        return text.encode().translate(_ASCII_KINDS).decode()
+    # Translating bytes is many times quicker than translating characters, which pays if nearly all are ASCII.
+    encoded = text.encode(errors="surrogatepass")
+    if len(encoded) - len(text) > len(text) // 20:
+        return text.translate(_KINDS)
+    partly = encoded.translate(_ASCII_KINDS).decode(errors="surrogatepass")
+    return _NOT_ASCII.sub(lambda run: run[0].translate(_KINDS), partly)
 
 
 def _tests(words: list[str], view: View) -> list[str]:

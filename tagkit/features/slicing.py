@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tagkit.features.hashing import BASE, ONE, ZERO
-from tagkit.features.macros import WHOLE, View
+from tagkit.features.macros import WHOLE, Edit, View
 from tagkit.features.template import Template
-from tagkit.runtime.arrays import Bytes, Int64s, Keys, as_bytes, offsets_of
+from tagkit.runtime.arrays import Bytes, Int64s, Keys, offsets_of
 from tagkit.runtime.jit import inline, kernel
 
 NO_BOUNDS: Int64s = np.empty((0, 2), np.int64)
@@ -94,45 +94,56 @@ def hash_slices(text: Bytes, words: int, slices: Slices, room: Keys, hashes: Key
 
 
 class Slicer:
-    """Makes the given views, each of which reads one of several equally long lists of words."""
+    """Makes some views of words. Each view comes with the edits that first turn the words into its input."""
 
-    def __init__(self, template: Template, views: Sequence[tuple[int, View]]) -> None:
+    def __init__(self, template: Template, views: Sequence[tuple[tuple[Edit, ...], View]]) -> None:
         self._template = template
         self.count = len(views)
-        rows: dict[tuple[int, View], list[tuple[int, ...]]] = {}
-        for number, (words, view) in enumerate(views):
-            rows.setdefault((words, view.base), []).append((number, *view.slice))
-        self.bases = list(rows)
+        rows: dict[tuple[tuple[Edit, ...], View], list[tuple[int, ...]]] = {}
+        for number, (edits, view) in enumerate(views):
+            rows.setdefault((edits, view.base), []).append((number, *view.slice))
+        self._bases = [[*edits, *base.edits(template.lexicons)] for edits, base in rows]
         self.slices = Slices(
             offsets_of(list(map(len, rows.values()))),
             np.array([row for own in rows.values() for row in own], np.int64).reshape(-1, 4),
             np.array([base.collapses for _, base in rows], np.int64),
         )
-        self._cuts = any(view.slice != WHOLE or view.collapses for _, view in views)
+        cuts = any(view.slice != WHOLE or view.collapses for _, view in views)
+        # Characters can be counted only in UTF-8, so another tool's slices are taken there and encoded afterwards.
+        self.encodes_last = cuts and template.dialect not in ("tagkit", "wapiti")
 
-    def text_of(self, lists: Sequence[Sequence[str]]) -> str:
-        """Return the text that `hash_slices` reads. There must be at least one word, and no zero character in any."""
-        lexicons = self._template.lexicons
-        return "\0".join([*[base.joined(lists[words], lexicons) for words, base in self.bases], ""])
+    def text_of(self, joined_words: str) -> bytes:
+        """Return the text that `hash_slices` reads, for one or more words as `joined` gives them."""
+        template, is_bytes = self._template, self._template.dialect == "wapiti"  # its patterns match bytes
+        words = template.encoded(joined_words).decode("latin-1") if is_bytes else joined_words
+        text = ""
+        for edits in self._bases:
+            base = words
+            for edit in edits:
+                base = edit(base)
+            text += base + "\0"
+        if self.encodes_last:
+            return text.encode(errors="surrogatepass")
+        return text.encode("latin-1") if is_bytes else template.encoded(text)
 
     def spelled(self, words: Sequence[str], with_bounds: bool = False) -> Spelled:
         """Hash every view of every word. With `with_bounds`, also record where each lies in the text."""
-        template = self._template
-        if "\0" in "".join(words):
-            words = [word.replace("\0", "\ufffd") for word in words]
-        if template.dialect == "wapiti":  # its patterns match bytes
-            words = [template.encoded(word).decode("latin-1") for word in words]
-        text = self.text_of([words]) if words else ""
-        if template.dialect == "wapiti":
-            return _sliced(text.encode("latin-1"), len(words), self.slices, with_bounds)
-        if template.dialect == "tagkit" or not self._cuts:
-            return _sliced(template.encoded(text), len(words), self.slices, with_bounds)
-        # Characters can be counted only in UTF-8, so the slices are taken there and encoded afterwards.
-        found = _sliced(text.encode(errors="surrogatepass"), len(words), self.slices, with_bounds=True)
+        text = self.text_of(joined(words)) if words else b""
+        found = _sliced(text, len(words), self.slices, with_bounds or self.encodes_last)
+        if not self.encodes_last:
+            return found
         pieces = [found.text[low:high].tobytes().decode(errors="surrogatepass") for low, high in found.bounds.tolist()]
-        encoded = whole_pieces(template.encoded("\0".join([*pieces, ""])))
+        encoded = whole_pieces(self._template.encoded("\0".join([*pieces, ""])))
         encoded.hashes[found.hashes[:, 1] == 0, 1] = 0
         return encoded
+
+
+def joined(words: Sequence[str]) -> str:
+    """Join words with zero characters, replacing any that they hold themselves."""
+    text = "\0".join(words)
+    if text.count("\0") < len(words):
+        return text
+    return "\0".join(word.replace("\0", "\ufffd") for word in words)
 
 
 def whole_pieces(text: bytes) -> Spelled:
@@ -151,7 +162,7 @@ def concatenated(parts: Sequence[Spelled]) -> Spelled:
 
 
 def _sliced(encoded: bytes, words: int, slices: Slices, with_bounds: bool) -> Spelled:
-    text, pieces = as_bytes(encoded).copy(), words * len(slices.table)
+    text, pieces = np.frombuffer(bytearray(encoded), np.uint8), words * len(slices.table)
     hashes = np.empty((pieces, 2), np.uint64)
     bounds = np.empty((pieces, 2), np.int64) if with_bounds else NO_BOUNDS
     hash_slices(text, words, slices, room_for(len(text)), hashes, bounds)

@@ -1,6 +1,6 @@
-"""Runs Viterbi and forward-backward on a first-order chain with one transition table: the hot path.
+"""Runs forward-backward on a first-order chain with one transition table: the hot path of training.
 
-Each token costs one vector-by-matrix product, in (max, +) or (+, *), with the sums kept in registers.
+Each token costs one vector-by-matrix product, with the sums kept in registers.
 """
 
 import math
@@ -13,7 +13,7 @@ from tagkit.lattice.pruning import Sources, follow_arcs, list_sources
 from tagkit.lattice.rows import list_above, multiply, row_peak
 from tagkit.runtime.arrays import LANES, Doubles, Floats, Ids, aligned
 from tagkit.runtime.jit import inline, kernel
-from tagkit.runtime.simd import exp, first_lane, fma, if_above, lanes_above, largest, load, maximum, splat, store, total
+from tagkit.runtime.simd import exp, fma, if_above, largest, load, maximum, splat, store, total
 
 # Scaled sums are trusted within these bounds; past them, what exp() rounded up could matter.
 SMALLEST_SCALE = 1e-12
@@ -38,26 +38,6 @@ class Scratch(NamedTuple):
 
 
 @inline
-def _multiply_max(steps: Floats, row: int, live: Ids, count: int, matrix: Floats) -> None:
-    """steps[row + 1] = max over the first `count` live columns b of steps[row, b] + matrix[b]"""
-    width = matrix.shape[1]
-    for lane in range(0, width - LANES, 2 * LANES):
-        left = right = splat(-np.inf)
-        for i in range(count):
-            b = np.uint32(live[i])
-            left = maximum(load(matrix, (b, lane)) + steps[row, b], left)
-            right = maximum(load(matrix, (b, lane + LANES)) + steps[row, b], right)
-        store(steps, (row + 1, lane), left)
-        store(steps, (row + 1, lane + LANES), right)
-    if width & LANES:
-        left = splat(-np.inf)
-        for i in range(count):
-            b = np.uint32(live[i])
-            left = maximum(load(matrix, (b, width - LANES)) + steps[row, b], left)
-        store(steps, (row + 1, width - LANES), left)
-
-
-@inline
 def _load_tables(lattice: Lattice, scratch: Scratch) -> None:
     forward, backward = scratch.forward, scratch.backward
     size, width = forward.shape
@@ -69,47 +49,6 @@ def _load_tables(lattice: Lattice, scratch: Scratch) -> None:
     for b in range(size):
         for c in range(size):
             backward[c, b] = forward[b, c]
-
-
-@kernel
-def viterbi(lattice: Lattice, scratch: Scratch, path: Ids, totals: Doubles) -> None:
-    """Find the best path [T] and its score [S], which is minus infinity where no path was found.
-
-        delta[t, c] = scores[t, c] + max over b of (delta[t - 1, b] + transition[b, c])
-
-    No back-pointers are kept: the way back redoes one max for each token. Ties go to the first label.
-    """
-    _load_tables(lattice, scratch)
-    scores, end, margin = lattice.scores, lattice.labels, lattice.search.margin
-    forward, backward, delta, live = scratch.forward, scratch.backward, scratch.steps, scratch.live
-    width, count = scores.shape[1], end
-    for sentence in range(len(totals)):
-        first = lattice.starts[sentence]
-        length = lattice.starts[sentence + 1] - first
-        offset = 0.0
-        for lane in range(0, width, LANES):
-            store(delta, (0, lane), load(forward, (end, lane)) + load(scores, (first, lane)))
-        for t in range(1, length):
-            peak = row_peak(delta, t - 1)  # taken out, so that long sentences keep their precision
-            offset += peak
-            if margin < np.inf:
-                count = list_above(delta, t - 1, peak - margin, live)
-            _multiply_max(delta, t - 1, live, count, forward)
-            for lane in range(0, width, LANES):
-                store(delta, (t, lane), load(delta, (t, lane)) + (load(scores, (first + t, lane)) - peak))
-        label = end
-        for t in range(length - 1, -1, -1):
-            best = splat(-np.inf)
-            for lane in range(0, width, LANES):
-                best = maximum(load(delta, (t, lane)) + load(backward, (label, lane)), best)
-            peak = largest(best)
-            if label == end:
-                totals[sentence] = offset + peak
-            winner = 0
-            for lane in range(width - LANES, -1, -LANES):
-                bits = lanes_above(peak, load(delta, (t, lane)) + load(backward, (label, lane))) ^ 0xFFFF
-                winner = lane + first_lane(bits) if bits else winner
-            path[first + t] = label = min(winner, end - 1)
 
 
 @inline

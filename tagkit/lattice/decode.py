@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tagkit.lattice import arcs, chain, pairs, paths, posterior, trellis
+from tagkit.lattice import arcs, chain, pairs, paths, posterior, trellis, viterbi
 from tagkit.lattice.lattice import NO_ROWS, Counts, Lattice
 from tagkit.lattice.pruning import Sources
 from tagkit.runtime import memory
@@ -22,7 +22,11 @@ def best_path(lattice: Lattice) -> tuple[Ids, Doubles]:
     """Return the best labels [T] and each sentence's score [S]."""
     path, totals = np.zeros(len(lattice.scores), np.int32), np.empty(len(lattice.starts) - 1)
     if lattice.is_chain:
-        chain.viterbi(lattice, chain.Scratch.sized_for(lattice), path, totals)
+        starts = lattice.starts
+        longest = len(path) if len(path) < 500 else int((starts[1:] - starts[:-1]).max())
+        viterbi.viterbi(
+            starts, lattice.scores, lattice.search.margin, viterbi.Tables.of(lattice, longest), path, totals
+        )
     elif lattice.transitions.order == 2 and not (lattice.local or lattice.search.beam):
         _over_trellis(pairs.viterbi, lattice, path, totals, room=pairs.Survivors.sized_for)
     else:

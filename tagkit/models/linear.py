@@ -3,27 +3,25 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.schema import Schema
 from tagkit.errors import TagkitError
-from tagkit.features.dialects import DIALECTS, extractor_for, parse_template, sentence_finder
+from tagkit.features.dialects import DIALECTS, extractor_for, parse_template
 from tagkit.features.extractor import Extractor, Vocabulary, labels_key
-from tagkit.features.feature_groups import find_shared_groups
 from tagkit.features.index import Encoded, FeatureIndex
 from tagkit.features.lexicons import Lexicon
 from tagkit.features.template import Template
-from tagkit.lattice.lattice import NO_IDS, Lattice, Search, Transitions
+from tagkit.lattice.lattice import Search, Transitions
 from tagkit.models.container import Fields, Stored, packed
-from tagkit.models.model import Abilities, Contributions, Listing, Model, Scorer
-from tagkit.models.sentence_scorer import SentenceScorer
-from tagkit.models.sparse_matmul import add_rows
-from tagkit.models.weights import DENSE_LABELS, Weights
+from tagkit.models.linear_scorer import LinearScorer
+from tagkit.models.model import Abilities, Contributions, Listing, Model, Scorer, SentenceScorer
+from tagkit.models.weights import Weights
 from tagkit.models.window import Guesser, WindowNetwork
-from tagkit.runtime.arrays import SLACK, Array, Floats, Ids, aligned, as_bytes, offsets_of
+from tagkit.runtime.arrays import Array, Floats, Ids, as_bytes
 from tagkit.runtime.text_stream import extends_ascii
 
 EXACT_ARCS = 20_000  # second-order search is exact up to this many arcs a token, which is 27 labels
@@ -54,11 +52,6 @@ class LinearModel(Abilities):
     def search(self) -> Search:
         return default_search(self.weights.labels, self.weights.transitions.order)
 
-    @cached_property
-    def fast_weights(self) -> Weights:
-        """Return the weights in the layout that tags fastest; `weights` has the one that takes least room."""
-        return self.weights.densified()
-
     def feature_names(self) -> tuple[list[str], list[str]]:
         """Return the names of the features from U lines, and of those from B lines."""
         unigrams, edges = (index.names(self.extractor.template.encoding) for index in self.vocabulary)
@@ -72,17 +65,17 @@ class LinearModel(Abilities):
         return encoded
 
     def scorer(self, corpus: Corpus) -> Scorer:
-        by_template, guess = self._template_scorer(corpus), self._guesser(corpus)
-        if guess is None:
-            return by_template
+        return self._scorer.of_corpus(corpus, self._guesser(corpus))
 
-        def score(first: int, stop: int) -> Lattice:
-            lattice, guesses = by_template(first, stop), guess(corpus.starts[first], corpus.starts[stop])
-            for step in self.fast_weights.adding(guesses, lattice.scores.reshape(-1)):
-                step()
-            return lattice
+    def sentence_scorer(self) -> SentenceScorer | None:
+        return None if self.window else self._scorer.of_sentences()
 
-        return score
+    @cached_property
+    def _scorer(self) -> LinearScorer:
+        return LinearScorer(self.extractor, self.vocabulary, self.weights)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
     def _guesser(self, corpus: Corpus) -> Guesser | None:
         return self.window.guesser(corpus.columns[self.word], corpus.starts, self._guess_ids) if self.window else None
@@ -91,33 +84,6 @@ class LinearModel(Abilities):
     def _guess_ids(self) -> Ids:
         assert self.window
         return self.vocabulary[0].find(self.window.feature_names)
-
-    def _template_scorer(self, corpus: Corpus) -> Scorer:
-        weights, width = self.fast_weights, self.weights.width
-        shared = find_shared_groups(self.extractor, corpus, self.vocabulary) if weights.labels <= DENSE_LABELS else None
-        if shared is None:
-            encode = self.extractor.encoder(corpus, self.vocabulary)
-            return lambda first, stop: weights.lattice(encode(first, stop))
-        firsts = offsets_of([len(group.starts) - 1 for group in shared.features]) * width
-        table = aligned(int(firsts[-1]) + SLACK, fill=0)
-        for group, first in zip(shared.features, firsts, strict=False):
-            for step in weights.adding(group, table[first:]):
-                step()
-
-        def score(first: int, stop: int) -> Lattice:
-            lattice = weights.lattice(shared.encode_rest(first, stop))
-            used = shared.of_tokens(corpus.starts[first], corpus.starts[stop])
-            add_rows(used, table, width, width, NO_IDS, lattice.scores.reshape(-1), width)
-            return lattice
-
-        return score
-
-    def sentence_scorer(self) -> SentenceScorer | None:
-        weights = self.fast_weights
-        if weights.transitions.order > 1 or weights.local or len(weights.parts) or self.window:
-            return None
-        finder = sentence_finder(self.extractor, self.vocabulary[0])
-        return SentenceScorer(finder, weights) if finder else None
 
     @property
     def template(self) -> Template:

@@ -1,7 +1,7 @@
 """Defines what a model can do. Everything outside a model's own files asks through this."""
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -14,12 +14,19 @@ from tagkit.runtime.arrays import Array, Floats, Ids
 
 if TYPE_CHECKING:
     from tagkit.features.template import Template
-    from tagkit.models.sentence_scorer import SentenceScorer
 
 Scorer = Callable[[int, int], Lattice]  # from a range of sentences
 Contributions = Callable[[int, int, Ids, Ids], dict[str, float]]  # from a sentence, a token in it, and two paths
 
 CELLS_AT_ONCE = 1 << 22
+MOST_TOKENS = 256  # in a sentence that a `SentenceScorer` takes
+
+
+class SentenceScorer(NamedTuple):
+    """Scores one short sentence at a time for one thread, always into the same lattice."""
+
+    lattice: Lattice  # the caller sets its `starts` to the sentence's length before each call
+    fill: Callable[[Any, int], bool]  # from a sentence and its length; False if it must be scored as a corpus
 
 
 class Listing(NamedTuple):
@@ -69,7 +76,7 @@ class Abilities(Protocol):
         """Return a function that says how much each feature of a token favours one path over another, or None."""
         return None
 
-    def sentence_scorer(self) -> "SentenceScorer | None":
+    def sentence_scorer(self) -> SentenceScorer | None:
         """Return a scorer of single sentences for the calling thread, if the model has one."""
         return None
 

@@ -11,7 +11,7 @@ from tagkit.models import sparse_matmul
 from tagkit.models.container import Fields, Stored
 from tagkit.models.sparse import SparseRows, stored_transitions, transition_fields
 from tagkit.runtime import memory
-from tagkit.runtime.arrays import SLACK, Array, Floats, aligned, owners_of, padded
+from tagkit.runtime.arrays import SLACK, Array, Floats, Int64s, aligned, owners_of, padded
 from tagkit.runtime.jit import Step, bound
 
 NO_EDGES = Edges()
@@ -52,8 +52,12 @@ class Weights:
     def lattice(self, batch: Encoded) -> Lattice:
         scores = self.scores(batch.unigrams)
         scores[:, self.labels :] = -np.inf
-        edges = Edges(batch.edges.starts, batch.edges.ids, *self.edges) if batch.edges else NO_EDGES
-        return Lattice(batch.starts, scores, self.labels, self.transitions, self._unconstrained, edges, self.local)
+        return self.lattice_of(batch.starts, scores, batch.edges)
+
+    def lattice_of(self, starts: Int64s, scores: Floats, edge_features: Features | None) -> Lattice:
+        """Return the lattice of sentences whose tokens have these scores [T, W] and these features of B lines."""
+        edges = Edges(edge_features.starts, edge_features.ids, *self.edges) if edge_features else NO_EDGES
+        return Lattice(starts, scores, self.labels, self.transitions, self._unconstrained, edges, self.local)
 
     def scores(self, features: Features) -> Floats:
         """Return the label scores [rows, W] for each row of features."""
@@ -105,6 +109,7 @@ class Weights:
     def scaled(self, factor: float) -> "Weights":
         return replace(
             self,
+            half=False,
             dense=np.append(self.rows * np.float32(factor), np.zeros(SLACK, np.float32)),
             pairs=self.pairs._replace(values=self.pairs.values * np.float32(factor)),
             edges=self.edges._replace(values=self.edges.values * np.float32(factor)),

@@ -1,11 +1,13 @@
 """Decides what the cells of a row from Python mean, for every method of a tagger."""
 
 from collections.abc import Iterable, Sequence
-from itertools import chain, repeat
+from itertools import repeat
 from operator import itemgetter
+from typing import Any
 
 from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import Corpus, check_sentences, not_rows
+from tagkit.corpus.interning import column_of_runs
 from tagkit.formats.layout import Need
 from tagkit.formats.table import FORMATS
 from tagkit.reading.alignment import column_map
@@ -28,10 +30,17 @@ class RowReader:
         self._needed = sorted({need.like.word, *needed})
         has_ids = FORMATS[need.like.format].has_standard_columns and need.like.word > 0
         self._may_be_numbered = bool(need.like.numbered or has_ids)
+        self._word_copies = need.like.word + 1 if len(self._needed) == 1 else 0  # so that one is in the word's column
         self._places: dict[tuple[int, bool], list[int]] = {}
 
     def columns(self, sentence: Sentence) -> list[Sequence[str]]:
         """Return the cells of a sentence that is not empty, by the model's columns as far as the last that it reads."""
+        if self._word_copies and type(sentence) is list and type(sentence[0]) is str:
+            try:
+                "".join(sentence)
+                return [sentence] * self._word_copies
+            except TypeError:  # a row among the words
+                pass
         cells = _by_column(sentence)
         numbered = self._may_be_numbered and len(cells) > 1 and all(cell[:1].isdecimal() for cell in cells[0])
         shape = len(cells), numbered
@@ -41,22 +50,19 @@ class RowReader:
         """Gather sentences into a corpus with the model's columns. Empty ones are left out."""
         listed = list(filter(len, check_sentences(sentences)))
         starts, schema = offsets_of(list(map(len, listed))), self._trained.without_label
-        if (words := self._bare_words(listed)) is not None:
+        tokens = int(starts[-1])
+        if (words := self._bare_words(listed, tokens)) is not None:
             return Corpus([words] * schema.width, starts, schema)
         by_sentence = list(map(self.columns, listed))
-        read = {column: Column.of(chain.from_iterable(map(itemgetter(column), by_sentence))) for column in self._needed}
+        read = {column: column_of_runs(list(map(itemgetter(column), by_sentence)), tokens) for column in self._needed}
         return Corpus([read.get(column, read[schema.word]) for column in range(schema.width)], starts, schema)
 
-    def _bare_words(self, sentences: list[Sentence]) -> Column | None:
+    def _bare_words(self, sentences: list[Any], tokens: int) -> Column | None:
         """Intern the tokens in one pass if they are all strings, and that is all that the model reads."""
-        if len(self._needed) > 1 or not (sentences and isinstance(next(iter(sentences[0])), str)):
-            return None
         try:
-            words = Column.of(chain.from_iterable(sentences))  # type: ignore[arg-type]
-            "".join(words.values)
+            return column_of_runs(sentences, tokens) if len(self._needed) == 1 else None
         except TypeError:
             return None
-        return words
 
     def _find_places(self, width: int, numbered: bool) -> list[int]:
         trained = self._trained

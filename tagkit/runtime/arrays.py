@@ -18,6 +18,8 @@ Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 
 LANES = 16  # float32 values in one vector
+LINE_WORDS = 8  # 64-bit words in a cache line
+HALF_SCALE = 2.0**112  # between the exponents of float16 and of float32
 SLACK = 2 * LANES  # how far a kernel may read past the last row of a flat table
 
 

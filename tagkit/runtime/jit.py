@@ -70,6 +70,22 @@ def bound(function: Callable[..., Any], *arguments: Any) -> Step:
     return partial(function.entry_for(arguments), *arguments)
 
 
+class Repeated:
+    """Calls a kernel whose arguments always have the same types, without looking at them after the first call."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        assert isinstance(function, Kernel)
+        self._kernel = function
+        self.call: Callable[..., Any] = self._first_call
+
+    def __reduce__(self) -> tuple[type["Repeated"], tuple[Kernel]]:
+        return Repeated, (self._kernel,)
+
+    def _first_call(self, *arguments: Any) -> Any:
+        self.call = self._kernel.entry_for(arguments)
+        return self.call(*arguments)
+
+
 def _kinds_of(values: tuple[Any, ...]) -> Hashable:
     """Return a key that holds all that numba's types for these values depend on."""
     kinds: list[Any] = [getattr(values, "_fields", None)]

@@ -13,6 +13,11 @@ BYTES_PER_KEY = 150  # a short string and its dictionary entry
 BYTES_PER_CHARACTER = 4  # at most
 
 
+def bytes_of_keys(words: list[str]) -> int:
+    """Return the most memory that these words take as the keys of a dictionary."""
+    return BYTES_PER_KEY * len(words) + BYTES_PER_CHARACTER * sum(map(len, words))
+
+
 class WordMemo:
     """Wraps a function from words to an array with one row a word."""
 
@@ -37,7 +42,7 @@ class WordMemo:
         words = list(dict.fromkeys(words))
         fresh = self._compute(words)
         used = len(self._row_of)
-        self._key_bytes += BYTES_PER_KEY * len(words) + BYTES_PER_CHARACTER * sum(map(len, words))
+        self._key_bytes += bytes_of_keys(words)
         if used + len(fresh) > len(self._rows):
             grown = np.empty((2 * used + len(fresh), *fresh.shape[1:]), fresh.dtype)
             if used:

@@ -1,5 +1,6 @@
 """Measures how much memory is left, so that a job too large is refused before it starts."""
 
+import gc
 import os
 import re
 import sys
@@ -73,3 +74,15 @@ def readable(size: float) -> str:
 def _kilobyte_table(path: str) -> dict[str, int]:
     rows = (line.split() for line in Path(path).read_text().splitlines())
     return {row[0].rstrip(":"): int(row[1]) << 10 for row in rows if row and row[-1] == "kB"}
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Stop the garbage collector while many lists are made, since it would walk the whole heap and free nothing."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()

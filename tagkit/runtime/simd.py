@@ -2,7 +2,8 @@
 
 Rows of label scores are too short for LLVM to vectorise loops over them unaided. These operations lower to
 LLVM's portable vector type, which becomes one AVX-512 register, two of AVX2, or four of SSE or NEON.
-An index is a position in a flat array or a (row, column) pair. Arrays of uint16 hold bfloat16 values.
+An index is a position in a flat array or a (row, column) pair. Arrays of uint16 hold bfloat16 values, and `load`
+reads arrays of int16 as finite float16 values.
 
 The instructions are in `vector_code`, which is loaded only to compile.
 """
@@ -28,6 +29,9 @@ sqrt: Any = Operation("sqrt")  # takes (a), lane by lane
 if_above: Any = Operation("if_above")  # takes (a, b, x, y): x in the lanes where a > b, and y in the others
 # lanes_above(a, b): an integer with a bit set for each lane where a > b.
 lanes_above: Any = Operation("lanes_above")
+# words_matching(array, index, mask, wanted): a bit for each of 8 words of uint64 where word & mask == wanted.
+words_matching: Any = Operation("words_matching")
+load_word: Any = Operation("load_word")  # takes (bytes, index): eight bytes as a uint64, the first one lowest
 first_lane: Any = Operation("first_lane")  # takes (bits): the position of the lowest set bit
 total: Any = Operation("total")  # takes (vector): the sum of the lanes
 largest: Any = Operation("largest")  # takes (vector): the greatest lane

@@ -23,13 +23,6 @@ def _pool(size: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(size, thread_name_prefix="tagkit")
 
 
-class ThreadState(threading.local):
-    """Holds scratch that each thread keeps for itself. A copy or a pickle starts empty."""
-
-    def __reduce__(self) -> tuple[type["ThreadState"], tuple[()]]:
-        return ThreadState, ()
-
-
 class Workers:
     """Runs jobs on a pool of threads, by default one for each core."""
 

@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from tagkit.runtime.arrays import LANES
+from tagkit.runtime.arrays import HALF_SCALE, LANES, LINE_WORDS
 
 I1, I16, I32, I64 = (ir.IntType(bits) for bits in (1, 16, 32, 64))
 FLOATS, INTS, SHORTS = (ir.VectorType(item, LANES) for item in (ir.FloatType(), I32, I16))
@@ -148,12 +148,23 @@ def splat(emit: _Emitter) -> Any:
     return emit.vector(0)
 
 
+def _from_float16(emit: _Emitter, halves: Any) -> Any:
+    """Widen finite float16 values: in one instruction where the processor has it, and otherwise by integer steps."""
+    builder = emit.builder
+    if "+f16c" in emit.context.codegen().magic_tuple()[2]:
+        return builder.fpext(builder.bitcast(halves, ir.VectorType(ir.HalfType(), LANES)), FLOATS)
+    moved = builder.and_(builder.shl(builder.sext(halves, INTS), _ints(13)), _ints(~0x70000000))
+    return builder.fmul(builder.bitcast(moved, FLOATS), _floats(HALF_SCALE))
+
+
 @_operation(VECTOR, 2)
 def load(emit: _Emitter) -> Any:
     builder = emit.builder
     if emit.kinds[0].dtype == types.uint16:
         halves = builder.load(emit.address(SHORTS, I64(LANES)), align=2)
         return builder.bitcast(builder.shl(builder.zext(halves, INTS), _ints(16)), FLOATS)
+    if emit.kinds[0].dtype == types.int16:
+        return _from_float16(emit, builder.load(emit.address(SHORTS, I64(LANES)), align=2))
     return builder.load(emit.address(FLOATS, I64(LANES)), align=4)
 
 
@@ -224,6 +235,24 @@ def if_above(emit: _Emitter) -> Any:
 def lanes_above(emit: _Emitter) -> Any:
     above = emit.builder.fcmp_ordered(">", emit.vector(0), emit.vector(1))
     return emit.builder.zext(emit.builder.bitcast(above, I16), I64)
+
+
+@_operation(types.uint64, 2)
+def load_word(emit: _Emitter) -> Any:
+    return emit.builder.load(emit.address(I64, I64(8)), align=1)
+
+
+@_operation(types.int64, 4)
+def words_matching(emit: _Emitter) -> Any:
+    builder, line = emit.builder, ir.VectorType(I64, LINE_WORDS)
+    blank, first = ir.Constant(line, None), ir.Constant(ir.VectorType(I32, LINE_WORDS), None)
+    mask, wanted = (
+        builder.shuffle_vector(builder.insert_element(blank, emit.cast(position, types.uint64), I32(0)), blank, first)
+        for position in (2, 3)
+    )
+    words = builder.load(emit.address(line, I64(LINE_WORDS)), align=8)
+    equal = builder.icmp_unsigned("==", builder.and_(words, mask), wanted)
+    return builder.zext(builder.bitcast(equal, ir.IntType(LINE_WORDS)), I64)
 
 
 @_operation(types.int64, 1)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,15 @@ from tagkit.corpus.schemes import near_any
 from tagkit.errors import UsageError
 from tagkit.lattice import decode
 from tagkit.lattice.lattice import Lattice
-from tagkit.models.model import Scorer
+from tagkit.models.model import MOST_TOKENS, Scorer
 from tagkit.runtime.arrays import Bools, Doubles, Floats, Ids, owners_of
-from tagkit.runtime.threads import ThreadState, Workers
+from tagkit.runtime.threads import Workers
 from tagkit.tagging import probabilities, restrictions
 from tagkit.tagging.head import Head, Lattices, Searched
 from tagkit.tagging.options import DEFAULT, Decoding
-from tagkit.tagging.sentence_search import SentenceSearch
+from tagkit.tagging.sentence_search import ThreadSearch
 
+FEW_SENTENCES = 4  # up to this many are quicker one at a time than as a batch
 ONE_THREAD = Workers(1)
 
 
@@ -92,15 +94,16 @@ class Decoder:
         """Find the labels of a corpus, and whatever else is wanted."""
         if not corpus.tokens:
             return self._of_no_tokens()
-        if len(corpus) == 1 and pins is None and scorer is None and (alone := self._analyse_alone(corpus)):
-            return alone
+        is_short = len(corpus) <= FEW_SENTENCES and corpus.tokens <= MOST_TOKENS
+        if is_short and pins is None and scorer is None and (short := self._analyse_short(corpus)):
+            return short
         lattices = self.lattices(corpus, pins, scorer)
         found = workers.map(lambda span: list(self._analyses(lattices, *span)), self.head.slices(corpus))
         return Analysis.concatenate([part for parts in found for part in parts])
 
     def label_sentence(self, sentence: Any, tokens: int) -> list[str] | None:
         """Label one sentence, given as the model's `SentenceScorer` takes it. Return None if it needs `analyse`."""
-        search = self._sentence_search()
+        search = self._by_thread.search
         states = search and search.best_states(sentence, tokens)
         names = self._state_labels
         return [names[state] for state in states] if states else None
@@ -139,27 +142,25 @@ class Decoder:
         """Whether the labels may differ from the best path's."""
         return self.options.posterior or self.options.min_probability > 0
 
-    def _analyse_alone(self, corpus: Corpus) -> Analysis | None:
-        columns, search = self.head.model.columns, self._sentence_search()
+    def _analyse_short(self, corpus: Corpus) -> Analysis | None:
+        """Find the best labels of a few sentences one at a time, or return None if they need a batch."""
+        columns, search = self.head.model.columns, self._by_thread.search
         if not (search and columns):
             return None
         cells = [corpus.columns[column].strings() if column in columns else [] for column in range(max(columns) + 1)]
-        states = search.best_states(cells, corpus.tokens)
-        return Analysis(self.head.labels.label_of[states][None], search.total[None].copy()) if states else None
-
-    def _sentence_search(self) -> SentenceSearch | None:
-        """Return the calling thread's `SentenceSearch`, or None if more than the best path is wanted."""
-        own = self._by_thread
-        if not hasattr(own, "search"):
-            is_plain = self.options == DEFAULT and not (self.nbest or self.marginals or self.confidence)
-            scorer = self.head.model.sentence_scorer() if is_plain else None
-            own.search = scorer and SentenceSearch(self.head, self.options, scorer)
-        search: SentenceSearch | None = own.search
-        return search
+        path, totals = list[int](), list[float]()
+        for first, stop in pairwise(corpus.starts.tolist()):
+            states = search.best_states([own[first:stop] for own in cells], stop - first)
+            if states is None:
+                return None
+            path += states
+            totals.append(search.total[0])
+        return Analysis(self._labels(np.array([path], np.int32)), np.array([totals]))
 
     @cached_property
-    def _by_thread(self) -> ThreadState:
-        return ThreadState()
+    def _by_thread(self) -> ThreadSearch:
+        is_plain = self.options == DEFAULT and not (self.nbest or self.marginals or self.confidence)
+        return ThreadSearch(self.head, self.options if is_plain else None)
 
     @cached_property
     def _state_labels(self) -> list[str]:

@@ -1,43 +1,56 @@
-"""Searches the lattice of one short sentence through calls that are prepared once for each length."""
+"""Searches the lattice of one short sentence at a time, in arrays that are made once."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+import threading
+from typing import Any
 
 import numpy as np
 
-from tagkit.lattice import chain
-from tagkit.models.sentence_scorer import SentenceScorer
-from tagkit.runtime.arrays import Doubles
-from tagkit.runtime.jit import Step, bound
+from tagkit.lattice import viterbi
+from tagkit.lattice.lattice import Lattice
+from tagkit.models.model import MOST_TOKENS, SentenceScorer
+from tagkit.runtime.jit import bound
 from tagkit.tagging.head import Head
 from tagkit.tagging.options import Decoding
 
-
-class _Prepared(NamedTuple):
-    steps: list[Step]
-    states: Callable[[], list[int]]
+NO_PATH = -np.inf
 
 
 class SentenceSearch:
     """Serves one thread. It searches the same lattice with the same kernel as `Lattices.searched`."""
 
-    def __init__(self, head: Head, decoding: Decoding, scorer: SentenceScorer) -> None:
-        self._head, self._decoding, self._scorer = head, decoding, scorer
-        self.total: Doubles = np.empty(1)  # the latest sentence's score
-        self._prepared: dict[int, _Prepared] = {}
+    def __init__(self, scorer: SentenceScorer, lattice: Lattice) -> None:
+        path, tables = np.zeros(MOST_TOKENS, np.int32), viterbi.Tables.of(lattice, MOST_TOKENS)
+        total = np.empty(1)
+        self._search = bound(
+            viterbi.viterbi, lattice.starts, lattice.scores, lattice.search.margin, tables, path, total
+        )
+        self._fill = scorer.fill
+        # Memory views take and give Python's own numbers, which is quicker than indexing an array.
+        self._starts, self._path = lattice.starts.data, path.data
+        self.total: Any = total.data  # its one item is the latest sentence's score
+
+    @classmethod
+    def of(cls, head: Head, decoding: Decoding) -> "SentenceSearch | None":
+        """Return a search for the calling thread, or None if the model's lattices are not plain chains."""
+        scorer = head.model.sentence_scorer()
+        lattice = scorer and head.constrained(scorer.lattice, decoding)
+        return cls(scorer, lattice) if scorer and lattice and lattice.is_chain else None
 
     def best_states(self, sentence: Any, tokens: int) -> list[int] | None:
-        """Return the best path, or None if the sentence does not fit the prepared arrays or has no path."""
-        if not self._scorer.load(sentence, tokens):
+        """Return the best path, or None if the sentence does not fit the arrays or has no path."""
+        self._starts[1] = tokens
+        if not (0 < tokens <= MOST_TOKENS and self._fill(sentence, tokens)):
             return None
-        steps, states = self._prepared.get(tokens) or self._prepare(tokens)
-        for step in steps:
-            step()
-        return states() if self.total.item() > -np.inf else None
+        self._search()
+        return self._path[:tokens].tolist() if self.total[0] > NO_PATH else None
 
-    def _prepare(self, tokens: int) -> _Prepared:
-        steps, scored = self._scorer.prepared(tokens)
-        lattice, path = self._head.constrained(scored, self._decoding), np.zeros(tokens, np.int32)
-        search = bound(chain.viterbi, lattice, chain.Scratch.sized_for(lattice), path, self.total)
-        self._prepared[tokens] = _Prepared([*steps, search], path.data.tolist)
-        return self._prepared[tokens]
+
+class ThreadSearch(threading.local):
+    """Gives each thread a `SentenceSearch` of its own, or none if there is no `decoding`. A copy starts afresh."""
+
+    def __init__(self, head: Head, decoding: Decoding | None) -> None:
+        self._arguments = head, decoding
+        self.search = SentenceSearch.of(head, decoding) if decoding else None
+
+    def __reduce__(self) -> tuple[type["ThreadSearch"], tuple[Head, Decoding | None]]:
+        return ThreadSearch, self._arguments

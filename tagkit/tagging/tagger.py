@@ -57,12 +57,11 @@ class Tagger:
 
     def tag(self, sentence: Sentence, decoding: Decoding = DEFAULT, *, pins: Pins | None = None) -> list[str]:
         """Return a label for each token. `pins` fixes some of them, and None there leaves a token free."""
-        decoder = self.decoder(decoding)
-        if pins is None and (tokens := len(sentence)):
-            labels = decoder.label_sentence(self.rows.columns(sentence), tokens) if self.model.columns else None
+        if decoding is DEFAULT and pins is None and self._reads_cells and (tokens := len(sentence)):
+            labels = self._default_decoder.label_sentence(self.rows.columns(sentence), tokens)
             if labels:
                 return labels
-        return self._names(self._analyse(decoder, sentence, pins).paths[0])
+        return self._names(self._analyse(self.decoder(decoding), sentence, pins).paths[0])
 
     def tag_all(
         self, sentences: Corpus | Iterable[Sentence], decoding: Decoding = DEFAULT, *, threads: int | None = None
@@ -206,6 +205,11 @@ class Tagger:
     @cached_property
     def _default_decoder(self) -> Decoder:
         return Decoder(self.head)
+
+    @cached_property
+    def _reads_cells(self) -> bool:
+        """Whether the model reads words or other cells, and not ready-made attributes."""
+        return bool(self.model.columns)
 
     def _splitter(self, rules: Rules) -> Splitter:
         if self.tokeniser is None:

@@ -2,7 +2,7 @@
 
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import accumulate, chain, count, repeat
+from itertools import accumulate, chain, repeat
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,9 @@ import numpy as np
 from tagkit.compat.assembly import decoded
 from tagkit.corpus.columns import Attributes, Column
 from tagkit.corpus.corpus import Corpus
-from tagkit.features.attributes import packed
 from tagkit.formats.crfsuite import SCHEMA
-from tagkit.models.linear import LinearModel
 from tagkit.runtime.arrays import offsets_of
 
-MOST_ITEMS = 300_000
-LONGEST_NAME = 200
 LARGEST_VALUE = 3e38  # of a float32
 
 Sentence = Any  # a dictionary or a list of features for each token, or an `ItemSequence`
@@ -103,33 +99,23 @@ class Collector(dict[Any, int]):
         return Corpus([Column.of(self._labels), blank], starts, SCHEMA, attributes=attributes)
 
 
-class AttributeMemo(dict[Any, bytes]):
-    """Maps each item of a token's dictionary or list to a model's packed attribute. It forgets all when full."""
-
-    def __init__(self, model: LinearModel) -> None:
-        self._encoded = model.template.encoded
-        self._ids = dict(zip(model.vocabulary[0].text.split(b"\0")[:-1], count()))
-
-    def __missing__(self, item: Any) -> bytes:
-        name, value = attribute_of(item)
-        entry = packed(self._ids.get(self._encoded(name)), value)
-        if len(self) >= MOST_ITEMS:
-            self.clear()
-        if len(name) <= LONGEST_NAME:
-            self[item] = entry
-        return entry
-
-    def sentence(self, tokens: Sequence[Any]) -> tuple[bytes, list[int]] | None:
-        """Pack a sentence for `SentenceAttributes`.
-
-        Return None to leave nested values or an error to the `Collector`.
-        """
-        items = [token.items() if isinstance(token, dict) else token for token in tokens]
-        try:
-            ends = list(accumulate(map(len, items)))
-            return b"".join(map(self.__getitem__, chain.from_iterable(items))), ends
-        except (TypeError, ValueError):
-            return None
+def attributes_of(tokens: Sequence[Any]) -> tuple[list[str], list[float], list[int]] | None:
+    """Return what `SentenceAttributes.find` takes, or None to leave nested values and errors to the `Collector`."""
+    try:
+        ends = list(accumulate(map(len, tokens)))
+        if not any(map(isinstance, tokens, repeat(dict))):
+            items = list(chain.from_iterable(tokens))
+            if not (items and isinstance(items[0], tuple)):
+                "".join(items)
+                return items, [], ends
+        else:
+            items = list(chain.from_iterable(map(dict.items, tokens)))
+        names = [key + ":" + value if type(value) is str else key for key, value in items]
+        values = [1.0 if type(value) is str else value for _, value in items]
+        "".join(names)
+        return (names, values, ends) if sum(map(abs, values)) < LARGEST_VALUE else None
+    except (TypeError, ValueError, OverflowError):
+        return None
 
 
 def attribute_of(item: Any) -> tuple[str, float]:

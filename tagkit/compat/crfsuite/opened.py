@@ -8,13 +8,12 @@ from itertools import islice
 from typing import Any
 
 from tagkit.compat.assembly import decoded, reading
-from tagkit.compat.crfsuite.items import AttributeMemo, Collector, Sentence, tokens_of
+from tagkit.compat.crfsuite.items import Collector, Sentence, attributes_of, tokens_of
 from tagkit.compat.crfsuite.model import MAGIC, STATE, TRANSITION, Contents, header_of
 from tagkit.compat.export import taken_apart
 from tagkit.compat.loading import read_any
 from tagkit.corpus.columns import Column
 from tagkit.errors import ModelError
-from tagkit.models.linear import LinearModel, as_linear
 from tagkit.runtime.arrays import Ids
 from tagkit.runtime.threads import Workers
 from tagkit.tagging.decoder import Decoder
@@ -60,7 +59,7 @@ class OpenedModel:
 
     def labels_of_one(self, sentence: Sentence) -> list[str]:
         tokens = tokens_of(sentence)
-        attributes = self._memo.sentence(tokens)
+        attributes = attributes_of(tokens)
         labels = self.tagger.decoder(DEFAULT).label_sentence(attributes, len(tokens)) if attributes else None
         return labels or self.labels_of([tokens])[0]
 
@@ -73,10 +72,6 @@ class OpenedModel:
     def log_probability(self, sentence: Sequence[Any], path: Ids) -> float:
         corpus, labels = _collected([sentence]).corpus(), Column(path, self.tagger.labels)
         return float(self.tagger.decoder(DEFAULT).log_probabilities(corpus, labels).sum())
-
-    @cached_property
-    def _memo(self) -> AttributeMemo:
-        return AttributeMemo(_model_of(self.tagger))
 
     @cached_property
     def in_crfsuites_format(self) -> bytes:
@@ -106,12 +101,6 @@ def _tagger_in(data: bytes, where: str) -> Tagger | None:
     if not tagger.model.template or tagger.model.template.dialect != "crfsuite":
         raise ModelError("this model reads words, not ready-made attributes", "Open it with tagkit.load.", where)
     return tagger
-
-
-def _model_of(tagger: Tagger) -> LinearModel:
-    model = as_linear(tagger.model)
-    assert model
-    return model
 
 
 def _collected(sentences: Iterable[Sentence]) -> Collector:

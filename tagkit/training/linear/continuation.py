@@ -33,7 +33,7 @@ class Continuation:
                 raise UsageError(cause, "The model keeps its template and its weights.")
         if len(corpus.schema.label) != len(tagger.schema.label):
             raise UsageError("--label must join as many columns as it did for the model given to --init")
-        self.tagger, self.model, self._old = tagger, model, model.fast_weights
+        self.tagger, self.model, self._old = tagger, model, model.weights.densified()
 
     @property
     def is_sparse(self) -> bool:
