@@ -5,6 +5,7 @@ favours the working tree. The rows that have a peer compare the working tree wit
 """
 
 import argparse
+import compileall
 import io
 import statistics
 import subprocess
@@ -191,6 +192,8 @@ if __name__ == "__main__":
     if set(arguments.jobs) - set(JOBS):
         parser.error(f"choose jobs from: {', '.join(JOBS)}")
     given = Contest(Side("ours", ROOT), Side("theirs", checkout(arguments.commit)), arguments.rounds)
+    for each in (given.ours, given.theirs):  # as installing would, even where Python is told to keep no bytecode
+        compileall.compile_dir(each.folder / "tagkit", quiet=1)
     print(f"| Job | Working tree | {arguments.commit} | Ratio |\n| --- | --- | --- | --- |")
     for chosen in arguments.jobs or JOBS:
         for *cells, ratio in JOBS[chosen](given):

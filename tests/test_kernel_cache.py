@@ -1,6 +1,7 @@
 """Compiled kernels are kept only under the source that they were made from."""
 
 import os
+import platform
 import shutil
 import subprocess
 import sys
@@ -57,7 +58,7 @@ def test_kept_code_runs_without_numba(call):
 @pytest.mark.parametrize(
     "difference",
     [
-        "import llvmlite.binding as llvm; llvm.get_host_cpu_name = lambda: 'generic'",
+        "from tagkit.runtime import machine_code; machine_code.processor = lambda: ['generic']",
         "import llvmlite; llvmlite.__version__ += '.1'",
         "import sys; sys.version += ' again'",
         "import os; os.environ['NUMBA_BOUNDSCHECK'] = '0'",
@@ -84,3 +85,16 @@ def test_a_kernel_runs_uncached_if_numba_hides_its_machine_code(call):
         call("from tagkit.runtime import compiler; compiler._machine_code = lambda result: result.library.moved") == 1
     )
     assert not list(Path().rglob("*.kernel"))
+
+
+def test_llvm_links_what_the_simple_loader_declines(call):
+    assert call() == 1
+    declined = "from tagkit.runtime import elf; elf._X86_64 = 0; import sys; assert call() == 1"
+    assert call(f"{declined}; assert 'llvmlite.binding' in sys.modules; {WITHOUT_NUMBA}") == 1
+
+
+@pytest.mark.skipif((sys.platform, platform.machine()) != ("linux", "x86_64"), reason="the loader is for x86-64 Linux")
+def test_tagging_with_kept_kernels_needs_no_llvm(pos_model):
+    code = f"import sys, tagkit; tagkit.load({str(pos_model)!r}).tag(['a']); print('llvmlite.binding' in sys.modules)"
+    runs = [subprocess.run([sys.executable, "-c", code], capture_output=True, check=True) for _ in range(2)]
+    assert runs[-1].stdout == b"False\n"

@@ -62,7 +62,10 @@ class SparseRows(NamedTuple):
         values = file.weights(f"{name}.values", None)
         columns = file.indices(f"{name}.columns", len(values), width)
         rows = cls(file.offsets(f"{name}.lengths", count, len(values)), columns, values)
-        file.check((np.diff(rows.cells(width)) > 0).all(), name)
+        ascends = np.ones(len(columns) + 1, bool)  # whether each entry's column is past the one before it in its row
+        np.greater(columns[1:], columns[:-1], out=ascends[1:-1])
+        ascends[rows.starts] = True
+        file.check(ascends.all(), name)
         return rows
 
     def fields(self, name: str) -> Fields:

@@ -104,8 +104,7 @@ def _folders() -> list[Path]:
 def _source_stamp(module: str) -> str | None:
     """Hash the source that a module's kernels come from. Return None if it has changed since it was imported."""
     paths = [*(_path_of(name) for name in sorted(_with_imports(module))), *_compiler_files()]
-    sources = list(map(_read, paths))
-    return _short_hash(b"".join(sources)) if _is_unchanged(paths) else None
+    return _short_hash(b"".join(map(_read, paths))) if _is_unchanged(paths) else None
 
 
 def _is_unchanged(paths: list[Path]) -> bool:
@@ -127,13 +126,19 @@ def _with_imports(module: str) -> set[str]:
         found.add(name)
         if name == "tagkit.runtime.jit":
             continue  # what it imports never reaches machine code
-        waiting += [match.decode() for match in _IMPORT.findall(_read(_path_of(name)))]
+        waiting += _imported_by(name)
         modules = [value for value in vars(sys.modules[name]).values() if isinstance(value, ModuleType)]
         if not hasattr(sys.modules[name], "__path__"):  # a package holds whichever of its modules are loaded
             waiting += [each.__name__ for each in modules if each.__name__.startswith("tagkit.")]
     return found
 
 
+@cache
+def _imported_by(module: str) -> list[str]:
+    return [match.decode() for match in _IMPORT.findall(_read(_path_of(module)))]
+
+
+@cache
 def _path_of(module: str) -> Path:
     return Path(str(sys.modules[module].__file__))
 

@@ -20,7 +20,7 @@ _bytes_seen = Counter[str]()
 
 def run_sized(function: Callable[..., Result], size: int, *arguments: Any) -> Result:
     """Call a self-contained kernel whose work is proportional to `size`."""
-    worth = WORTH_A_KERNEL if "llvmlite" in sys.modules else WORTH_LINKING
+    worth = WORTH_A_KERNEL if "tagkit.runtime.jit" in sys.modules else WORTH_LINKING
     _bytes_seen[function.__name__] += size
     if size > worth or _bytes_seen[function.__name__] > SMALL_CALLS * worth:
         result: Result = _compiled(function)(*arguments)
