@@ -3,7 +3,6 @@
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import chain, count, filterfalse
 from typing import overload
@@ -11,9 +10,10 @@ from typing import overload
 import numpy as np
 
 from tagkit.runtime.arrays import Array, Floats, Ids, Int64s, offsets_of, pick_runs
+from tagkit.runtime.records import identity_record
 
 
-@dataclass(frozen=True, eq=False)
+@identity_record
 class Column:
     """Holds one string for each token, stored as an index into `values`."""
 
@@ -118,7 +118,7 @@ class LazyColumns(Sequence[Column]):
         return list, (list(self),)
 
 
-@dataclass(frozen=True, eq=False)
+@identity_record
 class Attributes:
     """Holds ready-made features: any number of names for each token, each with a value."""
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
-from itertools import chain, pairwise, repeat
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,13 @@ from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError
 from tagkit.runtime.arrays import Array, Int64s, offsets_of, pick_runs
 from tagkit.runtime.memory import collector_paused
+from tagkit.runtime.records import identity_record
 
 LABEL_JOINER = "+"
+SENTENCES_AT_ONCE = 256  # whose strings are listed together, few enough to stay in the cache
 
 
-@dataclass(frozen=True, eq=False)
+@identity_record
 class Corpus:
     """Holds sentences of tokens. Iterating gives each sentence as a list of rows, one tuple of strings a token."""
 
@@ -164,9 +166,13 @@ class Corpus:
         return labels.mapped(lambda value: names.get(value, value))
 
     def by_sentence(self, column: Column) -> list[list[str]]:
-        strings = column.strings()
+        values, sentences = np.array(column.values, object), list[list[str]]()
         with collector_paused():
-            return [strings[first:stop] for first, stop in pairwise(self.starts.tolist())]
+            for low in range(0, len(self), SENTENCES_AT_ONCE):
+                starts = self.starts[low : low + SENTENCES_AT_ONCE + 1]
+                strings = values.take(column.ids[starts[0] : starts[-1]]).tolist()
+                sentences += [strings[first:stop] for first, stop in pairwise((starts - starts[0]).tolist())]
+        return sentences
 
     def place(self, token: int) -> tuple[str, int] | tuple[None, None]:
         """Return a token's file and line, or two Nones if it came from no file."""
@@ -217,7 +223,7 @@ class Corpus:
 def check_sentences(sentences: Iterable[Any]) -> list[Any]:
     """List some sentences from Python, refusing one that has not been split into tokens."""
     listed = list(sentences)
-    if any(map(isinstance, listed, repeat(str))):
+    if any(issubclass(kind, str) for kind in set(map(type, listed))):
         raise DataError("a sentence is a list of tokens, not one string", "Split it first, as in text.split().")
     return listed
 

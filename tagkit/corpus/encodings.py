@@ -1,17 +1,18 @@
 """How a layer becomes a sequence of labels that a chain model can learn, and how such labels become a layer."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from tagkit.corpus.columns import Column
 from tagkit.corpus.layers import Layer
 from tagkit.corpus.schemes import Scheme, SpanLabels, convert_scheme
 from tagkit.runtime.arrays import Bools, Int64s
+from tagkit.runtime.records import record
 
 LabelCells = Mapping[str, tuple[str, ...]]  # each label, and the cells of the columns that it was joined from
 
 
-@dataclass(frozen=True)
+@record
 class Encoding:
     """Keeps each token's value as its label, so that any label may follow any other."""
 
@@ -37,7 +38,7 @@ class Encoding:
         return [Column(labels.ids, list(strings)) for strings in parts]
 
 
-@dataclass(frozen=True)
+@record
 class SchemeEncoding(Encoding):
     """Writes spans that do not overlap as labels, in BIO or one of its relatives."""
 

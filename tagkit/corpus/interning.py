@@ -35,8 +35,11 @@ def _joined(runs: Sequence[Iterable[str]]) -> Bytes:
     """Return the strings in UTF-8, each ending in a zero byte, and then enough zeros to read a word from any."""
     # A few runs at a time, since one emoji makes a whole string take four bytes a character.
     some = (runs[first : first + RUNS_AT_ONCE] for first in range(0, len(runs), RUNS_AT_ONCE))
-    texts = ["\0".join([*map("\0".join, own), ""]).encode() for own in some]
-    return np.concatenate([np.frombuffer(text, np.uint8) for text in (*texts, bytes(WORD - 1))])
+    text = bytearray()
+    for own in some:
+        text += "\0".join([*map("\0".join, own), ""]).encode()
+    text += bytes(WORD - 1)
+    return np.frombuffer(text, np.uint8)
 
 
 def _interned(data: Bytes, count: int) -> Column:

@@ -1,7 +1,6 @@
 """Layers of annotation. Gold answers and predictions are both layers, and scoring compares two of them."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from tagkit.corpus.columns import Column, normalise
 from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import Scheme, SpanLabels
 from tagkit.runtime.arrays import Array, Int64s, offsets_of, owners_of
+from tagkit.runtime.records import identity_record
 
 # The columns of `SpanSet.rows`, which are the fields of `TokenSpan` with the type as a number.
 FIRST, END, KIND, LEAD, TRAIL, GAPS = FIELDS = range(6)
@@ -33,7 +33,7 @@ class TokenSpan(NamedTuple):
         return self._replace(first=self.first + tokens, end=self.end + tokens)
 
 
-@dataclass(frozen=True, eq=False)
+@identity_record
 class SpanSet:
     """Typed spans over a corpus's tokens. They may overlap, and may begin or end inside a token."""
 
@@ -92,7 +92,7 @@ class SpanSet:
         return SpanSet(rows, self.types)
 
 
-@dataclass(frozen=True, eq=False)
+@identity_record
 class Layer:
     """One annotation of some sentences, such as their parts of speech or their entities.
 

@@ -1,12 +1,13 @@
 """Records what each column of a corpus is for."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 
+from tagkit.runtime.records import record
 from tagkit.text.splitting import Rules
 
 
-@dataclass(frozen=True)
+@record
 class Schema:
     """Describes a corpus's columns: their names and roles, and the format that they came from."""
 

@@ -1,7 +1,8 @@
 """Describes how span labels are written (B-LOC, B_LOC, LOC-B, bare types and so on), and what stands for outside."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+
+from tagkit.runtime.records import record
 
 OUTSIDE = "O"
 NO_LABEL = ("", "_")  # an empty cell marks no span
@@ -17,7 +18,7 @@ OPENING_STYLES = ("I-X X", "B-X X")  # the first is GROBID's
 STYLES = (*MARKED_STYLES, *OPENING_STYLES, BARE)
 
 
-@dataclass(frozen=True)
+@record
 class Spelling:
     """Parses and writes span labels in one style, with one label for tokens outside every span."""
 

@@ -73,7 +73,7 @@ class FeatureIndex:
 
     def __init__(self, text: bytes = b"") -> None:
         self.text = text
-        self._size = int(np.count_nonzero(as_bytes(text) == 0))
+        self._size = len(text) - int(np.count_nonzero(as_bytes(text)))
 
     @classmethod
     def of(cls, names: Iterable[str]) -> "FeatureIndex":

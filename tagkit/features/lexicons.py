@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from itertools import chain, islice, repeat, takewhile
 from pathlib import Path
@@ -13,6 +13,7 @@ import numpy as np
 from tagkit.corpus.columns import Column, normalise
 from tagkit.errors import DataError, count, quote
 from tagkit.runtime.arrays import Floats, Int64s
+from tagkit.runtime.records import identity_record
 from tagkit.runtime.text_stream import TextStream, numbered_lines
 
 NO_VECTORS: Floats = np.empty((0, 0), np.float32)
@@ -22,7 +23,7 @@ _HEADER = re.compile(r"[0-9]+[ \t]+([0-9]{1,9})")
 _WEIGHT = re.compile(r"-?[0-9]+\.[0-9]{3,}(e-?[0-9]+)?|-[0-9]+\.[0-9]+")  # not the last part of a name, as 2.0 may be
 
 
-@dataclass(frozen=True, eq=False)
+@identity_record
 class Lexicon:
     """Holds words or phrases, each with a string or a vector."""
 

@@ -84,14 +84,14 @@ def find_keys(lookup: Lookup, keys: Keys, ends: Int64s, rows: int, features: Fea
     """Append rows to `features` from `first_row` on: the known features among keys[: ends[0]], then up to ends[1]...
 
     If `features` has values, it comes with one for each key, from where the first row starts. `keys` is overwritten.
-    The unknown features are dropped in a pass of their own, since a store whose place waits on the cache can stall
-    every later load.
+    Each pass is one flat loop, since short loops of varying length are mispredicted.
     """
     slots, bits = lookup.slots, np.uint64(lookup.id_bits)
     key_mask = ~((ONE << bits) - ONE)
     for coming in range(AHEAD):
         prefetch(slots, _bucket_of(slots, keys[coming]))
-    for at in range(np.uint64(ends[rows - 1] if rows else 0)):
+    count = ends[rows - 1] if rows else 0
+    for at in range(np.uint64(count)):
         prefetch(slots, _bucket_of(slots, keys[at + np.uint64(AHEAD)]))
         bucket, wanted = _bucket_of(slots, keys[at]), keys[at] << bits
         slot = _slot_in(slots, bucket, key_mask, wanted)
@@ -101,13 +101,14 @@ def find_keys(lookup: Lookup, keys: Keys, ends: Int64s, rows: int, features: Fea
         keys[at] = slot & ~key_mask
     starts, ids, values = features.starts, features.ids, features.values
     used = opening = np.uint64(starts[first_row])
-    first = ZERO
-    for row in range(rows):
-        end = np.uint64(ends[np.uint64(row)])
-        for at in range(first, end):
-            found = keys[at]
-            ids[used] = np.int64(found) - 1
-            if len(values):
-                values[used] = values[opening + at]
-            used += np.uint64(found != ZERO)
-        first, starts[np.uint64(first_row + row + 1)] = end, used
+    for at in range(np.uint64(count if len(values) else 0)):
+        values[used] = values[opening + at]
+        used += np.uint64(keys[at] != ZERO)
+    used = opening
+    for at in range(np.uint64(count)):
+        found = keys[at]
+        ids[used] = np.int64(found) - 1
+        used += np.uint64(found != ZERO)
+        keys[at] = used
+    for row in range(np.uint64(rows)):
+        starts[np.uint64(first_row + 1) + row] = keys[np.uint64(ends[row] - 1)] if ends[row] else opening

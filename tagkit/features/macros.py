@@ -4,10 +4,10 @@ import math
 import re
 import string
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from tagkit.features.lexicons import Lexicon
+from tagkit.runtime.records import record
 
 ABSENT = "\1"  # in place of a string: the feature does not fire
 NGRAM_SLOTS = 12
@@ -27,7 +27,7 @@ class Slice(NamedTuple):
 WHOLE = Slice()
 
 
-@dataclass(frozen=True)
+@record
 class View:
     """Describes how a macro turns each word into one string or one number."""
 

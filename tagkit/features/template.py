@@ -12,6 +12,7 @@ from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError, LimitError, TagkitError, choose_from, count, quote
 from tagkit.features.lexicons import Lexicon, read_lexicon
 from tagkit.features.macros import ARGUMENTS, DERIVED, MANY_VALUED, NGRAM_SLOTS, NUMERIC, View
+from tagkit.runtime.records import record
 
 _OPENING = re.compile(r"%(lower\.)?(\w*)(\[?)")
 _ARGUMENT = re.compile(r'\s*("(?:[^"\\]|\\.)*"|[^,\]"]*?)\s*([,\]])')
@@ -22,7 +23,7 @@ _USAGE = {"c": "column", "n": "count", "r": '"pattern"', "f": '"file"', "?": "op
 LexiconSource = Callable[[str, str], Lexicon]  # from a macro's name and its file name
 
 
-@dataclass(frozen=True)
+@record
 class MacroInput:
     """Says where a macro's strings come from: a column, or something worked out for each token from one."""
 
@@ -30,14 +31,14 @@ class MacroInput:
     derived: View | None = None  # one of `macros.DERIVED`, or Wapiti's absolute position
 
 
-@dataclass(frozen=True)
+@record
 class Macro:
     row: int
     source: MacroInput
     view: View
 
 
-@dataclass(frozen=True)
+@record
 class Line:
     """Holds a line's literal text and macros, in order. Their concatenation at a token names a feature."""
 

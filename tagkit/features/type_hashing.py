@@ -63,17 +63,18 @@ def _locate(cells: Int64s, reach: int, types: Ids, starts: Int64s, located: Ids)
 
     Past a sentence's ends stand padding types, which each track has 2 * reach of: first those before, then those after.
     """
-    for sentence in range(len(starts) - 1):
-        first, stop = starts[sentence], starts[sentence + 1]
-        for cell in range(len(cells)):
-            track, offset = cells[cell, 0], cells[cell, 1]
-            low, high = min(max(first - offset, first), stop), max(min(stop - offset, stop), first)
-            for token in range(first, low):
-                located[cell, token] = 2 * reach * track + first - token - offset - 1
-            for token in range(np.uint64(low), np.uint64(high)):
-                located[cell, token] = types[track, np.uint64(np.int64(token) + offset)]
-            for token in range(max(high, low), stop):
-                located[cell, token] = 2 * reach * track + reach + token + offset - stop
+    tokens = starts[len(starts) - 1]
+    for cell in range(len(cells)):
+        track, offset = cells[cell, 0], cells[cell, 1]
+        shifted, source = located[cell, max(-offset, 0) :], types[track, max(offset, 0) :]
+        for token in range(np.uint64(max(tokens - abs(offset), 0))):
+            shifted[token] = source[token]
+        for step in range(abs(offset)):  # the token this far from a sentence's edge reaches past it
+            padding = 2 * reach * track + abs(offset) - step - 1 + (reach if offset > 0 else 0)
+            for sentence in range(np.uint64(len(starts) - 1)):
+                first, stop = starts[sentence], starts[sentence + ONE]
+                if step < stop - first:
+                    located[cell, np.uint64(stop - 1 - step if offset > 0 else first + step)] = padding
 
 
 @kernel

@@ -14,7 +14,7 @@ from tagkit.features.type_plan import Track
 from tagkit.runtime.arrays import Floats, Keys
 from tagkit.runtime.jit import Repeated
 
-TEXT_BYTES = 1 << 16  # of the base strings that are hashed in the arrays that are kept
+TEXT_BYTES = 1 << 17  # of the base strings that are hashed in the arrays that are kept
 
 Views = tuple[Keys, Floats]  # hashes [at least types * V, 2]; and numbers [types * V], or none if all are 1
 

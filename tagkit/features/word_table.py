@@ -5,7 +5,6 @@ is the same for every kind of tokeniser and for tables of whole words, and a mod
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from tagkit.features.hashing import BASE, ZERO, probe
 from tagkit.features.index import FeatureIndex
 from tagkit.runtime.arrays import LANES, Array, Bytes, Floats, Ids, Keys, aligned, as_bytes
 from tagkit.runtime.jit import inline, kernel
+from tagkit.runtime.records import identity_record
 from tagkit.runtime.simd import fma, load, splat, store, total
 
 LONGEST_SUBWORD = 48  # bytes
@@ -36,7 +36,7 @@ class _Scratch(NamedTuple):
     lasts: Ids  # [CASES] the last subword, or -1
 
 
-@dataclass(frozen=True, eq=False)
+@identity_record
 class WordTable:
     subwords: FeatureIndex  # one that opens a word begins with a space
     rows: Array  # int8 [subwords, size], with the directions that vary most first; the size is whole vectors

@@ -209,14 +209,16 @@ class Stored:
         return array
 
     def indices(self, name: str, length: int | None, limit: int, low: int = 0) -> Ids:
-        array = self.array(name, "uint8 uint16 int32", length).astype(np.int32, copy=False)
-        self.check(not len(array) or (low <= array.min() and array.max() < limit), name)
-        return array
+        array = self.array(name, "uint8 uint16 int32", length)
+        self.check(not len(array) or (low <= array.min().item() and array.max().item() < limit), name)
+        return array.astype(np.int32, copy=False)
 
     def offsets(self, name: str, runs: int, items: int) -> Int64s:
         """Return the offsets of runs, which the file stores as the length of each run."""
-        lengths = self.indices(name, runs, items + 1)
-        offsets = np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+        lengths, offsets = self.array(name, "uint8 uint16 int32", runs), np.zeros(runs + 1, np.int64)
+        self.check(lengths.min(initial=0) >= 0, name)
+        offsets[1:] = lengths
+        np.add.accumulate(offsets, out=offsets)
         self.check(offsets[-1] == items, name)
         return offsets
 

@@ -1,7 +1,6 @@
 """Guesses an HMM's labels for words that it never saw: by their endings, or by their class."""
 
 import re
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from tagkit.models.sparse import SparseRows
 from tagkit.runtime.arrays import Doubles, Floats, Int64s
 from tagkit.runtime.jit import kernel
+from tagkit.runtime.records import identity_record
 
 INITIAL = "\2"  # put before a word to say that it opens its sentence
 SHORTER_WEIGHT = 4.0  # how many words' worth of evidence the next shorter suffix counts as
@@ -74,7 +74,7 @@ def twin_key(word: str) -> str:
     return "=" + word.removeprefix(INITIAL).lower()
 
 
-@dataclass(frozen=True, eq=False)
+@identity_record
 class SuffixGuesser:
     """Estimates P(label | word) by successive abstraction: each ending is smoothed with the next shorter one."""
 

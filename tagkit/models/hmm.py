@@ -7,7 +7,7 @@ The lattice gets log P(word | label) as node scores, log novelty with the transi
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
@@ -24,13 +24,14 @@ from tagkit.models.sparse import SparseRows, stored_transitions, transition_fiel
 from tagkit.models.weights import padded_rows
 from tagkit.runtime.arrays import Array, Floats, Int64s
 from tagkit.runtime.memo import WordMemo
+from tagkit.runtime.records import identity_record
 
 MARGIN = math.log(1000)  # the default search drops states this much less likely than the best
 GUESS_RATIO = 50  # an unseen word's candidates are the labels at least this fraction as likely as its best
 MOST_GUESSES = 10
 
 
-@dataclass(frozen=True, eq=False)
+@identity_record
 class HiddenMarkovModel(Abilities):
     kind: ClassVar[str] = "hmm"
     probabilistic: ClassVar[bool] = True

@@ -1,6 +1,6 @@
 """Relates a model's labels to the states of its lattice."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import Any
 
@@ -14,9 +14,10 @@ from tagkit.corpus.spelling import STYLES, USUAL, Spelling
 from tagkit.lattice.lattice import nothing_forbidden
 from tagkit.models.container import Fields, Stored
 from tagkit.runtime.arrays import Array, Bools, Floats, Ids, Int64s
+from tagkit.runtime.records import identity_record
 
 
-@dataclass(frozen=True, eq=False)
+@identity_record
 class LabelSet:
     """Holds a head's labels, the encoding that gives them meaning, and the lattice states that stand for them.
 

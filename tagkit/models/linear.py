@@ -1,7 +1,6 @@
 """Holds a template and its weights: the model of the CRF, perceptron, SSVM, MEMM, maxent and baseline."""
 
 from collections import Counter
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -22,6 +21,7 @@ from tagkit.models.model import Abilities, Contributions, Listing, Model, Scorer
 from tagkit.models.weights import Weights
 from tagkit.models.window import Guesser, WindowNetwork
 from tagkit.runtime.arrays import Array, Floats, Ids, as_bytes
+from tagkit.runtime.records import identity_record
 from tagkit.runtime.text_stream import extends_ascii
 
 EXACT_ARCS = 20_000  # second-order search is exact up to this many arcs a token, which is 27 labels
@@ -29,7 +29,7 @@ SECOND_ORDER_BEAM = 64
 LONG_HISTORY_BEAM = 16
 
 
-@dataclass(frozen=True, eq=False)
+@identity_record
 class LinearModel(Abilities):
     kind: ClassVar[str] = "linear"
 

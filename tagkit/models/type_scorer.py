@@ -61,24 +61,23 @@ class _Numbering:
 
     def of_tokens(self, tokens: slice) -> tuple[TypeTable, Ids]:
         """Return a table, and the number there of each token's type in each track [tracks, T]."""
-        if self._whole:
-            table, types = self._whole
-            return table, np.ascontiguousarray(types[:, tokens])
-        return self._numbered([column.take(np.arange(tokens.start, tokens.stop)) for column in self._columns])
-
-    def _numbered(self, columns: list[Column]) -> tuple[TypeTable, Ids]:
-        table, words = self._types.shared, [column.values for column in columns]
+        columns = [Column(column.ids[tokens], column.values) for column in self._columns]
+        if self._whole is None:
+            columns = [column.take(np.arange(len(column))) for column in columns]
+        table, numbers = self._whole or self._numbered(columns)
         types = np.empty((len(columns), len(columns[0])), np.int32)
+        for column, own, row in zip(columns, numbers, types, strict=True):
+            own.take(column.ids, out=row, mode="clip")
+        return table, types
+
+    def _numbered(self, columns: list[Column]) -> tuple[TypeTable, list[Ids]]:
+        """Return a table, and the number there of each of each column's distinct strings."""
+        table, words = self._types.shared, [column.values for column in columns]
         if sum(map(len, words)) <= table.capacity // 2:  # more would mostly be new, and would crowd out the rest
             numbers = [self._types.numbers_in(table, track, own) for track, own in enumerate(words)]
             if None not in numbers:
-                for column, own, row in zip(columns, numbers, types, strict=True):
-                    np.array(own, np.int32).take(column.ids, out=row, mode="clip")
-                return table, types
-        table, firsts = self._types.table_of(words)
-        for column, first, row in zip(columns, firsts, types, strict=True):
-            np.add(column.ids, first, out=row)
-        return table, types
+                return table, [np.array(own, np.int32) for own in numbers]
+        return self._types.table_of(words)
 
 
 class _Room:

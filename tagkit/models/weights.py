@@ -1,6 +1,6 @@
 """Holds the weights of a linear model, and builds the lattice that they give a batch of features."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -13,12 +13,13 @@ from tagkit.models.sparse import SparseRows, stored_transitions, transition_fiel
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import SLACK, Array, Floats, Int64s, aligned, owners_of, padded
 from tagkit.runtime.jit import Step, bound
+from tagkit.runtime.records import identity_record
 
 NO_EDGES = Edges()
 DENSE_LABELS = 64  # up to this many labels, a full row for each feature is the fastest layout
 
 
-@dataclass(frozen=True, eq=False)
+@identity_record
 class Weights:
     """Holds each feature's weights for the labels, as a dense row, sparse pairs, or both.
 

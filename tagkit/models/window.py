@@ -7,7 +7,6 @@ A linear model reads the guess as features. The products with the vectors are ma
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,6 +21,7 @@ from tagkit.models.container import Fields, Stored, packed
 from tagkit.models.dense_matmul import product
 from tagkit.runtime.arrays import LANES, Floats, Ids, Int64s, aligned, as_bytes, padded
 from tagkit.runtime.jit import kernel
+from tagkit.runtime.records import identity_record
 from tagkit.runtime.simd import exp, load, maximum, splat, store, total
 
 PLACES = 3  # the word, the one before, and the one after
@@ -51,7 +51,7 @@ def windows_of(words: Column, starts: Int64s) -> Ids:
     return np.stack([words.ids, *neighbours(words.ids, starts, len(words.values))], axis=1).astype(np.int32)
 
 
-@dataclass(frozen=True, eq=False)
+@identity_record
 class WindowNetwork:
     table: WordTable
     labels: list[str]

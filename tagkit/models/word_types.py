@@ -14,7 +14,7 @@ from tagkit.features.type_plan import TypePlan
 from tagkit.features.type_views import TrackViews, Views
 from tagkit.models.row_sums import NO_ADDENDS, RowSums
 from tagkit.runtime import memo, memory
-from tagkit.runtime.arrays import SLACK, aligned
+from tagkit.runtime.arrays import SLACK, Ids, aligned
 from tagkit.runtime.jit import Repeated
 
 SHARED_BYTES = 48 << 20
@@ -68,16 +68,19 @@ class WordTypes:
             known.update(zip(new, count(first)))
         return list(map(known.__getitem__, words))
 
-    def table_of(self, words: Sequence[list[str]]) -> tuple[TypeTable, list[int]]:
-        """Return a table of just these types of each track, in order, and the number of each track's first."""
+    def table_of(self, words: Sequence[list[str]]) -> tuple[TypeTable, list[Ids]]:
+        """Return a table of just these types of each track, and their numbers in it."""
         types = sum(map(len, words))
         memory.require(types * self.type_bytes, "scoring this sentence", "Use shorter sentences.")
         with self._lock:
-            table, firsts = self._new_table(types), []
+            table, numbers = self._new_table(types), []
             for track, own in enumerate(words):
-                firsts.append(table.used)
-                self._add_words(table, track, own)
-        return table, firsts
+                # Python is much quicker with ASCII, and one other character slows a whole batch.
+                order = np.argsort(~np.fromiter(map(str.isascii, own), bool, len(own)), kind="stable")
+                numbers.append(np.empty(len(own), np.int32))
+                numbers[-1][order] = np.arange(table.used, table.used + len(own))
+                self._add_words(table, track, np.array(own, object)[order].tolist())
+        return table, numbers
 
     def _new_table(self, room: int) -> TypeTable:
         table = TypeTable(room + len(self._padding) * len(self._views), self._plan, self.record)

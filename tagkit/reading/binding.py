@@ -1,7 +1,7 @@
 """Decides what each column of a file is for. Every command asks here, so no two can disagree."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -13,6 +13,7 @@ from tagkit.errors import DataError, UsageError
 from tagkit.formats.layout import Layout, Need, ReadOptions
 from tagkit.formats.table import FORMATS
 from tagkit.reading.alignment import is_positional, lowered, place_of
+from tagkit.runtime.records import record
 
 FILLERS = ("_", "-", "--", "*", "", "-X-", "NA", "N/A", "null", "None")
 FEWEST_WORDS = 8  # a column of words has at least half as many different ones as this, or as it has tokens
@@ -46,7 +47,7 @@ def counts_tokens(column: Column, starts: Sequence[int], shortest: int = SHORTES
     return max(map(len, runs)) >= shortest and all(run == list(range(run[0], run[0] + len(run))) for run in runs)
 
 
-@dataclass(frozen=True)
+@record
 class _Binding:
     layout: Layout
     sample: Corpus | None

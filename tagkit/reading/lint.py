@@ -1,7 +1,6 @@
 """Finds likely mistakes in corpora that read without error."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -13,12 +12,13 @@ from tagkit.corpus.schemes import Scheme, SpanLabels
 from tagkit.corpus.spelling import OUTSIDE, USUAL
 from tagkit.errors import count, quote
 from tagkit.formats.table import FORMATS
+from tagkit.runtime.records import record
 
 LONG_SENTENCE = 300
 MOST_LABELS_COMPARED = 1000
 
 
-@dataclass(frozen=True)
+@record
 class DataWarning:
     """Describes a likely mistake in the data, and where it is."""
 

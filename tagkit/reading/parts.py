@@ -4,19 +4,19 @@ import io
 import os
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 from tagkit import limits
 from tagkit.errors import DataError
 from tagkit.formats.layout import Chunk
 from tagkit.reading.reader import Parser, Reader
+from tagkit.runtime.records import record
 from tagkit.runtime.text_stream import TextStream, extends_ascii, unix_lines
 
 _UP_TO_A_BLANK_LINE = re.compile(rb"(?:.*\n)?[ \t]*\r*\n", re.DOTALL)
 
 
-@dataclass(frozen=True)
+@record
 class Part:
     """Describes a part of a file, with all that a worker needs to read it."""
 

@@ -48,8 +48,11 @@ class RowReader:
 
     def corpus(self, sentences: Iterable[Sentence]) -> Corpus:
         """Gather sentences into a corpus with the model's columns. Empty ones are left out."""
-        listed = list(filter(len, check_sentences(sentences)))
-        starts, schema = offsets_of(list(map(len, listed))), self._trained.without_label
+        listed = check_sentences(sentences)
+        lengths = list(map(len, listed))
+        if 0 in lengths:
+            listed, lengths = list(filter(len, listed)), list(filter(None, lengths))
+        starts, schema = offsets_of(lengths), self._trained.without_label
         tokens = int(starts[-1])
         if (words := self._bare_words(listed, tokens)) is not None:
             return Corpus([words] * schema.width, starts, schema)

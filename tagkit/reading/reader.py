@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
 
 from tagkit.corpus.corpus import Corpus
@@ -17,6 +17,7 @@ from tagkit.formats.opening import NumberedLine, Opening
 from tagkit.formats.spans.documents import PASSED_OVER, UNREAD_CONTROL
 from tagkit.formats.table import FORMATS, find_layout
 from tagkit.reading.binding import COUNTS_TOKENS, IS_EMPTY, bind
+from tagkit.runtime.records import record
 from tagkit.runtime.text_stream import BLOCK_BYTES, Source, TextStream
 
 log = logging.getLogger("tagkit")
@@ -25,7 +26,7 @@ CONFIRMING_LINES = 100_000  # are read before a column is passed over for what i
 LABELS = Need()
 
 
-@dataclass(frozen=True)
+@record
 class Parser:
     """Turns one file's text into blocks, in any thread or process."""
 

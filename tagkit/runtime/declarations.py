@@ -1,12 +1,13 @@
 """Defines the placeholders that `jit` leaves in a module in place of functions, for the compiler to find."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import update_wrapper
 from typing import Any
 
+from tagkit.runtime.records import record
 
-@dataclass(frozen=True)
+
+@record
 class Operation:
     """Stands for the function of this name in `vector_code`."""
 

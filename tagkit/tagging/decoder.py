@@ -17,6 +17,7 @@ from tagkit.lattice import decode
 from tagkit.lattice.lattice import Lattice
 from tagkit.models.model import MOST_TOKENS, Scorer
 from tagkit.runtime.arrays import Bools, Doubles, Floats, Ids, owners_of
+from tagkit.runtime.records import record
 from tagkit.runtime.threads import Workers
 from tagkit.tagging import probabilities, restrictions
 from tagkit.tagging.head import Head, Lattices, Searched
@@ -52,7 +53,7 @@ class Analysis:
         )
 
 
-@dataclass(frozen=True)
+@record
 class Decoder:
     """A head, the user's choices, and the answers that are wanted. Making one refuses what the head cannot give."""
 

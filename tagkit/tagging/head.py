@@ -5,7 +5,6 @@ The lattice is the model's scores, under the encoding's constraints, the diction
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -20,10 +19,11 @@ from tagkit.models.labels import LabelSet
 from tagkit.models.model import Model, Scorer
 from tagkit.models.weights import padded_rows
 from tagkit.runtime.arrays import Bools, Doubles, Floats, Ids, Int64s, owners_of, split_runs
+from tagkit.runtime.records import identity_record, record
 from tagkit.tagging.options import Decoding
 from tagkit.tagging.restrictions import Restriction
 
-SLICE_SCORES = 1 << 17  # scores searched at a time, few enough to stay in cache
+SLICE_SCORES = 1 << 18  # scores searched at a time, few enough to stay in cache
 LAST_RESORT = -50.0  # the score of a label ruled out by the model or a dictionary, once nothing else is left
 EXACT_ARCS = 2_000_000  # up to this many arcs a token, sums and n-best lists need no pruning
 WIDEST_BEAM = 1 << 22
@@ -31,7 +31,7 @@ RESCUE_BEAM = 4096  # for the orders that have no exact search
 TIE = 1e-4  # scores that differ by less are equal, but for rounding
 
 
-@dataclass(frozen=True, eq=False)
+@identity_record
 class Head:
     """A chain model, with the labels that its states stand for and the encoding that makes a layer of them."""
 
@@ -78,7 +78,7 @@ class Searched(NamedTuple):
     totals: Doubles  # [S]
 
 
-@dataclass(frozen=True)
+@record
 class Lattices:
     """Builds the lattices that a head searches for one corpus. It may be asked from any thread."""
 

@@ -2,14 +2,14 @@
 
 import io
 import re
-from typing import Any
 
 from tagkit.corpus import characters
+from tagkit.corpus.schema import Schema
 from tagkit.errors import ModelError
 from tagkit.models import container
-from tagkit.models.hmm import HiddenMarkovModel
 from tagkit.models.labels import LabelSet
 from tagkit.models.linear import LinearModel
+from tagkit.models.model import Model
 from tagkit.tagging.head import Head
 from tagkit.tagging.schema_fields import stored_schema
 from tagkit.tagging.tagger import Tagger
@@ -22,13 +22,7 @@ def stored_tagger(file: container.Stored) -> Tagger:
         )
     schema = stored_schema(file)
     labels = LabelSet.stored(file, len(schema.label))
-    kinds: dict[str, Any] = {model.kind: model for model in (LinearModel, HiddenMarkovModel)}
-    if file.setting("kind", str) == "neural":
-        from tagkit.models.neural.model import NeuralModel
-
-        kinds["neural"] = NeuralModel
-    file.check(file.setting("kind", str) in kinds, "its kind")
-    model = kinds[file.setting("kind", str)].stored(file, labels.states, schema)
+    model = _stored_model(file, labels.states, schema)
     if model.template is None or model.template.encoding:
         names = [
             *labels.names,
@@ -43,6 +37,21 @@ def stored_tagger(file: container.Stored) -> Tagger:
     file.check(0.01 <= temperature <= 100, "temperature")
     training = file.setting("training", dict)
     return Tagger(Head(model, labels, temperature), schema, training, known_words, _stored_tokeniser(file))
+
+
+def _stored_model(file: container.Stored, states: int, schema: Schema) -> Model:
+    """Read a file's model, importing only the code for its kind."""
+    kind = file.setting("kind", str)
+    if kind == "hmm":
+        from tagkit.models.hmm import HiddenMarkovModel
+
+        return HiddenMarkovModel.stored(file, states, schema)
+    if kind == "neural":
+        from tagkit.models.neural.model import NeuralModel
+
+        return NeuralModel.stored(file, states, schema)
+    file.check(kind == LinearModel.kind, "its kind")
+    return LinearModel.stored(file, states, schema)
 
 
 def _stored_tokeniser(file: container.Stored) -> Tagger | None:
