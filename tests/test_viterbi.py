@@ -51,6 +51,6 @@ def test_the_pruned_search_is_exact(labels, longest, forbidden_share, ties):
 def test_most_tokens_have_one_survivor():
     lattice = random_lattice(np.random.default_rng(0), 17, [500], ties=False, forbidden_share=0)
     lattice.scores[:] *= 10
-    tables = viterbi.Tables.of(lattice, 500)
+    tables = viterbi.SearchTables.of(lattice, 500)
     viterbi.viterbi(lattice.starts, lattice.scores, np.inf, tables, np.empty(500, np.int32), np.empty(1))
     assert (tables.only[:499] != viterbi.SEVERAL).mean() > 0.5

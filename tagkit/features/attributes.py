@@ -10,7 +10,7 @@ from tagkit.errors import DataError
 from tagkit.features.extractor import Extractor, Vocabulary
 from tagkit.features.hashing import BASE, MIXER, ZERO
 from tagkit.features.index import Encoded, FeatureIndex, Features
-from tagkit.features.lookup import Lookup, find_keys, room_for_keys
+from tagkit.features.lookup import FeatureLookup, find_keys, room_for_keys
 from tagkit.features.template import MacroInput
 from tagkit.runtime.arrays import Bytes, Ids, Int64s, Keys, offsets_of
 from tagkit.runtime.jit import Repeated, kernel
@@ -42,7 +42,7 @@ class AttributeExtractor(Extractor):
 class SentenceAttributes:
     """Finds the features of one short sentence at a time for one thread, in arrays that are made once."""
 
-    def __init__(self, extractor: Extractor, lookup: Lookup) -> None:
+    def __init__(self, extractor: Extractor, lookup: FeatureLookup) -> None:
         self._encoded, self._lookup = extractor.template.encoded, lookup
         self._keys = room_for_keys(MOST_ATTRIBUTES)
         self._starts, self._ids = np.zeros(MOST_ATTRIBUTES + 1, np.int64), np.empty(MOST_ATTRIBUTES, np.int32)
@@ -63,7 +63,7 @@ class SentenceAttributes:
 
 
 @kernel
-def _find_names(text: Bytes, lookup: Lookup, keys: Keys, ends: Int64s, features: Features) -> bool:
+def _find_names(text: Bytes, lookup: FeatureLookup, keys: Keys, ends: Int64s, features: Features) -> bool:
     """Turn names that each end in a zero byte into features, dropping the unknown ones with their values.
 
     `features` comes with its values. Returns False unless the names are as many as `ends` says.

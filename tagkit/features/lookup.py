@@ -20,12 +20,12 @@ ABSENT_KEY = np.uint64(0xA0761D6478BD642F)  # arbitrary, so that no name is like
 LAST_SLOT = LINE_WORDS - 1
 
 
-class Lookup(NamedTuple):
+class FeatureLookup(NamedTuple):
     slots: Keys  # a full bucket spills into the next, and the last into the first
     id_bits: int
 
     @classmethod
-    def of(cls, index: FeatureIndex) -> "Lookup":
+    def of(cls, index: FeatureIndex) -> "FeatureLookup":
         count = len(index)
         slots = aligned(2 * LINE_WORDS * (count // FEATURES_PER_BUCKET + 1), fill=0).view(np.uint64)
         lookup = cls(slots, (count + 1).bit_length())
@@ -51,7 +51,7 @@ def _next_bucket(slots: Keys, bucket: np.uint64) -> np.uint64:
 
 
 @kernel
-def _insert_names(text: Bytes, keys: Keys, lookup: Lookup) -> None:
+def _insert_names(text: Bytes, keys: Keys, lookup: FeatureLookup) -> None:
     """Insert names that each end in a zero byte. Of equal names, the last one's id is kept."""
     slots, bits = lookup.slots, np.uint64(lookup.id_bits)
     count, code = 0, ZERO
@@ -80,7 +80,7 @@ def _slot_in(slots: Keys, bucket: np.uint64, key_mask: np.uint64, wanted: np.uin
 
 
 @inline
-def find_keys(lookup: Lookup, keys: Keys, ends: Int64s, rows: int, features: Features, first_row: int) -> None:
+def find_keys(lookup: FeatureLookup, keys: Keys, ends: Int64s, rows: int, features: Features, first_row: int) -> None:
     """Append rows to `features` from `first_row` on: the known features among keys[: ends[0]], then up to ends[1]...
 
     If `features` has values, it comes with one for each key, from where the first row starts. `keys` is overwritten.

@@ -4,7 +4,7 @@ import numpy as np
 
 from tagkit.features.hashing import MIXER, ONE, ZERO
 from tagkit.features.index import Features
-from tagkit.features.lookup import ABSENT_KEY, Lookup, find_keys
+from tagkit.features.lookup import ABSENT_KEY, FeatureLookup, find_keys
 from tagkit.features.type_plan import TokenProgram, TypeProgram
 from tagkit.runtime.arrays import Floats, Ids, Int64s, Keys
 from tagkit.runtime.jit import inline, kernel
@@ -15,7 +15,7 @@ TILE = 128  # tokens whose keys are built together
 @kernel
 def describe_types(
     program: TypeProgram,
-    lookup: Lookup,
+    lookup: FeatureLookup,
     keys: Keys,
     ends: Int64s,
     features: Features,
@@ -81,7 +81,7 @@ def _locate(cells: Int64s, reach: int, types: Ids, starts: Int64s, located: Ids)
 def find_at_tokens(
     program: TokenProgram,
     reach: int,
-    lookup: Lookup,
+    lookup: FeatureLookup,
     fragments: Keys,
     record: np.uint64,
     types: Ids,

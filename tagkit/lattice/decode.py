@@ -25,7 +25,7 @@ def best_path(lattice: Lattice) -> tuple[Ids, Doubles]:
         starts = lattice.starts
         longest = len(path) if len(path) < 500 else int((starts[1:] - starts[:-1]).max())
         viterbi.viterbi(
-            starts, lattice.scores, lattice.search.margin, viterbi.Tables.of(lattice, longest), path, totals
+            starts, lattice.scores, lattice.search.margin, viterbi.SearchTables.of(lattice, longest), path, totals
         )
     elif lattice.transitions.order == 2 and not (lattice.local or lattice.search.beam):
         _over_trellis(pairs.viterbi, lattice, path, totals, room=pairs.Survivors.sized_for)

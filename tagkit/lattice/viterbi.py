@@ -25,7 +25,7 @@ SEVERAL = -1
 FEWEST_TOKENS = 64  # a row of leads costs as much as a token does without them
 
 
-class Tables(NamedTuple):
+class SearchTables(NamedTuple):
     """Holds a lattice's transitions as the search reads them, and room for its longest sentence."""
 
     forward: Floats  # [K + 1, W]: from the row's label to the column's
@@ -35,7 +35,7 @@ class Tables(NamedTuple):
     only: Ids  # [longest sentence + W]: the one label that survives at each token, or SEVERAL; then the survivors
 
     @classmethod
-    def of(cls, lattice: Lattice, longest: int) -> "Tables":
+    def of(cls, lattice: Lattice, longest: int) -> "SearchTables":
         size, width = lattice.labels + 1, lattice.scores.shape[1]
         rows = aligned(3 * size + longest, width)
         forward, backward, leads = rows[:size], rows[size : 2 * size], rows[2 * size : 3 * size]
@@ -62,7 +62,7 @@ def _load_tables(
 
 
 @inline
-def _find_leads(tables: Tables, best: np.uint64) -> None:
+def _find_leads(tables: SearchTables, best: np.uint64) -> None:
     for lane in range(0, tables.leads.shape[1], LANES):
         lead = splat(0)
         for c in range(len(tables.leads) - 1):
@@ -82,7 +82,7 @@ def _first_at_peak(rows: Floats, row: int, peak: float, limit: int) -> int:
 
 
 @inline
-def _list_survivors(tables: Tables, t: int, peak: float, margin: float, live: Ids) -> int:
+def _list_survivors(tables: SearchTables, t: int, peak: float, margin: float, live: Ids) -> int:
     """Write into `live` the labels at token t that can still win and are within `margin`; return how many there are."""
     delta, leads = tables.delta, tables.leads
     best = np.uint64(_first_at_peak(delta, t, peak, len(leads) - 2))
@@ -102,7 +102,7 @@ def _list_survivors(tables: Tables, t: int, peak: float, margin: float, live: Id
 
 
 @inline
-def _step(tables: Tables, t: int, peak: float, live: Ids, count: int, scores: Floats, token: int) -> float:
+def _step(tables: SearchTables, t: int, peak: float, live: Ids, count: int, scores: Floats, token: int) -> float:
     """Fill delta[t + 1] from the live labels, with `peak` taken out so that long sentences keep their precision.
 
     Returns the peak of the new row.
@@ -132,7 +132,7 @@ def _step(tables: Tables, t: int, peak: float, live: Ids, count: int, scores: Fl
 
 
 @inline
-def _best_before(tables: Tables, t: int, label: int) -> tuple[int, float]:
+def _best_before(tables: SearchTables, t: int, label: int) -> tuple[int, float]:
     """Return the first of the labels at token t that lead best to `label`, and its score. Overwrites delta[t]."""
     delta, best = tables.delta, splat(-np.inf)
     for lane in range(0, delta.shape[1], LANES):
@@ -144,7 +144,7 @@ def _best_before(tables: Tables, t: int, label: int) -> tuple[int, float]:
 
 
 @kernel
-def viterbi(starts: Int64s, scores: Floats, margin: float, tables: Tables, path: Ids, totals: Doubles) -> None:
+def viterbi(starts: Int64s, scores: Floats, margin: float, tables: SearchTables, path: Ids, totals: Doubles) -> None:
     """Find the best path [T] and its score [S], which is minus infinity where there is no path.
 
     Labels more than `margin` below the best are dropped too, which is not exact. No back-pointers are kept: the way

@@ -11,7 +11,7 @@ from tagkit.corpus.corpus import Corpus
 from tagkit.features.attributes import SentenceAttributes
 from tagkit.features.dialects import extractor_for
 from tagkit.features.extractor import Extractor, Vocabulary
-from tagkit.features.lookup import Lookup
+from tagkit.features.lookup import FeatureLookup
 from tagkit.features.type_plan import TypePlan
 from tagkit.lattice.lattice import Lattice
 from tagkit.models.model import MOST_TOKENS, Scorer, SentenceScorer
@@ -34,8 +34,8 @@ class LinearScorer:
         self._rest = extractor_for(replace(template, unigrams=plan.rest)) if has_rest else None
 
     @cached_property
-    def _lookup(self) -> Lookup:
-        return Lookup.of(self._vocabulary[0])
+    def _lookup(self) -> FeatureLookup:
+        return FeatureLookup.of(self._vocabulary[0])
 
     def of_corpus(self, corpus: Corpus, guess: Guesser | None) -> Scorer:
         """Return the scorer of a corpus. `guess` gives a range of its tokens further features."""

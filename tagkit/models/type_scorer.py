@@ -11,7 +11,7 @@ from tagkit.corpus.corpus import Corpus
 from tagkit.features import type_hashing
 from tagkit.features.extractor import Extractor
 from tagkit.features.index import Features
-from tagkit.features.lookup import Lookup, room_for_keys
+from tagkit.features.lookup import FeatureLookup, room_for_keys
 from tagkit.features.type_plan import TypePlan
 from tagkit.models.row_sums import Addends, RowSums
 from tagkit.models.word_types import TypeTable, WordTypes
@@ -27,7 +27,7 @@ Filler = Callable[[int, int, Floats], None]
 class TypeScorer:
     """Scores the lines of a `TypePlan`. It is safe to share between threads."""
 
-    def __init__(self, extractor: Extractor, plan: TypePlan, lookup: Lookup, sums: RowSums, width: int) -> None:
+    def __init__(self, extractor: Extractor, plan: TypePlan, lookup: FeatureLookup, sums: RowSums, width: int) -> None:
         self.extractor, self.plan, self.lookup, self.sums, self.width = extractor, plan, lookup, sums, width
         self.types = WordTypes(extractor, plan, lookup, sums)
         rows = plan.token_program.cells[:, 2]

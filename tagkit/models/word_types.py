@@ -9,7 +9,7 @@ import numpy as np
 from tagkit.features import type_hashing
 from tagkit.features.extractor import Extractor
 from tagkit.features.index import NO_VALUES, Features
-from tagkit.features.lookup import Lookup, room_for_keys
+from tagkit.features.lookup import FeatureLookup, room_for_keys
 from tagkit.features.type_plan import TypePlan
 from tagkit.features.type_views import TrackViews, Views
 from tagkit.models.row_sums import NO_ADDENDS, RowSums
@@ -37,7 +37,7 @@ class TypeTable:
 class WordTypes:
     """Describes types for all threads. When their shared table is full, it is left to its readers and replaced."""
 
-    def __init__(self, extractor: Extractor, plan: TypePlan, lookup: Lookup, sums: RowSums) -> None:
+    def __init__(self, extractor: Extractor, plan: TypePlan, lookup: FeatureLookup, sums: RowSums) -> None:
         self._plan, self._lookup, self._sums = plan, lookup, sums
         self.record = plan.rows * sums.stride
         self.type_bytes = 4 * self.record + 16 * plan.fragments

@@ -19,7 +19,7 @@ class SentenceSearch:
     """Serves one thread. It searches the same lattice with the same kernel as `Lattices.searched`."""
 
     def __init__(self, scorer: SentenceScorer, lattice: Lattice) -> None:
-        path, tables = np.zeros(MOST_TOKENS, np.int32), viterbi.Tables.of(lattice, MOST_TOKENS)
+        path, tables = np.zeros(MOST_TOKENS, np.int32), viterbi.SearchTables.of(lattice, MOST_TOKENS)
         total = np.empty(1)
         self._search = bound(
             viterbi.viterbi, lattice.starts, lattice.scores, lattice.search.margin, tables, path, total

@@ -19,23 +19,23 @@ from tagkit.training.trainer import Data, Monitor
 log = logging.getLogger("tagkit")
 
 VALUES = {"l2": (10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01), "l1": (3.0, 1.0, 0.3, 0.1, 0.03, 0.01)}
-Settings = dict[str, float]  # the settings that differ between trials
+TrialSettings = dict[str, float]  # the settings that differ between trials
 
 
 @dataclass(frozen=True)
 class Trial:
-    settings: Settings
+    settings: TrialSettings
     measure: str
     score: float  # over all held-out tokens together
     folds: list[float]
 
 
-def candidates(penalty: str, values: Sequence[float]) -> list[Settings]:
+def candidates(penalty: str, values: Sequence[float]) -> list[TrialSettings]:
     """Return the settings to try, with the strongest penalty first."""
     return [{penalty: value} for value in sorted(set(values or VALUES[penalty]), reverse=True)]
 
 
-def on_dev(data: Data, options: Options, dev: Corpus, tried: list[Settings]) -> tuple[list[Trial], Tagger]:
+def on_dev(data: Data, options: Options, dev: Corpus, tried: list[TrialSettings]) -> tuple[list[Trial], Tagger]:
     """Score each candidate on `dev`. Return the trials and the best model."""
     trials = list[Trial]()
     for candidate, tagger in zip(tried, _fits(data, options, tried), strict=True):
@@ -46,7 +46,7 @@ def on_dev(data: Data, options: Options, dev: Corpus, tried: list[Settings]) -> 
     return trials, winner
 
 
-def cross_validated(data: Data, options: Options, folds: int, tried: list[Settings]) -> list[Trial]:
+def cross_validated(data: Data, options: Options, folds: int, tried: list[TrialSettings]) -> list[Trial]:
     """Cross-validate each candidate. Folds are runs of sentences, so a document's words seldom fall on both sides."""
     corpus, spans = data.corpus, split_runs(data.corpus.starts, folds)
     if len(spans) < folds:
@@ -67,17 +67,17 @@ def best(trials: list[Trial]) -> Trial:
     return max(trials, key=lambda trial: trial.score)
 
 
-def describe(candidate: Settings) -> str:
+def describe(candidate: TrialSettings) -> str:
     return " ".join(f"--{name} {value:g}" for name, value in candidate.items()) or "as given"
 
 
-def _fits(data: Data, options: Options, tried: list[Settings]) -> Iterator[Tagger]:
+def _fits(data: Data, options: Options, tried: list[TrialSettings]) -> Iterator[Tagger]:
     """Yield a model for each candidate, listing features once. Each fit starts afresh, so trials are independent."""
     dataset = prepare(data, options.changed(**tried[0]))
     return (fit(dataset, options.changed(**candidate), Monitor(quiet=True)) for candidate in tried)
 
 
-def _trial(candidate: Settings, held_out: list[Corpus], predicted: list[Layer]) -> Trial:
+def _trial(candidate: TrialSettings, held_out: list[Corpus], predicted: list[Layer]) -> Trial:
     whole = Comparison(Layer.concatenate([fold.gold for fold in held_out]), Layer.concatenate(predicted))
     folds = [
         Comparison(fold.gold, layer, scheme=whole.scheme).report().headline[1]

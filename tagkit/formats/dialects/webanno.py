@@ -10,7 +10,7 @@ from tagkit.corpus.names import free_name
 from tagkit.corpus.schema import Schema
 from tagkit.formats.base import Block, Tagged
 from tagkit.formats.dialects.dialect import Dialect, DialectBlock, Row
-from tagkit.formats.dialects.webanno_links import Layer, carry_over
+from tagkit.formats.dialects.webanno_links import WebannoLayer, carry_over
 from tagkit.formats.layout import Chunk, Layout, LineRuns
 from tagkit.formats.losses import Losses
 from tagkit.formats.notations import Notation, Webanno, webanno_unescaped
@@ -36,13 +36,15 @@ class WebannoTsv(Dialect):
         return self.layout(opening) if opening.is_free and text.startswith("#FORMAT=WebAnno TSV 3") else None
 
     def layout(self, opening: Opening) -> Layout:
-        names, layers, declared = list(_FIXED), [""] * len(_FIXED), list[Layer]()
+        names, layers, declared = list(_FIXED), [""] * len(_FIXED), list[WebannoLayer]()
         for _, text in opening.filled_lines():
             if header := _LAYER.fullmatch(text.strip()):
                 layer, *features = header[2].split("|")
                 layer = layer.rpartition(".")[2]
                 features = list(filter(None, features)) or [layer]
-                declared.append(Layer(header[1], header[2].partition("|")[0], dict(enumerate(features, len(names)))))
+                declared.append(
+                    WebannoLayer(header[1], header[2].partition("|")[0], dict(enumerate(features, len(names))))
+                )
                 for feature in features:
                     names.append(free_name(feature if feature not in names else f"{layer}.{feature}", names))
                     layers.append(layer if header[1] == "SP" else "")

@@ -16,7 +16,7 @@ _POINTER = re.compile(r"([0-9.-]+)(?:\[([0-9]+)(?:_([0-9]+))?\])?")  # a token, 
 _SLOT = re.compile(r"(?:\\.|[^\\;])+")
 
 
-class Layer(NamedTuple):
+class WebannoLayer(NamedTuple):
     """Describes an annotation layer that the header declares."""
 
     kind: str  # SP for spans, RL for relations, CH for chains
@@ -42,7 +42,7 @@ class _Span:
         return webanno_unescaped(self.value), tuple(self.places)
 
 
-def carry_over(old: list[Row], new: list[Row], column: int, layers: list[Layer], losses: Losses) -> None:
+def carry_over(old: list[Row], new: list[Row], column: int, layers: list[WebannoLayer], losses: Losses) -> None:
     """Fill in the layer's other columns in the `new` rows, whose `column` has a model's spans.
 
     A span that the model finds again is written as it was. Links to the other old spans are removed.
@@ -103,13 +103,13 @@ def _stack_entry(cell: str, place: int, span: _Span) -> str:
     return f"*[{span.number}]" if span.number else "*"
 
 
-def _copy_span(span: _Span, old: list[Row], new: list[Row], layer: Layer) -> None:
+def _copy_span(span: _Span, old: list[Row], new: list[Row], layer: WebannoLayer) -> None:
     for line, place in span.places.items():
         for column in layer.features:
             new[line][column] = _stack_entry(old[line][column], place, span)
 
 
-def _add_span(span: _Span, suffix: str, rows: list[Row], column: int, layer: Layer) -> None:
+def _add_span(span: _Span, suffix: str, rows: list[Row], column: int, layer: WebannoLayer) -> None:
     """Write a new span. Every feature of a layer must list the same spans, so the others get it without a value."""
     for line in span.places:
         for other in layer.features:
@@ -117,7 +117,7 @@ def _add_span(span: _Span, suffix: str, rows: list[Row], column: int, layer: Lay
         rows[line][column] = span.value + suffix
 
 
-def _count_lost_values(span: _Span, old: list[Row], column: int, layer: Layer, losses: Losses) -> None:
+def _count_lost_values(span: _Span, old: list[Row], column: int, layer: WebannoLayer, losses: Losses) -> None:
     line, place = next(iter(span.places.items()))
     for other, feature in layer.features.items():
         has_value = not _stack_entry(old[line][other], place, span).startswith("*")
@@ -125,14 +125,14 @@ def _count_lost_values(span: _Span, old: list[Row], column: int, layer: Layer, l
             losses.items[f"old {feature} value"] += 1
 
 
-def _unstack(row: Row, layer: Layer, places: list[int]) -> None:
+def _unstack(row: Row, layer: WebannoLayer, places: list[int]) -> None:
     """Remove the annotations at these places in the stack from all of the layer's columns."""
     for column in layer.features if places else ():
         stack = _NOTATION.stacked(row[column])
         row[column] = "|".join(part for place, part in enumerate(stack) if place not in places) or "_"
 
 
-def _drop_links(rows: list[Row], layer: Layer, target: str, gone: Container[str], losses: Losses) -> None:
+def _drop_links(rows: list[Row], layer: WebannoLayer, target: str, gone: Container[str], losses: Losses) -> None:
     """Remove the layer's relations and slots that refer to deleted (`gone`) spans of the `target` layer."""
     for column, feature in layer.features.items():
         if layer.kind == "RL" and feature == f"BT_{target}":
