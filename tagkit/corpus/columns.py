@@ -22,7 +22,7 @@ class Column:
 
     @classmethod
     def of(cls, strings: Iterable[str]) -> "Column":
-        seen = defaultdict[str, int](count().__next__)
+        seen: dict[str, int] = defaultdict(count().__next__)
         return cls(np.fromiter(map(seen.__getitem__, strings), np.int32), list(seen))
 
     @classmethod

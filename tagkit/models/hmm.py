@@ -182,7 +182,7 @@ def class_entry(word: str) -> str:
 
 def marking(words: Column, initials: Int64s) -> Column:
     """Return the words, with INITIAL before those that open a sentence."""
-    firsts = words.take(initials)
+    firsts = Column.of(map(words.values.__getitem__, words.ids[initials].tolist()))
     ids = words.ids.copy()
     ids[initials] = firsts.ids + len(words.values)
     return Column(ids, words.values + [INITIAL + word for word in firsts.values])

@@ -1,7 +1,5 @@
 """Finds, in text to be tagged, the columns that a model was trained on."""
 
-from dataclasses import replace
-
 from tagkit.corpus.columns import LazyColumns
 from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.schema import Schema
@@ -38,11 +36,13 @@ def as_trained(corpus: Corpus, trained: Schema, needed: list[int]) -> Corpus:
     """Return the corpus with its columns where the model expects them."""
     if not corpus.tokens:
         return corpus
-    sources = column_map(corpus.schema, trained, needed, corpus.where(0))
+    sources = {trained.word: corpus.schema.word}
+    if needed != [trained.word]:
+        sources = column_map(corpus.schema, trained, needed, corpus.where(0))
     if all(column == source for column, source in sources.items()):
         return corpus
     columns = LazyColumns(trained.width, lambda column: corpus.columns[sources.get(column, corpus.schema.word)])
-    return replace(corpus, columns=columns, schema=trained.without_label, spans={})
+    return Corpus(columns, corpus.starts, trained.without_label, corpus.lines, corpus.sources, corpus.attributes)
 
 
 def lowered(schema: Schema) -> list[str]:

@@ -5,6 +5,7 @@ The lattice is the model's scores, under the encoding's constraints, the diction
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,11 @@ class Head:
             raise UsageError(
                 f"a model of order {self.model.transitions.order} has no exact search", "Use a wide --beam."
             )
-        return Search() if decoding.exact else _fixed(self.model.search)
+        return Search() if decoding.exact else self._own_search
+
+    @cached_property
+    def _own_search(self) -> Search:
+        return _fixed(self.model.search)
 
     def constrained(self, lattice: Lattice, decoding: Decoding) -> Lattice:
         """Put a model's lattice under the encoding's constraints and the decoding's search."""
@@ -133,7 +138,11 @@ class Lattices:
     def _search(self, first: int, stop: int, lattice: Lattice) -> Searched | None:
         """Find the best path, or return None if some sentence has no valid labelling."""
         states, totals = decode.best_path(lattice)
-        return Searched(first, self._tokens(first, stop), lattice, states, totals) if totals.min() > -np.inf else None
+        return (
+            Searched(first, self._tokens(first, stop), lattice, states, totals)
+            if np.minimum.reduce(totals) > -np.inf
+            else None
+        )
 
     def _rescue(self, sentence: int, lattice: Lattice) -> Searched:
         """Retry a sentence that has no path: first with a wider beam, then with banned labels at a low score."""

@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import accumulate, chain, repeat
 from typing import Any
 
@@ -103,19 +104,27 @@ def attributes_of(tokens: Sequence[Any]) -> tuple[list[str], list[float], list[i
     """Return what `SentenceAttributes.find` takes, or None to leave nested values and errors to the `Collector`."""
     try:
         ends = list(accumulate(map(len, tokens)))
-        if not any(map(isinstance, tokens, repeat(dict))):
-            items = list(chain.from_iterable(tokens))
-            if not (items and isinstance(items[0], tuple)):
-                "".join(items)
-                return items, [], ends
-        else:
-            items = list(chain.from_iterable(map(dict.items, tokens)))
-        names = [key + ":" + value if type(value) is str else key for key, value in items]
-        values = [1.0 if type(value) is str else value for _, value in items]
-        "".join(names)
-        return (names, values, ends) if sum(map(abs, values)) < LARGEST_VALUE else None
+        if any(map(isinstance, tokens, repeat(dict))):
+            with suppress(TypeError):  # a value that is not a string
+                return list(map(":".join, chain.from_iterable(map(dict.items, tokens)))), [], ends
+            return *_names_and_values(list(chain.from_iterable(map(dict.items, tokens)))), ends
+        items = list(chain.from_iterable(tokens))
+        if items and all(map(isinstance, items, repeat(tuple))):
+            return *_names_and_values(items), ends
+        "".join(items)
     except (TypeError, ValueError, OverflowError):
         return None
+    return items, [], ends
+
+
+def _names_and_values(pairs: list[tuple[Any, Any]]) -> tuple[list[str], list[float]]:
+    """Split pairs into names and values. Keys must be strings, and values strings or finite numbers, or it raises."""
+    names = [key + ":" + value if type(value) is str else key for key, value in pairs]
+    values = array("d", [1.0 if type(value) is str else value for _, value in pairs]).tolist()
+    "".join(names)
+    if not sum(map(abs, values)) < LARGEST_VALUE:
+        raise ValueError
+    return names, values
 
 
 def attribute_of(item: Any) -> tuple[str, float]:
