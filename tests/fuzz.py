@@ -23,7 +23,7 @@ import numpy as np
 from click.testing import CliRunner
 
 from tagkit.cli.main import main
-from tagkit.formats.table import FORMATS, LABELLED
+from tagkit.formats.table import FORMAT_NAMES, LABELLED
 from tagkit.models import container
 from tests.conftest import GOLDEN, ROOT, tagkit
 from tests.test_model_file import fields_of
@@ -141,7 +141,7 @@ def annotation_cases():
         commands += [["tag", *model], ["tag", *model], ["tag", *model, *to], ["tag", *model, "--nbest", "2"]]
         commands += [["convert", "--scheme", "bioes"], ["train", "-m", "out", "--iterations", "1"]]
         commands += [["train", "-m", "out", "--iterations", "1", "--tokeniser"]]
-        flags = random.choice([[]] * 8 + [["--format", "document"], ["--format", random.choice(list(FORMATS))]])
+        flags = random.choice([[]] * 8 + [["--format", "document"], ["--format", random.choice(FORMAT_NAMES)]])
         yield [*random.choice(commands), *flags, path]
         path.write_bytes(data)
 

@@ -11,7 +11,7 @@ import click
 
 from tagkit.cli.console import log
 from tagkit.formats.layout import SEPARATORS, ReadOptions
-from tagkit.formats.table import FORMATS, LABELLED
+from tagkit.formats.table import FORMAT_NAMES, LABELLED
 from tagkit.runtime.text_stream import read_text
 from tagkit.training import declaration, shared_options
 
@@ -160,9 +160,10 @@ def reading_options(function: Callable[..., Any]) -> Any:
         ),
         add(
             "--format",
-            type=click.Choice(list(FORMATS)),
+            type=click.Choice(FORMAT_NAMES),
             metavar="NAME",
-            help=f"For running text, document; or raw, if each line is a sentence. All: {', '.join(sorted(FORMATS))}.",
+            help="For running text, document; or raw, if each line is a sentence. "
+            f"All: {', '.join(sorted(FORMAT_NAMES))}.",
         ),
         add("--encoding", metavar="NAME", help="Such as latin-1 or euc-jp."),
         add("--separator", metavar="NAME", help=f"One of {', '.join(SEPARATORS)}."),

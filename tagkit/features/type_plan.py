@@ -10,7 +10,7 @@ of a track's distinct strings, and a cell is a track at some offset from the tok
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,8 +49,8 @@ class Track:
     """Collects what a template reads of one track."""
 
     source: MacroInput
-    views: list[tuple[MacroInput, View]] = field(default_factory=list)  # of its strings, or of their %labels
-    fragments: list[Parts] = field(default_factory=list)
+    views: dict[tuple[MacroInput, View], int] = field(default_factory=dict)  # of its strings or their %labels
+    fragments: dict[Parts, int] = field(default_factory=dict)
     lines: dict[int, list[Parts]] = field(default_factory=dict)  # by offset
 
 
@@ -60,6 +60,7 @@ class TypePlan:
     def __init__(self, template: Template) -> None:
         self._template = template
         self.tracks: list[Track] = []
+        self._track_numbers: dict[MacroInput, int] = {}
         self.rest: list[Line] = []
         self._chains: list[list[tuple[Cell, int]]] = []
         for line in sorted(template.unigrams, key=lambda line: not line.macros):
@@ -96,10 +97,11 @@ class TypePlan:
         return [(cell, tuple(parts)) for cell, parts in runs]
 
     def _cell_of(self, macro: Macro) -> Cell:
-        source, known = _track_of(macro.source), [track.source for track in self.tracks]
-        if source not in known:
+        source = _track_of(macro.source)
+        number = _number_in(self._track_numbers, source)
+        if number == len(self.tracks):
             self.tracks.append(Track(source))
-        return Cell(_number_in(known, source), macro.row)
+        return Cell(number, macro.row)
 
     def _type_program(self, track: Track) -> TypeProgram:
         names = [*track.fragments, *(parts for lines in track.lines.values() for parts in lines)]
@@ -132,7 +134,7 @@ class TypePlan:
             for number, track in enumerate(self.tracks)
             for row, offset in enumerate(track.lines)
         }
-        cells = list(row_of)
+        cells = {cell: number for number, cell in enumerate(row_of)}
         steps = [(_number_in(cells, cell), fragment) for chain in self._chains for cell, fragment in chain]
         return TokenProgram(
             np.array([(*cell, row_of.get(cell, -1)) for cell in cells], np.int64).reshape(-1, 3),
@@ -146,8 +148,6 @@ def _track_of(source: MacroInput) -> MacroInput:
     return MacroInput(source.column) if source.derived and source.derived.name == "labels" else source
 
 
-def _number_in(items: list, item: object) -> int:  # type: ignore[type-arg]
-    """Return an item's position in a list, adding it if it is new."""
-    if item not in items:
-        items.append(item)
-    return items.index(item)
+def _number_in(numbers: dict[Any, int], item: object) -> int:
+    """Return an item's number, giving it the next one if it is new."""
+    return numbers.setdefault(item, len(numbers))

@@ -179,3 +179,17 @@ def _numbers_to_names(cells: list[str], names: list[str], where: str) -> list[st
     if wrong := [cell for cell in cells if cell != "-1" and not (cell.isdecimal() and int(cell) < len(names))]:
         raise DataError(f"the label {wrong[0]} has no name", f"The file names only 0 to {len(names) - 1}.", where)
     return ["_" if cell == "-1" else names[int(cell)] for cell in cells]
+
+
+class Parquet(Tables):
+    """Reads and fills in a Parquet file."""
+
+    def __init__(self) -> None:
+        super().__init__("parquet", PARQUET)
+
+
+class Arrow(Tables):
+    """Reads and fills in a file or a stream in Arrow's own format."""
+
+    def __init__(self) -> None:
+        super().__init__("arrow", ARROW_FILE, ARROW_STREAM)

@@ -20,6 +20,7 @@ from tagkit.models.type_scorer import SentenceTypes, TypeScorer
 from tagkit.models.weights import Weights
 from tagkit.models.window import Guesser
 from tagkit.runtime.arrays import SLACK, Floats, aligned
+from tagkit.runtime.threads import meanwhile
 
 
 class LinearScorer:
@@ -27,9 +28,12 @@ class LinearScorer:
 
     def __init__(self, extractor: Extractor, vocabulary: Vocabulary, weights: Weights) -> None:
         self._extractor, self._vocabulary, self._weights = extractor, vocabulary, weights
-        self._sums = RowSums(weights)
         template, plan = extractor.template, TypePlan(extractor.template)
-        self._by_type = TypeScorer(extractor, plan, self._lookup, self._sums, weights.width) if plan.tracks else None
+        self._by_type = None
+        with meanwhile(lambda: self._lookup if plan.tracks else None) as built:
+            self._sums = RowSums(weights)
+        if lookup := built():
+            self._by_type = TypeScorer(extractor, plan, lookup, self._sums, weights.width)
         has_rest = plan.rest or template.edges or not plan.tracks
         self._rest = extractor_for(replace(template, unigrams=plan.rest)) if has_rest else None
 

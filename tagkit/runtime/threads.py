@@ -5,7 +5,7 @@ import queue
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, TypeVar
 
@@ -21,6 +21,13 @@ def all_cores() -> int:
 def _pool(size: int, process: int) -> ThreadPoolExecutor:
     """Return the process's thread pool. Each process id has its own, as a forked child inherits no threads."""
     return ThreadPoolExecutor(size, thread_name_prefix="tagkit")
+
+
+@contextmanager
+def meanwhile(work: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
+    """Do some work on a thread of its own while a block runs. The function that is given then returns its result."""
+    with ThreadPoolExecutor(1, thread_name_prefix="tagkit") as helper:
+        yield helper.submit(work).result
 
 
 class Workers:

@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 from tagkit import limits
 from tagkit.corpus.schema import Schema
-from tagkit.formats.table import FORMATS
+from tagkit.formats.table import FORMAT_NAMES
 from tagkit.models.container import Fields, Stored
 from tagkit.text.splitting import SENTENCE_RULES, TOKEN_RULES, Rules
 
@@ -45,7 +45,7 @@ def stored_schema(file: Stored) -> Schema:
         any_blank=file.optional("schema.any_blank", bool, False),
     )
     file.check(all(0 <= column < width for column in schema.label) and len(schema.names) in (0, width), "its columns")
-    file.check(schema.format in FORMATS and len(schema.separator) == 1, "its columns")
+    file.check(schema.format in FORMAT_NAMES and len(schema.separator) == 1, "its columns")
     return schema
 
 
