@@ -50,15 +50,22 @@ def _next_bucket(slots: Keys, bucket: np.uint64) -> np.uint64:
     return following if following < np.uint64(len(slots)) else ZERO
 
 
-@kernel
-def _insert_names(text: Bytes, keys: Keys, lookup: FeatureLookup) -> None:
-    """Insert names that each end in a zero byte. Of equal names, the last one's id is kept."""
-    slots, bits = lookup.slots, np.uint64(lookup.id_bits)
+@inline
+def _hash_names(text: Bytes, keys: Keys) -> int:
+    """Write the keys of names that each end in a zero byte, and return how many there are."""
     count, code = 0, ZERO
     for byte in text:
         keys[np.uint64(count)] = code * MIXER
         code = (code * BASE + np.uint64(byte)) & (ZERO - np.uint64(byte != 0))
         count += byte == 0
+    return count
+
+
+@kernel
+def _insert_names(text: Bytes, keys: Keys, lookup: FeatureLookup) -> None:
+    """Insert names that each end in a zero byte. Of equal names, the last one's id is kept."""
+    slots, bits = lookup.slots, np.uint64(lookup.id_bits)
+    count = _hash_names(text, keys)
     key_mask = ~((ONE << bits) - ONE)
     for name in range(count):
         prefetch(slots, _bucket_of(slots, keys[np.uint64(name + AHEAD)]))

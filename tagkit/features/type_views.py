@@ -14,6 +14,7 @@ from tagkit.features.type_plan import Track
 from tagkit.runtime.arrays import Floats, Keys
 from tagkit.runtime.jit import Repeated
 
+MOST_WORDS = 1024  # in one call
 TEXT_BYTES = 1 << 17  # of the base strings that are hashed in the arrays that are kept
 
 Views = tuple[Keys, Floats]  # hashes [at least types * V, 2]; and numbers [types * V], or none if all are 1
@@ -22,14 +23,14 @@ Views = tuple[Keys, Floats]  # hashes [at least types * V, 2]; and numbers [type
 class TrackViews:
     """Makes the views of a track's types, in the order in which its `TypeProgram` numbers them. Serves one thread."""
 
-    def __init__(self, extractor: Extractor, track: Track, most_words: int) -> None:
+    def __init__(self, extractor: Extractor, track: Track) -> None:
         self._extractor, self._template, self._views = extractor, extractor.template, track.views
         edits = {source: () if source == track.source else (self._seen_labels(source),) for source, _ in track.views}
         self._slicer = slicing.Slicer(self._template, [(edits[source], view) for source, view in track.views])
         self._composes = self._template.dialect == "tagkit" and track.source.derived is None
         self.has_numbers = any(view.name in NUMERIC for _, view in track.views)
         self._text, self._room = np.empty(TEXT_BYTES, np.uint8), slicing.room_for(TEXT_BYTES)
-        self._written, self._hashes = self._text.data, np.empty((most_words * len(track.views), 2), np.uint64)
+        self._written, self._hashes = self._text.data, np.empty((MOST_WORDS * len(track.views), 2), np.uint64)
         self._hash = Repeated(slicing.hash_slices)
 
     def of_words(self, words: list[str]) -> Views:

@@ -13,12 +13,14 @@ from tagkit.features.dialects import extractor_for
 from tagkit.features.extractor import Extractor, Vocabulary
 from tagkit.features.lookup import FeatureLookup
 from tagkit.features.type_plan import TypePlan
+from tagkit.features.type_views import TrackViews
 from tagkit.lattice.lattice import Lattice
 from tagkit.models.model import MOST_TOKENS, Scorer, SentenceScorer
 from tagkit.models.row_sums import NO_ADDENDS, RowSums
 from tagkit.models.type_scorer import SentenceTypes, TypeScorer
 from tagkit.models.weights import Weights
 from tagkit.models.window import Guesser
+from tagkit.models.word_types import WordTypes
 from tagkit.runtime.arrays import SLACK, Floats, aligned
 from tagkit.runtime.threads import meanwhile
 
@@ -28,12 +30,14 @@ class LinearScorer:
 
     def __init__(self, extractor: Extractor, vocabulary: Vocabulary, weights: Weights) -> None:
         self._extractor, self._vocabulary, self._weights = extractor, vocabulary, weights
-        template, plan = extractor.template, TypePlan(extractor.template)
+        template = extractor.template
+        with meanwhile(lambda: self._lookup if template.macros else None):  # the slowest step, and all in kernels
+            self._sums, plan = RowSums(weights), TypePlan(template)
+            views = [TrackViews(extractor, track) for track in plan.tracks]
         self._by_type = None
-        with meanwhile(lambda: self._lookup if plan.tracks else None) as built:
-            self._sums = RowSums(weights)
-        if lookup := built():
-            self._by_type = TypeScorer(extractor, plan, lookup, self._sums, weights.width)
+        if plan.tracks:
+            types = WordTypes(plan, views, self._lookup, self._sums)
+            self._by_type = TypeScorer(extractor, plan, types, self._lookup, self._sums, weights.width)
         has_rest = plan.rest or template.edges or not plan.tracks
         self._rest = extractor_for(replace(template, unigrams=plan.rest)) if has_rest else None
 

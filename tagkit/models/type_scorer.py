@@ -27,9 +27,11 @@ Filler = Callable[[int, int, Floats], None]
 class TypeScorer:
     """Scores the lines of a `TypePlan`. It is safe to share between threads."""
 
-    def __init__(self, extractor: Extractor, plan: TypePlan, lookup: FeatureLookup, sums: RowSums, width: int) -> None:
+    def __init__(
+        self, extractor: Extractor, plan: TypePlan, types: WordTypes, lookup: FeatureLookup, sums: RowSums, width: int
+    ) -> None:
         self.extractor, self.plan, self.lookup, self.sums, self.width = extractor, plan, lookup, sums, width
-        self.types = WordTypes(extractor, plan, lookup, sums)
+        self.types = types
         rows = plan.token_program.cells[:, 2]
         self.places = rows[rows >= 0] * sums.stride
         self.find = Repeated(type_hashing.find_at_tokens)

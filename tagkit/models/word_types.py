@@ -7,11 +7,10 @@ from itertools import count, filterfalse
 import numpy as np
 
 from tagkit.features import type_hashing
-from tagkit.features.extractor import Extractor
 from tagkit.features.index import NO_VALUES, Features
 from tagkit.features.lookup import FeatureLookup, room_for_keys
 from tagkit.features.type_plan import TypePlan
-from tagkit.features.type_views import TrackViews, Views
+from tagkit.features.type_views import MOST_WORDS, TrackViews, Views
 from tagkit.models.row_sums import NO_ADDENDS, RowSums
 from tagkit.runtime import memo, memory
 from tagkit.runtime.arrays import SLACK, Ids, aligned
@@ -19,7 +18,6 @@ from tagkit.runtime.jit import Repeated
 
 SHARED_BYTES = 48 << 20
 KEYS_AT_ONCE = 1 << 15
-FEWEST_LINES = 32  # counted for a type, so that a short template does not make the batches large
 
 
 class TypeTable:
@@ -37,18 +35,18 @@ class TypeTable:
 class WordTypes:
     """Describes types for all threads. When their shared table is full, it is left to its readers and replaced."""
 
-    def __init__(self, extractor: Extractor, plan: TypePlan, lookup: FeatureLookup, sums: RowSums) -> None:
+    def __init__(self, plan: TypePlan, views: list[TrackViews], lookup: FeatureLookup, sums: RowSums) -> None:
         self._plan, self._lookup, self._sums = plan, lookup, sums
         self.record = plan.rows * sums.stride
         self.type_bytes = 4 * self.record + 16 * plan.fragments
         self._padding = [side * (distance + 1) for side in (-1, 1) for distance in range(plan.reach)]
         lines = max(int(program.row_starts[-1]) for program in plan.type_programs)
-        self._at_once = max(KEYS_AT_ONCE // max(lines, FEWEST_LINES), len(self._padding), 1)
-        self._views = [TrackViews(extractor, track, self._at_once) for track in plan.tracks]
+        self._at_once = max(min(KEYS_AT_ONCE // max(lines, 1), MOST_WORDS), len(self._padding), 1)
+        self._views = views
         self._keys, self._ends = room_for_keys(self._at_once * lines), np.empty(self._at_once * plan.rows, np.int64)
         starts, ids = np.zeros(self._at_once * plan.rows + 1, np.int64), np.empty(len(self._keys), np.int32)
         values = np.empty(len(ids), np.float32)
-        self._features = [Features(starts, ids, values if views.has_numbers else NO_VALUES) for views in self._views]
+        self._features = [Features(starts, ids, values if own.has_numbers else NO_VALUES) for own in views]
         self._describe = Repeated(type_hashing.describe_types)
         self._lock = threading.Lock()
         self.shared = self._new_table(SHARED_BYTES // self.type_bytes)

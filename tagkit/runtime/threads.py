@@ -24,10 +24,12 @@ def _pool(size: int, process: int) -> ThreadPoolExecutor:
 
 
 @contextmanager
-def meanwhile(work: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
-    """Do some work on a thread of its own while a block runs. The function that is given then returns its result."""
+def meanwhile(work: Callable[[], object]) -> Iterator[None]:
+    """Do some work on a thread of its own while a block runs, and wait for it at the block's end."""
     with ThreadPoolExecutor(1, thread_name_prefix="tagkit") as helper:
-        yield helper.submit(work).result
+        done = helper.submit(work)
+        yield
+        done.result()
 
 
 class Workers:
