@@ -91,8 +91,16 @@ class SpanLabels:
 
     def joined(self, before: Array, label: Array) -> Bools:
         """Return whether each label continues the span of the one before it, by conlleval's rules."""
-        same = self.kinds[before] == self.kinds[label]
-        return self.has_role("BI")[before] & self.has_role("IE")[label] & same  # type: ignore[no-any-return]
+        leads, follows = self._joins
+        return leads[before] == follows[label]  # type: ignore[no-any-return]
+
+    @cached_property
+    def _joins(self) -> tuple[Ids, Ids]:
+        """Return [K + 1] the kind of span that may go on after each label, and that which it may continue.
+
+        Where there is none, the two have different negative numbers.
+        """
+        return np.where(self.has_role("BI"), self.kinds, -1), np.where(self.has_role("IE"), self.kinds, -2)
 
     def may_open(self, before: Array, label: Array) -> Bools:
         """Return whether the scheme lets a span open with each label."""
@@ -127,11 +135,17 @@ class SpanLabels:
 
     def spans(self, ids: Array, starts: Int64s) -> Int64s:
         """Return [N, 3] each span's first token, end token and kind."""
-        before, after = neighbours(ids, starts, len(self.labels))
-        inside = self.kinds[ids] >= 0
-        firsts = np.flatnonzero(inside & ~self.joined(before, ids))
-        lasts = np.flatnonzero(inside & ~self.joined(ids, after))
-        return np.stack([firsts, lasts + 1, self.kinds[ids[firsts]]], axis=1)
+        kinds = self.kinds.take(ids)
+        inside = (kinds >= 0).nonzero()[0]
+        if not len(inside):
+            return np.empty((0, 3), np.int64)
+        is_edge = np.empty(len(ids) + 1, bool)  # whether no span runs on into each token
+        is_edge[1:-1] = ~self.joined(ids[:-1], ids[1:])
+        is_edge[starts] = True
+        firsts = inside[is_edge[inside]]
+        spans = np.empty((len(firsts), 3), np.int64)
+        spans[:, 0], spans[:, 1], spans[:, 2] = firsts, inside[is_edge[1:][inside]] + 1, kinds[firsts]
+        return spans
 
     def well_formed(self, ids: Array, starts: Int64s, spans: Int64s) -> Bools:
         """Return whether each span opens and closes as the scheme requires."""

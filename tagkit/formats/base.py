@@ -49,7 +49,7 @@ class Block:
 
     corpus: Corpus
     skipped: Counter[str] = field(default_factory=Counter, kw_only=True)  # what is in the file but not the corpus
-    passages: list[Passage] | None = field(default=None, kw_only=True)  # in formats that hold running text
+    passages: Sequence[Passage] | None = field(default=None, kw_only=True)  # in formats that hold running text
     notes: Counter[str] = field(default_factory=Counter, kw_only=True)  # what reading had to adjust, in words
     format: "Format | None" = field(default=None, kw_only=True)  # the one that parsed it, if it came from a file
 
@@ -60,7 +60,7 @@ class Block:
             if lengths.max() > limits.SENTENCE_TOKENS:
                 raise too_long(self.corpus.where(int(starts[lengths.argmax()])))
 
-    def original_text(self) -> list[Passage] | None:
+    def original_text(self) -> Sequence[Passage] | None:
         """Return the text as it was written, if the file has that."""
         return self.format.passages(self) if self.format else self.passages
 
@@ -69,7 +69,7 @@ class Draft(NamedTuple):
     """Holds a corpus to be written, with what is known of it beyond its columns."""
 
     corpus: Corpus
-    passages: list[Passage] | None = None
+    passages: Sequence[Passage] | None = None
     scheme: Scheme | None = None
 
 
@@ -83,7 +83,7 @@ class Export:
     corpus: Corpus
     cells: dict[str, Column]  # the columns to write, by name
     losses: Losses
-    passages: list[Passage] | None = None
+    passages: Sequence[Passage] | None = None
     scheme: Scheme | None = None
     written: Counter[str] = field(default_factory=Counter)  # how much of each kind the output already has
     files: list[FilePart] = field(default_factory=list)  # for a format to add to
@@ -146,7 +146,7 @@ class Format(ABC):
     def parse(self, line: int, data: Any, layout: Layout, schema: Schema, source: str) -> Block:
         """Parse one of the file's `chunks` into a block."""
 
-    def passages(self, block: Block) -> list[Passage] | None:
+    def passages(self, block: Block) -> Sequence[Passage] | None:
         """Return the original text of a block that this format parsed, or None if the file has none."""
         return block.passages
 

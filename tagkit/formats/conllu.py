@@ -26,7 +26,7 @@ from tagkit.formats.prediction import Prediction
 from tagkit.formats.scanning import ScannedBlock, Scanner, whole_sentences
 from tagkit.formats.splicing import column_text
 from tagkit.runtime.arrays import owners_of
-from tagkit.text.passages import Passage, by_sentence
+from tagkit.text.passages import Passage, Passages
 
 NAMES = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")
 OWN_LABEL = "misc.Label"  # the place for labels that CoNLL-U has no column for
@@ -125,7 +125,7 @@ class Conllu(Format):
             cells["form"] = cells["form"].mapped(lambda form: " ".join(form.split()))
         blank = Column.constant("_", corpus.tokens)
         columns = [between_tabs(cells.get(name, blank), export.losses) for name in NAMES]
-        sentences = by_sentence(export.passages, corpus.starts.tolist()) if export.passages else None
+        sentences = Passages.of(export.passages).by_sentence(corpus.starts) if export.passages else None
         if sentences:
             labels["misc.SpaceAfter"] = spaces_after(sentences)
         for number, column in _edits(NAMES, columns, labels, export.losses).items():

@@ -1,13 +1,15 @@
 """Reads and writes the original text in CoNLL-U: the comment "# text", SpaceAfter=No, and paragraph starts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import accumulate, pairwise
 
+import numpy as np
+
 from tagkit.corpus.columns import Column
 from tagkit.formats.scanning import ScannedBlock
-from tagkit.text.passages import Passage
-from tagkit.text.words import CharRange
+from tagkit.text.passages import Passage, Passages
+from tagkit.text.texts import CharRange
 
 NO_SPACE = "SpaceAfter=No"
 
@@ -33,26 +35,27 @@ def passages_in(block: ScannedBlock) -> list[Passage] | None:
         if len(passage.offsets) != stop - first:  # as in an n-best list
             return None
         opens = any(comment.startswith(("newpar", "newdoc")) for comment in comments)
-        passages.append(replace(passage, opens_paragraph=opens or None, space_after=tokens[-1][2]))
+        passages.append(replace(passage, opens_paragraph=opens, space_after=tokens[-1][2]))
     return passages
 
 
-def with_text(rows: bytes, sentences: Sequence[Passage], before: int) -> bytes:
+def with_text(rows: bytes, sentences: Passages, before: int) -> bytes:
     """Put the newpar, sent_id and text comments above each sentence's rows. Ids count on from `before`."""
+    parts = zip(
+        sentences.opens_paragraph.tolist(), sentences.texts.strings(), rows.decode().split("\n\n"), strict=False
+    )
     out = []
-    for number, (passage, lines) in enumerate(zip(sentences, rows.decode().split("\n\n"), strict=False), before + 1):
-        paragraph = "# newpar\n" if passage.opens_paragraph else ""
-        out.append(f"{paragraph}# sent_id = {number}\n# text = {' '.join(passage.text.split())}\n{lines}\n\n")
+    for number, (opens_paragraph, text, lines) in enumerate(parts, before + 1):
+        paragraph = "# newpar\n" if opens_paragraph else ""
+        out.append(f"{paragraph}# sent_id = {number}\n# text = {' '.join(text.split())}\n{lines}\n\n")
     return "".join(out).encode()
 
 
-def spaces_after(sentences: Sequence[Passage]) -> Column:
+def spaces_after(sentences: Passages) -> Column:
     """Return the value of SpaceAfter for each token."""
-    values = []
-    for passage in sentences:
-        values += ["No" if end == start else "_" for (_, end), (start, _) in pairwise(passage.offsets)]
-        values.append("_" if passage.space_after else "No")
-    return Column.of(values)
+    touches = np.append(sentences.offsets[:-1, 1] == sentences.offsets[1:, 0], False)
+    touches[sentences.firsts[1:] - 1] = ~sentences.space_after
+    return Column(touches.astype(np.int32), ["_", "No"]).take(np.arange(len(touches)))
 
 
 def _surface_tokens(rows: list[list[str]], form: int) -> Iterator[Token]:

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.names import GOLD, LABEL_NAMES, PREDICTED, WORD_NAMES, free_name, names_a_prediction, names_gold
@@ -20,8 +22,9 @@ from tagkit.formats.opening import Opening
 from tagkit.formats.prediction import Prediction
 from tagkit.formats.records import DETAIL_KEYS, Record, add_details
 from tagkit.formats.rows import Rows
+from tagkit.formats.text_records import text_records
 from tagkit.runtime.text_stream import numbered_lines
-from tagkit.text.passages import by_sentence, with_firsts
+from tagkit.text.passages import WHOLE, Passages
 
 _OBJECT = re.compile(r'\s*\{\s*"[^"]+"\s*:')
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
@@ -110,15 +113,16 @@ class JsonLines(Format):
 
     def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> bytes:
         schema = block.corpus.schema
+        if block.passages is not None:
+            return _tagged_text(block, Passages.of(block.passages), prediction, losses)
         if isinstance(block, JsonBlock):
             records = [_with_labels(*pair, schema, prediction) for pair in block.sentences(prediction.labels())]
             lengths = [len(record[schema.names[schema.word]]) for record in records]
         else:
-            block = _one_passage_per_record(block, prediction)
-            records = _new_records(block, prediction, losses)
+            records = _records(block.corpus, _tagged_cells(block, prediction, losses))
             lengths = [len(record["tokens"]) for record in records]
         if prediction.in_full or prediction.is_detailed:
-            add_details(records, lengths, block, prediction, losses)
+            add_details(records, lengths, block.corpus, None, prediction, losses)
         return dump(records)
 
 
@@ -142,36 +146,36 @@ def _with_labels(record: Record, labels: list[Any], schema: Schema, prediction: 
     return record | ({GOLD: record[key], key: labels} if moved else {key: labels})
 
 
-def _one_passage_per_record(block: Block, prediction: Prediction) -> Block:
-    """Return the block with a passage for each output record.
+def _tagged_cells(block: Block, prediction: Prediction, losses: Losses) -> dict[str, Column]:
+    """Return the columns to write for a block that was read from another format."""
+    whole = with_prediction(block, prediction.labels(), losses)
+    if not whole.tokens:
+        return {WORD: Column.of(()), LABEL: Column.of(())}
+    return named_cells(whole, range(whole.schema.width), losses)
+
+
+def _tagged_text(block: Block, passages: Passages, prediction: Prediction, losses: Losses) -> bytes:
+    """Write a block that has its text.
 
     A record is a whole text; but it is a sentence if the text is part of a longer one, or if sentences are ranked.
     """
-    passages = block.passages
-    if passages is None:
-        return block
-    is_finer = len(block.corpus) > sum(bool(passage.offsets) for passage in passages)
-    if any(passage.start is not None for passage in passages) or (is_finer and prediction.scores is not None):
-        return Block(block.corpus, skipped=block.skipped, passages=by_sentence(passages, block.corpus.starts.tolist()))
-    return block
+    corpus = block.corpus
+    is_ranked = prediction.scores is not None and len(corpus) > np.count_nonzero(np.diff(passages.firsts))
+    if is_ranked or (passages.starts != WHOLE).any():
+        passages = passages.by_sentence(corpus.starts)
+    cells = {_KEYS.get(name, name): column for name, column in _tagged_cells(block, prediction, losses).items()}
+    if prediction.is_detailed:
+        details: list[Record] = [{} for _ in range(len(passages))]
+        add_details(details, np.diff(passages.firsts).tolist(), corpus, passages, prediction, losses)
+        return b"".join(map(_with_fields, text_records(passages, cells).splitlines(keepends=True), details))
+    if prediction.in_full and prediction.reading:
+        return text_records(passages, cells, prediction.spans(corpus.starts), prediction.reading.types)
+    return text_records(passages, cells)
 
 
-def _new_records(block: Block, prediction: Prediction, losses: Losses) -> list[Record]:
-    """Build tagged records for a block that was read from another format."""
-    whole = with_prediction(block, prediction.labels(), losses)
-    cells = named_cells(whole, range(whole.schema.width), losses) if whole.tokens else {}
-    if block.passages is None:
-        return _records(whole, cells)
-    lists = {_KEYS.get(name, name): column.strings() for name, column in cells.items()} or {"tokens": [], "tags": []}
-    records = []
-    for passage, first in with_firsts(block.passages):
-        record: Record = {"document": passage.name} if passage.name else {}
-        record["text"], base = passage.text, passage.start or 0
-        if passage.start is not None:
-            record |= {"start": base, "end": base + len(passage.text)}
-        record |= {key: strings[first : first + len(passage.offsets)] for key, strings in lists.items()}
-        records.append(record | {"offsets": [(base + start, base + end) for start, end in passage.offsets]})
-    return records
+def _with_fields(line: bytes, fields: Record) -> bytes:
+    """Add fields at the end of a record that is already written."""
+    return line.removesuffix(b"}\n") + b", " + dump([fields]).removeprefix(b"{") if fields else line
 
 
 def _records(corpus: Corpus, cells: dict[str, Column]) -> list[Record]:

@@ -5,7 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from tagkit.corpus.columns import Column
+from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.excerpts import column_of
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError, quote
 from tagkit.formats.base import LABEL, WORD, Block, Export, Format, Tagged
@@ -16,10 +20,11 @@ from tagkit.formats.opening import FIELD, NumberedLine, Opening
 from tagkit.formats.prediction import Prediction
 from tagkit.formats.rows import Rows
 from tagkit.formats.splicing import column_text
+from tagkit.runtime.arrays import Int64s, offsets_of, owners_of
 from tagkit.runtime.text_stream import numbered_lines
-from tagkit.text.passages import Passage
+from tagkit.text.passages import Passages
 from tagkit.text.splitting import Rules
-from tagkit.text.words import CharRange
+from tagkit.text.texts import Texts
 
 log = logging.getLogger("tagkit")
 
@@ -129,16 +134,18 @@ class SpacedTokens(Format):
     def layout(self, opening: Opening) -> Layout:
         return Layout(self.name, word=0)
 
-    def tokens_in(self, texts: list[str], layout: Layout) -> list[list[CharRange]]:
-        """Return the character offsets of the tokens in each line."""
-        return [[item.span() for item in FIELD.finditer(text)] for text in texts]
+    def tokens_in(self, texts: Texts, layout: Layout) -> Int64s:
+        """Return the tokens [T, 2] of all the lines."""
+        codes = texts.codes
+        is_filled = (codes != ord(" ")) & (codes != ord("\t")) & (codes != ord("\n"))
+        return np.flatnonzero(is_filled != np.append(False, is_filled[:-1])).reshape(-1, 2)
 
     def parse(self, line: int, data: bytes, layout: Layout, schema: Schema, source: str) -> Block:
-        rows, texts = Rows(schema, source), data.decode().split("\n")[:-1]
-        passages = list(map(Passage, texts, self.tokens_in(texts, layout)))
-        for number, passage in enumerate(passages, line):
-            rows.add_sentence([[passage.text[start:end] for start, end in passage.offsets]], number)
-        return Block(rows.corpus(), passages=passages)
+        texts = Texts.of(data.decode().split("\n")[:-1])
+        passages = Passages.of_lines(texts, self.tokens_in(texts, layout))
+        lengths, lines = np.diff(passages.firsts), owners_of(passages.firsts) + np.int64(line)
+        words = column_of(texts.codes, passages.offsets)
+        return Block(Corpus([words], offsets_of(lengths[lengths > 0]), schema, lines, [(source, 0)]), passages=passages)
 
     def kept_columns(self, schema: Schema, carried: Sequence[int]) -> list[int]:
         return [schema.word]
@@ -176,12 +183,8 @@ class Raw(SpacedTokens):
     def layout(self, opening: Opening) -> Layout:
         return opening.text_layout(self.name, Rules())
 
-    def tokens_in(self, texts: list[str], layout: Layout) -> list[list[CharRange]]:
-        splitter = layout.splitter or layout.rules
-        assert splitter is not None
-        if isinstance(splitter, Rules):
-            return list(map(splitter.tokens_in, texts))
-        return [split.tokens for split in splitter.split(texts)]
+    def tokens_in(self, texts: Texts, layout: Layout) -> Int64s:
+        return (layout.splitter or layout.rules or Rules()).tokens_in(texts)
 
 
 def _is_unspaced_text(rows: list[NumberedLine], opening: Opening) -> bool:

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.names import free_name
-from tagkit.formats.base import Block
 from tagkit.formats.losses import Losses
 from tagkit.formats.prediction import Prediction
 from tagkit.runtime.arrays import Int64s
+from tagkit.text.passages import Passages
 
 Record = dict[str, Any]
 
@@ -25,13 +26,18 @@ def move_field(record: Record, key: str, new_key: str, value: Any, losses: Losse
 
 
 def add_details(
-    records: list[Record], lengths: list[int], block: Block, prediction: Prediction, losses: Losses
+    records: list[Record],
+    lengths: list[int],
+    corpus: Corpus,
+    passages: Passages | None,
+    prediction: Prediction,
+    losses: Losses,
 ) -> None:
     """Add spans, probabilities and n-best lists to the records. Each has `lengths` tokens, in whole sentences."""
-    corpus, ends = block.corpus, np.cumsum(lengths, dtype=np.int64)
+    ends = np.cumsum(lengths, dtype=np.int64)
     firsts = ends - lengths
     sentences, stops = (np.searchsorted(corpus.starts, edges).tolist() for edges in (firsts, ends))
-    spans = [list(_spans_by_record(block, prediction, rank, firsts, ends)) for rank in prediction.ranks]
+    spans = [list(_spans_by_record(corpus, passages, prediction, rank, firsts, ends)) for rank in prediction.ranks]
     for number, (record, first, end) in enumerate(zip(records, firsts.tolist(), ends.tolist(), strict=True)):
         sentence, ranks = sentences[number], list[Record]()
         for rank in prediction.ranks:
@@ -57,25 +63,23 @@ def add_details(
 
 
 def _spans_by_record(
-    block: Block, prediction: Prediction, rank: int, firsts: Int64s, ends: Int64s
+    corpus: Corpus, passages: Passages | None, prediction: Prediction, rank: int, firsts: Int64s, ends: Int64s
 ) -> Iterator[list[Record]]:
     """Yield each record's spans at this rank, as JSON objects."""
-    corpus = block.corpus
     spans = prediction.spans(corpus.starts, rank)
     cuts, listed = np.searchsorted(spans[:, 0], ends).tolist(), spans.tolist()
     types = prediction.reading.types if prediction.reading else []
+    shifts = [] if passages is None else passages.shifts().tolist()
     for record, (base, low, high) in enumerate(zip(firsts.tolist(), [0, *cuts], cuts, strict=False)):
         found = []
         for number in range(low, high):
             first, end, kind = listed[number]
             span: Record = {"type": types[kind], "token_start": first - base, "token_end": end - base}
-            if block.passages is None:
+            if passages is None:
                 span["text"] = " ".join(corpus.words[token] for token in range(first, end))
             else:
-                passage = block.passages[record]
-                start, stop = passage.offsets[first - base][0], passage.offsets[end - base - 1][1]
-                shift = passage.start or 0
-                span |= {"start": shift + start, "end": shift + stop, "text": passage.text[start:stop]}
+                start, stop, shift = passages.offsets.item(first, 0), passages.offsets.item(end - 1, 1), shifts[record]
+                span |= {"start": shift + start, "end": shift + stop, "text": passages.texts.string[start:stop]}
             if prediction.span_probabilities:
                 span["probability"] = round(float(prediction.span_probabilities[rank][number]), 7)
             found.append(span)

@@ -27,7 +27,7 @@ from tagkit.tagging.decoder import Decoder
 from tagkit.tagging.options import DEFAULT
 from tagkit.tagging.stream import Request, TaggedChunk, tagged, written
 from tagkit.tagging.tagger import Tagger
-from tagkit.text.passages import Passage, by_sentence
+from tagkit.text.passages import Passage, Passages
 
 log = logging.getLogger("tagkit")
 
@@ -134,7 +134,7 @@ def select(
         bounds = np.add.reduceat(doubts, corpus.starts[:-1]) / (np.diff(corpus.starts) + OVERHEAD)
         words, texts = _words(corpus), _fingerprints(corpus) if known else []
         passages = block.original_text()
-        passages = passages and by_sentence(passages, corpus.starts.tolist())
+        passages = passages and Passages.of(passages).by_sentence(corpus.starts)
         for at in np.argsort(-bounds, kind="stable").tolist():
             if bounds[at] < shortlist.least_worth:
                 break

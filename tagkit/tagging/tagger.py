@@ -13,8 +13,6 @@ from tagkit.corpus.layers import Layer
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError, UsageError
 from tagkit.formats.layout import Need, ReadOptions
-from tagkit.formats.spans.documents import marks_in
-from tagkit.formats.spans.running import read_running_text
 from tagkit.formats.table import FORMATS
 from tagkit.models import container
 from tagkit.models.labels import LabelSet
@@ -30,9 +28,9 @@ from tagkit.tagging.decoder import Analysis, Decoder
 from tagkit.tagging.head import Head
 from tagkit.tagging.options import DEFAULT, Decoding
 from tagkit.tagging.results import Labelling, Span, TaggedSentence
+from tagkit.tagging.running_text import tagged_text
 from tagkit.tagging.schema_fields import schema_fields
 from tagkit.tagging.tokeniser import SentenceFinder, Tokeniser
-from tagkit.text.passages import by_sentence
 from tagkit.text.splitting import Rules, Splitter
 
 Pins = Sequence[str | None]
@@ -79,14 +77,8 @@ class Tagger:
 
     def tag_text(self, text: str, decoding: Decoding = DEFAULT) -> list[TaggedSentence]:
         """Split running text into sentences and tokens, and label them. Offsets are into `text`."""
-        if not isinstance(text, str):
-            raise DataError("the text must be one string", "For tokens that are already split, use tag().")
-        block = read_running_text(text, self.need(labelled=False))
-        corpus, scheme = block.corpus, self.label_set.scheme
-        predicted = self.predict(corpus, decoding).labels
-        passages = by_sentence(block.passages or [], corpus.starts.tolist())
-        marks = marks_in(passages, predicted, corpus, scheme) if scheme else [[] for _ in passages]
-        return list(map(TaggedSentence.of, passages, corpus.by_sentence(predicted), marks))
+        reading = self.label_set.spans if self.label_set.scheme else None
+        return tagged_text(text, self._splitter, lambda corpus: self.predict(corpus, decoding).labels, reading)
 
     def nbest(
         self, sentence: Sentence, n: int, decoding: Decoding = DEFAULT, *, pins: Pins | None = None
@@ -176,9 +168,9 @@ class Tagger:
 
     def need(self, labelled: bool) -> Need:
         """Return what a reader must know of the model to give it text."""
-        rules, form = self.schema.splitting, FORMATS[self.schema.format]
+        form = FORMATS[self.schema.format]
         reads_text = bool(self.tokeniser or form.has_text or form.labels_mark_words)
-        labels, splitter = frozenset(self.label_set.names), self._splitter(rules or Rules())
+        labels, splitter = frozenset(self.label_set.names), self._splitter
         words_suffice = set(self.model.columns) <= {self.schema.word}
         return Need("labels" if labelled else "text", self.schema, labels, words_suffice, splitter, reads_text)
 
@@ -211,7 +203,9 @@ class Tagger:
         """Whether the model reads words or other cells, and not ready-made attributes."""
         return bool(self.model.columns)
 
-    def _splitter(self, rules: Rules) -> Splitter:
+    @cached_property
+    def _splitter(self) -> Splitter:
+        rules = self.schema.splitting or Rules()
         if self.tokeniser is None:
             return rules
         learned = Tokeniser(self.tokeniser.decoder(DEFAULT))

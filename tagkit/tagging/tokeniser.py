@@ -1,14 +1,14 @@
 """Splits text into words and sentences with a model that labels each character."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from tagkit.corpus.characters import characters_of
+from tagkit.runtime.arrays import Int64s
 from tagkit.tagging.decoder import Decoder
-from tagkit.text.splitting import Rules, Split
+from tagkit.text.splitting import Rules, Splits
+from tagkit.text.texts import Texts, ranges_of
 
 # A character's place in its word. STOP follows the label of a sentence's last.
 FIRST, INNER, LAST, ONLY, STOP = "first", "inner", "last", "only", "+stop"
@@ -16,22 +16,26 @@ FIRST, INNER, LAST, ONLY, STOP = "first", "inner", "last", "only", "+stop"
 
 @dataclass(frozen=True)
 class Tokeniser:
+    """Splits text where a model of characters says that words and sentences end."""
+
     decoder: Decoder
 
-    def split(self, texts: Sequence[str]) -> list[Split]:
+    def split(self, texts: Texts) -> Splits:
+        """Find the tokens and the sentences."""
         characters, names = characters_of(texts), self.decoder.head.labels.names
-        labels, firsts = self.decoder.analyse(characters.corpus).paths[0], characters.firsts
-        ends_word = np.array([name.startswith((LAST, ONLY)) for name in names])[labels]
-        ends_sentence = np.array([name.endswith(STOP) for name in names])[labels]
-        ends_word[characters.corpus.starts[1:] - 1] = True
+        labels = self.decoder.analyse(characters.corpus).paths[0]
+        ends_word = np.array([name.startswith((LAST, ONLY)) for name in names]).take(labels)
+        ends_sentence = np.array([name.endswith(STOP) for name in names]).take(labels)
+        text_ends = characters.corpus.starts[1:] - 1
+        ends_word[text_ends] = ends_sentence[text_ends] = True
         lasts = np.flatnonzero(ends_word)
         openers = np.append(0, lasts + 1)[:-1]
-        tokens = list(zip(characters.places[openers].tolist(), (characters.places[lasts] + 1).tolist(), strict=True))
-        splits = []
-        for low, high in pairwise(np.searchsorted(lasts, firsts).tolist()):
-            starts = [0, *(np.flatnonzero(ends_sentence[lasts[low : high - 1]]) + 1).tolist()] if high > low else []
-            splits.append(Split(tokens[low:high], starts))
-        return splits
+        tokens = ranges_of(characters.places[openers], characters.places[lasts] + 1)
+        return Splits(texts, tokens, np.append(0, np.flatnonzero(ends_sentence[lasts]) + 1))
+
+    def tokens_in(self, texts: Texts) -> Int64s:
+        """Return the tokens [T, 2] of all the texts."""
+        return self.split(texts).tokens
 
 
 @dataclass(frozen=True)
@@ -41,10 +45,12 @@ class SentenceFinder:
     tokeniser: Tokeniser
     rules: Rules
 
-    def split(self, texts: Sequence[str]) -> list[Split]:
-        splits = []
-        for text, words in zip(texts, self.tokeniser.split(texts), strict=True):
-            tokens = self.rules.tokens_in(text)
-            starts = np.searchsorted([start for start, _ in tokens], [words.tokens[word][0] for word in words.starts])
-            splits.append(Split(tokens, sorted(set(starts.tolist()) - {len(tokens)})))
-        return splits
+    def split(self, texts: Texts) -> Splits:
+        """Find the tokens by the rules, and open a sentence at the first of them in each of the tokeniser's."""
+        words, tokens = self.tokeniser.split(texts), self.rules.tokens_in(texts)
+        starts = tokens[:, 0].searchsorted(words.tokens[words.starts[:-1], 0])
+        return Splits(texts, tokens, np.union1d(starts, [len(tokens)]))
+
+    def tokens_in(self, texts: Texts) -> Int64s:
+        """Return the tokens [T, 2] of all the texts."""
+        return self.rules.tokens_in(texts)

@@ -3,8 +3,15 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
-from tagkit.text.words import CharRange
+import numpy as np
+
+from tagkit.runtime.arrays import Array, Bools, Int64s, offsets_of, owners_of
+from tagkit.text.classes import SPACE
+from tagkit.text.texts import CharRange, Texts, pairs_in, ranges_of
+
+WHOLE = -1  # the start of a passage that is a whole document
 
 
 @dataclass(frozen=True)
@@ -18,8 +25,99 @@ class Passage:
     offsets: list[CharRange]
     start: int | None = None  # where the text begins in its document, if it is only a part of one
     name: str = ""  # of its document, where an input has several with names
-    opens_paragraph: bool | None = None  # None if that is not known
+    opens_paragraph: bool = False
     space_after: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Passages(Sequence[Passage]):
+    """Holds many passages as arrays. A `Passage` is made only when one is asked for."""
+
+    texts: Texts
+    offsets: Int64s  # [T, 2] into the string of all the texts
+    firsts: Int64s  # [P + 1] the first token of each passage
+    starts: Int64s  # [P] where each begins in its document, or WHOLE
+    names: Array  # [P] strings
+    opens_paragraph: Bools  # [P]
+    space_after: Bools  # [P]
+
+    @classmethod
+    def of(cls, passages: Sequence[Passage]) -> "Passages":
+        """Gather passages into arrays, unless they are so already."""
+        if isinstance(passages, Passages):
+            return passages
+        texts = Texts.of([passage.text for passage in passages])
+        return cls(
+            texts,
+            texts.placed([passage.offsets for passage in passages]),
+            offsets_of([len(passage.offsets) for passage in passages]),
+            np.array([WHOLE if passage.start is None else passage.start for passage in passages], np.int64),
+            np.array([passage.name for passage in passages], object),
+            np.array([passage.opens_paragraph for passage in passages], bool),
+            np.array([passage.space_after for passage in passages], bool),
+        )
+
+    @classmethod
+    def of_lines(cls, texts: Texts, tokens: Int64s) -> "Passages":
+        """Make a passage of each text, as a whole document without a name."""
+        count, firsts = len(texts), texts.firsts_among(tokens[:, 0])
+        starts, names = np.full(count, WHOLE, np.int64), np.full(count, "", object)
+        return cls(texts, tokens, firsts, starts, names, np.zeros(count, bool), np.ones(count, bool))
+
+    @classmethod
+    def of_paragraphs(cls, texts: Texts, tokens: Int64s, name: str, place: int) -> "Passages":
+        """Make a passage of each text, as a paragraph of a document in which their string begins at `place`."""
+        count, firsts = len(texts), texts.firsts_among(tokens[:, 0])
+        starts, names = texts.bounds[:, 0] + place, np.array([name], object).repeat(count)
+        return cls(texts, tokens, firsts, starts, names, np.ones(count, bool), np.ones(count, bool))
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, number: Any) -> Any:
+        number = range(len(self))[number]
+        (low, high), (first, stop) = self.texts.bounds[number].tolist(), self.firsts[number : number + 2]
+        start = self.starts.item(number)
+        return Passage(
+            self.texts.string[low:high],
+            pairs_in(self.offsets[first:stop] - low),
+            None if start == WHOLE else start,
+            self.names[number],
+            self.opens_paragraph.item(number),
+            self.space_after.item(number),
+        )
+
+    def __iter__(self) -> Iterator[Passage]:
+        offsets = pairs_in(self.offsets - self.texts.bounds[owners_of(self.firsts), :1])
+        return map(
+            Passage,
+            self.texts.strings(),
+            [offsets[first:stop] for first, stop in pairwise(self.firsts.tolist())],
+            [None if start == WHOLE else start for start in self.starts.tolist()],
+            self.names.tolist(),
+            self.opens_paragraph.tolist(),
+            self.space_after.tolist(),
+        )
+
+    def shifts(self) -> Int64s:
+        """Return [P] what turns an offset into the string into one into each passage's document."""
+        return np.maximum(self.starts, 0) - self.texts.bounds[:, 0]
+
+    def by_sentence(self, starts: Int64s) -> "Passages":
+        """Return a passage for each sentence, each recording where in its document it starts."""
+        openers = starts[:-1]
+        owners = self.firsts.searchsorted(openers, side="right") - 1
+        lows, highs = self.offsets[openers, 0], self.offsets[starts[1:] - 1, 1]
+        is_last = highs >= self.texts.bounds[owners, 1]
+        return Passages(
+            replace(self.texts, bounds=ranges_of(lows, highs)),
+            self.offsets,
+            starts,
+            lows + self.shifts()[owners],
+            self.names[owners],
+            self.opens_paragraph[owners] & (openers == self.firsts[owners]),
+            np.where(is_last, self.space_after[owners], self.texts.classes[highs] & SPACE != 0),
+        )
 
 
 def joined(words: Sequence[str], gap: str = " ") -> Passage:
@@ -37,26 +135,3 @@ def with_firsts(passages: Sequence[Passage]) -> Iterator[tuple[Passage, int]]:
     for passage in passages:
         yield passage, first
         first += len(passage.offsets)
-
-
-def by_sentence(passages: Sequence[Passage], starts: Sequence[int]) -> list[Passage]:
-    """Split the passages into one for each sentence, each recording where in its document it starts."""
-    sentences, bounds = [], pairwise(starts)
-    for passage, base in with_firsts(passages):
-        stop = base
-        while stop < base + len(passage.offsets):
-            first, stop = next(bounds)
-            offsets = passage.offsets[first - base : stop - base]
-            low, high = offsets[0][0], offsets[-1][1]
-            following = passage.text[high : high + 1]
-            sentences.append(
-                replace(
-                    passage,
-                    text=passage.text[low:high],
-                    offsets=[(start - low, end - low) for start, end in offsets],
-                    start=(passage.start or 0) + low,
-                    opens_paragraph=passage.opens_paragraph if first == base else False,
-                    space_after=following.isspace() if following else passage.space_after,
-                )
-            )
-    return sentences

@@ -2,33 +2,62 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple, Protocol
 
-from tagkit.text.sentences import line_starts, sentence_starts
-from tagkit.text.words import CharRange, token_spans
+import numpy as np
 
-TOKEN_RULES = ("words", "spaces", "characters", "code points")
-SENTENCE_RULES = ("sentences", "lines", "none")
+from tagkit.runtime.arrays import Int64s, owners_of
+from tagkit.runtime.lazy import run_sized
+from tagkit.text import sentences, words
+from tagkit.text.helpers import CHARACTER_COST
+from tagkit.text.texts import CharRange, Texts, pairs_in
+
+TOKEN_RULES = {
+    "words": words.WORDS,
+    "spaces": words.SPACES,
+    "characters": words.CHARACTERS,
+    "code points": words.CODE_POINTS,
+}
+SENTENCE_RULES = {"sentences": sentences.SENTENCES, "lines": sentences.LINES, "none": sentences.WHOLE_TEXTS}
 NEARLY_ALL = 0.95
 
-_RUNS = {"spaces": re.compile(r"\S+"), "code points": re.compile(r"\S")}
 _HYPHENATED = re.compile(r"\w-\w")
 _CLITIC = re.compile(r"(?i)(n['’]t|['’]s)$")
 
 
 class Split(NamedTuple):
-    """Holds one text's tokens and sentence starts."""
+    """Holds one text's tokens and sentence starts, as lists that spans can be placed in."""
 
     tokens: list[CharRange]
     starts: list[int]  # the tokens that open sentences
 
 
+@dataclass(eq=False, slots=True)
+class Splits:
+    """Holds the tokens and sentences of several texts. Iterating gives each text's own `Split`."""
+
+    texts: Texts
+    tokens: Int64s  # [T, 2] into the string of all the texts
+    starts: Int64s  # [S + 1] token offsets; no sentence runs from one text into the next
+
+    def __iter__(self) -> Iterator[Split]:
+        firsts, starts = self.texts.firsts_among(self.tokens[:, 0]), self.starts[:-1]
+        owners = owners_of(firsts)
+        tokens = pairs_in(self.tokens - self.texts.bounds[owners, :1])
+        openers = (starts - firsts[owners[starts]]).tolist()
+        edges = zip(pairwise(firsts.tolist()), pairwise(starts.searchsorted(firsts).tolist()), strict=True)
+        return (Split(tokens[first:stop], openers[low:high]) for (first, stop), (low, high) in edges)
+
+
 class Splitter(Protocol):
     """Splits texts into tokens and sentences, by rules or with a trained model."""
 
-    def split(self, texts: Sequence[str]) -> list[Split]: ...
+    def split(self, texts: Texts) -> Splits: ...
+
+    def tokens_in(self, texts: Texts) -> Int64s: ...
 
 
 @dataclass(frozen=True)
@@ -44,20 +73,25 @@ class Rules:
     def has_characters(self) -> bool:
         return self.tokens in ("characters", "code points")
 
-    def split(self, texts: Sequence[str]) -> list[Split]:
-        found = map(self.tokens_in, texts)
-        return [Split(tokens, self.starts_among(text, tokens)) for text, tokens in zip(texts, found, strict=True)]
+    def split(self, texts: Texts) -> Splits:
+        """Find the tokens and the sentences."""
+        return self.sentences_among(texts, self.tokens_in(texts))
 
-    def tokens_in(self, text: str) -> list[CharRange]:
-        if self.tokens in _RUNS:
-            return [match.span() for match in _RUNS[self.tokens].finditer(text)]
-        return token_spans(text, self.tokens == "characters", self.hyphens, self.clitics)
+    def tokens_in(self, texts: Texts) -> Int64s:
+        """Return the tokens [T, 2] of all the texts."""
+        size = len(texts.codes)
+        tokens, options = np.empty((size, 2), np.int64), (TOKEN_RULES[self.tokens], self.hyphens, self.clitics)
+        count = run_sized(words.find_tokens, CHARACTER_COST * size, texts.codes, texts.classes, *options, tokens)
+        return tokens[:count].copy()
 
-    def starts_among(self, text: str, tokens: Sequence[CharRange]) -> list[int]:
-        """Return the indices of the tokens that open sentences."""
-        if self.sentences == "none":
-            return [0] if tokens else []
-        return (line_starts if self.sentences == "lines" else sentence_starts)(text, tokens)
+    def sentences_among(self, texts: Texts, tokens: Int64s) -> Splits:
+        """Group tokens [T, 2] into sentences. They must be in order, not empty, and each within one text."""
+        starts, unit = np.empty(len(tokens) + 1, np.int64), SENTENCE_RULES[self.sentences]
+        work = CHARACTER_COST * len(texts.codes)
+        count = run_sized(
+            sentences.find_sentences, work, texts.codes, texts.classes, texts.bounds, tokens, unit, starts
+        )
+        return Splits(texts, tokens, starts[: count + 1].copy())
 
 
 def rules_like(words: Sequence[str], counts: Sequence[int]) -> Rules:

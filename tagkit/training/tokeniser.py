@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from tagkit.runtime.text_stream import Source
 from tagkit.tagging.tokeniser import FIRST, INNER, LAST, ONLY, STOP
 from tagkit.text.passages import Passage
 from tagkit.text.splitting import Split
+from tagkit.text.texts import Texts
 
 TEMPLATE = Path(__file__).with_suffix(".template")
 SETTINGS = {"template": TEMPLATE, "l2": 0.3, "tolerance": 1e-3, "shrink": True}
@@ -44,11 +46,12 @@ def read_with_text(sources: Sequence[Source], reading: ReadOptions) -> tuple[Cor
 
 def boundary_corpus(sentences: Sequence[Passage]) -> Corpus:
     """Build a sequence for each paragraph, whose characters are labelled with their places in words and sentences."""
-    texts, splits = zip(*_paragraphs(sentences), strict=True)
+    paragraphs, splits = zip(*_paragraphs(sentences), strict=True)
+    texts = Texts.of(paragraphs)
     characters = characters_of(texts)
     opens, closes, stops = (np.zeros(characters.corpus.tokens, bool) for _ in range(3))
-    for split, first, stop in zip(splits, characters.firsts, characters.firsts[1:], strict=False):
-        edges = first + np.searchsorted(characters.places[first:stop], np.array(split.tokens))
+    for split, low, (first, stop) in zip(splits, texts.bounds[:, 0], pairwise(characters.firsts), strict=True):
+        edges = first + np.searchsorted(characters.places[first:stop], low + np.array(split.tokens))
         edges = edges.clip(first, [stop - 1, stop]) if stop > first else edges[:0]
         opens[edges[:, 0]] = closes[edges[:, 1] - 1] = True
         stops[edges[np.array(split.starts) - 1, 1] - 1 if len(edges) else []] = True

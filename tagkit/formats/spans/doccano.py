@@ -90,7 +90,8 @@ class Prodigy(JsonExport):
         if value.get("answer", "accept") == "accept":
             read_sides(value, keys, document)
         if tokens := _usable_tokens(value):
-            document.tokens = [(start, end) for start, end in tokens if document.text[start:end].strip()]
+            text = document.text
+            document.tokens = [(start, min(end, len(text))) for start, end in tokens if text[start:end].strip()]
             document.unit = CODE_POINTS
         if value.get("answer", "accept") != "accept":
             return UNACCEPTED

@@ -23,8 +23,8 @@ from tagkit.formats.prediction import Prediction
 from tagkit.runtime.arrays import offsets_of
 from tagkit.text.passages import Passage, joined, with_firsts
 from tagkit.text.splitting import Rules, Split
+from tagkit.text.texts import CharRange, Texts
 from tagkit.text.units import CODE_POINTS, Mark, Unit, agrees, best_unit
-from tagkit.text.words import CharRange
 
 # Items of an export that give no gold labels.
 UNACCEPTED = "rejected or ignored task"
@@ -90,17 +90,15 @@ class DocumentFormat(Format):
 
 
 def document_block(documents: list[Document], layout: Layout, schema: Schema, source: str) -> DocumentBlock:
-    rules, skipped, notes = layout.rules or Rules(), Counter[str](), Counter[str]()
-    splits = iter((layout.splitter or rules).split([each.text for each in documents if each.tokens is None]))
+    skipped, notes = Counter[str](), Counter[str]()
     columns: list[list[str]] = [[] for _ in range(layout.width)]
     passages, lengths, lines = list[Passage](), list[int](), list[int]()
     sources = list[tuple[str, int]]()
     spans = {column: list[TokenSpan]() for column in range(1, layout.width)}  # the gold ones, then any predicted
-    for document in documents:
-        text, given = document.text, document.tokens
+    for document, found in zip(documents, _splits(documents, layout), strict=True):
+        text = document.text
         skipped.update(document.skipped)
-        split = _with_breaks(next(splits) if given is None else Split(given, rules.starts_among(text, given)), document)
-        split, sides, placed = _labelled(document, split, layout, skipped, notes)
+        split, sides, placed = _labelled(document, _with_breaks(found, document), layout, skipped, notes)
         if not sources or sources[-1][0] != document.source:
             sources.append((document.source, len(lines)))
         for every_span, own in zip(spans.values(), placed, strict=False):
@@ -141,7 +139,7 @@ def exported(export: Export) -> Iterator[tuple[Passage, list[Mark]]]:
     """Pair each text with its spans. Tokens that came without a text are joined by spaces."""
     corpus, rules = export.corpus, export.corpus.schema.splitting
     gap = "" if rules and rules.has_characters else " "
-    passages = export.passages or [joined(words, gap) for words in corpus.by_sentence(corpus.words)]
+    passages = list(export.passages or [joined(words, gap) for words in corpus.by_sentence(corpus.words)])
     export.losses.columns |= set(export.cells) - {"word", LABEL}
     labels = export.cells.get(LABEL, Column.of(()))
     return zip(passages, marks_in(passages, labels, corpus, export.scheme), strict=True)
@@ -150,6 +148,17 @@ def exported(export: Export) -> Iterator[tuple[Passage, list[Mark]]]:
 def in_unit(text: str, marks: Sequence[Mark], unit: Unit | None) -> list[Mark]:
     counted = (unit or CODE_POINTS).counter(text)
     return [mark._replace(start=counted(mark.start), end=counted(mark.end)) for mark in marks]
+
+
+def _splits(documents: list[Document], layout: Layout) -> list[Split]:
+    """Split each document. One that comes with its tokens keeps them, and the rules find its sentences."""
+    rules, splits = layout.rules or Rules(), dict[int, Split]()
+    if bare := {number: each.text for number, each in enumerate(documents) if each.tokens is None}:
+        splits.update(zip(bare, (layout.splitter or rules).split(Texts.of(list(bare.values()))), strict=True))
+    if given := {number: each.tokens for number, each in enumerate(documents) if each.tokens is not None}:
+        texts = Texts.of([documents[number].text for number in given])
+        splits.update(zip(given, rules.sentences_among(texts, texts.placed(list(given.values()))), strict=True))
+    return [splits[number] for number in range(len(documents))]
 
 
 def _labelled(
@@ -216,11 +225,11 @@ def _with_breaks(split: Split, document: Document) -> Split:
 
 def _cuts_many_words(sample: Sequence[Document], rules: Rules, unit: Unit) -> bool:
     """Return whether many spans start or end inside words, as in a script without spaces."""
-    cuts = edges = 0
-    for document in sample[:200]:
-        if document.marks and document.tokens is None and not document.text.isascii():
-            bounds = {edge for token in rules.tokens_in(document.text) for edge in token}
-            marks = (document.unit or unit).in_code_points(document.text, document.marks)
-            cuts += sum(mark.start not in bounds for mark in marks) + sum(mark.end not in bounds for mark in marks)
-        edges += 2 * len(document.marks)
+    sample = sample[:200]
+    doubtful = [each for each in sample if each.marks and each.tokens is None and not each.text.isascii()]
+    cuts, edges = 0, sum(2 * len(document.marks) for document in sample)
+    for document, split in zip(doubtful, rules.split(Texts.of([each.text for each in doubtful])), strict=True):
+        bounds = {edge for token in split.tokens for edge in token}
+        marks = (document.unit or unit).in_code_points(document.text, document.marks)
+        cuts += sum(mark.start not in bounds for mark in marks) + sum(mark.end not in bounds for mark in marks)
     return cuts > max(CUT_SHARE * edges, 4)

@@ -3,22 +3,26 @@
 import logging
 import re
 from collections.abc import Iterator
-from dataclasses import replace
-from itertools import pairwise
 
+import numpy as np
+
+from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.excerpts import column_of
 from tagkit.corpus.schema import Schema
 from tagkit.formats.base import Block
-from tagkit.formats.layout import Chunk, Layout, LineRuns, Need
+from tagkit.formats.layout import Chunk, Layout, LineRuns
 from tagkit.formats.opening import Opening
-from tagkit.formats.spans.documents import Document, DocumentFormat, document_block
+from tagkit.formats.spans.documents import DocumentFormat
+from tagkit.text.paragraphs import PARAGRAPH_END, paragraphs_of
+from tagkit.text.passages import Passages
 from tagkit.text.splitting import Rules
 
 log = logging.getLogger("tagkit")
 
 CHUNK_CHARACTERS = 200_000
-_PARAGRAPH_END = re.compile(r"(?:\r\n|\r(?!\n)|\n)(?:[^\S\r\n]*+(?:\r\n|\r(?!\n)|\n))++")
+FIRST_WINDOW = 1000  # characters
 _CUTS = (
-    _PARAGRAPH_END,
+    PARAGRAPH_END,
     re.compile(r"[a-z]{4}[.!?]\s+(?=[A-Z])|[。！？]"),
     re.compile(r"\n"),
     re.compile(r"\s"),
@@ -51,28 +55,31 @@ class RunningText(DocumentFormat):
 
     def parse(self, line: int, data: tuple[int, str], layout: Layout, schema: Schema, source: str) -> Block:
         place, text = data
-        cuts = [0, *(end.end() for end in _PARAGRAPH_END.finditer(text) if end.end() < len(text)), len(text)]
-        documents = []
-        for start, end in pairwise(cuts):
-            documents.append(Document(text[start:end], [], source, line, layout.own["name"]))
-            line += text.count("\n", start, end)
-        block = document_block(documents, layout, schema, source)
-        passages = [replace(each, start=place + start) for each, start in zip(block.passages or (), cuts, strict=False)]
-        return Block(block.corpus, passages=passages)
-
-
-def read_running_text(text: str, need: Need) -> Block:
-    form = RunningText()
-    layout = Layout(form.name, word=0, splitter=need.splitter, own={"name": ""})
-    return form.parse(1, (0, text), layout, Schema(1, format=form.name), "<text>")
+        texts = paragraphs_of(text)
+        splits = (layout.splitter or layout.rules or Rules()).split(texts)
+        passages = Passages.of_paragraphs(texts, splits.tokens, layout.own["name"], place)
+        first_lines = line + np.flatnonzero(texts.codes == ord("\n")).searchsorted(texts.bounds[:, 0])
+        lines = first_lines.repeat(np.diff(passages.firsts))
+        corpus = Corpus([column_of(texts.codes, splits.tokens)], splits.starts, schema, lines, [(source, 0)])
+        return Block(corpus, passages=passages)
 
 
 def _next_cut(text: str, start: int, unsearched: int) -> int:
     """Return the best place to cut that is not far from `start`, or `start` to wait for more text."""
     end = start + CHUNK_CHARACTERS
     if end >= len(text):
-        return max((match.end() for match in _PARAGRAPH_END.finditer(text, unsearched)), default=start)
+        return _last_end(PARAGRAPH_END, text, unsearched, len(text)) or start
     for pattern in _CUTS:
-        if cut := max((match.end() for match in pattern.finditer(text, start, end)), default=0):
+        if cut := _last_end(pattern, text, start, end):
             return cut
     return end
+
+
+def _last_end(pattern: re.Pattern[str], text: str, start: int, end: int) -> int:
+    """Return where the last match in a range ends, or 0. It is usually near the end, so the search starts there."""
+    window = FIRST_WINDOW
+    while True:
+        cut = max((match.end() for match in pattern.finditer(text, max(end - window, start), end)), default=0)
+        if cut or end - window <= start:
+            return cut
+        window *= 16

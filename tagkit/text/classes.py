@@ -1,0 +1,101 @@
+"""Sorts characters into the classes that the splitting rules read. Each class is a bit."""
+
+import unicodedata
+
+import numpy as np
+from numpy.typing import NDArray
+
+Codes = NDArray[np.uint32]  # a text's code points
+Classes = NDArray[np.int32]  # the bits of each
+
+KNOWN = 1 << 0  # set for every character, so that 0 is one that has not been met
+SPACE = 1 << 1
+LINE_BREAK = 1 << 2
+WORD = 1 << 3  # a letter, a digit or an underscore
+IN_WORD = 1 << 4  # the same, but for the scripts that give a token for each character
+DIGIT = 1 << 5
+LETTER = 1 << 6
+LOWER = 1 << 7
+UPPER = 1 << 8
+CLINGS_TO_LETTER = 1 << 9  # accents, vowel signs and joiners
+CLINGS_TO_SIGN = 1 << 10  # accents and skin tones
+REGIONAL = 1 << 11  # two of these are a flag
+APOSTROPHE = 1 << 12
+ENDS_ADDRESS = 1 << 13  # never in a web address
+FOLLOWS_ADDRESS = 1 << 14  # in a web address only if more of it follows
+IN_MAILBOX = 1 << 15
+IN_HOST = 1 << 16
+IN_NUMBER = 1 << 17  # between digits
+EXCLAIMS = 1 << 18
+STOP = 1 << 19  # may end a sentence
+SURE_STOP = 1 << 20  # ends a sentence, and needs no space after it
+CLOSER = 1 << 21
+PAUSE = 1 << 22  # never opens a sentence
+BULLET = 1 << 23
+
+_SURE_STOPS = "。！？｡؟।॥։።۔"
+_MEMBERS = {
+    LINE_BREAK: "\r\n\f\u2028\u2029",
+    CLINGS_TO_LETTER: "\u200c\u200d",
+    CLINGS_TO_SIGN: "\U0001f3fb\U0001f3fc\U0001f3fd\U0001f3fe\U0001f3ff",
+    APOSTROPHE: "'’",
+    ENDS_ADDRESS: '<>"',
+    FOLLOWS_ADDRESS: ".,;:!?)]'’”",
+    IN_MAILBOX: ".+-",
+    IN_HOST: "-",
+    IN_NUMBER: ".,:/",
+    EXCLAIMS: "!?",
+    STOP: ".!?…" + _SURE_STOPS,
+    SURE_STOP: _SURE_STOPS,
+    CLOSER: "\"'”’»›)]}）」』】",
+    PAUSE: ",;:",
+    BULLET: "-*•–",
+}
+# Kana and the Chinese characters.
+_UNSPACED = ((0x3040, 0x3100), (0x3400, 0x4DC0), (0x4E00, 0xA000), (0xF900, 0xFB00), (0x20000, 0x323B0))
+_MARKS = ((0x300, 0x3100), (0xA600, 0xAC00), (0xFB00, 0xFE30))  # where combining marks are looked for
+_SELECTORS = range(0xE0000, 0xE01F0)  # tags and variation selectors, which count as marks
+_REGIONAL = range(0x1F1E6, 0x1F200)
+
+# Filled as characters are met. Threads need no lock, since all would write the same value.
+_TABLE = np.zeros(0x110000, np.int32)
+
+
+def classes_of(codes: Codes) -> Classes:
+    """Return the classes of each character."""
+    classes = _TABLE.take(codes)
+    if np.count_nonzero(classes) < len(classes):
+        for code in set(codes[classes == 0].tolist()):
+            _TABLE[code] = _classes_of_character(code)
+        classes = _TABLE.take(codes)
+    return classes
+
+
+def _classes_of_character(code: int) -> int:
+    """Work out the classes of one character."""
+    sign = chr(code)
+    is_word = sign.isalnum() or sign == "_"
+    is_mark = code in _SELECTORS or (unicodedata.category(sign)[0] == "M" and _is_within(code, _MARKS))
+    facts = (
+        (SPACE | ENDS_ADDRESS, sign.isspace()),
+        (WORD | IN_MAILBOX | IN_HOST, is_word),
+        (IN_WORD, is_word and not _is_within(code, _UNSPACED)),
+        (DIGIT, sign.isdecimal()),
+        (LETTER, sign.isalpha()),
+        (LOWER, sign.islower()),
+        (UPPER, sign.isupper()),
+        (CLINGS_TO_LETTER | CLINGS_TO_SIGN, is_mark),
+        (REGIONAL, code in _REGIONAL),
+    )
+    classes = KNOWN
+    for bits, holds in facts:
+        if holds:
+            classes |= bits
+    for bits, members in _MEMBERS.items():
+        if sign in members:
+            classes |= bits
+    return classes
+
+
+def _is_within(code: int, ranges: tuple[tuple[int, int], ...]) -> bool:
+    return any(low <= code < high for low, high in ranges)
