@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from functools import cache
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 CharRange = tuple[int, int]
 REACH, SHAPE_REACH = 12, 5
@@ -23,6 +23,12 @@ def starts_among(text, tokens, rules):
     if rules.sentences == "none":
         return [0] if tokens else []
     return (line_starts if rules.sentences == "lines" else sentence_starts)(text, tokens)
+
+
+def paragraphs(text):
+    ends = re.finditer(r"(?:\r\n|\r(?!\n)|\n)(?:[^\S\r\n]*+(?:\r\n|\r(?!\n)|\n))++", text)
+    cuts = [0, *(end.end() for end in ends if end.end() < len(text)), len(text)]
+    return [text[start:end] for start, end in pairwise(cuts)]
 
 
 def character_rows(text):

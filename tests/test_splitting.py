@@ -81,7 +81,7 @@ def test_long_sentences_and_long_runs(count):
 def test_paragraphs_are_split_apart(count):
     for text in random_texts(count // 3):
         paragraphs = paragraphs_of(text)
-        assert "".join(paragraphs.strings()) == text
+        assert paragraphs.strings() == oracle.paragraphs(text)
         assert list(Rules().split(paragraphs)) == [oracle.split(each, Rules()) for each in paragraphs.strings()]
 
 
@@ -92,7 +92,7 @@ def test_ranges_are_interned_in_order_of_appearance(count):
     assert (found.values, found.ids.tolist()) == (expected.values, expected.ids.tolist())
 
 
-@pytest.mark.parametrize("texts", [None, [], [" "], ["a"]], ids=str)
+@pytest.mark.parametrize("texts", [None, [], [" "], ["a"], ["Ǆ ÉCOLE K"]], ids=str)
 def test_the_rows_of_characters(texts, count):
     texts = random_texts(count) if texts is None else texts
     joined = Texts.of(texts)

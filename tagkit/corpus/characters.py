@@ -22,6 +22,7 @@ WIDTH = 11
 REACH = 12  # characters of a chunk on either side; a longer chunk is not a word, and gives none
 SHAPE_REACH = 5
 _CHUNKS = Rules("spaces")
+_LOWERED_IN_CONTEXT = frozenset("Σİ")  # the first has two small forms, and the second becomes two characters
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def characters_of(texts: Texts) -> Characters:
 
     signs = distinct.signs()
     kinds = signs.mapped(_character_class)
-    left, right = distinct.contexts()
+    left, right = distinct.contexts(signs)
     left_shapes, right_shapes = distinct.shapes(kinds)
     spaces = Column((distinct.after == 0).astype(np.int32), ["", "_"])
     own = [signs, kinds, spaces, left, right, left_shapes, right_shapes]
@@ -62,7 +63,7 @@ class _DistinctChunks:
 
     def __init__(self, chunks: list[str]) -> None:
         self.firsts = offsets_of(list(map(len, chunks)))
-        self._codes = codes_of("".join(chunks) + " ")
+        self._codes = codes_of("".join(chunks))
         self._places, self._owners = np.arange(self.firsts[-1]), owners_of(self.firsts)
         self.before = self._places - self.firsts[self._owners]  # the characters before each in its chunk
         self.after = self.firsts[self._owners + 1] - self._places - 1
@@ -71,7 +72,7 @@ class _DistinctChunks:
         """Return the characters themselves."""
         return column_of(self._codes, ranges_of(self._places, self._places + 1))
 
-    def contexts(self) -> tuple[Column, Column]:
+    def contexts(self, signs: Column) -> tuple[Column, Column]:
         """Return, in lower case, the chunk up to and including each character, and the rest of it.
 
         Where they are longer than REACH, the first is "" and the second is " ".
@@ -80,7 +81,12 @@ class _DistinctChunks:
         left = ranges_of(np.where(self.before < REACH, self._places - self.before, ends), ends)
         right = ranges_of(ends, ends + self.after)
         right[self.after > REACH] = blank, blank + 1
-        return column_of(self._codes, left).mapped(str.lower), column_of(self._codes, right).mapped(str.lower)
+        lowered = "".join(sign if sign in _LOWERED_IN_CONTEXT else sign.lower() for sign in signs.values)
+        codes = codes_of(string_of(codes_of(lowered)[signs.ids]) + " ")
+        sides = column_of(codes, left), column_of(codes, right)
+        if _LOWERED_IN_CONTEXT.isdisjoint(signs.values):
+            return sides
+        return sides[0].mapped(str.lower), sides[1].mapped(str.lower)
 
     def shapes(self, kinds: Column) -> tuple[Column, Column]:
         """Return the shape of the chunk up to and including each character, and that of the rest of it, backwards.

@@ -28,7 +28,7 @@ from tagkit.tagging.decoder import Analysis, Decoder
 from tagkit.tagging.head import Head
 from tagkit.tagging.options import DEFAULT, Decoding
 from tagkit.tagging.results import Labelling, Span, TaggedSentence
-from tagkit.tagging.running_text import tagged_text
+from tagkit.tagging.running_text import TextTagger
 from tagkit.tagging.schema_fields import schema_fields
 from tagkit.tagging.tokeniser import SentenceFinder, Tokeniser
 from tagkit.text.splitting import Rules, Splitter
@@ -77,8 +77,7 @@ class Tagger:
 
     def tag_text(self, text: str, decoding: Decoding = DEFAULT) -> list[TaggedSentence]:
         """Split running text into sentences and tokens, and label them. Offsets are into `text`."""
-        reading = self.label_set.spans if self.label_set.scheme else None
-        return tagged_text(text, self._splitter, lambda corpus: self.predict(corpus, decoding).labels, reading)
+        return self._text_tagger.tag(text, self.decoder(decoding))
 
     def nbest(
         self, sentence: Sentence, n: int, decoding: Decoding = DEFAULT, *, pins: Pins | None = None
@@ -202,6 +201,10 @@ class Tagger:
     def _reads_cells(self) -> bool:
         """Whether the model reads words or other cells, and not ready-made attributes."""
         return bool(self.model.columns)
+
+    @cached_property
+    def _text_tagger(self) -> TextTagger:
+        return TextTagger(self.head, self.schema, self._splitter)
 
     @cached_property
     def _splitter(self) -> Splitter:

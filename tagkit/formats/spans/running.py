@@ -20,13 +20,9 @@ from tagkit.text.splitting import Rules
 log = logging.getLogger("tagkit")
 
 CHUNK_CHARACTERS = 200_000
-FIRST_WINDOW = 1000  # characters
-_CUTS = (
-    PARAGRAPH_END,
-    re.compile(r"[a-z]{4}[.!?]\s+(?=[A-Z])|[。！？]"),
-    re.compile(r"\n"),
-    re.compile(r"\s"),
-)  # best first
+TAIL_CHARACTERS = 4_000
+_SURE_SENTENCE_END = re.compile(r"[.!?。！？](?:(?<=[。！？])|(?<=[a-z]{4}.)\s++(?=[A-Z]))")
+_CUTS = (PARAGRAPH_END, _SURE_SENTENCE_END, re.compile(r"\n"), re.compile(r"\s"))  # best first
 
 
 class RunningText(DocumentFormat):
@@ -66,20 +62,18 @@ class RunningText(DocumentFormat):
 
 def _next_cut(text: str, start: int, unsearched: int) -> int:
     """Return the best place to cut that is not far from `start`, or `start` to wait for more text."""
-    end = start + CHUNK_CHARACTERS
-    if end >= len(text):
-        return _last_end(PARAGRAPH_END, text, unsearched, len(text)) or start
+    if start + CHUNK_CHARACTERS >= len(text):
+        return _last_end(PARAGRAPH_END, text, unsearched) or start
+    chunk = text[start : start + CHUNK_CHARACTERS]
     for pattern in _CUTS:
-        if cut := _last_end(pattern, text, start, end):
-            return cut
-    return end
+        if cut := _last_end(pattern, chunk, 0):
+            return start + cut
+    return start + len(chunk)
 
 
-def _last_end(pattern: re.Pattern[str], text: str, start: int, end: int) -> int:
-    """Return where the last match in a range ends, or 0. It is usually near the end, so the search starts there."""
-    window = FIRST_WINDOW
-    while True:
-        cut = max((match.end() for match in pattern.finditer(text, max(end - window, start), end)), default=0)
-        if cut or end - window <= start:
+def _last_end(pattern: re.Pattern[str], text: str, start: int) -> int:
+    """Return where the last match after `start` ends, or 0. It is usually near the end, which is searched first."""
+    for place in (max(len(text) - TAIL_CHARACTERS, start), start):
+        if cut := max((match.end() for match in pattern.finditer(text, place)), default=0):
             return cut
-        window *= 16
+    return 0
