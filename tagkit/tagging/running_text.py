@@ -1,6 +1,8 @@
 """Tags a string of running text, for `Tagger.tag_text`."""
 
-from itertools import pairwise
+from itertools import chain, pairwise
+
+import numpy as np
 
 from tagkit import limits
 from tagkit.corpus.columns import Column
@@ -9,9 +11,9 @@ from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError
 from tagkit.formats.layout import too_long
 from tagkit.reading.alignment import column_map
-from tagkit.runtime.arrays import Ids, Int64s
+from tagkit.runtime.arrays import Int64s, offsets_of
 from tagkit.runtime.threads import Workers
-from tagkit.tagging.decoder import Decoder
+from tagkit.tagging.decoder import FEW_SENTENCES, Decoder
 from tagkit.tagging.head import Head
 from tagkit.tagging.results import TaggedSentence, TextSpan
 from tagkit.text.paragraphs import paragraphs_of
@@ -25,46 +27,55 @@ class TextTagger:
     """Splits strings as `--format document` does, and labels their tokens. It keeps nothing between calls."""
 
     def __init__(self, head: Head, schema: Schema, splitter: Splitter) -> None:
-        self._splitter, self._schema = splitter, schema.without_label
-        self._columns, self._names = head.model.columns, head.labels.names
+        self._splitter, self._schema, self._columns = splitter, schema.without_label, head.model.columns
         self._reads_only_words = set(self._columns) <= {schema.word}
-        self._reading = head.labels.spans if head.labels.scheme else None
-        self._workers = Workers()
+        self._names, self._reading = head.labels.names, head.labels.spans
+        self._number_of = {name: number for number, name in enumerate(self._names)}
+        in_spans = {name for name, kind in zip(self._names, self._reading.kinds, strict=False) if kind >= 0}
+        self._span_labels = in_spans if head.labels.scheme else set()
 
     def tag(self, text: str, decoder: Decoder) -> list[TaggedSentence]:
         """Return the sentences of a text, with their tokens, labels and spans."""
         if not isinstance(text, str):
             raise DataError("the text must be one string", "For tokens that are already split, use tag().")
         splits = self._splitter.split(paragraphs_of(text))
-        offsets, starts = pairs_in(splits.tokens), splits.starts
-        if not offsets:
-            return []
-        tokens = [text[start:end] for start, end in offsets]
-        path = self._path(tokens, starts, decoder)
-        labels = [self._names[label] for label in path.tolist()]
-        sentences = []
-        for first, stop in pairwise(starts.tolist()):
-            start, end = offsets[first][0], offsets[stop - 1][1]
-            sentences.append(
-                TaggedSentence(start, end, tokens[first:stop], offsets[first:stop], labels[first:stop], [])
-            )
-        if self._reading:
-            number = 0
-            for first, stop, kind in self._reading.spans(path, starts).tolist():
-                start, end = offsets[first][0], offsets[stop - 1][1]
-                while start >= sentences[number].end:
-                    number += 1
-                sentences[number].spans.append(
-                    TextSpan(start, end, self._reading.types[kind] or "span", text[start:end])
-                )
+        every_offset, sentences = pairs_in(splits.tokens), []
+        for first, stop in pairwise(splits.starts.tolist()):
+            offsets = every_offset[first:stop]
+            tokens = [text[start:end] for start, end in offsets]
+            sentences.append(TaggedSentence(offsets[0][0], offsets[-1][1], tokens, offsets, [], []))
+        if sentences and not self._reads_only_words:  # this says which column the text lacks
+            column_map(Schema(1, format="document"), self._schema, self._columns, SOURCE)
+        self._add_labels(sentences, decoder)
+        if marked := [sentence for sentence in sentences if not self._span_labels.isdisjoint(sentence.labels)]:
+            self._add_spans(marked, text)
         return sentences
 
-    def _path(self, tokens: list[str], starts: Int64s, decoder: Decoder) -> Ids:
-        """Return the label [T] of each token."""
-        if len(tokens) > limits.SENTENCE_TOKENS and (starts[1:] - starts[:-1]).max() > limits.SENTENCE_TOKENS:
-            raise too_long(SOURCE)
-        if not self._reads_only_words:  # this says which column the text lacks
-            column_map(Schema(1, format="document"), self._schema, self._columns, SOURCE)
-        corpus = Corpus([Column.of(tokens)] * self._schema.width, starts, self._schema)
-        path: Ids = decoder.analyse(corpus, workers=self._workers).paths[0]
-        return path
+    def _add_labels(self, sentences: list[TaggedSentence], decoder: Decoder) -> None:
+        """Label a few sentences one at a time, as `Tagger.tag` does, and any others together."""
+        if len(sentences) <= FEW_SENTENCES and self._columns:
+            for _, _, tokens, _, labels, _ in sentences:
+                labels += decoder.label_sentence([tokens] * self._schema.width, len(tokens)) or ()
+        if rest := [sentence for sentence in sentences if not sentence.labels]:
+            if max(len(sentence.tokens) for sentence in rest) > limits.SENTENCE_TOKENS:
+                raise too_long(SOURCE)
+            words = Column.of(chain.from_iterable(sentence.tokens for sentence in rest))
+            corpus = Corpus([words] * self._schema.width, _starts_of(rest), self._schema)
+            path = decoder.analyse(corpus, workers=Workers()).paths[0]
+            for sentence, labels in zip(rest, corpus.by_sentence(Column(path, self._names)), strict=True):
+                sentence.labels.extend(labels)
+
+    def _add_spans(self, sentences: list[TaggedSentence], text: str) -> None:
+        """Add the spans that the sentences' labels mark."""
+        path = np.array([self._number_of[label] for sentence in sentences for label in sentence.labels], np.intp)
+        remaining, base = iter(sentences), 0
+        sentence = next(remaining)
+        for first, stop, kind in self._reading.spans(path, _starts_of(sentences)).tolist():
+            while first >= base + len(sentence.tokens):
+                base, sentence = base + len(sentence.tokens), next(remaining)
+            start, end = sentence.offsets[first - base][0], sentence.offsets[stop - base - 1][1]
+            sentence.spans.append(TextSpan(start, end, self._reading.types[kind] or "span", text[start:end]))
+
+
+def _starts_of(sentences: list[TaggedSentence]) -> Int64s:
+    return offsets_of([len(sentence.tokens) for sentence in sentences])
