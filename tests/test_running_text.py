@@ -2,6 +2,7 @@
 
 import io
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import conllu
 import pytest
@@ -68,6 +69,41 @@ def test_one_long_line_is_taken_a_part_at_a_time(ner_model, monkeypatch):
     text = "She flew to Nairobi. " * 40
     output = tagkit("tag", "-m", ner_model, "--format", "document", "--to", "jsonl", stdin=text).stdout
     assert [json.loads(line)["start"] for line in output.splitlines()] == list(range(0, len(text), 21))
+
+
+@pytest.mark.parametrize(
+    "text", ["他来了。" * 9, "abcdefghij" * 3, "She flew to Nairobi. " * 3 + "\n\nIt rained.\n" * 3]
+)
+def test_sections_are_split_alike_alone_and_together(text, ner_model, monkeypatch):
+    def records():
+        output = tagkit("tag", "-m", ner_model, "--format", "document", "--to", "jsonl", stdin=text + "\n").stdout
+        return list(map(json.loads, output.splitlines()))
+
+    monkeypatch.setattr(running, "CHUNK_CHARACTERS", 12)
+    together = records()
+    monkeypatch.setattr(running, "BYTES_PER_CHARACTER", 1 << 30)
+    assert records() == together and len(together) > 2
+    assert all([text[start:end] for start, end in each["offsets"]] == each["tokens"] for each in together)
+
+
+@pytest.mark.parametrize("times", [1, 40])
+def test_a_string_is_tagged_as_a_document_is_on_any_thread(times, ner_model):
+    text, tagger = (REPORT + "\n\n") * times + "and Nairobi " * 200, api.load(ner_model)
+    output = tagkit("tag", "-m", ner_model, "--format", "document", "--to", "jsonl", file(text)).stdout
+    expected = [
+        (each["tags"], [(span["start"], span["end"], span["type"], span["text"]) for span in each["spans"]])
+        for each in map(json.loads, output.splitlines())
+    ]
+    with ThreadPoolExecutor(4) as pool:
+        for sentences in pool.map(tagger.tag_text, [text] * 8):
+            assert [(sentence.labels, sentence.spans) for sentence in sentences] == expected
+
+
+@pytest.mark.parametrize("end", [9, 10**30])
+def test_a_given_token_ends_where_its_text_does(end, ner_model):
+    task = {"text": "Go on", "tokens": [{"text": "Go", "start": 0, "end": 2}, {"text": "on", "start": 3, "end": end}]}
+    record = tagkit("tag", "-m", ner_model, "--format", "prodigy", "--to", "jsonl", stdin=json.dumps(task)).stdout
+    assert json.loads(record)["offsets"] == [[0, 2], [3, 5]]
 
 
 def test_a_model_splits_text_as_its_training_data_was():

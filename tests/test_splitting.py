@@ -12,7 +12,7 @@ from tagkit.corpus.columns import Column
 from tagkit.corpus.excerpts import column_of
 from tagkit.formats.text_records import text_records
 from tagkit.runtime import lazy
-from tagkit.text.paragraphs import paragraphs_of
+from tagkit.text.paragraphs import paragraphs_in
 from tagkit.text.passages import Passage, Passages
 from tagkit.text.splitting import SENTENCE_RULES, TOKEN_RULES, Rules
 from tagkit.text.texts import Texts
@@ -80,7 +80,7 @@ def test_long_sentences_and_long_runs(count):
 
 def test_paragraphs_are_split_apart(count):
     for text in random_texts(count // 3):
-        paragraphs = paragraphs_of(text)
+        paragraphs = Texts.within(text, np.array(paragraphs_in(text)))
         assert paragraphs.strings() == oracle.paragraphs(text)
         assert list(Rules().split(paragraphs)) == [oracle.split(each, Rules()) for each in paragraphs.strings()]
 

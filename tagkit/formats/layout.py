@@ -8,6 +8,7 @@ from typing import Any, Literal
 from tagkit import limits
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError, LimitError, UsageError, choose_from, count
+from tagkit.runtime.text_stream import BLOCK_BYTES
 from tagkit.text.splitting import Rules, Splitter
 
 SEPARATORS = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -92,6 +93,7 @@ class Layout:
     splitter: Splitter | None = None  # a model's splitter, used in place of the rules
     probabilities: int = 0  # how many last columns hold what `tag --marginals` adds
     any_blank: bool = False
+    block_bytes: int = BLOCK_BYTES  # how much input to take at once
     # The roles that the format itself gives to columns.
     word: int | None = None
     label: int | None = None

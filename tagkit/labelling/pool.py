@@ -86,7 +86,7 @@ def blocks_in(tagger: Tagger, sources: Iterable[Source], reading: ReadOptions) -
     block_bytes = Request(tagger, DEFAULT, marginals=True).block_bytes
     for source in sources:
         reader = tagger.open(source, reading)
-        reader.parser = replace(reader.parser, block_bytes=block_bytes)
+        reader.parser = reader.parser.with_block_bytes(block_bytes)
         yield from (PoolBlock(block, reader.parser) for block in reader.blocks())
 
 

@@ -33,15 +33,18 @@ class Parser:
     layout: Layout
     schema: Schema
     name: str
-    block_bytes: int = BLOCK_BYTES
 
     @property
     def format(self) -> Format:
         return FORMATS[self.layout.format]
 
+    def with_block_bytes(self, size: int) -> "Parser":
+        """Return a parser that takes about this much input at once."""
+        return replace(self, layout=replace(self.layout, block_bytes=size))
+
     def chunks(self, pieces: LineRuns) -> Iterator[Chunk]:
-        if self.block_bytes < BLOCK_BYTES:
-            pieces = _smaller(pieces, self.block_bytes)
+        if self.layout.block_bytes < BLOCK_BYTES:
+            pieces = _smaller(pieces, self.layout.block_bytes)
         return self.format.chunks(pieces, self.layout, self.name)
 
     def parse(self, chunk: Chunk) -> Block:

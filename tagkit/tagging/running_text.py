@@ -16,9 +16,9 @@ from tagkit.runtime.threads import Workers
 from tagkit.tagging.decoder import FEW_SENTENCES, Decoder
 from tagkit.tagging.head import Head
 from tagkit.tagging.results import TaggedSentence, TextSpan
-from tagkit.text.paragraphs import paragraphs_of
+from tagkit.text.paragraphs import paragraphs_in
 from tagkit.text.splitting import Splitter
-from tagkit.text.texts import pairs_in
+from tagkit.text.texts import Texts, pairs_in
 
 SOURCE = "<text>"
 
@@ -38,7 +38,7 @@ class TextTagger:
         """Return the sentences of a text, with their tokens, labels and spans."""
         if not isinstance(text, str):
             raise DataError("the text must be one string", "For tokens that are already split, use tag().")
-        splits = self._splitter.split(paragraphs_of(text))
+        splits = self._splitter.split(Texts.within(text, np.array(paragraphs_in(text), np.int64)))
         every_offset, sentences = pairs_in(splits.tokens), []
         for first, stop in pairwise(splits.starts.tolist()):
             offsets = every_offset[first:stop]

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
@@ -140,7 +140,7 @@ def _jobs(request: Request, sources: Sequence[Source], reading: ReadOptions, rem
         reader = request.tagger.open(source, reading)
         if request.pin and not reader.schema.label and not reader.empty:
             raise no_pins(reader.name)
-        reader.parser = replace(reader.parser, block_bytes=request.block_bytes)
+        reader.parser = reader.parser.with_block_bytes(request.block_bytes)
         texts = parts_of(reader.closed(), request.block_bytes) if remote and can_be_cut(reader) else reader.chunks()
         for number, text in enumerate(texts):
             yield _Job(reader.parser, text, number)  # type: ignore[arg-type]

@@ -2,19 +2,18 @@
 
 import re
 
-import numpy as np
-
-from tagkit.text.texts import Texts
+from tagkit.text.texts import CharRange
 
 # A line break and then blank lines. A pattern that opens with a set of characters is the quickest to search for.
 PARAGRAPH_END = re.compile(r"[\r\n](?:(?<=\r)\n)?+(?:[^\S\r\n]*+[\r\n])++")
 
 
-def paragraphs_of(text: str) -> Texts:
+def paragraphs_in(text: str) -> list[CharRange]:
     """Return the paragraphs of a text, each with the blank lines that follow it."""
-    edges = [0]
+    paragraphs, start = [], 0
     for match in PARAGRAPH_END.finditer(text):
-        if (cut := match.end()) < len(text):
-            edges += cut, cut
-    edges.append(len(text))
-    return Texts.within(text, np.array(edges, np.int64).reshape(-1, 2))
+        if (end := match.end()) < len(text):
+            paragraphs.append((start, end))
+            start = end
+    paragraphs.append((start, len(text)))
+    return paragraphs

@@ -65,10 +65,10 @@ class Passages(Sequence[Passage]):
         return cls(texts, tokens, firsts, starts, names, np.zeros(count, bool), np.ones(count, bool))
 
     @classmethod
-    def of_paragraphs(cls, texts: Texts, tokens: Int64s, name: str, place: int) -> "Passages":
-        """Make a passage of each text, as a paragraph of a document in which their string begins at `place`."""
+    def of_paragraphs(cls, texts: Texts, tokens: Int64s, name: str, starts: Int64s) -> "Passages":
+        """Make a passage of each text, as the paragraphs that begin at `starts` in one document."""
         count, firsts = len(texts), texts.firsts_among(tokens[:, 0])
-        starts, names = texts.bounds[:, 0] + place, np.array([name], object).repeat(count)
+        names = np.array([name], object).repeat(count)
         return cls(texts, tokens, firsts, starts, names, np.ones(count, bool), np.ones(count, bool))
 
     def __len__(self) -> int:
