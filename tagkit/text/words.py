@@ -45,10 +45,9 @@ def find_tokens(codes: Codes, classes: Classes, unit: int, hyphens: bool, clitic
 
     `hyphens` keeps hyphens inside words, and `clitics` splits off 's and n't.
     """
-    count = at = 0
-    while at < len(codes):
-        if classes[at] & SPACE:
-            at += 1
+    count = end = 0
+    for at in range(len(codes)):
+        if at < end or classes[at] & SPACE:
             continue
         if unit == WORDS:
             end = _token(codes, classes, at, hyphens, clitics)
@@ -60,7 +59,6 @@ def find_tokens(codes: Codes, classes: Classes, unit: int, hyphens: bool, clitic
             end = at + 1
         tokens[count, 0], tokens[count, 1] = at, end
         count += 1
-        at = end
     return count
 
 
