@@ -5,7 +5,6 @@ strings are worked out once for each distinct chunk.
 """
 
 import unicodedata
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -15,6 +14,7 @@ from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.excerpts import column_of
 from tagkit.corpus.schema import Schema
 from tagkit.runtime.arrays import Int64s, offsets_of, owners_of, pick_runs
+from tagkit.runtime.records import identity_record
 from tagkit.text.splitting import Rules
 from tagkit.text.texts import Texts, codes_of, ranges_of, string_of
 
@@ -25,7 +25,7 @@ _CHUNKS = Rules("spaces")
 _LOWERED_IN_CONTEXT = frozenset("Σİ")  # the first has two small forms, and the second becomes two characters
 
 
-@dataclass(frozen=True)
+@identity_record
 class Characters:
     """Holds a corpus of characters, and where each character is in its text."""
 
@@ -114,6 +114,7 @@ def _neighbour_chunks(chunks: Column, step: int, chunk_firsts: Int64s, starts: I
 
 
 def _without_repeats(ascending: Int64s) -> Int64s:
+    """Return each number once."""
     return ascending.compress(np.append(True, ascending[1:] != ascending[:-1]))
 
 

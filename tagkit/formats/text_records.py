@@ -59,18 +59,21 @@ def text_records(
     pool, edges = codes_of("".join(strings)), offsets_of(np.fromiter(map(len, strings), np.int64, len(strings)))
 
     marked = np.empty((0, 3), np.int64) if spans is None else spans + np.array([0, 0, FIRST_KEY + len(cells)])
-    texts, offsets, lengths = passages.texts, passages.offsets, edges[1:] - edges[:-1]
-    span_lengths = np.maximum(offsets[marked[:, 1] - 1, 1] - offsets[marked[:, 0], 0], 0) + lengths[marked[:, 2]]
-    own_lengths = np.maximum(texts.bounds[:, 1] - texts.bounds[:, 0], 0) + lengths[names] + sum(map(len, cells))
-    characters = int(span_lengths.sum() + own_lengths.sum() + lengths.take(table).sum())
-    frames = (FRAME_BYTES + KEY_BYTES * len(cells)) * len(passages) + FRAME_BYTES * len(marked)
-    out = np.empty(
-        CHARACTER_BYTES * characters + CELL_BYTES * table.size + OFFSET_BYTES * len(offsets) + frames, np.uint8
-    )
-
-    places = texts.bounds, passages.starts, passages.firsts, offsets
-    arguments = texts.codes, *places, pool, edges, names, table, spans is not None, marked, out
+    out = np.empty(_most_bytes(passages, np.diff(edges), names, table, marked), np.uint8)
+    places = passages.texts.bounds, passages.starts, passages.firsts, passages.offsets
+    arguments = passages.texts.codes, *places, pool, edges, names, table, spans is not None, marked, out
     return out[: run_sized(write_records, len(out), *arguments)].tobytes()
+
+
+def _most_bytes(passages: Passages, lengths: Int64s, names: Ids, cells: Ids, spans: Int64s) -> int:
+    """Return how long the records could be, given the lengths of the pool's strings. The kernel relies on this."""
+    bounds, offsets = passages.texts.bounds, passages.offsets
+    keys = lengths[FIRST_KEY : FIRST_KEY + len(cells)].sum()
+    in_records = np.maximum(bounds[:, 1] - bounds[:, 0], 0) + lengths[names] + keys
+    in_spans = np.maximum(offsets[spans[:, 1] - 1, 1] - offsets[spans[:, 0], 0], 0) + lengths[spans[:, 2]]
+    characters = int(in_records.sum() + in_spans.sum() + lengths.take(cells).sum())
+    frames = (FRAME_BYTES + KEY_BYTES * len(cells)) * len(passages) + FRAME_BYTES * len(spans)
+    return CHARACTER_BYTES * characters + CELL_BYTES * cells.size + OFFSET_BYTES * len(offsets) + frames
 
 
 def write_records(
@@ -256,11 +259,13 @@ def _syntax(pool: Codes, edges: Int64s, piece: int, out: Bytes, at: int) -> int:
 
 @helper
 def _comma(out: Bytes, at: int) -> int:
+    """Write a comma and a space."""
     out[at], out[at + 1] = COMMA, BLANK
     return at + 2
 
 
 @helper
 def _put(byte: int, out: Bytes, at: int) -> int:
+    """Write one byte."""
     out[at] = byte
     return at + 1

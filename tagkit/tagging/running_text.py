@@ -78,4 +78,5 @@ class TextTagger:
 
 
 def _starts_of(sentences: list[TaggedSentence]) -> Int64s:
+    """Return the token offsets [S + 1] of the sentences."""
     return offsets_of([len(sentence.tokens) for sentence in sentences])

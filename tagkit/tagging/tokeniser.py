@@ -1,11 +1,10 @@
 """Splits text into words and sentences with a model that labels each character."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from tagkit.corpus.characters import characters_of
 from tagkit.runtime.arrays import Int64s
+from tagkit.runtime.records import record
 from tagkit.tagging.decoder import Decoder
 from tagkit.text.splitting import Rules, Splits
 from tagkit.text.texts import Texts, ranges_of
@@ -14,7 +13,7 @@ from tagkit.text.texts import Texts, ranges_of
 FIRST, INNER, LAST, ONLY, STOP = "first", "inner", "last", "only", "+stop"
 
 
-@dataclass(frozen=True)
+@record
 class Tokeniser:
     """Splits text where a model of characters says that words and sentences end."""
 
@@ -38,7 +37,7 @@ class Tokeniser:
         return self.split(texts).tokens
 
 
-@dataclass(frozen=True)
+@record
 class SentenceFinder:
     """Takes only the sentence ends from a tokeniser, for a model whose own tokens are characters."""
 

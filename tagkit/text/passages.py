@@ -1,20 +1,21 @@
 """Keeps the user's own text, with the place of each token in it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from tagkit.runtime.arrays import Array, Bools, Int64s, offsets_of, owners_of
+from tagkit.runtime.records import identity_record, record
 from tagkit.text.classes import SPACE
 from tagkit.text.texts import CharRange, Texts, pairs_in, ranges_of
 
 WHOLE = -1  # the start of a passage that is a whole document
 
 
-@dataclass(frozen=True)
+@record
 class Passage:
     """Holds the text of whole sentences and each token's offsets.
 
@@ -29,7 +30,7 @@ class Passage:
     space_after: bool = True
 
 
-@dataclass(frozen=True, eq=False)
+@identity_record
 class Passages(Sequence[Passage]):
     """Holds many passages as arrays. A `Passage` is made only when one is asked for."""
 

@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple, Protocol
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from tagkit.runtime.arrays import Int64s, owners_of
 from tagkit.runtime.lazy import run_sized
+from tagkit.runtime.records import identity_record, record
 from tagkit.text import sentences, words
 from tagkit.text.helpers import CHARACTER_COST
 from tagkit.text.texts import CharRange, Texts, pairs_in
@@ -35,7 +35,7 @@ class Split(NamedTuple):
     starts: list[int]  # the tokens that open sentences
 
 
-@dataclass(eq=False, slots=True)
+@identity_record
 class Splits:
     """Holds the tokens and sentences of several texts. Iterating gives each text's own `Split`."""
 
@@ -60,7 +60,7 @@ class Splitter(Protocol):
     def tokens_in(self, texts: Texts) -> Int64s: ...
 
 
-@dataclass(frozen=True)
+@record
 class Rules:
     """Splits text by one of the TOKEN_RULES and one of the SENTENCE_RULES."""
 

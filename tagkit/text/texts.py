@@ -1,18 +1,18 @@
 """Lays texts end to end in one array of code points, for kernels to read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
 
 from tagkit.runtime.arrays import Int64s, offsets_of
+from tagkit.runtime.records import identity_record
 from tagkit.text.classes import Classes, Codes, classes_of
 
 CharRange = tuple[int, int]  # the first character, and one past the last
 
 
-@dataclass(eq=False, slots=True)
+@identity_record
 class Texts:
     """Holds several texts as ranges of one string.
 
