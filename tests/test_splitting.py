@@ -10,6 +10,7 @@ import pytest
 from tagkit.corpus.characters import characters_of
 from tagkit.corpus.columns import Column
 from tagkit.corpus.excerpts import column_of
+from tagkit.corpus.schemes import SpanLabels
 from tagkit.formats.text_records import text_records
 from tagkit.runtime import lazy
 from tagkit.text.paragraphs import paragraphs_in
@@ -126,3 +127,11 @@ def test_records_are_written_as_json_dumps_writes_them(count):
     expected = [json.dumps(record, ensure_ascii=False).encode(errors="backslashreplace") for record in records]
     assert written.split(b"\n") == [*expected, b""]
     assert list(Passages.of(passages)) == passages and Passages.of(passages)[-1] == passages[-1]
+
+
+def test_the_spans_of_one_sentence_are_those_of_a_corpus():
+    reading = SpanLabels(["O", "B-X", "I-X", "E-X", "S-X", "I-Y", "stray"])
+    for ids in product(range(len(reading.labels)), repeat=4):
+        spans = reading.spans(np.array(ids), np.array([0, 4])).tolist()
+        expected = [(first, end, reading.types[kind]) for first, end, kind in spans]
+        assert reading.spans_in_sentence([reading.labels[label] for label in ids]) == expected

@@ -6,6 +6,7 @@ Everything follows from tables over label pairs, in which the extra last index i
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress, count
 
 import numpy as np
 
@@ -146,6 +147,22 @@ class SpanLabels:
         spans = np.empty((len(firsts), 3), np.int64)
         spans[:, 0], spans[:, 1], spans[:, 2] = firsts, inside[is_edge[1:][inside]] + 1, kinds[firsts]
         return spans
+
+    def spans_in_sentence(self, labels: Sequence[str]) -> list[tuple[int, int, str]]:
+        """Return the first token, end token and type of each span in one sentence, without making arrays."""
+        spans, going_on, inside = list[tuple[int, int, str]](), -1, self._inside
+        for token in compress(count(), map(inside.__contains__, labels)):
+            kind, leads, follows = inside[labels[token]]
+            is_joined = follows == going_on and spans[-1][1] == token
+            spans.append((spans.pop()[0] if is_joined else token, token + 1, kind))
+            going_on = leads
+        return spans
+
+    @cached_property
+    def _inside(self) -> dict[str, tuple[str, int, int]]:
+        """Return the type and the `_joins` of each label that is in a span."""
+        rows = zip(self.labels, self.kinds.tolist(), *(side.tolist() for side in self._joins), strict=False)
+        return {label: (self.types[kind], leads, follows) for label, kind, leads, follows in rows if kind >= 0}
 
     def well_formed(self, ids: Array, starts: Int64s, spans: Int64s) -> Bools:
         """Return whether each span opens and closes as the scheme requires."""

@@ -11,7 +11,7 @@ from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError
 from tagkit.formats.layout import too_long
 from tagkit.reading.alignment import column_map
-from tagkit.runtime.arrays import Int64s, offsets_of
+from tagkit.runtime.arrays import offsets_of
 from tagkit.runtime.threads import Workers
 from tagkit.tagging.decoder import FEW_SENTENCES, Decoder
 from tagkit.tagging.head import Head
@@ -29,10 +29,7 @@ class TextTagger:
     def __init__(self, head: Head, schema: Schema, splitter: Splitter) -> None:
         self._splitter, self._schema, self._columns = splitter, schema.without_label, head.model.columns
         self._reads_only_words = set(self._columns) <= {schema.word}
-        self._names, self._reading = head.labels.names, head.labels.spans
-        self._number_of = {name: number for number, name in enumerate(self._names)}
-        in_spans = {name for name, kind in zip(self._names, self._reading.kinds, strict=False) if kind >= 0}
-        self._span_labels = in_spans if head.labels.scheme else set()
+        self._names, self._reading = head.labels.names, head.labels.spans if head.labels.scheme else None
 
     def tag(self, text: str, decoder: Decoder) -> list[TaggedSentence]:
         """Return the sentences of a text, with their tokens, labels and spans."""
@@ -47,8 +44,11 @@ class TextTagger:
         if sentences and not self._reads_only_words:  # this says which column the text lacks
             column_map(Schema(1, format="document"), self._schema, self._columns, SOURCE)
         self._add_labels(sentences, decoder)
-        if marked := [sentence for sentence in sentences if not self._span_labels.isdisjoint(sentence.labels)]:
-            self._add_spans(marked, text)
+        if self._reading:
+            for _, _, _, offsets, labels, spans in sentences:
+                for first, stop, kind in self._reading.spans_in_sentence(labels):
+                    start, end = offsets[first][0], offsets[stop - 1][1]
+                    spans.append(TextSpan(start, end, kind or "span", text[start:end]))
         return sentences
 
     def _add_labels(self, sentences: list[TaggedSentence], decoder: Decoder) -> None:
@@ -60,23 +60,8 @@ class TextTagger:
             if max(len(sentence.tokens) for sentence in rest) > limits.SENTENCE_TOKENS:
                 raise too_long(SOURCE)
             words = Column.of(chain.from_iterable(sentence.tokens for sentence in rest))
-            corpus = Corpus([words] * self._schema.width, _starts_of(rest), self._schema)
+            starts = offsets_of([len(sentence.tokens) for sentence in rest])
+            corpus = Corpus([words] * self._schema.width, starts, self._schema)
             path = decoder.analyse(corpus, workers=Workers()).paths[0]
             for sentence, labels in zip(rest, corpus.by_sentence(Column(path, self._names)), strict=True):
                 sentence.labels.extend(labels)
-
-    def _add_spans(self, sentences: list[TaggedSentence], text: str) -> None:
-        """Add the spans that the sentences' labels mark."""
-        path = np.array([self._number_of[label] for sentence in sentences for label in sentence.labels], np.intp)
-        remaining, base = iter(sentences), 0
-        sentence = next(remaining)
-        for first, stop, kind in self._reading.spans(path, _starts_of(sentences)).tolist():
-            while first >= base + len(sentence.tokens):
-                base, sentence = base + len(sentence.tokens), next(remaining)
-            start, end = sentence.offsets[first - base][0], sentence.offsets[stop - base - 1][1]
-            sentence.spans.append(TextSpan(start, end, self._reading.types[kind] or "span", text[start:end]))
-
-
-def _starts_of(sentences: list[TaggedSentence]) -> Int64s:
-    """Return the token offsets [S + 1] of the sentences."""
-    return offsets_of([len(sentence.tokens) for sentence in sentences])
