@@ -110,6 +110,7 @@ def test_cross_validation_counts_nested_spans():
 def test_gold_labels_that_lack_spans_are_not_written_in_silence():
     tagkit("train", "-m", "model", jsonl(TAUGHT, "train.jsonl"))
     assert "lack 1 span" in tagkit("tag", "-m", "model", "--to", "columns", jsonl([NESTED], "gold.jsonl")).stderr
+    assert "lack" not in tagkit("tag", "-m", "model", "--to", "brat", "gold.jsonl").stderr
     assert "lack" not in tagkit("tag", "-m", "model", "--to", "columns", "train.jsonl").stderr
 
 

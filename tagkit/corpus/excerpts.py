@@ -5,7 +5,7 @@ import os
 import numpy as np
 
 from tagkit.corpus.columns import Column
-from tagkit.runtime.arrays import Ids, Int64s
+from tagkit.runtime.arrays import Array, Ids, Int64s, as_bytes
 from tagkit.runtime.lazy import run_sized
 from tagkit.text.classes import Codes
 from tagkit.text.texts import string_of
@@ -18,11 +18,22 @@ _FACTOR = int.from_bytes(os.urandom(4)) % (MASK >> 1) + (MASK >> 1)
 
 def column_of(codes: Codes, ranges: Int64s) -> Column:
     """Return the strings at ranges [T, 2] of a text. They must lie within it, and hold no line feed."""
-    count, size = len(ranges), int(ranges[:, 1].sum() - ranges[:, 0].sum())
-    table = np.zeros(1 << (2 * count).bit_length(), np.int32)
+    ids, distinct = _interned(codes, ranges, int(ranges[:, 1].sum() - ranges[:, 0].sum()))
+    return Column(ids, string_of(distinct).split("\n")[:-1])
+
+
+def column_of_bytes(data: bytes, ranges: Array) -> Column:
+    """Return the strings at ranges [T, 2] of some UTF-8. They must not overlap, and must hold no line feed."""
+    ids, distinct = _interned(as_bytes(data), np.ascontiguousarray(ranges), len(data))
+    return Column(ids, distinct.tobytes().decode().split("\n")[:-1])
+
+
+def _interned(codes: Array, ranges: Array, size: int) -> tuple[Ids, Array]:
+    """Return each range's number, and the distinct strings. `size` bounds the length of all the ranges."""
+    count = len(ranges)
+    table = np.zeros(1 << (count + count // 4).bit_length(), np.int32)
     firsts, ids, text = np.empty(count + 1, np.int64), np.empty(count, np.int32), np.empty(size + count, codes.dtype)
-    used = run_sized(intern_ranges, 2 * len(text), codes, ranges, _FACTOR, table, firsts, ids, text)
-    return Column(ids, string_of(text[:used]).split("\n")[:-1])
+    return ids, text[: run_sized(intern_ranges, len(text), codes, ranges, _FACTOR, table, firsts, ids, text)]
 
 
 def intern_ranges(codes: Codes, ranges: Int64s, factor: int, table: Ids, firsts: Int64s, ids: Ids, text: Codes) -> int:

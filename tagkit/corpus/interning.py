@@ -1,5 +1,6 @@
 """Makes a column of many strings in a kernel, which is several times quicker than a Python dictionary."""
 
+import os
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import chain
@@ -16,7 +17,9 @@ RUNS_AT_ONCE = 128
 FIRST_SLOTS = 1 << 12
 WORD = 8  # bytes
 LOW_BITS, HIGH_BITS = np.uint64(0x0101010101010101), np.uint64(0x8080808080808080)
-MIXER = np.uint64(0x9E3779B97F4A7C15)
+MIXER = np.uint64(0xD6E8FEB86659FD93)
+# The hash differs in each process, so that no text can be written to make its words collide. No result depends on it.
+_FACTOR = np.uint64(0x9E3779B97F4A7C15 ^ int.from_bytes(os.urandom(7)) << 1)
 
 
 def column_of_runs(runs: Sequence[Iterable[str]], count: int) -> Column:
@@ -49,23 +52,25 @@ def _interned(data: Bytes, count: int) -> Column:
         np.zeros(count + 1, np.int64),
     )
     table, progress = np.zeros((FIRST_SLOTS, 2), np.uint64), np.zeros(3, np.int64)
-    while not _intern(data, table, ids, distinct, firsts, progress):
+    while not _intern(data, _FACTOR, table, ids, distinct, firsts, progress):
         table, full = np.zeros((4 * len(table), 2), np.uint64), table
-        _move(full, table)
+        _move(full, _FACTOR, table)
     text = distinct[: firsts[progress[2]]].tobytes().decode()
     return Column(ids, text.split("\0")[:-1])
 
 
 @inline
-def _home(table: Keys, code: np.uint64) -> np.uint64:
-    return (code * MIXER >> np.uint64(32)) * np.uint64(len(table)) >> np.uint64(32)
+def _home(table: Keys, code: np.uint64, factor: np.uint64) -> np.uint64:
+    mixed = code * factor
+    mixed = (mixed ^ mixed >> np.uint64(32)) * MIXER  # one chance factor alone can bunch words that count up
+    return (mixed >> np.uint64(32)) * np.uint64(len(table)) >> np.uint64(32)
 
 
 @kernel
-def _move(full: Keys, table: Keys) -> None:
+def _move(full: Keys, factor: np.uint64, table: Keys) -> None:
     for entry in range(len(full)):
         if full[entry, 1]:
-            slot = _home(table, full[entry, 0])
+            slot = _home(table, full[entry, 0], factor)
             while table[slot, 1]:
                 slot = (slot + np.uint64(1)) & np.uint64(len(table) - 1)
             table[slot, 0], table[slot, 1] = full[entry, 0], full[entry, 1]
@@ -78,11 +83,11 @@ def _zero_bytes(word: np.uint64) -> np.uint64:
 
 
 @inline
-def _read(data: Bytes, at: int) -> tuple[np.uint64, int]:
+def _read(data: Bytes, at: int, factor: np.uint64) -> tuple[np.uint64, int]:
     """Return the code and the length of the string at `at`. The code of one shorter than a word is its own bytes."""
     code, length, word = np.uint64(0), 0, load_word(data, at)
     while not _zero_bytes(word):
-        mixed = (code + word) * MIXER
+        mixed = (code + word) * factor
         code = (mixed ^ mixed >> np.uint64(29)) | np.uint64(1 << 63)
         length += WORD
         word = load_word(data, at + length)
@@ -101,7 +106,9 @@ def _same(data: Bytes, at: int, distinct: Bytes, first: int, length: int) -> boo
 
 
 @kernel
-def _intern(data: Bytes, table: Keys, ids: Ids, distinct: Bytes, firsts: Int64s, progress: Int64s) -> bool:
+def _intern(
+    data: Bytes, factor: np.uint64, table: Keys, ids: Ids, distinct: Bytes, firsts: Int64s, progress: Int64s
+) -> bool:
     """Number strings that each end in a zero byte, in order of appearance. Return False if the table must grow first.
 
     `table` [2^n, 2] holds codes, and numbers plus 1. The distinct strings are copied to `distinct`, starting at
@@ -109,8 +116,8 @@ def _intern(data: Bytes, table: Keys, ids: Ids, distinct: Bytes, firsts: Int64s,
     """
     at, found = progress[1], progress[2]
     for string in range(progress[0], len(ids)):
-        code, length = _read(data, at)
-        slot = _home(table, code)
+        code, length = _read(data, at, factor)
+        slot = _home(table, code, factor)
         while True:
             number = np.int64(table[slot, 1]) - 1
             if number < 0:

@@ -4,7 +4,6 @@ Everything follows from tables over label pairs, in which the extra last index i
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress, count
 
@@ -13,6 +12,7 @@ import numpy as np
 from tagkit.corpus.columns import Column
 from tagkit.corpus.spelling import BARE, NO_LABEL, OUTSIDE, USUAL, Spelling
 from tagkit.runtime.arrays import Array, Bools, Ids, Int64s, offsets_of
+from tagkit.runtime.records import record
 
 # A scheme's prefixes for the first, an inner, the last and the only token of a span.
 PREFIXES = {
@@ -30,7 +30,7 @@ FIRST, INNER, LAST, ONLY = range(4)
 STRAY = "?"  # the role of a label that fits no scheme
 
 
-@dataclass(frozen=True)
+@record
 class Scheme:
     """Names a span scheme, such as BIO, and says how its labels are spelled."""
 
@@ -57,7 +57,7 @@ def neighbours(ids: Array, starts: Int64s, boundary: int) -> tuple[Array, Array]
     return before, after
 
 
-@dataclass(frozen=True)
+@record
 class SpanLabels:
     """Reads a label set as spans. A stray label, which fits no scheme, is a span of one token and of its own type."""
 

@@ -1,13 +1,12 @@
 """Works out what kind of data a corpus is, for the choice of default features."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import SpanLabels, neighbours
+from tagkit.runtime.records import record
 from tagkit.text.splitting import NEARLY_ALL, is_one_character
 
 ALPHABET = 100  # characters; these cover nearly all of a text in an alphabet, and half of one in Chinese
@@ -17,7 +16,7 @@ SMALL_TOKENS = 50_000
 FEW_LABELS = 64  # with more, even a small corpus is slow to train on
 
 
-@dataclass(frozen=True)
+@record
 class Traits:
     """Holds the properties of a corpus that decide its default features."""
 

@@ -175,7 +175,7 @@ class Format(ABC):
 
     def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> Tagged:
         """Combine a block from any format with its prediction, for output in this format."""
-        corpus = with_prediction(block, prediction.labels(), losses)
+        corpus = with_prediction(block, prediction.labels(), self, losses)
         return Draft(corpus, block.original_text() if self.writes_text else None, prediction.scheme)
 
 
@@ -199,23 +199,18 @@ def named_cells(corpus: Corpus, kept: Sequence[int], losses: Losses) -> dict[str
     return cells
 
 
-def with_prediction(block: Block, predicted: Column, losses: Losses) -> Corpus:
+def with_prediction(block: Block, predicted: Column, form: Format, losses: Losses) -> Corpus:
     """Return a corpus of the block's word, other and gold columns, and then the prediction as the label."""
     corpus, schema = block.corpus, block.corpus.schema
     if not corpus.tokens:
         return corpus
     losses.items += block.skipped
-    if corpus.spans and schema.label:
-        losses.gold_spans += corpus.gold.spans_not_in_labels()
     carried = block.format.carried_columns(schema) if block.format else schema.others
     cells = named_cells(corpus, [schema.word, *carried, *schema.label], losses)
     if LABEL in cells:
         cells[free_name(GOLD, cells)] = cells.pop(LABEL)
     cells[free_name(PREDICTED, cells)] = predicted
-    return replace(
-        corpus,
-        columns=list(cells.values()),
-        schema=Schema(len(cells), 0, (len(cells) - 1,), tuple(cells)),
-        attributes=None,
-        spans={},
-    )
+    written = Schema(len(cells), 0, (len(cells) - 1,), tuple(cells))
+    if corpus.spans and schema.label and len(cells) - 2 in form.kept_columns(written, written.others):
+        losses.gold_spans += corpus.gold.spans_not_in_labels()
+    return replace(corpus, columns=list(cells.values()), schema=written, attributes=None, spans={})

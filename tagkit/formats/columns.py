@@ -96,7 +96,7 @@ class Columns(Format):
         if not prediction.is_detailed or not corpus.tokens:
             return super().tagged(block, prediction, losses)
 
-        whole = with_prediction(block, prediction.labels(), losses)
+        whole = with_prediction(block, prediction.labels(), self, losses)
         given = {str(number): column for number, column in enumerate(whole.columns[:-1])}
         versions = [
             self.write(Export(whole, given | cells, losses))

@@ -119,7 +119,7 @@ class JsonLines(Format):
             records = [_with_labels(*pair, schema, prediction) for pair in block.sentences(prediction.labels())]
             lengths = [len(record[schema.names[schema.word]]) for record in records]
         else:
-            records = _records(block.corpus, _tagged_cells(block, prediction, losses))
+            records = _records(block.corpus, _tagged_cells(block, prediction, self, losses))
             lengths = [len(record["tokens"]) for record in records]
         if prediction.in_full or prediction.is_detailed:
             add_details(records, lengths, block.corpus, None, prediction, losses)
@@ -146,9 +146,9 @@ def _with_labels(record: Record, labels: list[Any], schema: Schema, prediction: 
     return record | ({GOLD: record[key], key: labels} if moved else {key: labels})
 
 
-def _tagged_cells(block: Block, prediction: Prediction, losses: Losses) -> dict[str, Column]:
+def _tagged_cells(block: Block, prediction: Prediction, form: Format, losses: Losses) -> dict[str, Column]:
     """Return the columns to write for a block that was read from another format."""
-    whole = with_prediction(block, prediction.labels(), losses)
+    whole = with_prediction(block, prediction.labels(), form, losses)
     if not whole.tokens:
         return {WORD: Column.of(()), LABEL: Column.of(())}
     return named_cells(whole, range(whole.schema.width), losses)
@@ -163,7 +163,7 @@ def _tagged_text(block: Block, passages: Passages, prediction: Prediction, losse
     is_ranked = prediction.scores is not None and len(corpus) > np.count_nonzero(np.diff(passages.firsts))
     if is_ranked or (passages.starts != WHOLE).any():
         passages = passages.by_sentence(corpus.starts)
-    cells = {_KEYS.get(name, name): column for name, column in _tagged_cells(block, prediction, losses).items()}
+    cells = {_KEYS.get(name, name): column for name, column in _tagged_cells(block, prediction, self, losses).items()}
     if prediction.is_detailed:
         details: list[Record] = [{} for _ in range(len(passages))]
         add_details(details, np.diff(passages.firsts).tolist(), corpus, passages, prediction, losses)

@@ -1,4 +1,4 @@
-"""Has the loops over bytes that split, intern and rewrite column files.
+"""Has the loops over bytes that split and rewrite column files.
 
 Each is self-contained and uses only plain integers, because small inputs run them without numba.
 """
@@ -103,42 +103,6 @@ def scan(
         line += 1
     starts[sentences] = tokens
     tally[TOKENS], tally[SENTENCES] = tokens, sentences
-
-
-def intern(data: Bytes, fields: Ids, column: int, table: Ids, firsts: Ids, ids: Ids, text: Bytes) -> int:
-    """Number the distinct strings of one column in order of appearance.
-
-    table is a zeroed hash table of a power-of-two size. The strings are written to text, each with a line
-    feed after it, and firsts says where each begins. Returns the length of that text.
-    """
-    mask, distinct = len(table) - 1, 0
-    firsts[0] = 0
-    for token in range(len(ids)):
-        first, end = fields[token, column, 0], fields[token, column, 1]
-        code = 2166136261
-        for at in range(first, end):
-            code = (code ^ data[at]) * 16777619 & 0xFFFFFFFF  # FNV-1a
-        slot = (code ^ code >> 15) & mask
-        while True:
-            found = table[slot] - 1
-            if found < 0:
-                found, stored = distinct, firsts[distinct]
-                for at in range(end - first):
-                    text[stored + at] = data[first + at]
-                text[stored + end - first] = NEWLINE
-                distinct += 1
-                table[slot], firsts[distinct] = distinct, stored + end - first + 1
-                break
-            stored = firsts[found]
-            if firsts[found + 1] - stored == end - first + 1:
-                difference = 0
-                for at in range(end - first):
-                    difference |= text[stored + at] ^ data[first + at]
-                if not difference:
-                    break
-            slot = (slot + 1) & mask
-        ids[token] = found
-    return int(firsts[distinct])
 
 
 def splice(data: Bytes, cuts: Ids, ids: Ids, text: Bytes, firsts: Int64s, out: Bytes) -> int:

@@ -1,13 +1,14 @@
 """Describes how a file is to be read: what the user asked for, what the command needs, and what was found."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from typing import Any, Literal
 
 from tagkit import limits
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError, LimitError, UsageError, choose_from, count
+from tagkit.runtime.records import record
 from tagkit.runtime.text_stream import BLOCK_BYTES
 from tagkit.text.splitting import Rules, Splitter
 
@@ -17,7 +18,7 @@ LineRuns = Iterator[tuple[int, bytes]]  # whole lines, and the number of the fir
 Chunk = tuple[int, Any]  # whole sentences as a format holds them before parsing, usually as lines; and the first line
 
 
-@dataclass(frozen=True)
+@record
 class ReadOptions:
     """Holds the user's overrides for what is otherwise detected about a file."""
 
@@ -56,7 +57,7 @@ def _listed(value: Any) -> tuple[Any, ...]:
     return (value,) if isinstance(value, int) else tuple(value)
 
 
-@dataclass(frozen=True)
+@record
 class Need:
     """Says what a command wants from a file.
 
@@ -78,7 +79,7 @@ class Need:
         return self.wanted == "text"
 
 
-@dataclass(frozen=True)
+@record
 class Layout:
     """Describes the table that a format found in a file. `binding.bind` settles the role of each column."""
 

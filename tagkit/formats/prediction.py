@@ -1,6 +1,6 @@
 """Holds what a model found for a block of text: the one value that every format writes."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -8,9 +8,10 @@ from tagkit.corpus.columns import Column
 from tagkit.corpus.encodings import Encoding
 from tagkit.corpus.schemes import Scheme, SpanLabels
 from tagkit.runtime.arrays import Doubles, Floats, Ids, Int64s
+from tagkit.runtime.records import record
 
 
-@dataclass(frozen=True)
+@record
 class Prediction:
     names: list[str]  # of the labels
     paths: Ids  # [N, T] labellings, best first

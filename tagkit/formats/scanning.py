@@ -10,6 +10,7 @@ import numpy as np
 from tagkit import limits
 from tagkit.corpus.columns import Column, LazyColumns
 from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.excerpts import column_of_bytes
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError
 from tagkit.formats import kernels
@@ -19,6 +20,7 @@ from tagkit.formats.layout import LineRuns, too_long
 from tagkit.formats.splicing import spliced
 from tagkit.runtime.arrays import Ids, as_bytes
 from tagkit.runtime.lazy import run_sized
+from tagkit.runtime.records import record
 
 _BLANK_LINE = re.compile(rb"(?:\A|\n)[ \t]*\n")
 _MARK = as_bytes(kernels.DOCUMENT_MARK.encode())
@@ -57,7 +59,7 @@ class ScannedBlock(Block):
         return spliced(self.data, self.fields.take(targets, axis=1), [edits[target] for target in targets])
 
 
-@dataclass(frozen=True)
+@record
 class Scanner:
     """Parses column data into a `ScannedBlock` with the `scan` kernel."""
 
@@ -88,7 +90,7 @@ class Scanner:
 
         tokens, sentences = counts[kernels.TOKENS], counts[kernels.SENTENCES]
         fields = fields[:tokens]
-        columns = LazyColumns(self.width, lambda column: _intern(data, fields, column))
+        columns = LazyColumns(self.width, lambda column: column_of_bytes(data, fields[:, column]))
         corpus = Corpus(columns, starts[: sentences + 1].copy(), schema, lines[:tokens] + np.int64(line), [(source, 0)])
         skipped = {kind: counts[slot] for kind, slot in _SKIPPED.items()} | {LOWER_RANK: lower_ranks}
         skipped["comment"] += comments
@@ -119,14 +121,6 @@ def whole_sentences(pieces: LineRuns, source: str, last_end: Callable[[bytes], i
 
 def _belongs_to_sentence(line: bytes) -> bool:
     return bool(line.strip(b" \t\n")) and not line.lstrip().startswith(kernels.DOCUMENT_MARK.encode())
-
-
-def _intern(data: bytes, fields: Ids, column: int) -> Column:
-    tokens = len(fields)
-    table = np.zeros(1 << (tokens + tokens // 4).bit_length(), np.int32)
-    firsts, ids, text = (np.empty(tokens + 1, np.int32), np.empty(tokens, np.int32), np.empty(len(data), np.uint8))
-    size = run_sized(kernels.intern, len(data), as_bytes(data), fields, column, table, firsts, ids, text)
-    return Column(ids, text[:size].tobytes().decode().split("\n")[:-1])
 
 
 def _after_last_blank(data: bytes) -> int:

@@ -9,9 +9,8 @@ import numpy as np
 
 from tagkit.corpus.columns import Column
 from tagkit.runtime.arrays import Bytes, Ids, Int64s, offsets_of
-from tagkit.runtime.lazy import run_sized
+from tagkit.runtime.lazy import helper, run_sized
 from tagkit.text.classes import Codes
-from tagkit.text.helpers import helper
 from tagkit.text.passages import WHOLE, Passages
 from tagkit.text.texts import codes_of
 

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
@@ -20,6 +19,7 @@ from tagkit.reading.lint import DataWarning
 from tagkit.reading.misreading import tagging_problems, word_problems
 from tagkit.reading.parts import Part, can_be_cut, parts_of
 from tagkit.reading.reader import Parser
+from tagkit.runtime.records import record
 from tagkit.runtime.text_stream import BLOCK_BYTES, SMALL_BYTES, Source
 from tagkit.runtime.threads import Workers
 from tagkit.tagging.decoder import Decoder
@@ -35,7 +35,7 @@ log = logging.getLogger("tagkit")
 SMALLEST_BLOCK = 1000  # bytes
 
 
-@dataclass(frozen=True)
+@record
 class Request:
     """Holds a tagger, and the options for decoding with it and writing its output."""
 

@@ -1,6 +1,7 @@
 """Has the kernel that finds where sentences start, by rules. They are described in docs/text.md."""
 
 from tagkit.runtime.arrays import Int64s
+from tagkit.runtime.lazy import helper
 from tagkit.text.classes import (
     BULLET,
     CLOSER,
@@ -16,7 +17,6 @@ from tagkit.text.classes import (
     Classes,
     Codes,
 )
-from tagkit.text.helpers import helper
 from tagkit.text.short_words import key_of, keys_of
 
 SENTENCES, LINES, WHOLE_TEXTS = range(3)  # what a sentence is

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from tagkit.runtime.lazy import helper
 from tagkit.text.classes import Codes
-from tagkit.text.helpers import helper
 
 LONGEST = 8  # characters, of 7 bits each after a leading 1
 CAPITAL_A, CAPITAL_Z, SMALL_A = b"AZa"

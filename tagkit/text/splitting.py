@@ -9,10 +9,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from tagkit.runtime.arrays import Int64s, owners_of
-from tagkit.runtime.lazy import run_sized
+from tagkit.runtime.lazy import CHARACTER_COST, run_sized
 from tagkit.runtime.records import identity_record, record
 from tagkit.text import sentences, words
-from tagkit.text.helpers import CHARACTER_COST
 from tagkit.text.texts import CharRange, Texts, pairs_in
 
 TOKEN_RULES = {

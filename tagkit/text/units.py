@@ -3,8 +3,9 @@
 import re
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
+
+from tagkit.runtime.records import record
 
 _ASTRAL = re.compile("[\U00010000-\U0010ffff]")
 _CRLF = re.compile("\r\n")
@@ -20,7 +21,7 @@ class Mark(NamedTuple):
     has_gaps: bool = False
 
 
-@dataclass(frozen=True)
+@record
 class Unit:
     """Describes what a file's character offsets count."""
 

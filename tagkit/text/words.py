@@ -5,6 +5,7 @@ A rule looks past a character only if that is not white space, and the codes end
 """
 
 from tagkit.runtime.arrays import Int64s
+from tagkit.runtime.lazy import helper
 from tagkit.text.classes import (
     APOSTROPHE,
     CLINGS_TO_LETTER,
@@ -23,7 +24,6 @@ from tagkit.text.classes import (
     Classes,
     Codes,
 )
-from tagkit.text.helpers import helper
 from tagkit.text.short_words import LONGEST, key_of, keys_of, small
 
 WORDS, SPACES, CHARACTERS, CODE_POINTS = range(4)  # what a token is

@@ -2,11 +2,12 @@
 
 import itertools
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import field, fields
 from numbers import Integral, Real
 from typing import Any, Literal
 
 from tagkit.errors import UsageError, choose_from
+from tagkit.runtime.records import record
 
 # What an option takes. A "switch" is off unless given, an "off switch" is on unless --no-NAME is given, and for
 # "either" there are both flags and the trainer chooses by default.
@@ -14,7 +15,7 @@ Kind = Literal["whole", "number", "text", "file", "folder", "switch", "off switc
 _METAVARS = {"whole": "N", "number": "X", "file": "FILE", "folder": "FOLDER"}
 
 
-@dataclass(frozen=True)
+@record
 class Option:
     """Declares one option of training: its help, its default, and the values that it may take."""
 

@@ -129,7 +129,8 @@ def _has_gaps(text: str, edges: list[int]) -> bool:
 
 def _span_line(name: str, mark: Mark, base: int = 0) -> str:
     """Format a span as a line of an .ann file. A fragment may not hold a line break, nor a type a space."""
-    pieces = [piece for piece in _LINE.finditer(mark.quoted or "") if piece[0].strip()]
+    lines = list(_LINE.finditer(mark.quoted or ""))
+    pieces = [piece for piece in lines if piece[0].strip()] or lines  # a token may be nothing but a wide space
     edges = [(base + mark.start + piece.start(), base + mark.start + piece.end()) for piece in pieces]
     edges[-1] = edges[-1][0], base + mark.end
     places, text = ";".join(f"{start} {end}" for start, end in edges), " ".join(piece[0] for piece in pieces)
