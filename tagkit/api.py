@@ -91,7 +91,7 @@ def load(path: FileName, *, device: str | None = None) -> "Tagger":
 
 def evaluate(gold: Labels, predicted: Labels, *, strict: bool = False) -> "Report":
     """Score predicted labels, a list for each sentence, against gold ones. Of a row, the last cell is the label."""
-    from tagkit.evaluation.inputs import report_problems
+    from tagkit.evaluation.inputs import report_problems, warn_if_shaped
     from tagkit.evaluation.scores import Comparison
 
     truth, guess = (
@@ -115,6 +115,8 @@ def evaluate(gold: Labels, predicted: Labels, *, strict: bool = False) -> "Repor
     starts = offsets_of([len(sentence) for sentence in truth if len(sentence)])
     spans = [side.gold.spans if isinstance(side, Corpus) else None for side in (gold, predicted)]
     comparison = Comparison(Layer(columns[0], starts, spans[0]), Layer(columns[1], starts, spans[1]), strict)
+    if isinstance(gold, Corpus) and not isinstance(predicted, Corpus):
+        warn_if_shaped(gold)
     if len(columns[0]):
         report_problems(Corpus(columns, starts, Schema(2, label=(0,))), comparison)
     return comparison.report()

@@ -199,3 +199,14 @@ def test_rows_may_lack_the_numbers_or_the_labels_that_training_had():
 def test_explain_refuses_labels_that_no_path_chose(ner_model):
     assert "--posterior" in refusal("explain", "-m", ner_model, "--posterior", TEST, status=2)
     assert "--pin needs" in refusal("explain", "-m", ner_model, "--pin", "--format", "text", stdin="a b\n")
+
+
+def test_rows_are_numbered_as_a_file_is():
+    tagkit("train", "-m", "plain", file(OTHERS * 3 + "3rd\tJJ\tADJ\n1984\tCD\tNUM\n"))
+    numbered = "1\tthe\tDT\tDET\n2\t3rd\tJJ\tADJ\n3\t1984\tCD\tNUM\n4\tboat\tNN\tNOUN\n\n"
+    tagkit("train", "-m", "numbered", file(numbered * 3))
+    assert api.load("plain").tag([("1", "the", "DT", "_"), ("2", "boat", "NN", "_")]) == ["DET", "NOUN"]
+    tagger = api.load("numbered")
+    for rows in ([("3rd", "JJ"), ("1984", "CD")], [("3rd", "JJ", "_"), ("1984", "CD", "_")]):
+        assert tagger.tag(rows) == ["ADJ", "NUM"] and tagger.tag(rows[1:]) == ["NUM"]
+    assert "missing" in refusal("tag", "-m", "plain", stdin="1\tthe\n2\tboat\n3\tsails\n")

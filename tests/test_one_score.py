@@ -115,7 +115,7 @@ def test_gold_labels_that_lack_spans_are_not_written_in_silence():
 
 
 def test_a_joined_label_is_scored_by_any_of_its_parts():
-    rows = [("the", "DET", "Def=Yes"), ("boats", "NOUN", "Num=Pl"), ("sail", "VERB", "_")]
+    rows = [("the", "DET", "Def=Yes"), ("boats", "NOUN", "Num=Pl"), ("sail", "VERB", "_"), ("home", "NOUN", "_")]
     lines = (f"{n}\t{word}\t_\t{upos}\t_\t{feats}\t_\t_\t_\t_\n" for n, (word, upos, feats) in enumerate(rows, 1))
     treebank = file(("".join(lines) + "\n") * 4, "data.conllu")
     tagkit("train", "-m", "model", "--label", "upos+feats", treebank)
@@ -124,3 +124,16 @@ def test_a_joined_label_is_scored_by_any_of_its_parts():
     for text in ("the\tDET\nboats\tNOUN\n", "the\tDET+Def=Yes\nboats\tNOUN+Num=Pl\n"):
         assert tagkit_json("eval", "-m", "model", stdin=text)["accuracy"] == 100
     assert "upos+feats" in refusal("eval", "-m", "model", "--label", "upos+form", "--word", "lemma", treebank, status=2)
+    for label in ("upos", "feats+upos"):
+        assert tagkit("explain", "-m", "model", "--errors", "--label", label, treebank).stdout == ""
+    whole = tagkit_json("score", "-m", "model", treebank)
+    assert tagkit_json("score", "-m", "model", "--label", "feats+upos", treebank) == whole
+    assert "--label upos+feats" in refusal("score", "-m", "model", "--label", "upos", treebank, status=2)
+
+
+def test_python_says_when_gold_spans_shaped_the_tokens(caplog):
+    for text, expected in (("Oslobound today", True), ("Oslo today", False)):
+        caplog.clear()
+        corpus = api.read(jsonl([{"text": text, "label": [[0, 4, "LOC"]]}], "gold.jsonl"))
+        api.evaluate(corpus, api.train(corpus, dev=corpus).tag_all(corpus))
+        assert caplog.text.count("too high") == 2 * expected

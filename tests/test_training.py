@@ -240,6 +240,13 @@ def test_shrinking_suits_the_scale_of_the_weights():
     assert tagkit_json("eval", "-m", "small", data)["accuracy"] == 100
 
 
+def test_a_resumed_run_says_when_it_is_past_a_new_limit():
+    command = ["train", "-m", "model", "--checkpoint", "state", TRAIN]
+    tagkit(*command, "--iterations", 4)
+    assert "is past" not in tagkit(*command, "--resume", "--iterations", 4).stderr
+    assert "at iteration 4, is past" in tagkit(*command, "--resume", "--iterations", 2).stderr
+
+
 def test_a_resumed_run_heeds_a_new_tolerance():
     def iterations(*flags):
         return tagkit_json("train", "-m", "model", "--checkpoint", "state", "--l2", 0.01, *flags, TEST)["iterations"]

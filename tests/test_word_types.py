@@ -1,6 +1,8 @@
 """Scoring by word type gives what finding every feature at every token gives, for any template and any weights."""
 
 import gc
+import os
+import signal
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
@@ -111,3 +113,15 @@ def test_the_kernel_interns_as_a_dictionary_does(words):
     runs = [words, [f"{number}" for number in range(interning.FIRST_SLOTS)], words[::-1]]
     found, expected = interning.column_of_runs(runs, sum(map(len, runs))), Column.of(sum(runs, []))  # noqa: RUF017
     assert found.values == expected.values and found.ids.tolist() == expected.ids.tolist()
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork here")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_forked_child_tags_though_a_thread_held_the_table():
+    tagger = trained("default")
+    tagger.tag([("the", "DET")])
+    with tagger.model._scorer._by_type.types._lock:
+        if (child := os.fork()) == 0:
+            signal.alarm(20)
+            os._exit(len(tagger.tag([("brandnew", "ADJ")])))
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 1

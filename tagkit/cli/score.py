@@ -30,6 +30,7 @@ def command(file: str, model: str, as_json: bool, decoding: "Decoding", reading:
       tagkit score -m hmm.model --format text sentences.txt
     """
     from tagkit.api import load
+    from tagkit.tagging.joined_labels import gold_as_labels
 
     tagger = load(model)
     corpus = tagger.open(file, reading).read()
@@ -38,7 +39,8 @@ def command(file: str, model: str, as_json: bool, decoding: "Decoding", reading:
     result: dict[str, Any] = {"sentences": len(corpus), "tokens": corpus.tokens}
     columns = []
     if corpus.schema.label and not tagger.training.get("induced"):
-        columns.append(tagger.decoder(decoding).log_probabilities(tagger.aligned(corpus), corpus.labels).tolist())
+        labels = gold_as_labels(corpus, tagger)
+        columns.append(tagger.decoder(decoding).log_probabilities(tagger.aligned(corpus), labels).tolist())
         result["labels"] = {"log_probability": sum(columns[-1]), "by_sentence": columns[-1]}
         log.info("log P(labels | words) = %.4f over %s", sum(columns[-1]), count(len(corpus), "sentence"))
         if impossible := columns[-1].count(-math.inf):

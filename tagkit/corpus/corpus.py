@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, pairwise
 from typing import Any
@@ -16,13 +16,12 @@ from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError
 from tagkit.runtime.arrays import Array, Int64s, offsets_of, pick_runs
 from tagkit.runtime.memory import collector_paused
-from tagkit.runtime.records import identity_record
 
 LABEL_JOINER = "+"
 SENTENCES_AT_ONCE = 256  # whose strings are listed together, few enough to stay in the cache
 
 
-@identity_record
+@dataclass(frozen=True, eq=False)
 class Corpus:
     """Holds sentences of tokens. Iterating gives each sentence as a list of rows, one tuple of strings a token."""
 

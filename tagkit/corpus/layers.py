@@ -39,13 +39,14 @@ class SpanSet:
 
     rows: Int64s  # [N, 6]
     types: list[str]
+    shaped_tokens: bool = False  # whether the text was split otherwise than it would be without them
 
     @classmethod
-    def of(cls, spans: Iterable[TokenSpan]) -> "SpanSet":
+    def of(cls, spans: Iterable[TokenSpan], shaped_tokens: bool = False) -> "SpanSet":
         listed = sorted(spans)
         types = Column.of(span.type for span in listed).mapped(normalise)
         rows = [(*span[:KIND], kind, *span[LEAD:]) for span, kind in zip(listed, types.ids.tolist(), strict=True)]
-        return cls(np.array(rows, np.int64).reshape(-1, len(FIELDS)), types.values)
+        return cls(np.array(rows, np.int64).reshape(-1, len(FIELDS)), types.values, shaped_tokens)
 
     @classmethod
     def of_tokens(cls, spans: Int64s, types: list[str]) -> "SpanSet":
@@ -60,7 +61,7 @@ class SpanSet:
         tables = [part.numbered(types) for part in parts]
         for table, first in zip(tables, first_tokens, strict=False):
             table[:, :KIND] += first
-        return cls(np.concatenate(tables), types)
+        return cls(np.concatenate(tables), types, any(part.shaped_tokens for part in parts))
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -89,7 +90,7 @@ class SpanSet:
         limit = new_starts[run_ends[np.searchsorted(run_ends, owner, side="right")]]
         rows[:, GAPS] |= rows[:, END] > limit
         rows[:, END] = np.minimum(rows[:, END], limit)
-        return SpanSet(rows, self.types)
+        return SpanSet(rows, self.types, self.shaped_tokens)
 
 
 @identity_record

@@ -78,6 +78,13 @@ def report_problems(gold: Corpus, comparison: Comparison) -> None:
         log.info("%s: %s", gold.name, note)
 
 
+def warn_if_shaped(gold: Corpus) -> None:
+    """Warn of held-out text that was split with the help of its own spans, which a tagger would not have."""
+    if any(spans.shaped_tokens for spans in gold.spans.values()):
+        cause = "the text was split at its gold spans, so scores on it are a little too high"
+        log.warning("%s: %s; score the file with tagkit eval -m, or give its name as dev", gold.name, cause)
+
+
 def _respelled(gold: Corpus, predicted: Corpus) -> Array:
     shared = min(gold.tokens, predicted.tokens)
     words = Column.concatenate([gold.words.normalised(), predicted.words.normalised()]).ids

@@ -114,7 +114,7 @@ class JsonLines(Format):
     def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> bytes:
         schema = block.corpus.schema
         if block.passages is not None:
-            return _tagged_text(block, Passages.of(block.passages), prediction, losses)
+            return _tagged_text(block, Passages.of(block.passages), prediction, self, losses)
         if isinstance(block, JsonBlock):
             records = [_with_labels(*pair, schema, prediction) for pair in block.sentences(prediction.labels())]
             lengths = [len(record[schema.names[schema.word]]) for record in records]
@@ -154,7 +154,7 @@ def _tagged_cells(block: Block, prediction: Prediction, form: Format, losses: Lo
     return named_cells(whole, range(whole.schema.width), losses)
 
 
-def _tagged_text(block: Block, passages: Passages, prediction: Prediction, losses: Losses) -> bytes:
+def _tagged_text(block: Block, passages: Passages, prediction: Prediction, form: Format, losses: Losses) -> bytes:
     """Write a block that has its text.
 
     A record is a whole text; but it is a sentence if the text is part of a longer one, or if sentences are ranked.
@@ -163,7 +163,7 @@ def _tagged_text(block: Block, passages: Passages, prediction: Prediction, losse
     is_ranked = prediction.scores is not None and len(corpus) > np.count_nonzero(np.diff(passages.firsts))
     if is_ranked or (passages.starts != WHOLE).any():
         passages = passages.by_sentence(corpus.starts)
-    cells = {_KEYS.get(name, name): column for name, column in _tagged_cells(block, prediction, self, losses).items()}
+    cells = {_KEYS.get(name, name): column for name, column in _tagged_cells(block, prediction, form, losses).items()}
     if prediction.is_detailed:
         details: list[Record] = [{} for _ in range(len(passages))]
         add_details(details, np.diff(passages.firsts).tolist(), corpus, passages, prediction, losses)

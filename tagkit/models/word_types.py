@@ -1,6 +1,5 @@
 """Remembers, for each word type, its summed weights and its hashed fragments, in bounded memory."""
 
-import threading
 from collections.abc import Sequence
 from itertools import count, filterfalse
 
@@ -15,6 +14,7 @@ from tagkit.models.row_sums import NO_ADDENDS, RowSums
 from tagkit.runtime import memo, memory
 from tagkit.runtime.arrays import SLACK, Ids, aligned
 from tagkit.runtime.jit import Repeated
+from tagkit.runtime.threads import new_lock
 
 SHARED_BYTES = 48 << 20
 KEYS_AT_ONCE = 1 << 15
@@ -48,7 +48,7 @@ class WordTypes:
         values = np.empty(len(ids), np.float32)
         self._features = [Features(starts, ids, values if own.has_numbers else NO_VALUES) for own in views]
         self._describe = Repeated(type_hashing.describe_types)
-        self._lock = threading.Lock()
+        self._lock = new_lock()
         self.shared = self._new_table(SHARED_BYTES // self.type_bytes)
 
     def numbers_in(self, table: TypeTable, track: int, words: Sequence[str]) -> list[int] | None:

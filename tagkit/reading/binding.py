@@ -119,13 +119,10 @@ class _Binding:
     def _words_count_up(self, like: Schema, sample: Corpus) -> bool:
         """Return whether numbers in the first column are the words themselves, where training had its words.
 
-        They are if the file has no column to spare, and its second column is needed as a feature or is no text.
+        They are if the file has no column to spare, and its second column holds labels or hardly varies.
         """
         if like.numbered or like.word or self._width > like.width or FORMATS[like.format].has_standard_columns:
             return False
-        has_labels = self._holds_known_labels(self._width - 1)
-        if not self.need.words_suffice and self._width - has_labels <= like.width - len(like.label):
-            return True
         distinct = len(sample.columns[1].values)
         return self._holds_known_labels(1) or 2 * distinct < min(sample.tokens, FEWEST_WORDS)
 

@@ -1,5 +1,6 @@
 """Decides what the cells of a row from Python mean, for every method of a tagger."""
 
+import re
 from collections.abc import Iterable, Sequence
 from itertools import repeat
 from operator import itemgetter
@@ -16,12 +17,14 @@ from tagkit.runtime.arrays import offsets_of
 
 Sentence = Sequence[str] | Sequence[Sequence[str]]  # words, or rows with the columns that training had
 
+_RANGE_OR_NODE = re.compile(r"[0-9]+[-.][0-9]+")
+
 
 class RowReader:
     """Finds a model's columns in sentences from Python, by the rules for a file without a header.
 
-    A row's meaning follows from the model's schema and the row's width. Only where training had a column that numbers
-    the tokens is a width ambiguous, and then each sentence shows for itself whether it has that column.
+    A row's meaning follows from the model's schema and the row's width. A first column may number the tokens only if
+    training had one, or if the row is wider than training's; each sentence then shows for itself whether it does.
     """
 
     def __init__(self, need: Need, needed: list[int]) -> None:
@@ -29,7 +32,7 @@ class RowReader:
         self._need, self._trained = need, need.like
         self._needed = sorted({need.like.word, *needed})
         has_ids = FORMATS[need.like.format].has_standard_columns and need.like.word > 0
-        self._may_be_numbered = bool(need.like.numbered or has_ids)
+        self._was_numbered = bool(need.like.numbered or has_ids)
         self._word_copies = need.like.word + 1 if len(self._needed) == 1 else 0  # so that one is in the word's column
         self._places: dict[tuple[int, bool], list[int]] = {}
 
@@ -42,8 +45,8 @@ class RowReader:
             except TypeError:  # a row among the words
                 pass
         cells = _by_column(sentence)
-        numbered = self._may_be_numbered and len(cells) > 1 and all(cell[:1].isdecimal() for cell in cells[0])
-        shape = len(cells), numbered
+        may_be_numbered = len(cells) > (1 if self._was_numbered else self._trained.width)
+        shape = len(cells), may_be_numbered and _are_token_numbers(cells[0])
         return [cells[place] for place in self._places.get(shape) or self._find_places(*shape)]
 
     def corpus(self, sentences: Iterable[Sentence]) -> Corpus:
@@ -69,11 +72,23 @@ class RowReader:
 
     def _find_places(self, width: int, numbered: bool) -> list[int]:
         trained = self._trained
-        found = trained if width == trained.width else bind_width(width, numbered, self._need)
+        is_as_trained = width == trained.width and (numbered or not trained.numbered)
+        found = trained if is_as_trained else bind_width(width, numbered, self._need)
         sources = column_map(found, trained, self._needed, "the sentences given")
         places = [sources.get(column, found.word) for column in range(max(self._needed) + 1)]
         self._places[width, numbered] = places
         return places
+
+
+def _are_token_numbers(cells: Sequence[str]) -> bool:
+    """Return whether cells count up, apart from CoNLL-U's ranges and empty nodes. A lone number must be 0 or 1."""
+    counted = [cell for cell in cells if not _RANGE_OR_NODE.fullmatch(cell)]
+    if not all(cell.isdecimal() and len(cell) < 12 for cell in counted):
+        return False
+    numbers = list(map(int, counted))
+    if len(numbers) < 2:
+        return numbers in ([0], [1])
+    return numbers == list(range(numbers[0], numbers[0] + len(numbers)))
 
 
 def _by_column(sentence: Sentence) -> list[Sequence[str]]:

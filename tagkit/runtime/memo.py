@@ -1,12 +1,12 @@
 """Remembers what was computed for each distinct word, in bounded memory."""
 
-import threading
 from collections.abc import Callable, Sequence
 from itertools import filterfalse
 
 import numpy as np
 
 from tagkit.runtime.arrays import Array
+from tagkit.runtime.threads import new_lock
 
 MOST_BYTES = 64 << 20
 BYTES_PER_KEY = 150  # a short string and its dictionary entry
@@ -23,7 +23,7 @@ class WordMemo:
 
     def __init__(self, compute: Callable[[list[str]], Array]) -> None:
         self._compute = compute
-        self._lock = threading.Lock()
+        self._lock = new_lock()
         self._row_of: dict[str, int] = {}
         self._rows: Array = np.empty(0)
         self._key_bytes = 0

@@ -15,6 +15,7 @@ from tagkit.models.labels import LabelSet
 from tagkit.models.model import Contributions
 from tagkit.tagging.decoder import Decoder
 from tagkit.tagging.head import Searched
+from tagkit.tagging.joined_labels import labels_as_gold
 from tagkit.tagging.tagger import Tagger
 
 
@@ -38,11 +39,14 @@ def explain(
     labels, aligned = tagger.label_set, tagger.aligned(corpus)
     lattices = decoder.lattices(aligned, corpus.labels if pin else None)
     by_feature = tagger.model.contributions(aligned)
+    as_gold = labels_as_gold(corpus, tagger) if corpus.schema.label and not pin else None
     for sentence, first in enumerate(corpus.starts[:-1].tolist()):
         [found] = lattices.distributions(sentence, sentence + 1)
         reasons = []
         for token, label in enumerate(labels.label_of[found.states].tolist()):
-            gold = corpus.labels[first + token] if corpus.schema.label and not pin else None
+            gold = corpus.labels[first + token] if as_gold else None
+            if as_gold and gold == as_gold[label]:  # it may be only a part of a joined label
+                gold = labels.names[label]
             if not (errors_only and gold == labels.names[label]):
                 reasons.append(Reason(corpus.words[first + token], labels.names[label], gold))
                 _add_runner_up(reasons[-1], found, token, labels, by_feature)

@@ -1,5 +1,7 @@
 """Scores a model whose labels join several columns, such as upos+feats, against only some of those columns."""
 
+import numpy as np
+
 from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import LABEL_JOINER, Corpus
 from tagkit.corpus.layers import Layer
@@ -36,3 +38,20 @@ def _likeliest_part(gold: Column, parts: list[Column]) -> int:
 
 def _known_share(gold: Column, predicted: Column) -> float:
     return float((gold.normalised().numbered(predicted.values) >= 0).mean())
+
+
+def labels_as_gold(gold: Corpus, tagger: Tagger) -> list[str]:
+    """Return each of a model's labels as a corpus's label columns would hold it."""
+    every_label = Column.of(tagger.labels)
+    return part_for(gold, Layer(every_label, np.array([0, len(every_label)])), tagger).labels.strings()
+
+
+def gold_as_labels(gold: Corpus, tagger: Tagger) -> Column:
+    """Return a corpus's labels with their parts in the model's order, refusing those that lack some of the parts."""
+    label_of = dict(zip(labels_as_gold(gold, tagger), tagger.labels, strict=True))
+    if len(label_of) < len(tagger.labels):
+        whole = LABEL_JOINER.join(map(tagger.schema.name_of, tagger.schema.label))
+        raise UsageError(
+            f"the model's labels are {whole}, and these are only a part", f"Pass --label {whole}.", gold.name
+        )
+    return gold.labels.mapped(lambda label: label_of.get(label, label))

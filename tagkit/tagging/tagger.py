@@ -1,7 +1,7 @@
 """A trained tagger: the object that programs use, and what a model file holds."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,7 +22,6 @@ from tagkit.reading.python_rows import RowReader, Sentence
 from tagkit.reading.reader import Reader
 from tagkit.runtime.arrays import Array, as_bytes
 from tagkit.runtime.files import FileName
-from tagkit.runtime.records import identity_record
 from tagkit.runtime.text_stream import Source
 from tagkit.runtime.threads import Workers
 from tagkit.tagging.decoder import Analysis, Decoder
@@ -37,7 +36,7 @@ from tagkit.text.splitting import Rules, Splitter
 Pins = Sequence[str | None]
 
 
-@identity_record
+@dataclass(frozen=True, eq=False)
 class Tagger:
     """Labels sentences. `tagkit.train` and `tagkit.load` make one, and it is safe to share between threads."""
 

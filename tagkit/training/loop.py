@@ -1,5 +1,6 @@
 """Runs every iterative trainer in one loop, with progress, held-out scores, stopping and checkpoints."""
 
+import logging
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -10,6 +11,8 @@ from tagkit.runtime.arrays import Array
 from tagkit.training.checkpoint import Checkpoint, Curve, fingerprint
 from tagkit.training.options import Iterative
 from tagkit.training.trainer import Data, Monitor, Progress
+
+log = logging.getLogger("tagkit")
 
 Judge = Callable[[Array], tuple[str, float]]  # gives the name and value of some parameters' held-out score
 
@@ -63,6 +66,11 @@ def run(
         return learner.state() | ({} if best is None else {"best": best})
 
     curve, stopped = saved.restore(arrays()) if saved and options.resume else ([], None)
+    if any(_rule_met(curve[:done], options, limit) for done in range(1, len(curve))):
+        log.warning(
+            "the checkpoint, at iteration %d, is past where these settings stop; train without --resume to stop there",
+            len(curve),
+        )
     while not (stopped := stopped or _reason_to_stop(curve, options, monitor, limit)):
         objective, ending = learner.step(len(curve) + 1)
         if not math.isfinite(objective):
@@ -101,10 +109,12 @@ def _best_iteration(curve: Curve) -> int:
 
 
 def _reason_to_stop(curve: Curve, options: Iterative, monitor: Monitor, limit: int) -> str | None:
+    return _rule_met(curve, options, limit) or ("interrupted" if curve and monitor.interrupted() else None)
+
+
+def _rule_met(curve: Curve, options: Iterative, limit: int) -> str | None:
     if len(curve) >= limit:
         return "iteration limit"
-    if curve and monitor.interrupted():
-        return "interrupted"
     if curve and options.patience:
         scores = [point[1] for point in curve]
         if len(curve) - 1 - scores.index(max(scores)) >= options.patience:

@@ -9,6 +9,7 @@ from typing import Any
 
 from tagkit.corpus.corpus import Corpus
 from tagkit.errors import UsageError, count
+from tagkit.evaluation.inputs import warn_if_shaped
 from tagkit.evaluation.scores import Comparison
 from tagkit.features.template_files import holds_wapiti_patterns
 from tagkit.formats.layout import Need, ReadOptions
@@ -64,7 +65,9 @@ def data_for(given: Given, dev: Given | None, reading: ReadOptions, options: Opt
             text = Text.in_memory(given if isinstance(given, Corpus) else _read_whole(given, reading, need, options))
         corpus = _with_splitting(with_useful_features(text.sample.corpus))
         text = replace(text, sample=text.sample._replace(corpus=corpus))
-        if dev is not None and not isinstance(dev, Corpus):
+        if isinstance(dev, Corpus):
+            warn_if_shaped(dev)
+        elif dev is not None:
             dev = read_files(dev, reading, _need_for_dev(corpus))
         yield Data(text, dev, reading.encoding, sentences)
 

@@ -95,10 +95,12 @@ def document_block(documents: list[Document], layout: Layout, schema: Schema, so
     passages, lengths, lines = list[Passage](), list[int](), list[int]()
     sources = list[tuple[str, int]]()
     spans = {column: list[TokenSpan]() for column in range(1, layout.width)}  # the gold ones, then any predicted
+    shaped_tokens = False
     for document, found in zip(documents, _splits(documents, layout), strict=True):
-        text = document.text
+        text, plain = document.text, _with_breaks(found, document)
         skipped.update(document.skipped)
-        split, sides, placed = _labelled(document, _with_breaks(found, document), layout, skipped, notes)
+        split, sides, placed = _labelled(document, plain, layout, skipped, notes)
+        shaped_tokens |= split != plain
         if not sources or sources[-1][0] != document.source:
             sources.append((document.source, len(lines)))
         for every_span, own in zip(spans.values(), placed, strict=False):
@@ -109,7 +111,7 @@ def document_block(documents: list[Document], layout: Layout, schema: Schema, so
         lines += [document.line] * len(split.tokens)
         passages.append(Passage(text, split.tokens, name=document.name, opens_paragraph=True))
     interned, places = list(map(Column.of, columns)), np.array(lines, np.int64)
-    span_sets = {column: SpanSet.of(own) for column, own in spans.items()}
+    span_sets = {column: SpanSet.of(own, shaped_tokens) for column, own in spans.items()}
     corpus = Corpus(interned, offsets_of(lengths), schema, places, sources or [(source, 0)], spans=span_sets)
     return DocumentBlock(corpus, documents, layout, skipped=+skipped, passages=passages, notes=+notes)
 
