@@ -20,6 +20,7 @@ from tagkit.runtime.memo import WordMemo
 
 NOT_LEARNING: Int64s = np.empty(0, np.int64)
 KEYS_PER_STEP = 1 << 17  # while learning, the table is checked for room this often
+QUICK_GROWTH = 1 << 18  # a small table grows by more, as refilling it is much of its cost
 
 Vocabulary = tuple[FeatureIndex, FeatureIndex]  # the names from U lines and from B lines
 
@@ -127,7 +128,7 @@ class Extractor:
             stop = min(first + step, tokens)
             if (needed := known + (stop - first) * lines + 1) > len(origins):
                 memory.require(200 * needed, "indexing the features", "Use a smaller template, or less data.")
-                table = table_of(table, needed + needed // 2)
+                table = table_of(table, needed + min(2 * needed, max(needed // 2, QUICK_GROWTH)))
                 origins = np.concatenate([origins, np.empty(len(table) // 2 - len(origins), np.int64)])
             sentence = int(np.searchsorted(pieces.starts, first, side="right")) - 1
             place = sentence, (first, stop)

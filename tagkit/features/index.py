@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tagkit.features import hashing
-from tagkit.runtime.arrays import Array, Floats, Ids, Int64s, Keys, as_bytes, offsets_of, pick_runs
+from tagkit.runtime.arrays import Array, Bools, Bytes, Floats, Ids, Int64s, Keys, as_bytes, offsets_of, pick_runs
+from tagkit.runtime.jit import kernel
 
 NO_VALUES: Floats = np.empty(0, np.float32)
 
@@ -108,15 +109,25 @@ class FeatureIndex:
 
     def subset(self, kept: Array) -> "FeatureIndex":
         """Return an index of the names where the mask `kept` is true."""
-        text = as_bytes(self.text)
-        lengths = np.diff(np.flatnonzero(text == 0), prepend=-1)
-        return FeatureIndex(text[np.repeat(kept, lengths)].tobytes())
+        room = np.empty(len(self.text), np.uint8)
+        return FeatureIndex(room[: _copy_names(as_bytes(self.text), kept, room)].tobytes())
 
     @cached_property
     def table(self) -> Keys:
         entries = hashes_of(self.text, len(self))
         entries[:, 1] = np.arange(1, len(self) + 1)
         return table_of(entries, len(self))
+
+
+@kernel
+def _copy_names(text: Bytes, kept: Bools, out: Bytes) -> int:
+    """Copy the names that are kept, and return their size."""
+    name = size = np.uint64(0)
+    for byte in text:
+        out[size] = byte
+        size += np.uint64(kept[name])
+        name += np.uint64(byte == 0)
+    return int(size)
 
 
 def hashes_of(text: bytes, count: int) -> Keys:

@@ -8,7 +8,8 @@ import numpy as np
 from tagkit import limits
 from tagkit.lattice.lattice import NO_FLOATS, NO_IDS, Transitions, bits_for, width_for
 from tagkit.models.container import LARGEST_WEIGHT, Fields, Stored, narrowed
-from tagkit.runtime.arrays import Array, Floats, Ids, Int64s, aligned, offsets_of, owners_of, pick_runs
+from tagkit.runtime.arrays import Array, Bools, Floats, Ids, Int64s, aligned, offsets_of, owners_of
+from tagkit.runtime.jit import kernel
 
 JOINT_BITS = 24  # the longest history that can index a table
 
@@ -47,9 +48,11 @@ class SparseRows(NamedTuple):
         return cls.of(cells // width, cells % width, np.bincount(inverse, values, len(cells)), count)
 
     @classmethod
-    def from_dense(cls, table: Array) -> "SparseRows":
-        rows, columns = np.nonzero(table)
-        return cls.of(rows, columns, table[rows, columns], len(table))
+    def from_dense(cls, table: Array, least: float = 0.0) -> "SparseRows":
+        """Build the matrix from a table's cells that are not 0, and whose size is at least `least`."""
+        room = cls(np.zeros(len(table) + 1, np.int64), np.empty(table.size + 1, np.int32), aligned(table.size + 1))
+        count = _list_cells(np.ascontiguousarray(table, np.float32), np.float32(least), room)
+        return cls(room.starts, room.columns[:count].copy(), room.values[:count].copy())
 
     @classmethod
     def stacked(cls, parts: Sequence["SparseRows"]) -> "SparseRows":
@@ -76,12 +79,17 @@ class SparseRows(NamedTuple):
         return owners_of(self.starts).astype(np.int64) * width + self.columns
 
     def take(self, rows: Array) -> "SparseRows":
-        entries, starts = pick_runs(self.starts, rows)
-        return SparseRows(starts, self.columns[entries], self.values[entries])
+        starts = offsets_of(self.starts[rows + 1] - self.starts[rows])
+        taken = SparseRows(starts, np.empty(starts[-1], np.int32), np.empty(starts[-1], np.float32))
+        _copy_rows(self, self.starts[rows], taken)
+        return taken
 
     def where(self, kept: Array) -> "SparseRows":
         """Keep only the entries where the mask `kept` is true."""
-        return SparseRows(offsets_of(kept)[self.starts], self.columns[kept], self.values[kept])
+        count = int(np.count_nonzero(kept))
+        room = SparseRows(np.zeros_like(self.starts), np.empty(count + 1, np.int32), np.empty(count + 1, np.float32))
+        _copy_kept(self, kept, room)
+        return SparseRows(room.starts, room.columns[:count], room.values[:count])
 
     def dense(self, width: int, fill: float = 0.0) -> Floats:
         table = np.full((len(self.starts) - 1, width), fill, np.float32)
@@ -91,6 +99,36 @@ class SparseRows(NamedTuple):
     def rewrapped(self, old: int, new: int) -> "SparseRows":
         """Renumber columns that stand for label pairs, from previous * old + label to previous * new + label."""
         return self._replace(columns=self.columns // old * new + self.columns % old)
+
+
+@kernel
+def _list_cells(table: Floats, least: np.float32, out: SparseRows) -> int:
+    count = 0
+    for row in range(len(table)):
+        for column in range(table.shape[1]):
+            value = table[row, column]
+            out.columns[np.uint64(count)], out.values[np.uint64(count)] = column, value
+            count += (value != 0) & (not abs(value) < least)
+        out.starts[row + 1] = count
+    return count
+
+
+@kernel
+def _copy_rows(matrix: SparseRows, firsts: Int64s, out: SparseRows) -> None:
+    for row in range(len(firsts)):
+        for entry in range(out.starts[row], out.starts[row + 1]):
+            source = np.uint64(firsts[row] + entry - out.starts[row])
+            out.columns[np.uint64(entry)], out.values[np.uint64(entry)] = matrix.columns[source], matrix.values[source]
+
+
+@kernel
+def _copy_kept(matrix: SparseRows, kept: Bools, out: SparseRows) -> None:
+    count = 0
+    for row in range(len(matrix.starts) - 1):
+        for entry in range(np.uint64(matrix.starts[row]), np.uint64(matrix.starts[row + 1])):
+            out.columns[np.uint64(count)], out.values[np.uint64(count)] = matrix.columns[entry], matrix.values[entry]
+            count += kept[entry]
+        out.starts[row + 1] = count
 
 
 def build_transitions(

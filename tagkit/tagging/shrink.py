@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from tagkit.errors import UsageError
-from tagkit.lattice.lattice import NO_ROWS
 from tagkit.models.linear import LinearModel, as_linear
 from tagkit.models.sparse import SparseRows
 from tagkit.models.weights import Weights, blank_rows
@@ -36,7 +35,7 @@ def shrunk(tagger: Tagger, threshold: float | None = None, half: bool | None = N
         raise UsageError("this model has weights too large for half precision", "Pass --no-half.")
     weights = _without_small(model.weights, threshold)
     useful = weights.nonzero()
-    weights = _compact(weights.for_features(np.flatnonzero(useful)))
+    weights = weights.for_features(np.flatnonzero(useful))
     if half:  # rounded now, so that the model tags alike before and after it is saved
         pairs = weights.pairs._replace(values=_halved(weights.pairs.values))
         weights = replace(weights, dense=_halved(weights.dense), pairs=pairs)
@@ -69,20 +68,14 @@ def _halved(values: Floats) -> Floats:
 
 
 def _without_small(weights: Weights, threshold: float) -> Weights:
-    dense = weights.dense * (np.abs(weights.dense) >= threshold)
+    """Drop the small weights, and list the rest as pairs if that takes less room than whole rows."""
     pairs, edges = _pruned(weights.pairs, threshold), _pruned(weights.edges, threshold)
-    return replace(weights, dense=dense, pairs=pairs, edges=edges)
+    if not (len(weights.parts) or len(pairs.values)) and weights.columns:
+        listed = SparseRows.from_dense(weights.rows, threshold)
+        if len(listed.values) <= SPARSE_BELOW * weights.columns * np.count_nonzero(np.diff(listed.starts)):
+            return replace(weights, columns=0, dense=blank_rows(0, 0), pairs=listed, edges=edges)
+    return replace(weights, dense=weights.dense * (np.abs(weights.dense) >= threshold), pairs=pairs, edges=edges)
 
 
 def _pruned(rows: SparseRows, threshold: float) -> SparseRows:
     return rows.where((np.abs(rows.values) >= threshold) & (rows.values != 0))
-
-
-def _compact(weights: Weights) -> Weights:
-    if (
-        len(weights.parts)
-        or len(weights.pairs.values)
-        or np.count_nonzero(weights.rows) > SPARSE_BELOW * weights.rows.size
-    ):
-        return weights
-    return replace(weights, columns=0, dense=blank_rows(0, 0), parts=NO_ROWS, pairs=SparseRows.from_dense(weights.rows))
