@@ -173,6 +173,14 @@ def _trained(contest: Contest, name: str, task: Task, options: tuple[object, ...
     return name, ours, theirs, runs[1].seconds / runs[0].seconds
 
 
+def online(contest: Contest) -> Iterator[Row]:
+    for algorithm in ("pa", "arow"):
+        runs = [crfsuite("fit", CONLL.train, CONLL.test, algorithm).json for _ in range(contest.rounds)]
+        ours, theirs = (statistics.median(each[side] for each in runs) for side in ("tagkit", "crfsuite"))
+        cells = f"{ours:.1f} s, F1 {runs[0]['tagkit F1']:.2f}", f"{theirs:.1f} s, F1 {runs[0]['crfsuite F1']:.2f}"
+        yield f"`CRF(algorithm={algorithm!r}).fit`", cells[0], f"{cells[1]} for python-crfsuite", theirs / ours
+
+
 def imported(contest: Contest) -> Iterator[Row]:
     model = kept("crfsuite-perceptron", lambda path: crfsuite("train", CONLL.train, path, "perceptron"))
     for kind in ("lists", "dictionaries"):
@@ -181,7 +189,9 @@ def imported(contest: Contest) -> Iterator[Row]:
         yield f"A CRFsuite model, {kind}", f"{ours:.0f} µs", f"{theirs:.0f} µs for python-crfsuite", theirs / ours
 
 
-JOBS = {job.__name__: job for job in (batches, calls, command, text, start, others, training, template, imported)}
+JOBS = {
+    job.__name__: job for job in (batches, calls, command, text, start, others, training, template, online, imported)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -4,6 +4,8 @@ import json
 import sys
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pycrfsuite
@@ -97,6 +99,24 @@ def imported(data: str, model: str, kind: str) -> dict[str, float]:
     return seconds
 
 
+def fit(data: str, test: str, algorithm: str) -> dict[str, float]:
+    """Ten epochs of each estimator on the same dictionaries, with the F1 that each reaches."""
+    import sklearn_crfsuite
+
+    from benchmarks.common import SCRATCH
+    from benchmarks.estimator import dictionaries
+    from tagkit.sklearn import CRF
+
+    (features, labels), (unseen, gold) = dictionaries(Path(data)), dictionaries(Path(test))
+    settings: dict[str, Any] = {"algorithm": algorithm, "max_iterations": 10}
+    CRF(**settings).fit(features[:50], labels[:50])  # compiles
+    theirs, found = sklearn_crfsuite.CRF(**settings, model_filename=str(SCRATCH / "theirs")), {}
+    for name, estimator in (("tagkit", CRF(**settings)), ("crfsuite", theirs)):
+        found[name] = _timed(partial(estimator.fit, features, labels))
+        found[f"{name} F1"] = tagkit.evaluate(gold, estimator.predict(unseen)).headline[1]
+    return found
+
+
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (train, tag, one_by_one, imported)}
+    jobs = {job.__name__: job for job in (train, tag, one_by_one, imported, fit)}
     print(json.dumps(jobs[sys.argv[1]](*sys.argv[2:])))

@@ -1,12 +1,13 @@
 """Bundles training data and a loss, ready for an optimiser."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tagkit.lattice.lattice import Counts, Search
+from tagkit.lattice.lattice import NO_IDS, Counts, Lattice, Search
 from tagkit.models.weights import Weights
-from tagkit.runtime.arrays import Floats, aligned
+from tagkit.runtime.arrays import Floats, Ids, aligned
 from tagkit.runtime.shards import Held, Shards
 from tagkit.training.losses import Loss
 from tagkit.training.optimise.batches import Batch
@@ -25,12 +26,15 @@ class Criterion:
     search: Search
     costs: Floats  # [K, W] by gold label: what each label scores extra, so that gold must win by that much
 
-    def evaluate(self, weights: Weights, batch: Batch, residuals: Floats, counts: Counts) -> float:
+    def lattice(self, weights: Weights, batch: Batch) -> Lattice:
         lattice = weights.lattice(batch.encoded)._replace(forbidden=self.forbidden, search=self.search)
         if len(self.costs):
             scores = lattice.scores
             scores += self.costs.take(batch.gold, axis=0)
-        return float(self.loss(lattice, batch.gold, residuals, counts).sum())
+        return lattice
+
+    def evaluate(self, weights: Weights, batch: Batch, residuals: Floats, counts: Counts) -> float:
+        return float(self.loss(self.lattice(weights, batch), batch.gold, residuals, counts).sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,7 @@ class TrainingProblem:
     l2: float
     first: Floats  # where the weights start; empty for 0
     centre: Floats  # what L2 pulls them to; likewise
+    groups: Callable[[], Ids] = NO_IDS.copy  # gives each row's group, within which bundles are looked for
 
     @property
     def sampled_share(self) -> float:

@@ -1,6 +1,6 @@
 """Provides the optimisers that update after every few sentences: the averaged perceptron's rule, and AdaGrad."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -12,15 +12,13 @@ from tagkit.lattice.rows import row_peak
 from tagkit.models.sparse import SparseRows
 from tagkit.models.weights import padded_rows, times
 from tagkit.runtime.arrays import LANES, SLACK, Array, Floats, aligned, padded
-from tagkit.runtime.jit import inline, kernel
+from tagkit.runtime.jit import Repeated, inline, kernel
 from tagkit.runtime.shards import Local
-from tagkit.runtime.simd import fma, load, only_first, prefetch, sqrt, store
+from tagkit.runtime.simd import fma, lanes_above, load, maximum, only_first, prefetch, sqrt, store
 from tagkit.training.feature_matrix import frequencies
-from tagkit.training.optimise.batches import Batch
+from tagkit.training.optimise.batches import BATCH_TOKENS, shuffled, small_batches
 from tagkit.training.optimise.problem import TrainingProblem
 
-UPDATES = 1000  # aimed at in each epoch: a small corpus updates after every sentence
-BATCH_TOKENS = 256  # and a large one after this many tokens, which makes Python's share of the time small
 NO_FEATURES = Features(np.zeros(1, np.int64), np.empty(0, np.int32))
 
 
@@ -37,7 +35,7 @@ class Rule(NamedTuple):
     rate: float
     calm: float
     clock: float
-    negligible: float  # tokens with no residual above this are passed over
+    negligible: float  # tokens with no residual above this are passed over, and so are vectors with far less
 
 
 class VectorLayout(NamedTuple):
@@ -73,14 +71,13 @@ class Stochastic:
         `arrays` are the weights and the memory to work in, if not new ones.
         """
         self._problem, self._seed, self._rate, self._average_from = problem, seed, rate, average_from
-        parameters, shards, tokens = problem.parameters, problem.shards, problem.tokens
+        parameters, shards = problem.parameters, problem.shards
         assert isinstance(shards, Local)
         self.vector, self.memory = arrays or (problem.start(), parameters.zeros())
         self._calm, self._negligible = calm, negligible if rate else 0.0
         self._mean = parameters.zeros() if average_from else NO_FLOATS
         self._epochs = np.zeros(1, np.int64)
-        updates = max(UPDATES, tokens // BATCH_TOKENS)
-        self._batches = shards.map(lambda shard: shard.split(updates * len(shard.gold) // tokens))
+        self._batches = small_batches(shards, problem.tokens)
         self._updates = sum(map(len, self._batches))
         shape = parameters.shape
 
@@ -98,34 +95,31 @@ class Stochastic:
             shape.labels, shape.columns, parameters.offsets(), *tables, problem.l2 / self._updates
         )
 
-    def step(self, iteration: int) -> tuple[float, str | None]:
+    def step(self, iteration: int, cooling: bool = False) -> tuple[float, str | None]:
+        """Run one epoch. With `cooling`, the rate falls evenly towards 0, which leaves less noise in the weights."""
         problem, layout = self._problem, self._layout
         weights, counts = problem.parameters.view(self.vector), problem.parameters.blank_counts()
         residuals = aligned(0, weights.width)
         to_parts = padded_rows(weights.parts.T, padded(weights.columns)) if len(weights.parts) else None
         edge_cells = weights.labels * (weights.labels + 1) if len(counts.edges) else 0
         row = aligned(1, max(weights.width, edge_cells) + SLACK)
-        clock, loss = (iteration - 1) * self._updates, 0.0
-        for batch in self._shuffled(np.random.default_rng([self._seed, iteration])):
+        clock, loss, update = (iteration - 1) * self._updates, 0.0, Repeated(_update)
+        for batch in shuffled(self._batches, self._seed, iteration):
             if len(batch.gold) > len(residuals):
                 residuals = aligned(len(batch.gold), weights.width)
             used = residuals[: len(batch.gold)]
             loss += problem.criterion.evaluate(weights, batch, used, counts)
-            rule = Rule(
-                self.vector, self.memory, problem.centre, self._rate, self._calm, float(clock), self._negligible
-            )
+            rate = self._rate * (iteration - clock / self._updates) if cooling else self._rate
+            rule = Rule(self.vector, self.memory, problem.centre, rate, self._calm, float(clock), self._negligible)
             dense = used if to_parts is None else times(used, to_parts)
-            _update(rule, layout, batch.encoded.unigrams, batch.encoded.edges or NO_FEATURES, used, dense, counts, row)
+            update.call(
+                rule, layout, batch.encoded.unigrams, batch.encoded.edges or NO_FEATURES, used, dense, counts, row
+            )
             clock += 1
         self._epochs[0] = iteration
         if self._average_from:
             self._mean += (self.vector - self._mean) / np.float32(max(iteration - self._average_from + 1, 1))
         return loss, None
-
-    def _shuffled(self, random: np.random.Generator) -> Iterator[Batch]:
-        for shard in random.permutation(len(self._batches)).tolist():
-            batches = self._batches[shard]
-            yield from map(batches.__getitem__, random.permutation(len(batches)).tolist())
 
     def parameters(self) -> Floats:
         if self._rate:
@@ -158,8 +152,10 @@ def _nudge(
 ) -> None:
     """Apply the rule to `size` weights from `at` on, with gradient value * gradient[row]. Later lanes are kept."""
     for lane in range(0, size, LANES):
-        weights, memory = load(rule.vector, at + lane), load(rule.memory, at + lane)
-        slope = only_first(load(gradient, (row, lane)) * value, size - lane)
+        residuals = only_first(load(gradient, (row, lane)), size - lane)
+        if size > LANES and not lanes_above(maximum(residuals, 0 - residuals), rule.negligible / LANES):
+            continue
+        weights, memory, slope = load(rule.vector, at + lane), load(rule.memory, at + lane), residuals * value
         if rule.rate:
             distance = weights - load(rule.centre, at + lane) if len(rule.centre) else weights
             slope = fma(only_first(distance, size - lane), decay, slope)
