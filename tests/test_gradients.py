@@ -13,7 +13,7 @@ from tagkit.runtime.threads import Workers
 from tagkit.training import losses
 from tagkit.training.linear.dataset import Needs
 from tagkit.training.linear.fitting import problem_of
-from tagkit.training.optimise import objective
+from tagkit.training.optimise import layout, objective
 from tagkit.training.optimise.lbfgs import Lbfgs
 from tagkit.training.optimise.objective import Objective
 from tagkit.training.optimise.stochastic import Stochastic
@@ -80,7 +80,7 @@ def enumerated_loss(problem, vector):
 
 @pytest.mark.parametrize("name", CASES)
 def test_gradient_matches_finite_differences(name, monkeypatch):
-    monkeypatch.setattr(objective, "SHARD_SCORES", 100)  # several shards, even for this little data
+    monkeypatch.setattr(layout, "PIECE_SCORES", 100)  # several shards, even for this little data
     problem, used = make_problem(name, monkeypatch)
     function, random = Objective(problem, Workers(2)), np.random.default_rng(3)
     vector, gradient, scratch = (problem.parameters.zeros() for _ in range(3))

@@ -56,7 +56,7 @@ def test_the_smallest_corpora(options, data):
 
 @pytest.mark.parametrize("options", [*SUPERVISED[:6], ("hmm",), ("baum-welch", "--states", "5")], ids=" ".join)
 def test_the_thread_count_does_not_change_the_model(options, monkeypatch):
-    for name in ("training.optimise.objective.STEP_SCORES", "training.hmm.expectation.SLICE_SCORES"):
+    for name in ("training.optimise.layout.STEP_SCORES", "training.hmm.expectation.SLICE_SCORES"):
         monkeypatch.setattr(f"tagkit.{name}", 4096)  # so that even the sample is shared out
     limit = [] if options == ("hmm",) else ["--iterations", "8"]
     for threads in "13":

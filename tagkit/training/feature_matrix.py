@@ -6,7 +6,7 @@ from tagkit.features.index import NO_VALUES, Features
 from tagkit.lattice.lattice import NO_IDS
 from tagkit.models.sparse_matmul import add_rows
 from tagkit.runtime.arrays import SLACK, Array, Doubles, Floats, Ids, Int64s, Keys, aligned, offsets_of
-from tagkit.runtime.jit import kernel
+from tagkit.runtime.jit import inline, kernel
 
 
 def frequencies(features: Features, count: int) -> Int64s:
@@ -55,15 +55,19 @@ def signatures(features: Features, count: int, first_token: int = 0) -> Keys:
     return sums
 
 
-def group_identical_features(signatures: Keys) -> tuple[Ids, Ids]:
+def group_identical_features(signatures: Keys, uses: Array) -> tuple[Ids, Ids]:
     """Group the features that occur at exactly the same tokens.
 
     Return each feature's group, and then the same with -1 for all but the first of each group. Such features always get
-    equal weights, so one row can stand for their sum. That halves the rows.
+    equal weights, so one row can stand for their sum. That halves the rows. The groups with the most `uses` come first,
+    which keeps their rows together in the cache.
     """
     sets, leaders = np.empty((2, len(signatures)), np.int32)
     _group(signatures, np.full(1 << (2 * len(sets)).bit_length(), -1, np.int32), sets, leaders)
-    return sets, leaders
+    rarity = ~np.minimum(uses[leaders >= 0], 0xFFFF).astype(np.uint16)  # 16 bits get numpy's radix sort
+    ranks = np.full(len(rarity) + 1, -1, np.int32)
+    ranks[np.argsort(rarity, kind="stable")] = np.arange(len(rarity))
+    return ranks[sets], ranks[leaders]
 
 
 def renumbered(features: Features, new_ids: Ids) -> Features:
@@ -89,14 +93,23 @@ def _scatter(features: Features, cursors: Int64s, tokens: Ids, values: Floats) -
                 values[at] = features.values[entry]
 
 
+@inline
+def scrambled(number: int) -> np.uint64:
+    """Return a random-looking code for a number, by SplitMix64's mix, so that a sum of codes stands for a multiset.
+
+    Without the added constant, twice one number's code would often be the code of another.
+    """
+    code = np.uint64(number) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(0xD6E8FEB86659FD93)
+    code = (code ^ code >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    code = (code ^ code >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return code ^ code >> np.uint64(31)
+
+
 @kernel
 def _sign(features: Features, first_token: int, signatures: Keys) -> None:
-    """Add to each feature's signature a random-looking number for each of its tokens (SplitMix64's mix)."""
+    """Add to each feature's signature the code of each of its tokens."""
     for token in range(len(features.starts) - 1):
-        code = np.uint64(first_token + token + 1) * np.uint64(0x9E3779B97F4A7C15)
-        code = (code ^ code >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-        code = (code ^ code >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-        code ^= code >> np.uint64(31)
+        code = scrambled(first_token + token)
         for entry in range(features.starts[token], features.starts[token + 1]):
             feature = features.ids[entry]
             signatures[feature] += code

@@ -84,9 +84,9 @@ def _in_memory(whole: Shard, recipe: Recipe, known: Vocabulary | None) -> Exampl
         vocabulary = vocabulary[0].subset(sides[0]), vocabulary[1].subset(sides[1])
     sets = np.arange(len(vocabulary[0]), dtype=np.int32)
     if recipe.merge:
-        sets, leaders = feature_matrix.group_identical_features(
-            feature_matrix.signatures(batch.encoded.unigrams, len(sets))
-        )
+        signatures = feature_matrix.signatures(batch.encoded.unigrams, len(sets))
+        uses = feature_matrix.frequencies(batch.encoded.unigrams, len(sets))
+        sets, leaders = feature_matrix.group_identical_features(signatures, uses)
         batch = _renumbered(batch, [leaders, np.arange(len(vocabulary[1]))])
     return Examples(vocabulary, sets, batch, Held([batch]))
 
@@ -99,7 +99,8 @@ def _in_shards(text: Text, recipe: Recipe, known: Vocabulary, row_bytes: tuple[i
     unigrams, edges = _union(known, found)
     sets = leaders = np.arange(len(unigrams), dtype=np.int32)
     if recipe.merge:
-        sets, leaders = feature_matrix.group_identical_features(kept.signatures[kept.places(unigrams)])
+        places = kept.places(unigrams)
+        sets, leaders = feature_matrix.group_identical_features(kept.signatures[places], kept.counts[places])
     row_of = np.append(leaders, -1)
 
     def numbered(batch: Batch, own: Vocabulary) -> Batch:

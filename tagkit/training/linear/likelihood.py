@@ -1,16 +1,20 @@
 """Trains by maximum likelihood: the CRF, and the MEMM and maxent, which normalise each token."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from tagkit.errors import UsageError
 from tagkit.lattice.lattice import NO_ROWS, Search, nothing_forbidden
 from tagkit.models.weights import DENSE_LABELS
-from tagkit.runtime.arrays import Floats
+from tagkit.runtime.arrays import Floats, Ids
 from tagkit.runtime.threads import Workers
 from tagkit.tagging.tagger import Tagger
 from tagkit.training import losses
 from tagkit.training.linear.dataset import LinearDataset, Needs, prepare_linear
 from tagkit.training.linear.fitting import EXACT, fit_with, problem_of
+from tagkit.training.linear.line_groups import groups_of
 from tagkit.training.linear.seen_labels import span_rarity
 from tagkit.training.optimise.problem import TrainingProblem
 from tagkit.training.optimise.stochastic import Stochastic, safe_rate
@@ -20,9 +24,11 @@ from tagkit.training.trainer import BACKSTOP, Data, Monitor, Trainer
 
 PRUNING_MARGIN = 12.0  # states this far below the best are dropped from large lattices
 LARGE_CORPUS = 100_000  # tokens
-TOLERANCE = 5e-5  # on a large corpus; smaller ones can afford less
+TOLERANCE = 1.3e-4  # from twice that size up; smaller corpora can afford less
 LOOSE_TOLERANCE = 5e-4  # with the default features, whose held-out scores have settled by then
 LOOSER_TOLERANCE = 1e-3  # and with so many labels that each iteration is slow
+LOOSEST_TOLERANCE = 7e-3  # and on a large corpus too, where the warm start has come close and scores settle early
+MANY_SCORES = 3_000_000  # tokens times states; with fewer, iterations are too quick to be worth saving
 L2 = 1.0  # for a user's features, and for spans
 L2_FOR_TAGS = 0.3
 L2_FOR_FIELDS = 0.1
@@ -54,7 +60,11 @@ LOCAL = Trainer(prepare_local, fit_local)
 def crf_problem(dataset: LinearDataset, options: Crf) -> TrainingProblem:
     if dataset.design.targets.partial:
         return _problem(dataset, options, losses.partial_log_loss, EXACT)
-    large = dataset.design.order > 1 or dataset.labels.states > DENSE_LABELS
+    large = (
+        dataset.design.order > 1
+        or dataset.labels.states > DENSE_LABELS
+        or (dataset.design.sparse and _is_costly(dataset))
+    )
     search = Search(margin=PRUNING_MARGIN) if large and not options.exact else EXACT
     return _problem(dataset, options, losses.sequence_log_loss, search)
 
@@ -65,7 +75,14 @@ def _needs(options: Likelihood, local: bool) -> Needs:
 
 def _problem(dataset: LinearDataset, options: Likelihood, loss: losses.Loss, search: Search) -> TrainingProblem:
     l2 = _automatic_l2(dataset) if options.l2 is None else options.l2
-    return problem_of(dataset, loss, search, options.l1 or 0.0, l2, _recall_costs(dataset, options.recall_cost))
+    problem = problem_of(dataset, loss, search, options.l1 or 0.0, l2, _recall_costs(dataset, options.recall_cost))
+    return replace(problem, groups=partial(_row_groups, dataset))
+
+
+def _row_groups(dataset: LinearDataset) -> Ids:
+    examples, groups = dataset.examples, np.zeros(dataset.parameters.shape.features, np.int32)
+    groups[examples.sets] = groups_of(dataset.design.extractor.template, examples.vocabulary[0])
+    return groups
 
 
 def _fit(problem: TrainingProblem, dataset: LinearDataset, options: Likelihood, monitor: Monitor) -> Tagger:
@@ -91,9 +108,22 @@ def _automatic_l2(dataset: LinearDataset) -> float:
     return L2 if traits.spans else L2_FOR_TAGS
 
 
+def _is_costly(dataset: LinearDataset) -> bool:
+    """Return whether the default features meet a large corpus of words with many states.
+
+    Characters and long fields do not count, as their models go on improving for many more iterations.
+    """
+    tokens, traits = dataset.data.text.tokens, dataset.design.traits
+    if traits is None or traits.characters or traits.fields:
+        return False
+    return tokens >= LARGE_CORPUS and tokens * dataset.labels.states >= MANY_SCORES
+
+
 def _automatic_tolerance(dataset: LinearDataset, options: Likelihood) -> float:
     if dataset.design.traits is None or options.l1:
-        return TOLERANCE * min(dataset.data.text.tokens / LARGE_CORPUS, 1)
+        return TOLERANCE * min(dataset.data.text.tokens / (2 * LARGE_CORPUS), 1)
+    if _is_costly(dataset):
+        return LOOSEST_TOLERANCE
     return LOOSER_TOLERANCE if dataset.labels.states > DENSE_LABELS else LOOSE_TOLERANCE
 
 
