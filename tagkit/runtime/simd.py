@@ -16,8 +16,6 @@ Vector = Any  # it exists only inside kernels
 
 splat: Any = Operation("splat")  # takes (x): x in every lane
 load: Any = Operation("load")  # takes (array, index)
-# load_first(array, index, count): reads only the first `count` lanes, and has 0 in the others.
-load_first: Any = Operation("load_first")
 store: Any = Operation("store")  # takes (array, index, vector)
 # store_first(array, index, vector, count): leaves alone what follows the first `count` lanes.
 store_first: Any = Operation("store_first")

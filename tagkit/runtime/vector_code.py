@@ -168,15 +168,6 @@ def load(emit: _Emitter) -> Any:
     return builder.load(emit.address(FLOATS, I64(LANES)), align=4)
 
 
-@_operation(VECTOR, 3)
-def load_first(emit: _Emitter) -> Any:
-    builder, count = emit.builder, emit.cast(2, types.int64)
-    with builder.if_then(builder.icmp_signed(">", count, I64(0))):  # only to check the bounds
-        emit.address(FLOATS, builder.select(builder.icmp_signed("<", count, I64(LANES)), count, I64(LANES)))
-    arguments = emit.address(FLOATS), I32(4), emit.lanes_below(2), _floats(0.0)
-    return emit.call("llvm.masked.load.v16f32.p0", FLOATS, *arguments)
-
-
 @_operation(types.void, 3)
 def store(emit: _Emitter) -> None:
     builder = emit.builder
