@@ -4,6 +4,7 @@ A track is a string for each token: a column, or what a macro such as %place wor
 of a track's distinct strings, and a cell is a track at some offset from the token.
 
 - A line that reads one cell is found once for each type. Its weights are summed into that type's row for the offset.
+  Offsets that have the same lines share a row.
 - A line that reads several is a chain of fragments, each of which reads one cell. A type's fragments are hashed once,
   so at each token the line costs a multiply-add for each fragment after the first.
 - The rest are B lines, and lines that multiply numbers from several cells.
@@ -28,7 +29,7 @@ class Cell(NamedTuple):
 
 
 class TypeProgram(NamedTuple):
-    """Holds the names that are hashed for each type of one track: its fragments, then its lines in order of offset."""
+    """Holds the names that are hashed for each type of one track: its fragments, then its lines in order of row."""
 
     names: Keys  # [names + 1, 3]: the first step, and the hash and power of the opening text
     steps: Keys  # [steps, 3]: a view, and the hash and power of the text after it
@@ -53,6 +54,11 @@ class Track:
     fragments: dict[Parts, int] = field(default_factory=dict)
     lines: dict[int, list[Parts]] = field(default_factory=dict)  # by offset
 
+    @property
+    def rows(self) -> list[list[Parts]]:
+        """The lines of each of a type's rows."""
+        return [list(lines) for lines in dict.fromkeys(map(tuple, self.lines.values()))]
+
 
 class TypePlan:
     """Holds a template's U lines as programs for the kernels in `type_hashing`."""
@@ -65,7 +71,7 @@ class TypePlan:
         self._chains: list[list[tuple[Cell, int]]] = []
         for line in sorted(template.unigrams, key=lambda line: not line.macros):
             self._add(line)
-        self.rows = max((len(track.lines) for track in self.tracks), default=0)  # that each type has room for
+        self.rows = max((len(track.rows) for track in self.tracks), default=0)  # that each type has room for
         self.fragments = max((len(track.fragments) for track in self.tracks), default=0)
         self.type_programs = list(map(self._type_program, self.tracks))
         self.token_program = self._token_program()
@@ -104,7 +110,7 @@ class TypePlan:
         return Cell(number, macro.row)
 
     def _type_program(self, track: Track) -> TypeProgram:
-        names = [*track.fragments, *(parts for lines in track.lines.values() for parts in lines)]
+        names = [*track.fragments, *(parts for lines in track.rows for parts in lines)]
         openings, views, closings = list[str](), list[int](), list[str]()
         for parts in names:
             texts = [""]
@@ -117,7 +123,7 @@ class TypePlan:
             openings.append(texts[0])
             closings += texts[1:]
         first_steps = offsets_of([sum(isinstance(part, int) for part in parts) for parts in names])
-        sizes = [*map(len, track.lines.values()), *[0] * (self.rows - len(track.lines))]
+        sizes = [*map(len, track.rows), *[0] * (self.rows - len(track.rows))]
         return TypeProgram(
             np.column_stack([first_steps.astype(np.uint64), self._hashed([*openings, ""])]),
             np.column_stack([np.array(views, np.uint64), self._hashed(closings)]),
@@ -130,9 +136,9 @@ class TypePlan:
 
     def _token_program(self) -> TokenProgram:
         row_of = {
-            Cell(number, offset): row
+            Cell(number, offset): track.rows.index(lines)
             for number, track in enumerate(self.tracks)
-            for row, offset in enumerate(track.lines)
+            for offset, lines in track.lines.items()
         }
         cells = {cell: number for number, cell in enumerate(row_of)}
         steps = [(_number_in(cells, cell), fragment) for chain in self._chains for cell, fragment in chain]
