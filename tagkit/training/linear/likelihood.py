@@ -24,7 +24,8 @@ from tagkit.training.trainer import BACKSTOP, Data, Monitor, Trainer
 
 PRUNING_MARGIN = 12.0  # states this far below the best are dropped from large lattices
 LARGE_CORPUS = 100_000  # tokens
-TOLERANCE = 1.3e-4  # from twice that size up; smaller corpora can afford less
+TOLERANCE = 2.5e-4  # from twice that size up; smaller corpora can afford less
+L1_TOLERANCE = 1.3e-4  # likewise, for a search that gains less in each iteration
 LOOSE_TOLERANCE = 5e-4  # with the default features, whose held-out scores have settled by then
 LOOSER_TOLERANCE = 1e-3  # and with so many labels that each iteration is slow
 LOOSEST_TOLERANCE = 7e-3  # and on a large corpus too, where the warm start has come close and scores settle early
@@ -121,7 +122,8 @@ def _is_costly(dataset: LinearDataset) -> bool:
 
 def _automatic_tolerance(dataset: LinearDataset, options: Likelihood) -> float:
     if dataset.design.traits is None or options.l1:
-        return TOLERANCE * min(dataset.data.text.tokens / (2 * LARGE_CORPUS), 1)
+        tolerance = L1_TOLERANCE if options.l1 else TOLERANCE
+        return tolerance * min(dataset.data.text.tokens / (2 * LARGE_CORPUS), 1)
     if _is_costly(dataset):
         return LOOSEST_TOLERANCE
     return LOOSER_TOLERANCE if dataset.labels.states > DENSE_LABELS else LOOSE_TOLERANCE

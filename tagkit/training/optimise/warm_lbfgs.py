@@ -1,4 +1,4 @@
-"""Minimises a log loss: two epochs of stochastic descent get close cheaply, then L-BFGS finishes exactly.
+"""Minimises a log loss: a few epochs of stochastic descent get close cheaply, then L-BFGS finishes exactly.
 
 Where one label runs on for hundreds of tokens, a whole run is right or wrong at once. Stochastic steps then leave
 weights that L-BFGS is slow to mend, and their gradients say little of the curvature. On such text L-BFGS starts from
@@ -29,6 +29,7 @@ class Descent(NamedTuple):
     curvature: float  # as a share of the summed squared gradients
     preconditioning: float  # the power of the curvature that scales each weight; 0.5 is Jacobi's
     grain: float  # of the gradient, times the root of the tolerance and of the penalty, as its cost goes by its square
+    epochs: int = 2
 
 
 # Rates that differ push weights in directions that the data cannot see, which only the weak L2 term pulls back. A run
@@ -37,8 +38,10 @@ EVEN = Descent(rate=1.0, calm=1e4, negligible=0.001, curvature=0.4, precondition
 # A run that stops sooner does better to slow the common features down, which lets the rare ones go faster.
 BOLD = Descent(rate=1.2, calm=50.0, negligible=0.01, curvature=0.15, preconditioning=0.5, grain=0.04)
 BOLD_TOLERANCE = 1e-3  # and above
+# A run that must end nearer still saves several iterations with one more epoch.
+THOROUGH = EVEN._replace(epochs=3)
+EVEN_TOLERANCE = 5e-4  # and above
 LEAST_PENALTY = 0.3  # down to this, a weaker penalty wants larger weights, and so a higher bold rate
-WARM_EPOCHS = 2
 LONG_RUN = 40  # tokens
 COLD_ITERATIONS = 10
 FAR_BETTER = 0.5  # as a share of the objective
@@ -48,8 +51,7 @@ class WarmLbfgs:
     def __init__(self, problem: TrainingProblem, seed: int, tolerance: float, workers: Workers) -> None:
         self._problem, self._seed, self._workers = problem, seed, workers
         penalty = min(problem.l2 + problem.l1, 1)
-        bold = BOLD._replace(rate=BOLD.rate / math.sqrt(max(penalty, LEAST_PENALTY)))
-        self._descent = bold if tolerance >= BOLD_TOLERANCE else EVEN
+        self._descent = _descent_for(tolerance, penalty)
         self._objective = Objective(problem, workers, self._descent.grain * math.sqrt(min(tolerance, 0.01) * penalty))
         self._scale = aligned(problem.parameters.size, fill=1)
         self._lbfgs = Lbfgs(self._objective, problem.start(), self._scale, problem.l1, tolerance, workers)
@@ -76,8 +78,8 @@ class WarmLbfgs:
         warm = Stochastic(
             problem, self._seed, rate * safe_rate(problem), calm, negligible=negligible, arrays=(point, scale)
         )
-        for epoch in range(1, WARM_EPOCHS + 1):
-            warm.step(epoch, cooling=epoch == WARM_EPOCHS)
+        for epoch in range(1, self._descent.epochs + 1):
+            warm.step(epoch, cooling=epoch == self._descent.epochs)
         self._workers.map(lambda span: self._precondition(scale, slice(*span)), spans_of(len(scale)))
 
     def _precondition(self, squares: Floats, part: slice) -> None:
@@ -97,6 +99,12 @@ class WarmLbfgs:
 
     def state(self) -> dict[str, Array]:
         return self._lbfgs.state()
+
+
+def _descent_for(tolerance: float, penalty: float) -> Descent:
+    if tolerance >= BOLD_TOLERANCE:
+        return BOLD._replace(rate=BOLD.rate / math.sqrt(max(penalty, LEAST_PENALTY)))
+    return EVEN if tolerance >= EVEN_TOLERANCE else THOROUGH
 
 
 def _typical_run(gold: Ids, starts: Int64s) -> float:
