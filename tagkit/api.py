@@ -10,7 +10,6 @@ from tagkit.corpus.layers import Layer
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError, UsageError
 from tagkit.formats.layout import ReadOptions
-from tagkit.reading.reader import read_files
 from tagkit.runtime.arrays import offsets_of
 from tagkit.runtime.files import FileName
 from tagkit.runtime.text_stream import Source
@@ -39,11 +38,16 @@ def read(
     characters: bool = False,
     features: Sequence[str | int] | None = None,
     label_names: Sequence[str] = (),
+    keep_empty: bool = False,
 ) -> Corpus:
     """Read files, or open streams, as one corpus. Each keyword is the command-line option of the same name."""
+    from tagkit.reading.corpora import read_files
+
     if not sources:
         raise UsageError("read() needs at least one file")
-    options = ReadOptions(format, encoding, word, label, separator, header, sentence, characters, features, label_names)
+    options = ReadOptions(
+        format, encoding, word, label, separator, header, sentence, characters, features, label_names, keep_empty
+    )
     return read_files(sources, options)
 
 
@@ -63,6 +67,7 @@ def train(
     """
     from tagkit.training import train as training
     from tagkit.training.algorithms import options_for
+    from tagkit.training.data import data_for
     from tagkit.training.trainer import Monitor
 
     if not isinstance(algorithm, str):
@@ -75,7 +80,7 @@ def train(
         settings["init"] = load(settings["init"])
     options = options_for(algorithm, settings, has_dev=dev is not None)
     held_out = None if dev is None else _corpus_or_files(dev)
-    with training.data_for(_corpus_or_files(data), held_out, ReadOptions(**reading or {}), options) as found:
+    with data_for(_corpus_or_files(data), held_out, ReadOptions(**reading or {}), options) as found:
         return training.train(found, options, Monitor(progress) if progress else Monitor())
 
 
@@ -93,6 +98,7 @@ def evaluate(gold: Labels, predicted: Labels, *, strict: bool = False) -> "Repor
     """Score predicted labels, a list for each sentence, against gold ones. Of a row, the last cell is the label."""
     from tagkit.evaluation.inputs import report_problems, warn_if_shaped
     from tagkit.evaluation.scores import Comparison
+    from tagkit.reading.unreached import reached_tokens
 
     truth, guess = (
         side.by_sentence(side.labels) if isinstance(side, Corpus) else list(side) for side in (gold, predicted)
@@ -114,11 +120,13 @@ def evaluate(gold: Labels, predicted: Labels, *, strict: bool = False) -> "Repor
     ]
     starts = offsets_of([len(sentence) for sentence in truth if len(sentence)])
     spans = [side.gold.spans if isinstance(side, Corpus) else None for side in (gold, predicted)]
-    comparison = Comparison(Layer(columns[0], starts, spans[0]), Layer(columns[1], starts, spans[1]), strict)
+    layers = [Layer(column, starts, own) for column, own in zip(columns, spans, strict=True)]
+    scored = layers[0].answered() & (reached_tokens(gold) if isinstance(gold, Corpus) else True)
+    comparison = Comparison(layers[0].keeping(scored), layers[1].keeping(scored), strict)
     if isinstance(gold, Corpus) and not isinstance(predicted, Corpus):
         warn_if_shaped(gold)
-    if len(columns[0]):
-        report_problems(Corpus(columns, starts, Schema(2, label=(0,))), comparison)
+    if scored.any():
+        report_problems(Corpus(columns, starts, Schema(2, label=(0,))).keeping(scored), comparison)
     return comparison.report()
 
 
@@ -136,10 +144,10 @@ def audit(
     """
     from tagkit.labelling import audit as auditing
     from tagkit.training.algorithms import options_for
-    from tagkit.training.train import data_for
+    from tagkit.training.data import data_for
 
     options = options_for("crf", settings)
-    with data_for(_corpus_or_files(data), None, ReadOptions(**reading or {}), options) as found:
+    with data_for(_corpus_or_files(data), None, ReadOptions(**reading or {}), options, as_written=True) as found:
         return auditing.audit(found, options, folds, progress or (lambda done, total: None)).suspects
 
 

@@ -63,27 +63,28 @@ def command(
     from tagkit.labelling.audit import audit
     from tagkit.labelling.audit_page import audit_page
     from tagkit.training.algorithms import options_for
-    from tagkit.training.train import data_for
+    from tagkit.training.data import data_for
 
     options = options_for("crf", {"template": template, "unlabelled": unlabelled, "threads": threads})
-    with data_for(files, None, reading, options) as data, Bar("training", "model") as bar:
+    with data_for(files, None, reading, options, as_written=True) as data, Bar("training", "model") as bar:
         findings = audit(data, options, folds, bar.show)
     suspects = findings.suspects[:top]
     if html:
         with saving(html) as file:
             file.write(audit_page(findings, suspects).encode(errors="replace"))
     if as_json:
-        print_json({"suspects": [suspect._asdict() for suspect in suspects]})
+        print_json({"suspects": [suspect._asdict() | {"id": findings.id_of(suspect)} for suspect in suspects]})
         return
     listed = suspects[: top or LISTED]
     if listed:
-        click.echo("\n\n".join(map(_described, listed)))
+        click.echo("\n\n".join(_described(suspect, findings.id_of(suspect)) for suspect in listed))
     more = f"; these are the worst {len(listed):,}" if len(listed) < len(findings.suspects) else ""
     log.info("The models doubt %s%s.", count(len(findings.suspects), "place"), more)
 
 
-def _described(suspect: "Suspect") -> str:
+def _described(suspect: "Suspect", task: str | int | None) -> str:
     place = f"{printable(suspect.file or '')}:{suspect.line}  sentence {suspect.sentence}"
+    place += "" if task is None else f"  id {printable(str(task))}"
     heading = f"{place}  {suspect.kind}  {suspect.score:.2f}"
     sides = [["  given", *suspect.given], ["  suggested", *suspect.suggested]]
     return "\n".join(

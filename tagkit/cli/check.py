@@ -1,19 +1,22 @@
+import logging
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
 
 import click
 
-from tagkit.cli.console import print_json, printable
-from tagkit.cli.options import FILE, Command, json_option, option, reading_options
+from tagkit.cli.console import log, print_json, printable
+from tagkit.cli.options import FILE, Command, flag_for, json_option, option, reading_options
 from tagkit.corpus.corpus import Corpus
-from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import SCHEMES, Scheme, SpanLabels
 from tagkit.errors import DataError, LimitError, count
 from tagkit.formats.layout import SEPARATORS, ReadOptions
-from tagkit.reading import lint, misreading
+from tagkit.reading import lint, misreading, review, unreached
+from tagkit.reading.corpora import read_each
 from tagkit.reading.reader import Reader
+from tagkit.training.shared_options import UNLABELLED
 
 SHOWN = 10  # problems of each kind
 _COUNTED = ("sentence", "token", "different word")
@@ -28,9 +31,17 @@ _COUNTED = ("sentence", "token", "different word")
     help="The span scheme, if not the one detected.",
 )
 @option("--all", "show_all", is_flag=True, help=f"List every problem, not just {SHOWN} of each kind.")
+@flag_for("unlabelled", UNLABELLED, "Options")
 @json_option
 @reading_options
-def command(files: tuple[str, ...], scheme: str | None, show_all: bool, as_json: bool, reading: ReadOptions) -> None:
+def command(
+    files: tuple[str, ...],
+    scheme: str | None,
+    show_all: bool,
+    unlabelled: str | None,
+    as_json: bool,
+    reading: ReadOptions,
+) -> None:
     """Show how files are read, and list their problems. Exits with 1 if any is an error.
 
     The first file is taken as the training data, which the others are compared with.
@@ -41,11 +52,13 @@ def command(files: tuple[str, ...], scheme: str | None, show_all: bool, as_json:
     described, corpora, problems = [], list[Corpus](), list[lint.DataWarning]()
     for file in files:
         try:
-            reader = Reader(file, reading)
-            corpus = misreading.with_useful_features(reader.read())
+            with _collecting(problems):
+                reader = Reader(file, reading)
+                corpus = unreached.passed_over(read_each([reader])[0]).with_unlabelled(unlabelled)
+            corpus = misreading.with_useful_features(corpus)
             if not corpus.tokens:
                 raise DataError("there are no tokens", where=reader.name)
-            found = detect_scheme(corpus.labels, corpus.starts, scheme) if corpus.schema.label else None
+            found = review.scheme_of(corpus, scheme) if corpus.schema.label else None
         except (DataError, LimitError) as error:
             problems.append(
                 lint.DataWarning("unreadable", error.where, f"{error.cause}. {error.remedy}".strip(), is_error=True)
@@ -53,10 +66,8 @@ def command(files: tuple[str, ...], scheme: str | None, show_all: bool, as_json:
             continue
         described.append(_describe(reader, corpus, found))
         problems += _problems_in(corpus, found)
-        if corpus.schema.label and corpora and corpora[0].schema.label:
-            problems += lint.unseen_labels(corpora[0], corpus)
         corpora.append(corpus)
-    problems += lint.repeated_sentences(corpora) if corpora else []
+    problems += review.problems_among(corpora) if corpora else []
     errors = sum(problem.is_error for problem in problems)
     if as_json:
         print_json({"files": described, "problems": list(map(asdict, problems)), "errors": errors})
@@ -66,16 +77,29 @@ def command(files: tuple[str, ...], scheme: str | None, show_all: bool, as_json:
         raise click.exceptions.Exit(1)
 
 
+@contextmanager
+def _collecting(problems: list[lint.DataWarning]) -> Iterator[None]:
+    """Count the warnings of reading among the problems. They are printed as they come too, as by any command."""
+
+    def collect(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING:
+            where, _, message = record.getMessage().partition(": ")
+            problems.append(lint.DataWarning("reading", where, message))
+        return True
+
+    log.addFilter(collect)
+    try:
+        yield
+    finally:
+        log.removeFilter(collect)
+
+
 def _problems_in(corpus: Corpus, scheme: Scheme | None) -> Iterator[lint.DataWarning]:
-    yield from misreading.word_problems(corpus)
-    yield from lint.quoting_problems(corpus)
+    yield from review.problems_in(corpus, scheme)
     if corpus.schema.label:
-        yield from misreading.constant_label(corpus)
         yield from misreading.answers_among(corpus, corpus.schema.features)
-        yield from lint.label_problems(corpus)
     if scheme:
-        yield from lint.ill_formed_spans(corpus, scheme)
-        yield from misreading.stray_labels(corpus, corpus.labels, scheme, most=None)
+        yield from lint.ill_formed_spans(corpus.keeping(corpus.gold.answered()), scheme)
 
 
 def _describe(reader: Reader, corpus: Corpus, scheme: Scheme | None) -> dict[str, Any]:
@@ -143,11 +167,18 @@ def _listing(problems: list[lint.DataWarning], errors: int, show_all: bool) -> s
     for problem in problems:
         seen[problem.kind] += 1
         if show_all or seen[problem.kind] <= SHOWN:
-            level = click.style("error", fg="red") if problem.is_error else click.style("warning", fg="yellow")
-            lines.append(f"{problem.where}: {level}: {problem.message}")
+            lines.append(f"{problem.where}: {_level_of(problem)}: {problem.message}")
     lines += [
         f"... and {number - SHOWN:,} more of the kind '{kind}'; --all lists them"
         for kind, number in seen.items()
         if number > SHOWN and not show_all
     ]
-    return "\n".join([*lines, f"{count(errors, 'error')}, {count(len(problems) - errors, 'warning')}"])
+    notes = sum(problem.is_note for problem in problems)
+    totals = [count(errors, "error"), count(len(problems) - errors - notes, "warning"), count(notes, "note")]
+    return "\n".join([*lines, ", ".join(totals if notes else totals[:2])])
+
+
+def _level_of(problem: lint.DataWarning) -> str:
+    if problem.is_error:
+        return click.style("error", fg="red")
+    return "note" if problem.is_note else click.style("warning", fg="yellow")

@@ -10,6 +10,7 @@ from tagkit.cli.options import (
     Command,
     decoding_options,
     device_option,
+    flag_for,
     json_option,
     model_option,
     option,
@@ -22,17 +23,20 @@ from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.layers import Layer
 from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import SCHEMES
-from tagkit.errors import DataError
+from tagkit.errors import DataError, count
 from tagkit.evaluation import errors, inputs, significance
-from tagkit.evaluation.calibration import calibration, outcomes
+from tagkit.evaluation.calibration import calibration, judge
 from tagkit.evaluation.induced import induced_scores
 from tagkit.evaluation.scores import Comparison, Score
 from tagkit.formats.layout import Need, ReadOptions
 from tagkit.formats.table import files_read
+from tagkit.reading.corpora import read_files
 from tagkit.reading.misreading import constant_label, stray_labels
-from tagkit.reading.reader import Reader, read_files
+from tagkit.reading.reader import Reader
+from tagkit.runtime.arrays import Bools
 from tagkit.runtime.files import check_writable, saving
 from tagkit.runtime.threads import Workers
+from tagkit.training.shared_options import UNLABELLED
 
 if TYPE_CHECKING:
     from tagkit.tagging.options import Decoding
@@ -46,6 +50,7 @@ class _Labelled:
     gold: Corpus
     predicted: Layer
     file: inputs.LabelledFile
+    reached: Bools  # whether each gold token is in a text that someone has annotated
     alignment: dict[str, Score] = field(default_factory=dict)  # if the two sides split the text differently
     vocabulary: frozenset[str] | None = None
     induced: bool = False
@@ -63,6 +68,7 @@ class _Labelled:
     help="The span scheme, if not the one detected.",
 )
 @option("--induced", is_flag=True, help="Score labels whose names mean nothing.")
+@flag_for("unlabelled", UNLABELLED, "Options")
 @threads_option
 @device_option
 @json_option
@@ -91,12 +97,15 @@ def command(
         check_writable(
             flags["html"], filter(None, [*files_read(files or ["-"]), model, flags["against"], flags["train"]])
         )
-    data = _read(files or ("-",), model, reading, decoding, flags["threads"], flags["device"])
-    gold = data.gold
+    data = _read(files or ("-",), model, reading, decoding, flags["threads"], flags["device"], flags["unlabelled"])
+    scored = data.reached & data.gold.gold.answered()
+    if left_out := int((data.reached & ~scored).sum()):
+        log.info("%s: not scoring %s whose label is padding or not known", data.gold.name, count(left_out, "token"))
+    gold = data.gold.keeping(scored)
     if not gold.tokens:
         raise DataError("there are no tokens to score", "Check that the step before this one succeeded.", gold.name)
     scheme = detect_scheme(gold.labels, gold.starts, flags["scheme"]) if flags["scheme"] else None
-    comparison = Comparison(gold.gold, data.predicted, flags["strict"], scheme)
+    comparison = Comparison(gold.gold, data.predicted.keeping(scored), flags["strict"], scheme)
     result = comparison.report().to_dict()
     if data.alignment:
         result["alignment"] = {name: score.to_dict() for name, score in data.alignment.items()}
@@ -119,7 +128,7 @@ def command(
     if flags["bootstrap"]:
         result["interval"] = significance.confidence_interval(comparison)
     if flags["against"]:
-        result["against"] = _against(flags["against"], data, comparison, reading)
+        result["against"] = _against(flags["against"], data, scored, comparison, reading)
     if flags["html"]:
         from tagkit.evaluation.page import error_page
 
@@ -131,12 +140,13 @@ def command(
         click.echo(eval_report.render(result))
 
 
-def _against(source: str, data: _Labelled, ours: Comparison, reading: ReadOptions) -> dict[str, Any]:
+def _against(source: str, data: _Labelled, scored: Bools, ours: Comparison, reading: ReadOptions) -> dict[str, Any]:
     gold, rival = data.gold, inputs.read_predictions(source, data.file, reading)
     if rival.gold is not gold or rival.scores:
         remedy = "Score each system alone; eval aligns two tokenisations, but not three."
         raise DataError("--against needs both systems to have the gold file's tokens and sentences", remedy, source)
-    other = Comparison(gold.gold, rival.predicted, ours.strict, ours.scheme)
+    gold = gold.keeping(scored)
+    other = Comparison(gold.gold, rival.predicted.keeping(scored), ours.strict, ours.scheme)
     if other.scheme:
         for problem in stray_labels(gold, Column(other.predicted, other.names), other.scheme, "rival's label"):
             log.warning("%s", problem)
@@ -155,11 +165,10 @@ def _tagged(tagger: "Tagger", file: inputs.LabelledFile, decoding: "Decoding", t
     predicted, trust = whole if induced else part_for(corpus, whole, tagger), None
     if is_weighed and predicted is whole:
         scheme = head.labels.scheme
-        comparison = Comparison(corpus.gold, predicted, scheme=scheme)
-        answers = len(comparison.gold_spans) if scheme else corpus.tokens
-        figures = calibration(found.confidence[0], outcomes(comparison, bool(scheme)), answers)
+        judged, right, answers = judge(corpus.gold, predicted, scheme, file.reached)
+        figures = calibration(found.confidence[0][judged], right, answers)
         trust = {"of": "spans" if scheme else "labels", **figures}
-    return _Labelled(corpus, predicted, file, {}, tagger.vocabulary, induced, trust)
+    return _Labelled(corpus, predicted, file, file.reached, {}, tagger.vocabulary, induced, trust)
 
 
 def _read(
@@ -169,15 +178,21 @@ def _read(
     decoding: "Decoding | None",
     threads: int | None,
     device: str | None,
+    unlabelled: str | None,
 ) -> _Labelled:
     if model and decoding:
         from tagkit.api import load
 
         tagger = load(model, device=device).placed(device, threads)
-        return _tagged(tagger, inputs.LabelledFile(tagger.open(files[0], reading, labelled=True)), decoding, threads)
+        unlabelled = tagger.schema.unlabelled if unlabelled is None else unlabelled
+        file = inputs.LabelledFile(tagger.open(files[0], reading, labelled=True), unlabelled)
+        return _tagged(tagger, file, decoding, threads)
     if len(files) == 1:
-        file = inputs.LabelledFile(Reader(files[0], reading, Need("both")))
-        return _Labelled(file.corpus, file.corpus.predicted if file.corpus.tokens else file.corpus.gold, file)
-    file = inputs.LabelledFile(Reader(files[0], reading))
+        file = inputs.LabelledFile(Reader(files[0], reading, Need("both")), unlabelled)
+        return _Labelled(
+            file.corpus, file.corpus.predicted if file.corpus.tokens else file.corpus.gold, file, file.reached
+        )
+    file = inputs.LabelledFile(Reader(files[0], reading), unlabelled)
     aligned = inputs.read_predictions(files[1], file, reading)
-    return _Labelled(aligned.gold, aligned.predicted, file, aligned.scores)
+    reached = file.reached if aligned.origins is None else file.reached[aligned.origins]
+    return _Labelled(aligned.gold, aligned.predicted, file, reached, aligned.scores)

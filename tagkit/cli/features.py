@@ -16,8 +16,8 @@ from tagkit.cli.options import (
 from tagkit.corpus.columns import Column
 from tagkit.errors import DataError, UsageError
 from tagkit.formats.layout import ReadOptions
+from tagkit.reading.corpora import read_files
 from tagkit.reading.misreading import with_useful_features
-from tagkit.reading.reader import read_files
 
 
 @click.command("features", cls=Command)

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import signal
 import sys
 from contextlib import suppress
 from importlib import import_module
@@ -104,10 +105,20 @@ def main() -> None:
     """
 
 
+def _end_tidily(number: int, frame: object) -> None:
+    """Remove any half-written files, and then let the signal end the process."""
+    from tagkit.runtime.drafts import discard_all
+
+    discard_all()
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+
+
 def run() -> None:
     """Run the installed command, tuning the process for a short life. `main` alone changes nothing global."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here needs BLAS's threads, which are slow to start
     gc.set_threshold(200_000, 20, 20)  # importing numba makes many objects and no garbage
+    signal.signal(signal.SIGTERM, _end_tidily)
     for stream, errors in ((sys.stdout, "surrogateescape"), (sys.stderr, "backslashreplace")):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors=errors)

@@ -170,6 +170,7 @@ def reading_options(function: Callable[..., Any]) -> Any:
         add("--header/--no-header", default=None, help="Whether the first row names the columns."),
         add("--sentence", metavar="COL", help="A spreadsheet's column of sentence numbers."),
         add("--characters", is_flag=True, help="Split text into characters, not words."),
+        add("--keep-empty", is_flag=True, help="Use texts without spans, even if nobody seems to have reached them."),
     )(gather)
 
 

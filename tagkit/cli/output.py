@@ -1,7 +1,6 @@
 """Writes a command's output to stdout, a file, or a folder for a format that keeps documents in pairs of files."""
 
 import re
-from codecs import BOM_UTF8
 from collections.abc import Iterable, Iterator
 from itertools import chain, groupby
 from pathlib import Path
@@ -76,7 +75,7 @@ class Destination:
         if not path.exists():
             with saving(path) as file:
                 file.write(text)
-        elif not path.is_file() or path.read_bytes().removeprefix(BOM_UTF8).rstrip() != text.rstrip():
+        elif not path.is_file() or path.read_bytes().rstrip() != text.rstrip():
             log.warning("%s is left as it is, though it is not the text that the offsets are into", path)
 
 

@@ -47,7 +47,8 @@ def command(
     began = time.monotonic()
     check_outputs(model, [*files, dev], values)
     options = options_from(values, reading, has_dev=bool(dev))
-    from tagkit.training.train import data_for, train
+    from tagkit.training.data import data_for
+    from tagkit.training.train import train
     from tagkit.training.trainer import Monitor
 
     with data_for(files, [dev] if dev else None, reading, options) as data, TrainingDisplay() as display:

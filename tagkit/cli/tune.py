@@ -51,7 +51,8 @@ def command(files: tuple[str, ...], model: str | None, as_json: bool, reading: R
     from tagkit.training import tuning
     from tagkit.training.calibration import calibrated
     from tagkit.training.checks import check, check_columns
-    from tagkit.training.train import data_for, fit, prepare, with_tokeniser
+    from tagkit.training.data import data_for
+    from tagkit.training.train import fit, prepare, with_tokeniser
 
     strengths, penalty = values.pop("strengths"), _penalty(values)
     if strengths and not penalty:

@@ -11,6 +11,7 @@ import numpy as np
 
 from tagkit.runtime.arrays import Array, Floats, Ids, Int64s, offsets_of, pick_runs
 from tagkit.runtime.records import identity_record
+from tagkit.text.typography import is_typeset, plain
 
 
 @identity_record
@@ -75,6 +76,12 @@ class Column:
     def _composed(self) -> "Column | None":
         others = filterfalse(str.isascii, self.values)
         return None if unicodedata.is_normalized("NFC", "\n".join(others)) else self.mapped(normalise)
+
+    def in_plain_typography(self) -> "Column":
+        """Return the column with straight quotation marks and no invisible characters."""
+        if not is_typeset("".join(filterfalse(str.isascii, self.values))):
+            return self
+        return self.mapped(plain)
 
     def take(self, tokens: Array) -> "Column":
         """Return a column of some of the tokens, without the strings that none of them has."""

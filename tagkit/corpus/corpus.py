@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import chain, pairwise
-from typing import Any
+from operator import or_
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,12 +14,21 @@ from tagkit.corpus.columns import Attributes, Column, LazyColumns
 from tagkit.corpus.layers import Layer, SpanSet
 from tagkit.corpus.names import LABEL_NAMES
 from tagkit.corpus.schema import Schema
+from tagkit.corpus.spelling import PADDING
 from tagkit.errors import DataError
-from tagkit.runtime.arrays import Array, Int64s, offsets_of, pick_runs
+from tagkit.runtime.arrays import Array, Bools, Int64s, offsets_of, pick_runs
 from tagkit.runtime.memory import collector_paused
 
 LABEL_JOINER = "+"
 SENTENCES_AT_ONCE = 256  # whose strings are listed together, few enough to stay in the cache
+
+
+class DocumentStart(NamedTuple):
+    """Says where a document or an annotation tool's task begins. It lasts until the next, or to the end of its file."""
+
+    token: int
+    id: str | int | None = None  # what its tool calls it
+    may_be_unreached: bool = False  # whether it would look the same with no spans as before anyone had read it
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +42,7 @@ class Corpus:
     sources: Sequence[tuple[str, int]] = ()  # each file's name and first token
     attributes: Attributes | None = None
     spans: Mapping[int, SpanSet] = field(default_factory=dict)  # by column, where its labels were derived from spans
+    documents: Sequence[DocumentStart] = ()  # in order; none where the files mark none
 
     @classmethod
     def of(cls, sentences: Iterable[Sequence[str] | Sequence[Sequence[str]]], labelled: bool = True) -> "Corpus":
@@ -61,13 +72,14 @@ class Corpus:
         return cls(
             [Column.concatenate([part.columns[i] for part in parts]) for i in range(first.schema.width)],
             np.concatenate([*(part.starts[:-1] + offset for part, offset in placed), offsets[-1:]]),
-            first.schema,
+            _with_all_adjustments(first.schema, parts),
             np.concatenate([part.lines for part in parts]),
             [(name, offset + token) for part, offset in placed for name, token in part.sources],
             Attributes.concatenate([part.attributes for part in parts if part.attributes])
             if first.attributes
             else None,
             {column: _all_spans(parts, column) for column in {column for part in parts for column in part.spans}},
+            [each._replace(token=each.token + offset) for part, offset in placed for each in part.documents],
         )
 
     def fitted_to(self, first: "Corpus") -> "Corpus":
@@ -144,7 +156,9 @@ class Corpus:
     def gold(self) -> Layer:
         """Return the right answer for these sentences, which every score is measured against."""
         label = self.schema.label
-        return Layer(self.labels, self.starts, self.spans.get(label[0]) if len(label) == 1 else None)
+        return Layer(
+            self.labels, self.starts, self.spans.get(label[0]) if len(label) == 1 else None, self.schema.unlabelled
+        )
 
     @property
     def predicted(self) -> Layer:
@@ -158,7 +172,7 @@ class Corpus:
         names = {str(number): name for number, name in enumerate(self.schema.label_names)}
         if not names:
             return labels
-        for value in labels.values:
+        for value in sorted(set(labels.values) - {*PADDING, self.schema.unlabelled}):
             if value.removeprefix("-").isdecimal() and value not in names and value not in names.values():
                 remedy = f"--label-names names the labels from 0 to {len(names) - 1}."
                 raise DataError(f"the label {value} has no name", remedy, self.where_first(labels, value))
@@ -193,15 +207,63 @@ class Corpus:
     def select(self, sentences: Array) -> "Corpus":
         """Return a corpus of some of the sentences, in the order given."""
         tokens, starts = pick_runs(self.starts, sentences)
+        spans = {column: own.in_sentences(self.starts, sentences) for column, own in self.spans.items()}
+        return self._of_tokens(tokens, starts, spans)
+
+    def keeping(self, kept: Bools) -> "Corpus":
+        """Return a corpus of the tokens where `kept` [T] is true, without the sentences that have none."""
+        if kept.all():
+            return self
+        spans = {column: own.keeping(kept) for column, own in self.spans.items()}
+        return self._of_tokens(np.flatnonzero(kept), np.unique(offsets_of(kept)[self.starts]), spans)
+
+    def _of_tokens(self, tokens: Array, starts: Int64s, spans: Mapping[int, SpanSet]) -> "Corpus":
         columns = LazyColumns(len(self.columns), lambda column: self.columns[column].take(tokens))
         attributes = self.attributes and self.attributes.take(tokens)
-        spans = {column: own.in_sentences(self.starts, sentences) for column, own in self.spans.items()}
         if len(self.lines) != self.tokens or not self.sources:
             return Corpus(columns, starts, self.schema, attributes=attributes, spans=spans)
-        files = np.searchsorted([first for _, first in self.sources], tokens[starts[:-1]], side="right") - 1
-        changes = np.flatnonzero(np.diff(files, prepend=-1))
-        sources = [(self.sources[files[sentence]][0], int(starts[sentence])) for sentence in changes]
-        return Corpus(columns, starts, self.schema, self.lines[tokens], sources, attributes, spans)
+        files = _runs_among([first for _, first in self.sources], tokens, starts)
+        sources = [(self.sources[file][0], token) for file, token in files]
+        marked = _runs_among(self._document_tokens, tokens, starts) if self.documents else []
+        documents = [self.documents[number]._replace(token=token) for number, token in marked if number >= 0]
+        return Corpus(columns, starts, self.schema, self.lines[tokens], sources, attributes, spans, documents)
+
+    @cached_property
+    def _document_tokens(self) -> Int64s:
+        return np.array([document.token for document in self.documents], np.int64)
+
+    def document_at(self, token: int) -> DocumentStart | None:
+        """Return the document that a token is in, if its file marks any."""
+        number = int(self._document_tokens.searchsorted(token, side="right")) - 1
+        opening = max((first for _, first in self.sources if first <= token), default=0)
+        return self.documents[number] if number >= 0 and self.documents[number].token >= opening else None
+
+    def document_offsets(self) -> Int64s:
+        """Return the sentence that opens each document, and then the number of sentences.
+
+        In a file that marks no documents, or only its own start, each sentence is one.
+        """
+        opens = np.zeros(len(self) + 1, bool)
+        opens[self.starts.searchsorted(self._document_tokens)] = True
+        files = self.starts.searchsorted([0, *(first for _, first in self.sources), self.tokens]).tolist()
+        for first, stop in pairwise(files):
+            opening = self.document_at(int(self.starts[first]))
+            if not (opens[first + 1 : stop].any() or (opening and opening.id is not None)):
+                opens[first:stop] = True
+        opens[files] = True
+        return np.flatnonzero(opens)
+
+    def with_unlabelled(self, label: str | None) -> "Corpus":
+        """Return the corpus with this label, if any, taken to mean that a token's label is not known."""
+        return self if label is None else replace(self, schema=replace(self.schema, unlabelled=label))
+
+    def with_plain_words(self) -> "Corpus":
+        """Return the corpus with its words in plain typography."""
+        word, words = self.schema.word, self.words.in_plain_typography()
+        columns = self.columns
+        if words is not self.words and word not in self.schema.label:
+            columns = LazyColumns(len(columns), lambda column: words if column == word else self.columns[column])
+        return replace(self, columns=columns, schema=self.schema.as_plain)
 
     def detached(self) -> "Corpus":
         """Return the corpus with every column built, so that what they were built from can be freed."""
@@ -229,6 +291,21 @@ def check_sentences(sentences: Iterable[Any]) -> list[Any]:
 
 def not_rows() -> DataError:
     return DataError("every token must be a string, or a row of equally many strings")
+
+
+def _runs_among(firsts: Sequence[int] | Int64s, tokens: Array, starts: Int64s) -> list[tuple[int, int]]:
+    """Find which run of the old corpus each new sentence is from. List each change of run, with its new token."""
+    runs = np.searchsorted(firsts, tokens[starts[:-1]], side="right") - 1
+    changes = np.flatnonzero(np.diff(runs, prepend=-2))
+    return list(zip(runs[changes].tolist(), starts[changes].tolist(), strict=True))
+
+
+def _with_all_adjustments(schema: Schema, parts: Sequence[Corpus]) -> Schema:
+    """Return a schema whose rules for splitting text make the cuts that any of the parts needed."""
+    every = {part.schema.splitting.adjustments for part in parts if part.schema.splitting}
+    if not schema.splitting or len(every) < 2:
+        return schema
+    return replace(schema, splitting=replace(schema.splitting, adjustments=reduce(or_, every)))
 
 
 def _all_spans(parts: Sequence[Corpus], column: int) -> SpanSet:

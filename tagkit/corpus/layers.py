@@ -8,7 +8,8 @@ import numpy as np
 from tagkit.corpus.columns import Column, normalise
 from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import Scheme, SpanLabels
-from tagkit.runtime.arrays import Array, Int64s, offsets_of, owners_of
+from tagkit.corpus.spelling import PADDING
+from tagkit.runtime.arrays import Array, Bools, Int64s, offsets_of, owners_of
 from tagkit.runtime.records import identity_record
 
 # The columns of `SpanSet.rows`, which are the fields of `TokenSpan` with the type as a number.
@@ -76,6 +77,12 @@ class SpanSet:
         rows[:, KIND] = Column(rows[:, KIND].astype(np.int32), self.types).numbered(types)
         return rows
 
+    def keeping(self, kept: Bools) -> "SpanSet":
+        """Return the spans that have any of the tokens where `kept` [T] is true, placed among just those."""
+        rows = self.rows.copy()
+        rows[:, :KIND] = offsets_of(kept)[rows[:, :KIND]]
+        return SpanSet(rows[rows[:, FIRST] < rows[:, END]], self.types, self.shaped_tokens)
+
     def in_sentences(self, starts: Int64s, chosen: Array) -> "SpanSet":
         """Return the spans that begin in the chosen sentences, placed as in a corpus of just those."""
         sentence_of = np.searchsorted(starts, self.rows[:, FIRST], side="right") - 1
@@ -104,6 +111,25 @@ class Layer:
     labels: Column
     starts: Int64s  # [S + 1] token offsets
     spans: SpanSet | None = None  # None where the labels are the annotation
+    unlabelled: str | None = None  # the label that means that a token's label is not known
+
+    def is_answer(self, label: str) -> bool:
+        """Return whether a label is neither padding nor the mark of one that is not known."""
+        return label not in PADDING and label != self.unlabelled
+
+    def answered(self) -> Bools:
+        """Return whether each token's label [T] is an answer."""
+        return np.array(list(map(self.is_answer, self.labels.values)), bool)[self.labels.ids]
+
+    def keeping(self, kept: Bools) -> "Layer":
+        """Return the layer of the tokens where `kept` [T] is true, without the sentences that have none."""
+        if kept.all():
+            return self
+        starts, spans = (
+            np.unique(offsets_of(kept)[self.starts]),
+            None if self.spans is None else self.spans.keeping(kept),
+        )
+        return Layer(self.labels.take(np.flatnonzero(kept)), starts, spans, self.unlabelled)
 
     def span_set(self, scheme: Scheme | None = None) -> SpanSet | None:
         """Return every span, reading the labels in `scheme` or a detected one if need be. Plain tags give None."""
@@ -128,6 +154,7 @@ class Layer:
         firsts = offsets_of([len(part.labels) for part in parts]).tolist()
         starts = offsets_of(np.concatenate([np.diff(part.starts) for part in parts]))
         labels = Column.concatenate([part.labels for part in parts])
-        if all(part.spans is None for part in parts):
-            return cls(labels, starts)
-        return cls(labels, starts, SpanSet.concatenate([part.span_set() or SpanSet.of(()) for part in parts], firsts))
+        spans = None
+        if any(part.spans is not None for part in parts):
+            spans = SpanSet.concatenate([part.span_set() or SpanSet.of(()) for part in parts], firsts)
+        return cls(labels, starts, spans, parts[0].unlabelled)

@@ -3,33 +3,38 @@
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 
 from tagkit.corpus.layers import TokenSpan
 from tagkit.corpus.spelling import OUTSIDE
+from tagkit.text.classes import INVISIBLES, JOINERS
 from tagkit.text.splitting import Split
 from tagkit.text.units import Mark
 
 # Spans that are in a file but not in its labels.
 OVERLAPPING = "overlapping span"
+SECOND_LABEL = "second label"  # on the same words as a span that is kept
 DISCONTINUOUS = "discontinuous span"
 MISPLACED = "misplaced span"
 EMPTY = "empty span"
 PART_OF_TOKEN = "part-of-a-token span"
 INSIDE_TOKEN = "off-token gold span"  # when text is split as if it had none
-LOST_SPANS = (OVERLAPPING, DISCONTINUOUS, MISPLACED, EMPTY, PART_OF_TOKEN)
+LOST_SPANS = (OVERLAPPING, SECOND_LABEL, DISCONTINUOUS, MISPLACED, EMPTY, PART_OF_TOKEN)
+
+_AS_SPACES = str.maketrans(dict.fromkeys(INVISIBLES + JOINERS, " "))
 
 
 def trimmed(text: str, marks: Iterable[Mark], skipped: Counter[str], notes: Counter[str]) -> list[Mark]:
-    """Strip the outer spaces from marks, and drop those that are empty or repeated."""
+    """Strip the outer spaces and invisible characters from marks, and drop those that are empty or repeated."""
     kept = dict[Mark, None]()
     for mark in marks:
         found = text[mark.start : mark.end]
-        if not found.strip():
+        shown = found if found.isascii() else found.translate(_AS_SPACES)
+        if not shown.strip():
             skipped[EMPTY] += 1
             continue
-        start = mark.end - len(found.lstrip())
-        tight = Mark(start, start + len(found.strip()), mark.type, has_gaps=mark.has_gaps)
+        start = mark.end - len(shown.lstrip())
+        tight = Mark(start, start + len(shown.strip()), mark.type, has_gaps=mark.has_gaps)
         notes["spans trimmed of outer spaces: {}"] += tight[:2] != mark[:2]
         kept[tight] = None
     return list(kept)
@@ -91,6 +96,8 @@ def bio_labels(tokens: int, spans: Iterable[TokenSpan]) -> list[str]:
 
 
 def count_lost(marks: Sequence[Mark], kept: Sequence[bool], skipped: Counter[str]) -> None:
-    skipped.update(
-        DISCONTINUOUS if mark.has_gaps else OVERLAPPING for mark, keep in zip(marks, kept, strict=True) if not keep
-    )
+    """Count, by its reason, each of the marks that is not kept."""
+    extents = {mark[:2] for mark in compress(marks, kept)}
+    for mark, keep in zip(marks, kept, strict=True):
+        if not keep:
+            skipped[DISCONTINUOUS if mark.has_gaps else SECOND_LABEL if mark[:2] in extents else OVERLAPPING] += 1

@@ -24,6 +24,8 @@ class Schema:
     like_labels: tuple[int, ...] = ()  # other columns whose values are mostly labels too
     splitting: Rules | None = None  # how its text was split, or seems to have been
     any_blank: bool = False  # whether spaces and tabs alike split columns, and a row may have cells to spare
+    plain: bool = False  # whether the words are read in plain typography
+    unlabelled: str | None = None  # the label that means that a token's label is not known
     reasons: tuple[str, ...] = field(default=(), compare=False)  # for each column's role
 
     def name_of(self, column: int) -> str:
@@ -41,6 +43,10 @@ class Schema:
     @cached_property
     def without_label(self) -> "Schema":
         return replace(self, label=())
+
+    @cached_property
+    def as_plain(self) -> "Schema":
+        return self if self.plain else replace(self, plain=True)
 
     @property
     def others(self) -> list[int]:

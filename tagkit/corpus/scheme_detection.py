@@ -11,6 +11,7 @@ from tagkit.corpus.spelling import (
     BARE,
     OPENING_STYLES,
     OUTSIDE,
+    OUTSIDE_WORDS,
     USUAL,
     USUAL_OUTSIDES,
     Spelling,
@@ -22,6 +23,7 @@ from tagkit.runtime.arrays import Int64s
 STRAY_SHARE = 0.02  # of the tokens, beside an unusual spelling
 WELL_FORMED_SHARE = 0.9  # of the spans, for a bare label to be taken as a span's continuation
 OUTSIDE_SHARE = 0.4  # of the tokens; O is then no part of speech, and the labels beside it are types
+OUTSIDE_WORD_SHARE = 0.6  # the same for a word such as OTHER, which a set of plain tags may well have
 
 LabelCounts = dict[str, int]
 
@@ -39,7 +41,11 @@ def detect_scheme(labels: Column, starts: Int64s, name: str | None = None) -> Sc
     if found:
         return replace(found, name=name)
     if name == "io" and set(counts) - {OUTSIDE}:
-        usual_outsides = {label: count for label, count in counts.items() if label in (OUTSIDE, *USUAL_OUTSIDES)}
+        usual_outsides = {
+            label: count
+            for label, count in counts.items()
+            if label in (OUTSIDE, *USUAL_OUTSIDES) or label.lower() in OUTSIDE_WORDS
+        }
         return Scheme(name, Spelling(BARE, outside_among(usual_outsides, len(labels))))
     return Scheme(name)
 
@@ -114,10 +120,12 @@ def _are_spans(counts: LabelCounts, spanned: LabelCounts, prefixes: set[str], sp
 
 
 def _detect_bare_types(counts: LabelCounts) -> Scheme | None:
-    """Detect IO written as bare types, from O being the commonest label and covering many of the tokens."""
-    outside = counts.get(OUTSIDE, 0)
-    if len(counts) > 1 and outside == max(counts.values()) and outside >= OUTSIDE_SHARE * sum(counts.values()):
-        return Scheme("io", Spelling(BARE))
+    """Detect IO written as bare types, from O or a word such as OTHER being the label of many of the tokens."""
+    words = (label for label in counts if label.lower() in OUTSIDE_WORDS)
+    label = OUTSIDE if OUTSIDE in counts else max(words, key=counts.__getitem__, default=OUTSIDE)
+    outside, least = counts.get(label, 0), OUTSIDE_SHARE if label == OUTSIDE else OUTSIDE_WORD_SHARE
+    if len(counts) > 1 and outside == max(counts.values()) and outside >= least * sum(counts.values()):
+        return Scheme("io", Spelling(BARE, label))
     return None
 
 

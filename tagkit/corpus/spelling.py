@@ -6,8 +6,12 @@ from tagkit.runtime.records import record
 
 OUTSIDE = "O"
 NO_LABEL = ("", "_")  # an empty cell marks no span
+PADDING = frozenset(
+    ("<PAD>", "<pad>", "[PAD]", "[pad]", "__PAD__", "_PAD_", "_PAD", "-100")
+)  # labels that only fill a batch
 _ROLES = {"B": "B", "I": "I", "M": "I", "E": "E", "L": "E", "S": "S", "U": "S"}
 USUAL_OUTSIDES = ("0", "o", "_", "-")
+OUTSIDE_WORDS = ("other", "others", "outside", "out", "none", "null", "notag", "no_tag")  # in any case
 BACKGROUND_SHARE = 0.3  # of the tokens; a label that fits no span and is this common stands for outside
 FEWEST_BACKGROUND_TOKENS = 3
 
@@ -79,7 +83,7 @@ def marked_spelling(counts: Mapping[str, int]) -> Spelling:
 def outside_among(counts: Mapping[str, int], tokens: int) -> str:
     """Choose the label for outside: the commonest, if it is a usual one, or frequent while O is absent; else O."""
     commonest = max(counts, key=lambda label: (counts[label], label == OUTSIDE), default=OUTSIDE)
-    if commonest in USUAL_OUTSIDES:
+    if commonest in USUAL_OUTSIDES or (commonest.lower() in OUTSIDE_WORDS and OUTSIDE not in counts):
         return commonest
     least = max(BACKGROUND_SHARE * tokens, FEWEST_BACKGROUND_TOKENS)
     is_background = commonest and OUTSIDE not in counts and counts.get(commonest, 0) >= least

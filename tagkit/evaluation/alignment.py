@@ -22,6 +22,7 @@ from tagkit.corpus.spelling import OUTSIDE
 from tagkit.evaluation.scores import Score
 from tagkit.runtime.arrays import Int64s
 from tagkit.text.passages import Passage
+from tagkit.text.typography import plain
 
 NO_WORD = "(no word)"  # the predicted label of a gold word that the system did not find
 
@@ -57,6 +58,7 @@ class Alignment:
     gold: Corpus
     predicted: Layer
     scores: dict[str, Score]
+    origins: Int64s | None = None  # for each token, the gold file's token that it is part of, if they differ
 
 
 def align(gold: Tokenisation, system: Tokenisation) -> Alignment:
@@ -85,7 +87,7 @@ def _repeats(offsets: Sequence[tuple[int, int]]) -> Iterator[bool]:
 
 
 def _without_spaces(form: str) -> str:
-    return "".join(unicodedata.normalize("NFD", form).split())
+    return "".join(unicodedata.normalize("NFD", plain(form)).split())
 
 
 def _same_words(gold: Tokenisation, system: Tokenisation) -> Iterator[tuple[int, int]]:
@@ -173,4 +175,4 @@ def _on_shared_tokens(
     assert truth.spans is not None
     columns, lines = [words, truth.labels], gold.corpus.lines[owners]
     corpus = Corpus(columns, starts, Schema(2, 0, (1,)), lines, sources, spans={1: truth.spans})
-    return Alignment(corpus, layer_of(predicted), scores)
+    return Alignment(corpus, layer_of(predicted), scores, owners)

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from tagkit.evaluation.alignment import Alignment, Tokenisation, align
 from tagkit.evaluation.scores import Comparison
 from tagkit.formats.layout import Need, ReadOptions
 from tagkit.formats.table import FORMATS
-from tagkit.reading.misreading import constant_label, numbers_as_labels, stray_labels, word_problems
+from tagkit.reading.misreading import constant_label, numbers_as_labels, stray_labels, unknown_marks, word_problems
 from tagkit.reading.reader import Reader
-from tagkit.runtime.arrays import Array
+from tagkit.reading.unreached import reached_tokens
+from tagkit.runtime.arrays import Array, Bools
 from tagkit.runtime.text_stream import Source
 
 log = logging.getLogger("tagkit")
@@ -24,13 +26,18 @@ log = logging.getLogger("tagkit")
 class LabelledFile:
     """Reads a file whole, and can give its original text if that turns out to be needed."""
 
-    def __init__(self, reader: Reader) -> None:
+    def __init__(self, reader: Reader, unlabelled: str | None = None) -> None:
         self._reader, self._blocks = reader, list(reader.blocks())
         reader.report()
         self.location = reader.stream.location
         self.corpus = Corpus.concatenate(
             [Corpus.empty(reader.schema, reader.name), *(each.corpus for each in self._blocks)]
-        )
+        ).with_unlabelled(unlabelled)
+
+    @cached_property
+    def reached(self) -> Bools:
+        """Whether each token [T] is in a text that someone has annotated."""
+        return reached_tokens(self.corpus)
 
     def tokenisation(self) -> Tokenisation:
         texts = list(map(self._reader.parser.format.passages, self._blocks))
@@ -62,7 +69,7 @@ def read_predictions(source: Source, gold: LabelledFile, options: ReadOptions) -
 def report_problems(gold: Corpus, comparison: Comparison) -> None:
     """Warn of whatever makes the scores mean less than they seem to."""
     labels, predicted = (Column(ids, comparison.names) for ids in (comparison.gold, comparison.predicted))
-    problems = [*constant_label(gold)]
+    problems = [*constant_label(gold), *unknown_marks(gold)]
     if gold.schema.word not in gold.schema.label:
         problems += word_problems(gold)
     if not np.isin(comparison.predicted, comparison.gold).any():

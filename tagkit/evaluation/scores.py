@@ -88,7 +88,12 @@ class Comparison:
     """Holds a gold layer and a predicted one over the same tokens, with labels and span types numbered alike."""
 
     def __init__(self, gold: Layer, predicted: Layer, strict: bool = False, scheme: Scheme | None = None) -> None:
-        """Compare two layers, detecting the scheme by default. `strict` counts no span that is ill-formed in it."""
+        """Compare two layers, detecting the scheme by default. `strict` counts no span that is ill-formed in it.
+
+        Tokens for which the gold layer has no answer are left out of both.
+        """
+        answered = gold.answered()
+        gold, predicted = gold.keeping(answered), predicted.keeping(answered)
         truth, guess = gold.labels.normalised(), predicted.labels.normalised()
         self.starts, self.strict = gold.starts, strict
         self.scheme = scheme or _shared_scheme(truth, guess, self.starts) or (Scheme("bio") if gold.spans else None)

@@ -1,16 +1,18 @@
 """Finds a template by its file or by a bundled one's name."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError, choose_from
 from tagkit.features.dialects import parse_template
-from tagkit.features.lexicons import read_lexicon
+from tagkit.features.lexicons import Lexicon, read_lexicon
 from tagkit.features.template import Template
 from tagkit.features.wapiti import is_pattern_file
 from tagkit.runtime.files import FileName, is_model
 from tagkit.runtime.text_stream import read_text
+from tagkit.text.typography import is_typeset, plain
 
 _PACKAGE = Path(__file__).parents[1]
 FOLDER = _PACKAGE / "templates" if (_PACKAGE / "templates").is_dir() else _PACKAGE.parent / "templates"
@@ -40,13 +42,24 @@ def _text_of(path: FileName, fallback: str | None) -> str:
 
 
 def holds_wapiti_patterns(name: FileName | Template | None) -> bool:
-    """Return whether a file holds Wapiti patterns. It leaves a pipe unread, and any fault to `load_template`."""
+    """Return whether a file holds Wapiti patterns."""
+    return bool((text := _preview(name)) and is_pattern_file(text))
+
+
+def reads_typography(name: FileName | Template | None) -> bool:
+    """Return whether a template looks for characters that plain typography lacks, such as curly quotation marks."""
+    text = name.text if isinstance(name, Template) else _preview(name)
+    return any(is_typeset(line) for line in text.splitlines() if not line.lstrip().startswith("#"))
+
+
+def _preview(name: FileName | Template | None) -> str:
+    """Return a template file's text. It leaves a pipe unread, and any fault to `load_template`."""
     if name is None or isinstance(name, Template) or not Path(name).is_file() or is_model(name):
-        return False
+        return ""
     try:
-        return is_pattern_file(_text_of(name, "latin-1"))
+        return _text_of(name, "latin-1")
     except DataError:
-        return False
+        return ""
 
 
 def load_template(name: FileName, schema: Schema, encoding: str | None = None) -> Template:
@@ -54,6 +67,9 @@ def load_template(name: FileName, schema: Schema, encoding: str | None = None) -
     path = template_path(name)
     text = _text_of(path, encoding)  # an old template is often in the encoding of its data
     dialect = "wapiti" if is_pattern_file(text) else "tagkit"
-    return parse_template(
-        text, os.fspath(name), schema, lambda kind, file: read_lexicon(kind, path.parent / file), dialect
-    )
+
+    def lexicon(kind: str, file: str) -> Lexicon:
+        found = read_lexicon(kind, path.parent / file)
+        return replace(found, keys=list(map(plain, found.keys))) if schema.plain else found
+
+    return parse_template(text, os.fspath(name), schema, lexicon, dialect)

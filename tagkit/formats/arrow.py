@@ -69,6 +69,8 @@ class Tables(Format):
             records = table.select(list(layout.names)).to_pylist()
         classes = [_class_names(table, name) for name in layout.names]
         for number, record in enumerate(records, 1):
+            if not record[layout.names[0]]:  # a row with no tokens may have nulls
+                record = {name: record[name] or [] for name in layout.names}
             columns = lists_in(record, layout.names, True, f"{source}:{number}")
             rows.add_sentence(
                 [_numbers_to_names(*pair, f"{source}:{number}") for pair in zip(columns, classes, strict=True)], number
@@ -144,8 +146,8 @@ def _serialise(table: Any, magic: bytes) -> bytes:
 
 def _merged_record(rows: list[dict[str, Any]]) -> dict[str, Any]:
     """Merge the rows into one record by joining their lists, which shows up lists without an item per token."""
-    keys = [key for key in rows[0] if all(isinstance(row[key], list) for row in rows)]
-    return dict.fromkeys(rows[0]) | {key: [item for row in rows for item in row[key]] for key in keys}
+    keys = [key for key in rows[0] if any(isinstance(row[key], list) for row in rows)]
+    return dict.fromkeys(rows[0]) | {key: [item for row in rows for item in row[key] or ()] for key in keys}
 
 
 def _features(table: Any) -> dict[str, Any]:

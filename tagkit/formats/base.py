@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,11 @@ from tagkit.formats.layout import Chunk, Layout, LineRuns, too_long
 from tagkit.formats.losses import Losses
 from tagkit.formats.opening import Opening
 from tagkit.formats.prediction import Prediction
+from tagkit.text.adjustments import Adjustments
 from tagkit.text.passages import Passage
+
+if TYPE_CHECKING:
+    from tagkit.text.evidence import Evidence
 
 WORD, LABEL = "word", "label"  # what those two columns are called on their way out
 _RESERVED = (WORD, LABEL, "tokens", "tags", "")
@@ -52,6 +56,8 @@ class Block:
     passages: Sequence[Passage] | None = field(default=None, kw_only=True)  # in formats that hold running text
     notes: Counter[str] = field(default_factory=Counter, kw_only=True)  # what reading had to adjust, in words
     format: "Format | None" = field(default=None, kw_only=True)  # the one that parsed it, if it came from a file
+    filled: list[bool] | None = field(default=None, kw_only=True)  # with a sentence a line, which lines have one
+    evidence: "Evidence | None" = field(default=None, kw_only=True)  # of where the rules split spans wrongly
 
     def __post_init__(self) -> None:
         starts = self.corpus.starts
@@ -59,6 +65,10 @@ class Block:
             lengths = starts[1:] - starts[:-1]
             if lengths.max() > limits.SENTENCE_TOKENS:
                 raise too_long(self.corpus.where(int(starts[lengths.argmax()])))
+
+    def adjusted(self, adjustments: Adjustments) -> "Block":
+        """Return the block as read with these adjustments to the splitting rules, if it was split by rules."""
+        return self
 
     def original_text(self) -> Sequence[Passage] | None:
         """Return the text as it was written, if the file has that."""
@@ -71,6 +81,8 @@ class Draft(NamedTuple):
     corpus: Corpus
     passages: Sequence[Passage] | None = None
     scheme: Scheme | None = None
+    filled: list[bool] | None = None  # as in `Block`
+    prediction: Prediction | None = None  # that its labels came from
 
 
 Tagged = bytes | list[FilePart] | Draft  # finished output, or what `write` is still to finish
@@ -87,6 +99,7 @@ class Export:
     scheme: Scheme | None = None
     written: Counter[str] = field(default_factory=Counter)  # how much of each kind the output already has
     files: list[FilePart] = field(default_factory=list)  # for a format to add to
+    prediction: Prediction | None = None  # that the labels came from
 
     def refuse(self, column: Column, unfit: Callable[[str], bool], why: str) -> None:
         """Raise a DataError at the first token whose cell is `unfit` for the format."""
@@ -102,6 +115,7 @@ class Format(ABC):
     name: str
     has_separator = False  # whether the user's choice of one is part of the layout
     has_blank_lines = False  # between sentences
+    has_sentence_lines = False  # whether it writes a line for each sentence
     is_lines = True  # whether its chunks come from the lines of the one file alone
     can_be_cut = True  # whether a part of a file can be read alone, from a line's end or a blank line
     has_positions = False  # whether columns without names are in an order of the user's choosing
@@ -115,6 +129,7 @@ class Format(ABC):
     is_writable = False  # from any corpus
     holds_labels = True
     holds_details = False  # n-best lists and probabilities
+    holds_scores = False  # one for each text and span, which it is given unasked
     written_as = "columns"  # what `tag` writes in its place, if it cannot hold the prediction
     converted_to = "columns"  # by default, if it is not writable and cannot be copied
 
@@ -170,13 +185,27 @@ class Format(ABC):
         """Return the columns that this format writes, of the word, the label and those `carried` from the input."""
         return [schema.word, *carried, *schema.label]
 
+    def finished(self, part: bytes, written: Counter[str]) -> bytes:
+        """Fill in whatever in a part of the output depends on how much was `written` before it."""
+        return part
+
     def write(self, export: Export) -> bytes:
         raise UsageError(f"the format {self.name} cannot be written from another", "Choose another with --to.")
 
     def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> Tagged:
         """Combine a block from any format with its prediction, for output in this format."""
         corpus = with_prediction(block, prediction.labels(), self, losses)
-        return Draft(corpus, block.original_text() if self.writes_text else None, prediction.scheme)
+        return Draft(
+            corpus, block.original_text() if self.writes_text else None, prediction.scheme, block.filled, prediction
+        )
+
+
+def with_empty_lines(lines: bytes, filled: list[bool] | None) -> bytes:
+    """Put empty lines among those of some sentences, wherever the input had them."""
+    if filled is None or all(filled):
+        return lines
+    sentences = iter(lines.split(b"\n"))
+    return b"".join(next(sentences) + b"\n" if has_sentence else b"\n" for has_sentence in filled)
 
 
 def named_cells(corpus: Corpus, kept: Sequence[int], losses: Losses) -> dict[str, Column]:

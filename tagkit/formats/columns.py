@@ -52,6 +52,10 @@ class Columns(Format):
             tabs = sum(width > 1 for width in by_tabs) * 2 >= len(rows) and not mixed
         widths = Counter(by_tabs if tabs else by_blanks)
         width = max(widths, key=lambda width: (widths[width], width > 1, -width))
+        if opening.is_free and len(widths) > 1:
+            from tagkit.formats.other_kinds import refuse_other_kinds
+
+            refuse_other_kinds(opening)
         probabilities = details.count_probability_cells(rows[0].split("\t") if tabs else rows[0].split())
         own = {} if tabs else {"comments": _first_line_comment_pattern(opening)}
         return Layout(self.name, "\t" if tabs else " ", width, probabilities=min(probabilities, width - 1), own=own)

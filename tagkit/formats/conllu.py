@@ -1,7 +1,7 @@
 """Reads and writes CoNLL-U, the format of Universal Dependencies."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
@@ -17,7 +17,7 @@ from tagkit.formats import details, kernels
 from tagkit.formats.base import LABEL, WORD, Block, Draft, Export, Format, Tagged, named_cells
 from tagkit.formats.conllu_keys import KEYED_COLUMNS, pairs_in, split_name, values_of, with_values
 from tagkit.formats.conllu_text import passages_in, spaces_after, with_text
-from tagkit.formats.fitting import between_tabs
+from tagkit.formats.fitting import between_spaces, between_tabs
 from tagkit.formats.layout import Chunk, Layout, LineRuns, Need
 from tagkit.formats.losses import Losses
 from tagkit.formats.notations import Parseme
@@ -35,6 +35,8 @@ _CLOSED_CLASSES = ("ADP", "AUX", "CCONJ", "CONJ", "DET", "NUM", "PART", "PRON", 
 _UPOS = frozenset((*_OPEN_CLASSES, *_CLOSED_CLASSES, "PUNCT", "SYM", "X", "_"))
 _HEADER = re.compile(r"#\s*global\.columns\s*=(.*)")
 _NOTATIONS = {"PARSEME:MWE": Parseme()}
+_NO_ID = b"# sent_id = \0\n"  # stands for an id until it is known how many sentences come before
+_OWN_ID = re.compile(rb"(?m)^(# sent_id = [^\0\n]+)$")
 _ID = re.compile(r"[0-9]+([-.][0-9]+)?")
 
 
@@ -124,7 +126,7 @@ class Conllu(Format):
         if export.passages:
             cells["form"] = cells["form"].mapped(lambda form: " ".join(form.split()))
         blank = Column.constant("_", corpus.tokens)
-        columns = [between_tabs(cells.get(name, blank), export.losses) for name in NAMES]
+        columns = [_fitted(name, cells.get(name, blank), export.losses) for name in NAMES]
         sentences = Passages.of(export.passages).by_sentence(corpus.starts) if export.passages else None
         if sentences:
             labels["misc.SpaceAfter"] = spaces_after(sentences)
@@ -152,8 +154,17 @@ class Conllu(Format):
                 name: _NOTATIONS[name].written(prediction, corpus, rank) for name in targets if name in _NOTATIONS
             }
             shares = {f"misc.{name}": column for name, column in added.items() if name != LABEL}
-            versions.append(_filled(block, labels | shares, losses))
+            version = _filled(block, labels | shares, losses)
+            versions.append(_OWN_ID.sub(rb"\1-rank%d" % (rank + 1), version) if rank else version)
         return details.ranked(versions, prediction, corpus.starts, corpus.lines - block.first_line, whole=True)
+
+    def finished(self, part: bytes, written: Counter[str]) -> bytes:
+        if b"\0" not in part:
+            return part
+        first, *rest = part.split(_NO_ID)
+        numbered = (b"# sent_id = %d\n" % number + piece for number, piece in enumerate(rest, written["sentence"] + 1))
+        written["sentence"] += len(rest)
+        return b"".join([first, *numbered])
 
     def _draft(self, block: Block, prediction: Prediction, losses: Losses) -> Draft:
         """Convert another format's block, with the prediction's columns named for their places in CoNLL-U."""
@@ -175,7 +186,7 @@ class Conllu(Format):
         targets = [old.names[column] for column in old.label]
         names = _with_keys(NAMES, targets)
         schema = Schema(len(names), 1, tuple(map(names.index, targets)), names, self.name)
-        unnumbered = re.sub(rb"(?m)^# sent_id = .*\n", b"", data)  # a sentence's ranks would share its id
+        unnumbered = re.sub(rb"(?m)^# sent_id = .*\n", _NO_ID, data)
         return self.parse(1, unnumbered, Layout(self.name, "\t", len(names), names), schema, corpus.name)
 
 
@@ -261,11 +272,17 @@ def _place_for(labels: Collection[str], taken: Collection[str]) -> str:
     return OWN_LABEL if "xpos" in taken or names_mark_spans(labels) else "xpos"
 
 
+def _fitted(name: str, cells: Column, losses: Losses) -> Column:
+    """Make cells fit a column or key. Of CoNLL-U's own columns, only FORM, LEMMA and MISC may hold spaces."""
+    allows_spaces = name.lower().partition(".")[0] not in NAMES[3:9]
+    return (between_tabs if allows_spaces else between_spaces)(cells, losses)
+
+
 def _edits(names: Sequence[str], cells: Sequence[Column], new: dict[str, Column], losses: Losses) -> dict[int, Column]:
     """Return, by number, the columns that change when the `new` columns and keys are set."""
     lowered, edits = [name.lower() for name in names], dict[int, Column]()
     for name in sorted(new, key=lambda name: split_name(name) is not None):
-        values = between_tabs(new[name], losses)
+        values = _fitted(name, new[name], losses)
         if (keyed := split_name(name)) is None:
             edits[lowered.index(name.lower())] = values
         else:

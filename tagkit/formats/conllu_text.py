@@ -8,8 +8,10 @@ import numpy as np
 
 from tagkit.corpus.columns import Column
 from tagkit.formats.scanning import ScannedBlock
+from tagkit.runtime.arrays import offsets_of
+from tagkit.text.classes import INVISIBLE, SPACE
 from tagkit.text.passages import Passage, Passages
-from tagkit.text.texts import CharRange
+from tagkit.text.texts import CharRange, string_of
 
 NO_SPACE = "SpaceAfter=No"
 
@@ -41,9 +43,7 @@ def passages_in(block: ScannedBlock) -> list[Passage] | None:
 
 def with_text(rows: bytes, sentences: Passages, before: int) -> bytes:
     """Put the newpar, sent_id and text comments above each sentence's rows. Ids count on from `before`."""
-    parts = zip(
-        sentences.opens_paragraph.tolist(), sentences.texts.strings(), rows.decode().split("\n\n"), strict=False
-    )
+    parts = zip(sentences.opens_paragraph.tolist(), _texts_of(sentences), rows.decode().split("\n\n"), strict=False)
     out = []
     for number, (opens_paragraph, text, lines) in enumerate(parts, before + 1):
         paragraph = "# newpar\n" if opens_paragraph else ""
@@ -51,9 +51,23 @@ def with_text(rows: bytes, sentences: Passages, before: int) -> bytes:
     return "".join(out).encode()
 
 
+def _texts_of(sentences: Passages) -> list[str]:
+    """Return each sentence's text, without any invisible characters between its tokens, which no FORM would have."""
+    texts, tokens = sentences.texts, sentences.offsets
+    hidden = np.flatnonzero(texts.classes & INVISIBLE)
+    between = hidden[hidden >= tokens[tokens[:, 0].searchsorted(hidden, side="right") - 1, 1]]
+    if not len(between):
+        return texts.strings()
+    codes = texts.codes[:-1].copy()
+    codes[between] = 0
+    return [text.replace("\0", "") for text in replace(texts, string=string_of(codes)).strings()]
+
+
 def spaces_after(sentences: Passages) -> Column:
     """Return the value of SpaceAfter for each token."""
-    touches = np.append(sentences.offsets[:-1, 1] == sentences.offsets[1:, 0], False)
+    spaces_before = offsets_of(sentences.texts.classes & SPACE != 0)  # a gap may be only invisible characters
+    touches = np.append(spaces_before[sentences.offsets[:-1, 1]] == spaces_before[sentences.offsets[1:, 0]], False)
+    touches[:-1] &= sentences.offsets[:-1, 1] <= sentences.offsets[1:, 0]
     touches[sentences.firsts[1:] - 1] = ~sentences.space_after
     return Column(touches.astype(np.int32), ["_", "No"]).take(np.arange(len(touches)))
 

@@ -1,6 +1,7 @@
 """Reads and writes JSON Lines: an object per sentence, with a list of tokens and a list for each other column."""
 
 import json
+import logging
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
@@ -25,6 +26,8 @@ from tagkit.formats.rows import Rows
 from tagkit.formats.text_records import text_records
 from tagkit.runtime.text_stream import numbered_lines
 from tagkit.text.passages import WHOLE, Passages
+
+log = logging.getLogger("tagkit")
 
 _OBJECT = re.compile(r'\s*\{\s*"[^"]+"\s*:')
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
@@ -61,17 +64,11 @@ class JsonLines(Format):
     is_writable = holds_details = True
 
     def recognise_line(self, opening: Opening, text: str) -> Layout | None:
-        if is_object(text):
-            return self.layout(opening)
-        if text.strip().startswith(("[{", "[[")) and '"' in text and "\t" not in text:
-            raise _array_error(opening)
-        return None
+        return self.layout(opening) if is_object(text) else None
 
     def recognise(self, opening: Opening) -> Layout | None:
         if len(opening.rows) > 1:
             (_, first), (_, second) = opening.rows[:2]
-            if first.strip() == "[" and second.strip().startswith("{") and second.startswith(" "):
-                raise _array_error(opening)
             if is_object(second) and "\t" not in first:
                 raise DataError(
                     "this line is not JSON, though the next one is", "Remove it.", opening.where(opening.rows[0])
@@ -86,15 +83,19 @@ class JsonLines(Format):
 
     def parse(self, line: int, data: bytes, layout: Layout, schema: Schema, source: str) -> Block:
         rows, records, skipped = Rows(schema, source), [], Counter[str]()
+        for number, record, has_escapes in self.records_in(line, data, source):
+            columns = lists_in(record, layout.names, has_escapes, f"{source}:{number}")
+            rows.add_sentence(columns, number)
+            records.append(record)
+            skipped["empty sentence"] += not columns[0]
+            skipped["other JSON field"] += len(record) - len(columns)
+        return JsonBlock(rows.corpus(), records, skipped=+skipped)
+
+    def records_in(self, line: int, data: Any, source: str) -> Iterator[tuple[int, Record, bool]]:
+        """Yield each record of a chunk with its line, and whether it may have had escapes."""
         for number, text in numbered_lines(line, data):
             if text.strip():
-                record = load_record(text, f"{source}:{number}")
-                columns = lists_in(record, layout.names, "\\u" in text, f"{source}:{number}")
-                rows.add_sentence(columns, number)
-                records.append(record)
-                skipped["empty sentence"] += not columns[0]
-                skipped["other JSON field"] += len(record) - len(columns)
-        return JsonBlock(rows.corpus(), records, skipped=+skipped)
+                yield number, load_record(text, f"{source}:{number}"), "\\u" in text
 
     def excerpt(self, block: Block, sentence: int) -> Chunk:
         assert isinstance(block, JsonBlock)
@@ -183,12 +184,6 @@ def _records(corpus: Corpus, cells: dict[str, Column]) -> list[Record]:
     return [dict(zip(lists, sentence, strict=True)) for sentence in zip(*lists.values(), strict=True)]
 
 
-def _array_error(opening: Opening) -> DataError:
-    assert opening.first is not None
-    remedy = "Write one object a line (jq -c '.[]' does that), or pass --format columns."
-    return DataError("this is a JSON array, not JSON Lines", remedy, opening.where(opening.first))
-
-
 def dump(records: Sequence[Record]) -> bytes:
     """Encode the records as JSON Lines."""
     return "".join(json.dumps(record, ensure_ascii=False) + "\n" for record in records).encode(
@@ -214,8 +209,8 @@ def list_layout(form: str, record: Record, opening: Opening, where: str) -> Layo
     lists = {key.lower(): key for key, value in record.items() if isinstance(value, list) and key not in DETAIL_KEYS}
     tokens = next((lists[name] for name in (str(opening.options.word).lower(), *WORD_NAMES) if name in lists), None)
     if tokens is None:
-        remedy = f"Its keys are {', '.join(map(quote, record))}; name the one with the tokens with --word."
-        raise DataError('there is no list called "tokens"', remedy, where)
+        remedy = f"Its keys are {', '.join(map(quote, record))}; name the one with the tokens or the text with --word."
+        raise DataError('this JSON has no list called "tokens", and no "text"', remedy, where)
     named = [lists[name] for name in LABEL_NAMES if name in lists and lists[name] != tokens]
     labels = ([key for key in named if len(record[key]) == len(record[tokens])] or named)[:1]
     others = [
@@ -226,10 +221,23 @@ def list_layout(form: str, record: Record, opening: Opening, where: str) -> Layo
         and not any(isinstance(cell, list | dict) for cell in record[key])
     ]
     names = (tokens, *others, *labels)
+    for key, value in record.items() if not labels and not opening.need.is_text else ():
+        if key not in (*names, "offsets") and isinstance(value, list | dict) and value and _holds_numbers(value):
+            cause = f'"{key}" seems to hold spans, but beside a list of tokens only a label for each token is read'
+            log.warning("%s: %s", where, cause)
     # Keys have no order, so nothing says that the other lists come before any but the usual labels.
     asked = str(opening.options.label).lower()
     is_usual = bool(labels) and (opening.options.label is None or asked in (labels[0].lower(), str(len(names) - 1)))
     return Layout(form, width=len(names), names=names, word=0, features=None if is_usual else ())
+
+
+def _holds_numbers(value: Any) -> bool:
+    """Return whether the first item of a list or object is itself one, with at least two whole numbers."""
+    first = next(iter(value.values() if isinstance(value, dict) else value))
+    if not isinstance(first, list | dict) or not first:
+        return False
+    inner = first.values() if isinstance(first, dict) else first
+    return sum(type(item) is int for item in inner) > 1 or _holds_numbers(first)
 
 
 def lists_in(record: Record, keys: Sequence[str], escapes: bool, where: str) -> list[list[str]]:

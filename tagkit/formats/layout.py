@@ -1,6 +1,6 @@
 """Describes how a file is to be read: what the user asked for, what the command needs, and what was found."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import field
 from pathlib import Path
 from typing import Any, Literal
@@ -32,6 +32,7 @@ class ReadOptions:
     characters: bool = False  # split raw text into characters, not words
     features: Sequence[str | int] | None = None  # the columns that default features read beside the word
     label_names: Sequence[str] = ()  # what the labels 0, 1, 2 and so on stand for
+    keep_empty: bool = False  # take every text without spans as an answer, even in a long run of them
 
     def __post_init__(self) -> None:
         for name, sign in SEPARATORS.items():
@@ -132,3 +133,13 @@ def too_long(where: str) -> LimitError:
         "Put a blank line between sentences; for text with one sentence a line, pass --format text.",
         where,
     )
+
+
+def smaller(pieces: Iterable[tuple[int, bytes]], size: int) -> LineRuns:
+    """Cut runs of lines after the first line that takes each past `size` bytes."""
+    for line, data in pieces:
+        start = 0
+        while start < len(data):
+            end = data.index(b"\n", min(start + size, len(data) - 1)) + 1
+            yield line, data[start:end]
+            line, start = line + data.count(b"\n", start, end), end

@@ -1,9 +1,9 @@
 """Reads and writes the formats with one sentence a line: word/TAG, text split on spaces, and raw text."""
 
 import logging
+import string
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,9 +12,9 @@ from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.excerpts import column_of
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError, quote
-from tagkit.formats.base import LABEL, WORD, Block, Export, Format, Tagged
+from tagkit.formats.base import LABEL, WORD, Block, Export, Format, Tagged, with_empty_lines
 from tagkit.formats.fitting import between_spaces
-from tagkit.formats.layout import Layout
+from tagkit.formats.layout import Layout, LineRuns, smaller
 from tagkit.formats.losses import Losses
 from tagkit.formats.opening import FIELD, NumberedLine, Opening
 from tagkit.formats.prediction import Prediction
@@ -29,17 +29,15 @@ from tagkit.text.texts import Texts
 log = logging.getLogger("tagkit")
 
 _LINE_ENDINGS = (" ", "\n")
-
-
-@dataclass
-class TaggedLineBlock(Block):
-    filled: list[bool]  # for every line, whether it has tokens
+_LETTERS = string.ascii_letters.encode() + b" " + bytes(range(0x80, 0xC0))  # with the later bytes of any character
+BYTES_PER_WORD = 6
+MOST_TOKENS = 600_000  # in a chunk of raw text, roughly
 
 
 class TaggedWords(Format):
     """Reads and writes lines of items such as word/TAG, where `sign` separates the word from its tag."""
 
-    is_writable = True
+    is_writable = has_sentence_lines = True
 
     def __init__(self, name: str, sign: str, sign_name: str) -> None:
         self.name, self._sign, self._sign_name = name, sign, sign_name
@@ -69,14 +67,12 @@ class TaggedWords(Format):
                 labels.append(label)
             rows.add_sentence([words, labels], number)
             filled.append(bool(words))
-        return TaggedLineBlock(rows.corpus(), filled)
+        return Block(rows.corpus(), filled=filled)
 
     def relabelled(self, block: Block, labels: Column | None, losses: Losses) -> bytes:
-        assert isinstance(block, TaggedLineBlock)
         corpus = block.corpus
         cells = {WORD: corpus.columns[0], LABEL: labels or corpus.columns[1]}
-        sentences = iter(self.write(Export(corpus, cells, losses)).splitlines(keepends=True))
-        return b"".join(next(sentences) if filled else b"\n" for filled in block.filled)
+        return with_empty_lines(self.write(Export(corpus, cells, losses)), block.filled)
 
     def kept_columns(self, schema: Schema, carried: Sequence[int]) -> list[int]:
         return [schema.word, *schema.label]
@@ -111,7 +107,7 @@ class SpacedTokens(Format):
     """Reads and writes unlabelled text whose tokens are already separated by spaces."""
 
     name = "text"
-    is_writable = True
+    is_writable = has_sentence_lines = True
     holds_labels = False
 
     def recognise_line(self, opening: Opening, text: str) -> Layout | None:
@@ -145,7 +141,8 @@ class SpacedTokens(Format):
         passages = Passages.of_lines(texts, self.tokens_in(texts, layout))
         lengths, lines = np.diff(passages.firsts), owners_of(passages.firsts) + np.int64(line)
         words = column_of(texts.codes, passages.offsets)
-        return Block(Corpus([words], offsets_of(lengths[lengths > 0]), schema, lines, [(source, 0)]), passages=passages)
+        corpus = Corpus([words], offsets_of(lengths[lengths > 0]), schema, lines, [(source, 0)])
+        return Block(corpus, passages=passages, filled=(lengths > 0).tolist())
 
     def kept_columns(self, schema: Schema, carried: Sequence[int]) -> list[int]:
         return [schema.word]
@@ -182,6 +179,13 @@ class Raw(SpacedTokens):
 
     def layout(self, opening: Opening) -> Layout:
         return opening.text_layout(self.name, Rules())
+
+    def chunks(self, pieces: LineRuns, layout: Layout, source: str) -> LineRuns:
+        """Yield smaller chunks where nearly every byte may be a token, so that memory depends little on the text."""
+        by_letters = layout.rules is not None and layout.rules.has_characters
+        for line, data in pieces:
+            signs = len(data) if by_letters else len(data.translate(None, _LETTERS)) + len(data) // BYTES_PER_WORD
+            yield from smaller([(line, data)], len(data) // (signs // MOST_TOKENS + 1))
 
     def tokens_in(self, texts: Texts, layout: Layout) -> Int64s:
         return (layout.splitter or layout.rules or Rules()).tokens_in(texts)

@@ -16,6 +16,7 @@ class Losses:
     cells: Counter[str] = field(default_factory=Counter)  # how many were changed to fit, by what was done
     moved: dict[str, str] = field(default_factory=dict)  # fields that gave up their names, and their new ones
     gold_spans: int = 0  # left out of gold labels that are written beside a prediction
+    parts: set[str] = field(default_factory=set)  # of the file, which were left out and cannot be counted
 
     def add(self, other: "Losses") -> None:
         self.columns |= other.columns
@@ -23,6 +24,7 @@ class Losses:
         self.cells += other.cells
         self.moved |= other.moved
         self.gold_spans += other.gold_spans
+        self.parts |= other.parts
 
     def omissions(self) -> Iterator[str]:
         """Describe what was left out, for a note."""
@@ -30,6 +32,7 @@ class Losses:
             yield f"left out the columns {', '.join(sorted(self.columns))}"
         if +self.items:
             yield f"left out {', '.join(count(number, kind) for kind, number in self.items.items() if number)}"
+        yield from (f"left out {part}" for part in sorted(self.parts))
         for old, new in self.moved.items():
             yield f'moved the input\'s "{old}" to "{new}"'
 

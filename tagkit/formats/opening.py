@@ -17,8 +17,8 @@ NumberedLine = tuple[int, str]
 
 HEAD_LINES = 200
 FIELD = re.compile(r"[^ \t]+")
-_COMMENT = re.compile(r"#( [^\t]*|\S+ ?=[^\t]*| [^\t]+\t.*=.+)")
-_SURE_COMMENT = re.compile(r"# ?[\w.:-]+ ?=.+")
+_COMMENT = re.compile(r"#([^\S\t][^\t]*|\S+ ?=[^\t]*| [^\t]+\t.*=.+)")  # pasted text may have no-break spaces
+_SURE_COMMENT = re.compile(r"#[^\S\t]?[\w.:-]+[^\S\t]?=.+")
 
 
 class Opening:
@@ -27,7 +27,7 @@ class Opening:
     def __init__(self, stream: TextStream, options: ReadOptions, need: Need) -> None:
         self.stream, self.options, self.need = stream, options, need
         self.source = stream.name
-        self.items: list[Any] | None = None  # the first values of a JSON file, once a format has parsed them
+        self.items: Any = None  # the first values of a JSON file, once a format has parsed them
         self._rest = iter(stream)
         self._seen: list[tuple[int, bytes]] = []
 

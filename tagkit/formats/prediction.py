@@ -1,14 +1,18 @@
 """Holds what a model found for a block of text: the one value that every format writes."""
 
 from dataclasses import field
+from itertools import pairwise
 
 import numpy as np
 
 from tagkit.corpus.columns import Column
 from tagkit.corpus.encodings import Encoding
 from tagkit.corpus.schemes import Scheme, SpanLabels
+from tagkit.corpus.spelling import NO_LABEL, OUTSIDE
 from tagkit.runtime.arrays import Doubles, Floats, Ids, Int64s
 from tagkit.runtime.records import record
+
+ScoredSpan = tuple[int, int, str, float | None]  # its first token, its end token, its type and any probability
 
 
 @record
@@ -24,6 +28,11 @@ class Prediction:
     probabilities: Doubles | None = None  # [N, S]
     marginals: Floats | None = None  # [T, K]
     span_probabilities: list[Doubles] = field(default_factory=list)  # for each path, in the order of its spans
+
+    @classmethod
+    def of(cls, labels: Column, scheme: Scheme | None) -> "Prediction":
+        """Hold labels that did not come from a model."""
+        return cls(labels.values, labels.ids[None], SpanLabels(labels.values, scheme) if scheme else None)
 
     @property
     def scheme(self) -> Scheme | None:
@@ -50,3 +59,19 @@ class Prediction:
         if self.reading is None or not self.paths.size:
             return np.empty((0, 3), np.int64)
         return self.reading.spans(self.paths[rank], starts)
+
+    def scored_spans(self, starts: Int64s) -> list[ScoredSpan]:
+        """List the best labelling's spans. A plain tag is a span of one token."""
+        if self.reading is None:
+            tags = enumerate(self.labels().strings())
+            return [(at, at + 1, tag, None) for at, tag in tags if tag not in (OUTSIDE, *NO_LABEL)]
+        spans, types = self.spans(starts).tolist(), self.reading.types
+        scores = self.span_probabilities[0].round(7).tolist() if self.span_probabilities else [None] * len(spans)
+        return [(first, end, types[kind], score) for (first, end, kind), score in zip(spans, scores, strict=True)]
+
+    def least_probabilities(self, starts: Int64s, firsts: Int64s) -> list[float | None]:
+        """Return, for each of the texts that begin at `firsts`, the probability of its least certain sentence."""
+        if self.probabilities is None:
+            return [None] * (len(firsts) - 1)
+        shares = self.probabilities[0].round(7).tolist()
+        return [min(shares[low:high], default=1.0) for low, high in pairwise(starts.searchsorted(firsts).tolist())]

@@ -25,6 +25,14 @@ def move_field(record: Record, key: str, new_key: str, value: Any, losses: Losse
     record[key] = value
 
 
+def move_gold(record: Record, key: str, value: Any, losses: Losses) -> None:
+    """Set a field of spans, moving the input's to gold_KEY. Any already there are from before a correction."""
+    if key in record:
+        move_field(record, f"gold_{key}", f"earlier_gold_{key}", record[key], losses)
+        losses.moved[key] = f"gold_{key}"
+    record[key] = value
+
+
 def add_details(
     records: list[Record],
     lengths: list[int],

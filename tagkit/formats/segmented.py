@@ -18,7 +18,8 @@ from tagkit.formats.opening import Opening
 from tagkit.formats.prediction import Prediction
 from tagkit.formats.rows import Rows
 from tagkit.runtime.text_stream import numbered_lines
-from tagkit.text.passages import Passage, joined, with_firsts
+from tagkit.text.classes import SPACE
+from tagkit.text.passages import Passage, Passages, joined, with_firsts
 from tagkit.text.splitting import Rules
 
 FIRST, INNER = "B-W", "I-W"
@@ -32,7 +33,7 @@ class Segmented(Format):
     """
 
     name = "segmented"
-    is_writable = writes_text = labels_mark_words = True
+    is_writable = writes_text = labels_mark_words = has_sentence_lines = True
 
     def recognise_line(self, opening: Opening, text: str) -> Layout | None:
         like = opening.need.like
@@ -49,7 +50,7 @@ class Segmented(Format):
             labels = [INNER if place else FIRST for word in words for place in range(len(word))]
             rows.add_sentence([list("".join(words)), labels], number)
             passages.append(Passage("".join(words), joined("".join(words), gap="").offsets, space_after=False))
-        return Block(rows.corpus(), passages=passages)
+        return Block(rows.corpus(), passages=passages, filled=[bool(passage.text) for passage in passages])
 
     def kept_columns(self, schema: Schema, carried: Sequence[int]) -> list[int]:
         return [schema.word, *schema.label]
@@ -60,6 +61,9 @@ class Segmented(Format):
             raise DataError("these labels do not mark where words begin", "Use --to text for whole words.", corpus.name)
         spans = SpanLabels(corpus.labels.values, export.scheme).spans(corpus.labels.ids, corpus.starts)
         edges, characters = set(spans[:, :2].ravel().tolist()), corpus.words.strings()
+        if export.passages:  # a space always ends a word
+            passages = Passages.of(export.passages)
+            edges.update(np.flatnonzero(passages.texts.classes[passages.offsets[:, 0] - 1] & SPACE).tolist())
         lines = [
             "".join(" " + characters[at] if at in edges and at > first else characters[at] for at in range(first, stop))
             for first, stop in pairwise(corpus.starts.tolist())
@@ -71,9 +75,7 @@ class Segmented(Format):
         corpus = block.corpus
         if corpus.schema.format != self.name or block.passages is None:
             return super().tagged(block, prediction, losses)
-        export = Export(corpus.with_labels(prediction.labels()), {}, losses, scheme=prediction.scheme)
-        lines = iter(self.write(export).split(b"\n") if corpus.tokens else ())
-        return b"".join((next(lines) if passage.offsets else b"") + b"\n" for passage in block.passages)
+        return Draft(corpus.with_labels(prediction.labels()), None, prediction.scheme, block.filled)
 
 
 def as_words(block: Block, prediction: Prediction) -> Draft:
@@ -92,7 +94,9 @@ def as_words(block: Block, prediction: Prediction) -> Draft:
         if passages
         else words
     )
-    return Draft(Corpus([words], np.searchsorted(edges, corpus.starts), Schema(1)), passages or None)
+    return Draft(
+        Corpus([words], np.searchsorted(edges, corpus.starts), Schema(1)), passages or None, filled=block.filled
+    )
 
 
 def words_marked(block: Block) -> Draft:

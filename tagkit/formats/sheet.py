@@ -18,7 +18,7 @@ from tagkit.formats.opening import Opening
 from tagkit.formats.prediction import Prediction
 from tagkit.formats.rows import Rows
 from tagkit.formats.sheet_cells import rows_of, unpaired, write_rows
-from tagkit.formats.sheet_layout import sheet_layout
+from tagkit.formats.sheet_layout import FILLED_GAPS, NUMBERS, is_filled_gap, sheet_layout
 from tagkit.runtime.arrays import owners_of
 
 
@@ -87,7 +87,7 @@ def _whole_sentences(pieces: LineRuns, layout: Layout, source: str) -> LineRuns:
         for number, text, cells in rows:
             held.append((number, text))
             size += len(text)
-            if number <= layout.preamble or not any(cells or "?"):
+            if number <= layout.preamble or _ends_sentence(cells or ["?"], layout):
                 cut, size = len(held), 0
             elif sentences.opens(cells or ["?"]):
                 cut, size = len(held) - 1, 0
@@ -127,10 +127,11 @@ def _parse(line: int, data: bytes, layout: Layout, schema: Schema, source: str) 
             skipped["title"] += any(cells)
         elif values[:1] == [DOCUMENT_MARK]:
             skipped["document mark"] += 1
-        elif any(values):
+        elif any(values) and not _ends_sentence(cells, layout):
             kind = "token"
             _check_row(values, text, schema, where)
-        if sentences.opens(cells) or kind != "token":
+        is_stray_blank = not any(cells) and not _ends_sentence(cells, layout)
+        if sentences.opens(cells) or (kind != "token" and not is_stray_blank):
             close()
         if kind == "token":
             tokens.append(values)
@@ -138,6 +139,11 @@ def _parse(line: int, data: bytes, layout: Layout, schema: Schema, source: str) 
         rows.append((kind, cells + [""] * (size - len(cells))))
     close()
     return SheetBlock(found.corpus(), layout, rows, skipped=+skipped)
+
+
+def _ends_sentence(cells: list[str], layout: Layout) -> bool:
+    ends = layout.own.get("ends")
+    return (ends != NUMBERS and not any(cells)) or (ends == FILLED_GAPS and is_filled_gap(cells))
 
 
 def _check_row(values: list[str], text: str, schema: Schema, where: str) -> None:

@@ -6,12 +6,15 @@ from collections import Counter
 from dataclasses import replace
 
 from tagkit.corpus.names import LABEL_NAMES, OTHER_NAMES, WORD_NAMES, meaning_of
+from tagkit.corpus.spelling import OUTSIDE
 from tagkit.errors import quote
 from tagkit.formats.layout import SEPARATORS, Layout, Need, ReadOptions
 from tagkit.formats.opening import FIELD, NumberedLine, Opening
 from tagkit.formats.sheet_cells import split_row
 
 log = logging.getLogger("tagkit")
+
+BLANK_ROWS, NUMBERS, FILLED_GAPS = "blank rows", "numbers", "filled gaps"  # what ends a sentence
 
 _SENTENCE_NAME = re.compile(
     r"(sent(ence)?|satz|phrase|frase|oración|zin|предложение)[ _.-]*(#|id|idx|index|no\.?|nr\.?|num|number)?"
@@ -40,8 +43,28 @@ def sheet_layout(opening: Opening, separators: str, forced: bool = False) -> Lay
             width = max(width, Counter(len(split_row(text, layout) or []) for _, text in rows).most_common(1)[0][0])
             width = min(width, max(map(len, cells)))
         layout = _with_preamble(replace(layout, width=max(width, 1)), rows, cells, header, options, opening.source)
+        layout = replace(layout, own={"ends": _sentence_ends(layout, opening)})
         found.append(((width > 1, header is not None, share), layout))
     return max(found, key=lambda candidate: candidate[0])[1] if found else None
+
+
+def is_filled_gap(cells: list[str]) -> bool:
+    """Return whether a row has no word and only the outside label, as a blank line has once its cells are filled."""
+    return len(cells) > 1 and not cells[0] and OUTSIDE in cells and set(cells) <= {"", OUTSIDE}
+
+
+def _sentence_ends(layout: Layout, opening: Opening) -> str:
+    """Decide what ends a sentence. Numbers do so alone, if they are seen to change with no blank row between."""
+    rows = [split_row(text, layout) or [] for number, text in opening.head if number > layout.preamble]
+    if (column := layout.sentence) is None:
+        return FILLED_GAPS if all(map(any, rows[:-1])) else BLANK_ROWS
+    current, follows_blank = "", False
+    for row in rows:
+        number = row[column] if column < len(row) else ""
+        if number and current and number != current and not follows_blank:
+            return NUMBERS
+        current, follows_blank = number or current, not any(row)
+    return BLANK_ROWS
 
 
 def _trim_empty_cells(cells: list[str]) -> list[str]:
@@ -101,7 +124,9 @@ def _reads_as_table(rows: list[NumberedLine], cells: list[list[str]], separator:
     if separator == "\t":
         quoted = all(len(text) > 2 and text[0] == text.rstrip("\t")[-1] == '"' and '"\t"' in text for text in texts)
         padded_title = len(body) > 2 and len(body[0]) == 1 and texts[0].endswith("\t") and " " in body[0][0]
-        return (quoted and all(text != '"\t"' for text in texts)) or padded_title or _numbered_on_first_rows(body)
+        has_filled_gaps = any(map(is_filled_gap, body)) and rows[-1][0] - rows[0][0] < len(rows) + 2
+        is_quoted = quoted and all(text != '"\t"' for text in texts)
+        return is_quoted or padded_title or has_filled_gaps or _numbered_on_first_rows(body)
     if any("\t" in text.strip() for text in texts) or sum(len(row) > 1 for row in body) < 0.6 * len(body):
         return False
     widths = Counter(len(row) for row in body if len(row) > 1)

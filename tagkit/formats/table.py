@@ -39,7 +39,10 @@ _TABLE = {
     "prodigy": Entry("spans.doccano.Prodigy", JSON),
     "doccano": Entry("spans.doccano.Doccano", JSON),
     "spacy": Entry("spans.doccano.Spacy", JSON),
+    "records": Entry("spans.any_records.AnyRecords", JSON),
+    "json": Entry("json_lists.JsonLists", JSON),
     "jsonl": Entry("jsonl.JsonLines", JSON),
+    "rasa": Entry("spans.brackets.Rasa", ":"),
     "hipe": Entry("dialects.shared_tasks.Hipe", COLUMNS),
     "conllu-plus": Entry("conllu.ConlluPlus", "#"),
     "conllu": Entry("conllu.Conllu", "\t"),
@@ -49,6 +52,7 @@ _TABLE = {
     "germeval": Entry("dialects.shared_tasks.Germeval", "#"),
     "universal-ner": Entry("dialects.shared_tasks.UniversalNer", "#"),
     "pubtator": Entry("spans.pubtator.Pubtator", "|"),
+    "xmi": Entry("spans.xmi.Xmi", MARKUP),
     "sgml": Entry("spans.sgml.Sgml", MARKUP),
     "vertical": Entry("dialects.vertical.Vertical", MARKUP),
     "xml": Entry("spans.inline_xml.InlineXml", MARKUP),
@@ -59,6 +63,7 @@ _TABLE = {
     "sentence-rows": Entry("list_sheet.ListSheet", "\t,;"),
     "csv": Entry("sheet.Sheet", ANY_TEXT, ("csv", ",;\t")),
     "tsv": Entry("sheet.Sheet", ANY_TEXT, ("tsv", "\t")),
+    "brackets": Entry("spans.brackets.Brackets", "["),
     "text": Entry("lines.SpacedTokens", ANY_TEXT),
     "raw": Entry("lines.Raw", NOT_BY_TEXT),
     "document": Entry("spans.running.RunningText", NOT_BY_TEXT),
@@ -141,12 +146,24 @@ def _detect_layout(opening: Opening) -> Layout:
                 return layout
     if opening.options.characters:
         return FORMATS["raw"].layout(opening)
+    if opening.plain and _may_be_sentences(opening) and (layout := FORMATS["parallel"].recognise(opening)):
+        return layout
     if opening.plain:
         can_look_further = opening.stream.path or not opening.need.is_text
         for form in _with_signs_in([*opening.rows, *(opening.filled_lines() if can_look_further else ())]):
             if layout := form.recognise(opening):
                 return layout
     return Layout("columns")
+
+
+def _may_be_sentences(opening: Opening) -> bool:
+    """Return whether a file that is wanted for its labels may have a sentence a line, and its labels elsewhere."""
+    if opening.need.wanted != "labels" or not (opening.is_free and opening.stream.path):
+        return False
+    texts = [text for _, text in opening.head]
+    widths = {text.count(" ") for text in texts if text}
+    are_columns = len(widths) == 1 and "" in texts
+    return "\t" not in "".join(texts) and max(widths) > 1 and not are_columns
 
 
 def _may_have_companions(path: Path) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from tagkit.corpus.corpus import Corpus
 from tagkit.errors import UsageError
-from tagkit.formats.base import Draft, Export, FilePart, Format, Frame, named_cells
+from tagkit.formats.base import Draft, Export, FilePart, Format, Frame, named_cells, with_empty_lines
 from tagkit.formats.losses import Losses
 from tagkit.formats.table import format_named
 
@@ -38,10 +38,11 @@ class Writer:
         if isinstance(part, Draft):
             export = self._export(part)
             has_content = part.corpus.tokens or (part.passages and self.format.has_text)
-            part = self.format.write(export) if has_content else b""
+            filled = part.filled if self.format.has_sentence_lines else None
+            part = with_empty_lines(self.format.write(export) if has_content else b"", filled)
             self._written["sentence"] += len(export.corpus)
             yield from export.files
-        if part:
+        if part := self.format.finished(part, self._written):
             if self._ending and self.format.is_one_piece:
                 raise UsageError(f"files of the format {self.format.name} cannot be joined", "Tag one at a time.")
             yield (self._frame.between if self._ending else self._frame.opening) + part
@@ -65,4 +66,6 @@ class Writer:
         carried = format_named(corpus.schema.format).carried_columns(corpus.schema)
         kept = self._columns or self.format.kept_columns(corpus.schema, carried)
         cells = named_cells(corpus, kept, self.losses) if corpus.tokens else {}
-        return Export(corpus, cells, self.losses, draft.passages, draft.scheme, self._written)
+        return Export(
+            corpus, cells, self.losses, draft.passages, draft.scheme, self._written, prediction=draft.prediction
+        )

@@ -27,6 +27,7 @@ from tagkit.runtime.threads import Workers
 from tagkit.tagging.decoder import Decoder
 from tagkit.tagging.tagger import Tagger
 from tagkit.training.checks import check
+from tagkit.training.data import wants_plain_words
 from tagkit.training.options import Options, Storage
 from tagkit.training.targets import unknown_tokens
 from tagkit.training.train import train
@@ -61,6 +62,11 @@ class Findings:
     scheme: Scheme | None
     suspects: list[Suspect]  # worst first
 
+    def id_of(self, suspect: Suspect) -> str | int | None:
+        """Return what the annotation tool calls the task or document that a suspect is in, if anything."""
+        document = self.corpus.document_at(int(self.corpus.starts[suspect.sentence - 1]))
+        return document.id if document else None
+
 
 def audit(data: Data, options: Options, folds: int | None, progress: Callable[[int, int], None]) -> Findings:
     """Find suspect labels by cross-validation. `progress` is told how many of how many models are done."""
@@ -79,6 +85,7 @@ def audit(data: Data, options: Options, folds: int | None, progress: Callable[[i
     if scheme and not unknown.any():  # how a span is spelled is for `check` to judge
         given = convert_scheme(given, corpus.starts, scheme, scheme)
         training = corpus.with_labels(given)
+    training = training.with_plain_words() if wants_plain_words(options) else training
     suggested, odds = _held_out(Data.of(training, encoding=data.encoding), options, folds, progress)
     comparison = Comparison(Layer(given, corpus.starts), Layer(suggested, corpus.starts), scheme=scheme)
     disputes = list(_span_disputes(comparison) if scheme else _tag_disputes(comparison))

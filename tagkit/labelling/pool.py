@@ -5,7 +5,6 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice, pairwise
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +12,13 @@ import numpy as np
 from tagkit.corpus.corpus import Corpus
 from tagkit.errors import DataError, TagkitError, UsageError
 from tagkit.formats.base import Block, Format
-from tagkit.formats.layout import ReadOptions
+from tagkit.formats.layout import Chunk, ReadOptions
 from tagkit.formats.lines import SpacedTokens
 from tagkit.formats.losses import Losses
 from tagkit.formats.table import FORMATS
 from tagkit.formats.writer import Output
 from tagkit.labelling.choice import OVERHEAD, Candidate, Shortlist, plain
+from tagkit.reading.corpora import can_be_read_twice
 from tagkit.reading.misreading import tagging_problems
 from tagkit.reading.reader import Parser
 from tagkit.runtime.text_stream import Source
@@ -48,7 +48,7 @@ class PoolSentence(NamedTuple):
     corpus: Corpus
     passage: Passage | None
     parser: Parser | None
-    excerpt: tuple[int, bytes] | None  # its own lines, if its format can give them
+    excerpt: Chunk | None  # as it was written, if its format can give them
 
 
 class Selected(NamedTuple):
@@ -93,10 +93,7 @@ def blocks_in(tagger: Tagger, sources: Iterable[Source], reading: ReadOptions) -
 def labelled_blocks(tagger: Tagger, sources: Iterable[Source], reading: ReadOptions) -> Iterator[PoolBlock]:
     """Yield the blocks of files to exclude, read with the pool's options and with none, as either may suit them."""
     for source in sources:
-        can_be_read_twice = (
-            isinstance(source, str | os.PathLike) and Path(source).exists() and not Path(source).is_fifo()
-        )
-        ways = dict.fromkeys([reading, ReadOptions()] if can_be_read_twice else [reading])
+        ways = dict.fromkeys([reading, ReadOptions()] if can_be_read_twice(source) else [reading])
         faults = []
         for way in ways:
             try:
@@ -153,7 +150,7 @@ def select(
 
 def prelabelled(tagger: Tagger, sentences: Iterable[PoolSentence], to: str | None) -> Output:
     """Yield the sentences with the model's labels, as `tag` would write them."""
-    request = Request(tagger, DEFAULT, to)
+    request = Request(tagger, DEFAULT, to, scored=True)
     return written((_tagged(request, sentence) for sentence in sentences), to)
 
 
@@ -161,7 +158,7 @@ def _tagged(request: Request, sentence: PoolSentence) -> TaggedChunk:
     parser, losses = sentence.parser, Losses()
     assert parser
     form = request.format_for(parser.format)
-    if sentence.excerpt:
+    if sentence.excerpt and (form is parser.format or not parser.format.has_text):
         frame = form.frame(parser.layout if form is parser.format else None)
         part = tagged(request, parser.parse(sentence.excerpt), form, losses)
     else:

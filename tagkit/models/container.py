@@ -26,9 +26,12 @@ Value = TypeVar("Value")
 Fields = dict[str, Any]  # JSON values and arrays, by name
 
 MAGIC = MODEL_MAGIC
-VERSION = 2
-# A file that has none of these fields is marked as format 1, so that the first release can still open it.
-_NEW_IN_2 = ("temperature", "window.inputs", "int8")
+VERSION = 3
+# A file is marked with the oldest format that has all of its fields, so that older releases open it if they can.
+_NEW_IN = {
+    2: ("temperature", "window.inputs", "int8"),
+    3: ("schema.plain", *(f"splitting.{name}" for name in ("pairs", "prefixes", "suffixes", "words", "endings"))),
+}
 _PRELUDE = struct.Struct("<8sIIQQ32s")  # magic, version, its complement, file size, header size, SHA-256
 _ALIGNMENT = 64
 _TYPES = ("int8", "uint8", "uint16", "int32", "int64", "float16", "float32", "float64")
@@ -62,7 +65,7 @@ def serialised(fields: Mapping[str, Any], where: str) -> list[Any]:
     if size > limits.MODEL_BYTES:
         raise _too_large(size, where)
     checksum = _digest(len(text), text, *body)
-    version = 2 if any(name in fields for name in _NEW_IN_2) else 1
+    version = max((number for number, names in _NEW_IN.items() if not fields.keys().isdisjoint(names)), default=1)
     return [_PRELUDE.pack(MAGIC, version, version ^ 0xFFFFFFFF, size, len(text), checksum), text, *body]
 
 

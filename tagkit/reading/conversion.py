@@ -60,6 +60,8 @@ def convert(reader: Reader, wanted: Conversion) -> tuple[list[bytes | FilePart],
         passages = None if None in texts else [passage for listed in texts for passage in listed or ()]
         scheme = detect_scheme(draft.corpus.labels, corpus.starts) if corpus.schema.label and corpus.tokens else None
         draft = Draft(draft.corpus, passages, scheme)
+    if source.has_sentence_lines:
+        draft = draft._replace(filled=[line for block in blocks for line in block.filled or ()])
     return [*writer.pieces(draft), *writer.close()], losses
 
 

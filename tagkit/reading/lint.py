@@ -26,6 +26,7 @@ class DataWarning:
     where: str
     message: str
     is_error: bool = False
+    is_note: bool = False  # for what is true of most real corpora, as long as it is rare
 
     def __str__(self) -> str:
         return f"{self.where}: {self.message}"
@@ -58,7 +59,7 @@ def label_problems(corpus: Corpus, unlabelled: str | None = None) -> list[DataWa
 
 
 def quoting_problems(corpus: Corpus) -> list[DataWarning]:
-    """Find a spreadsheet's escaped quotation mark as a token. Only `check` asks, as published corpora have them."""
+    """Find a spreadsheet's escaped quotation mark as a token."""
     words = corpus.words
     if not FORMATS[corpus.schema.format].has_blank_lines or '""""' not in words.values or '"' in words.values:
         return []
@@ -134,7 +135,7 @@ def ill_formed_spans(corpus: Corpus, scheme: Scheme) -> list[DataWarning]:
 
 def unseen_labels(training: Corpus, other: Corpus) -> list[DataWarning]:
     """Return a warning for each label of `other` that is not in the training corpus."""
-    missing = sorted(set(other.labels.values) - set(training.labels.values))
+    missing = sorted(filter(other.gold.is_answer, set(other.labels.values) - set(training.labels.values)))
     return [
         DataWarning(
             "label not in training",

@@ -9,6 +9,7 @@ import numpy as np
 from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.schema import Schema
+from tagkit.corpus.scheme_detection import names_mark_spans
 from tagkit.corpus.schemes import Scheme, SpanLabels
 from tagkit.corpus.spelling import NO_LABEL
 from tagkit.errors import count, quote
@@ -22,6 +23,7 @@ SHARED_NAMES = 0.8  # of the labels; a column that has so many of them is used, 
 TOKENS_PER_VALUE = 20  # with fewer, a column may determine the label by chance
 SENTENCE_WORDS = 4  # a token with this many spaces between words is a sentence
 MOST_STRAYS = 5
+UNKNOWN_MARKS = ("?", "??", "???")
 LOOKED_AT = 200  # sentences, for signs that hold for all of them or for none
 
 
@@ -64,11 +66,24 @@ def word_problems(corpus: Corpus) -> Iterator[DataWarning]:
 
 def constant_label(corpus: Corpus) -> Iterator[DataWarning]:
     """Warn if every token has the same label, which suggests the wrong column."""
-    if len(corpus.labels.values) == 1 and corpus.tokens > 1:
+    if len(corpus.labels.values) == 1 and corpus.tokens > 1 and not corpus.gold.spans:
         column = "+".join(map(corpus.schema.name_of, corpus.schema.label))
         remedy = f"if column {column} is not the labels, pass --label"
         message = f"every token has the same label, {quote(corpus.labels[0])}; {remedy}"
         yield DataWarning("one label", corpus.where(0), message)
+
+
+def unknown_marks(corpus: Corpus) -> Iterator[DataWarning]:
+    """Warn of a question mark among span labels, which is likely to mean that a label is not known."""
+    labels = corpus.labels
+    for mark in sorted(set(labels.values).intersection(UNKNOWN_MARKS) - {corpus.schema.unlabelled}):
+        if names_mark_spans(set(labels.values) - {mark}):
+            times = count(int(labels.counts()[labels.values.index(mark)]), "time")
+            message = (
+                f"the label {quote(mark)} ({times}) is taken as an answer; "
+                f"if it means that the label is not known, pass --unlabelled {quote(mark)}"
+            )
+            yield DataWarning("unknown label", corpus.where_first(labels, mark), message)
 
 
 def numbers_as_labels(labels: Column) -> str | None:

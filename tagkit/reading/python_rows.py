@@ -14,6 +14,7 @@ from tagkit.formats.table import FORMATS
 from tagkit.reading.alignment import column_map
 from tagkit.reading.binding import bind_width
 from tagkit.runtime.arrays import offsets_of
+from tagkit.text.typography import is_typeset, plain
 
 Sentence = Sequence[str] | Sequence[Sequence[str]]  # words, or rows with the columns that training had
 
@@ -40,14 +41,21 @@ class RowReader:
         """Return the cells of a sentence that is not empty, by the model's columns as far as the last that it reads."""
         if self._word_copies and type(sentence) is list and type(sentence[0]) is str:
             try:
-                "".join(sentence)
+                if not (text := "".join(sentence)).isascii() and self._trained.plain and is_typeset(text):
+                    return [list(map(plain, sentence))] * self._word_copies
                 return [sentence] * self._word_copies
             except TypeError:  # a row among the words
                 pass
         cells = _by_column(sentence)
         may_be_numbered = len(cells) > (1 if self._was_numbered else self._trained.width)
         shape = len(cells), may_be_numbered and _are_token_numbers(cells[0])
-        return [cells[place] for place in self._places.get(shape) or self._find_places(*shape)]
+        columns, word = (
+            [cells[place] for place in self._places.get(shape) or self._find_places(*shape)],
+            self._trained.word,
+        )
+        if self._trained.plain and is_typeset("".join(columns[word])):
+            columns[word] = list(map(plain, columns[word]))
+        return columns
 
     def corpus(self, sentences: Iterable[Sentence]) -> Corpus:
         """Gather sentences into a corpus with the model's columns. Empty ones are left out."""
@@ -58,6 +66,7 @@ class RowReader:
         starts, schema = offsets_of(lengths), self._trained.without_label
         tokens = int(starts[-1])
         if (words := self._bare_words(listed, tokens)) is not None:
+            words = words.in_plain_typography() if schema.plain else words
             return Corpus([words] * schema.width, starts, schema)
         by_sentence = list(map(self.columns, listed))
         read = {column: column_of_runs(list(map(itemgetter(column), by_sentence)), tokens) for column in self._needed}

@@ -4,17 +4,17 @@ import logging
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import accumulate, islice, pairwise
 
-from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.corpus import Corpus, DocumentStart
 from tagkit.corpus.marking import LOST_SPANS
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError, count
 from tagkit.formats.base import Block, Format
 from tagkit.formats.details import LOWER_RANK
-from tagkit.formats.layout import Chunk, Layout, LineRuns, Need, ReadOptions
+from tagkit.formats.layout import Chunk, Layout, LineRuns, Need, ReadOptions, smaller
 from tagkit.formats.opening import NumberedLine, Opening
-from tagkit.formats.spans.documents import PASSED_OVER, UNREAD_CONTROL
+from tagkit.formats.spans.documents import PASSED_OVER, SEEM_TO_COUNT, UNREAD_CONTROL, UNREAD_FIELD
 from tagkit.formats.table import FORMATS, find_layout
 from tagkit.reading.binding import COUNTS_TOKENS, IS_EMPTY, bind
 from tagkit.runtime.records import record
@@ -24,6 +24,15 @@ log = logging.getLogger("tagkit")
 
 CONFIRMING_LINES = 100_000  # are read before a column is passed over for what it holds
 LABELS = Need()
+DOCUMENT_MARKS = (
+    b"-DOCSTART-",
+    b"# newdoc",
+    b"#begin document",
+    b"# hipe2022:document_id",
+    b"# document_id",
+    b"<doc",
+    b"<text",
+)
 
 
 @record
@@ -44,7 +53,7 @@ class Parser:
 
     def chunks(self, pieces: LineRuns) -> Iterator[Chunk]:
         if self.layout.block_bytes < BLOCK_BYTES:
-            pieces = _smaller(pieces, self.layout.block_bytes)
+            pieces = smaller(pieces, self.layout.block_bytes)
         return self.format.chunks(pieces, self.layout, self.name)
 
     def parse(self, chunk: Chunk) -> Block:
@@ -98,7 +107,7 @@ class Reader:
             log.info("%s: this is an n-best list, so only each sentence's first rank is read", self.name)
         if unused := self._counted(PASSED_OVER):
             log.info("%s: passing over %s", self.name, unused)
-        if spans := self._counted((*LOST_SPANS, UNREAD_CONTROL)):
+        if spans := self._counted((*LOST_SPANS, UNREAD_CONTROL, UNREAD_FIELD)):
             log.warning("%s: the labels leave out %s", self.name, spans)
         self.report_notes()
 
@@ -108,10 +117,24 @@ class Reader:
 
     def report_notes(self) -> None:
         for note, times in self.notes.items():
-            log.info("%s: %s", self.name, note.format(f"{times:,}"))
+            log.log(
+                logging.WARNING if SEEM_TO_COUNT in note else logging.INFO,
+                "%s: %s",
+                self.name,
+                note.format(f"{times:,}"),
+            )
 
     def blocks(self) -> Iterator[Block]:
-        for block in map(self.parse, self.chunks()):
+        """Yield the parsed chunks, with their documents marked, and count what they leave out."""
+        waiting = list[int]()  # marks that no token has followed yet
+        for line, data in self.chunks():
+            block = self.parse((line, data))
+            if isinstance(data, bytes) and self.schema.label and not self.parser.format.has_text:
+                marked, corpus = [*waiting, *_marked_lines(line, data)], block.corpus
+                tokens = corpus.lines.searchsorted(marked).tolist()
+                waiting = [0] if corpus.tokens in tokens else []
+                if documents := list(map(DocumentStart, sorted(set(tokens) - {corpus.tokens}))):
+                    block.corpus = replace(corpus, documents=documents)
             self.skipped += block.skipped
             self.notes += block.notes
             yield block
@@ -152,14 +175,12 @@ class Reader:
             return None
 
 
-def read_files(sources: Sequence[Source], options: ReadOptions, need: Need = LABELS) -> Corpus:
-    return Corpus.concatenate([Reader(source, options, need).read() for source in sources])
-
-
-def _smaller(pieces: LineRuns, size: int) -> LineRuns:
-    for line, data in pieces:
-        start = 0
-        while start < len(data):
-            end = data.index(b"\n", min(start + size, len(data) - 1)) + 1
-            yield line, data[start:end]
-            line, start = line + data.count(b"\n", start, end), end
+def _marked_lines(line: int, data: bytes) -> list[int]:
+    """Return the numbers of the lines that open a document, among those from `line` on."""
+    places, data = [], b"\n" + data
+    for mark in DOCUMENT_MARKS:
+        place = -1
+        while (place := data.find(b"\n" + mark, place + 1)) >= 0:
+            places.append(place)
+    counts = (data.count(b"\n", low, high) for low, high in pairwise([0, *sorted(places)]))
+    return list(accumulate(counts, initial=line))[1:]

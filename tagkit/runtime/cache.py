@@ -24,6 +24,7 @@ from tagkit.runtime.machine_code import MachineCode
 
 PACKAGE = Path(__file__).parents[1]
 DIGEST_BYTES = 32
+KEPT_SECONDS = 30 * 24 * 3600
 _IMPORT = re.compile(rb"\n(?:from|import) (tagkit\.[\w.]+)")
 _COMPILER = ("runtime/compiler.py", "runtime/vector_code.py")  # every kernel's code depends on these
 
@@ -52,10 +53,16 @@ def save(function: Callable[..., Any], signature: str, code: MachineCode) -> Non
             folder.mkdir(parents=True, exist_ok=True)
             _write_privately(folder / name, _digest(name, content) + content)
             for other in folder.glob(f"{name.partition('-')[0]}-*.kernel"):
-                if stamp not in other.name:
+                if stamp not in other.name and (folder.parent == PACKAGE or _is_old(other)):
                     other.unlink(missing_ok=True)
             return
     _say_once(logging.WARNING, "compiled kernels cannot be kept; set NUMBA_CACHE_DIR to a private, writable folder")
+
+
+def _is_old(kernel: Path) -> bool:
+    """Return whether a kernel of another source version can go from a folder that other installations may share."""
+    status = kernel.stat()
+    return time.time() - max(status.st_mtime, status.st_atime) > KEPT_SECONDS
 
 
 def _digest(name: str, content: bytes) -> bytes:

@@ -11,6 +11,8 @@ from tagkit.runtime import vector_code
 from tagkit.runtime.declarations import Inline, Operation
 from tagkit.runtime.machine_code import MachineCode
 
+numba.config.DISABLE_JIT = False  # kernels use vectors that only the compiler has
+
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from tagkit.errors import TagkitError, UsageError
+from tagkit.runtime import drafts
 
 FileName = str | os.PathLike[str]
 MODEL_MAGIC = b"\x89TAGKIT\n"
@@ -77,17 +78,14 @@ def replacing(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
             yield stream
         return
     path = path.resolve()  # write through a link, not over it
-    draft = path.with_name(f".{path.name[:100]}.{os.urandom(4).hex()}.tmp")
-    try:
-        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+    with drafts.beside(path, mode) as (draft, file):
+        with file:
             yield file
             file.flush()
             os.fsync(file.fileno())
         with suppress(FileNotFoundError):
             draft.chmod(path.stat().st_mode & 0o777)
         draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 @contextmanager

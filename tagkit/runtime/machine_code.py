@@ -19,6 +19,8 @@ from typing import Any, NamedTuple
 from tagkit.runtime import elf
 
 _C_MODULES = ("numba._helperlib", "numba._dynfunc")
+# These settings of numba's change no machine code.
+_IRRELEVANT = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER", "NUMBA_DISABLE_JIT")
 
 
 class MachineCode(NamedTuple):
@@ -72,7 +74,7 @@ def build() -> str:
     files = [_numba_folder() / "_version.py", Path(".numba_config.yaml")]
     texts = [file.read_bytes() for file in files if file.is_file()]
     settings = sorted(
-        item for item in os.environ.items() if item[0].startswith("NUMBA_") and item[0] != "NUMBA_CACHE_DIR"
+        item for item in os.environ.items() if item[0].startswith("NUMBA_") and item[0] not in _IRRELEVANT
     )
     return repr((processor(), sys.version, llvmlite.__version__, numpy.__version__.partition(".")[0], texts, settings))
 

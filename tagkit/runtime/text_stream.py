@@ -76,6 +76,11 @@ class TextStream:
         return Path(self._source) if isinstance(self._source, str | os.PathLike) and self._source != "-" else None
 
     @property
+    def has_bom(self) -> bool:
+        """Return whether the text, once reading has begun, opened with UTF-8's byte-order mark."""
+        return self.encoding == "utf-8-sig"
+
+    @property
     def path(self) -> Path | None:
         """Return the source's path if it is a regular file that can be read again, or else None."""
         return self.location if self.location and os.path.isfile(self.location) else None  # noqa: PTH113 (no error for a bad name)
@@ -198,10 +203,12 @@ class TextStream:
 
     def _undecodable(self, error: UnicodeError, before: bytes) -> DataError:
         byte = f"byte 0x{error.object[error.start]:02x}" if isinstance(error, UnicodeDecodeError) else "the text"
+        from tagkit.runtime.charsets import advice_for
+
+        is_raw = isinstance(error, UnicodeDecodeError) and self.encoding == "utf-8"
+        remedy = advice_for(error.object[before.rfind(b"\n") + 1 :] if is_raw else b"")  # type: ignore[attr-defined]
         return DataError(
-            f"{byte} is not valid {self.encoding.removesuffix('-sig').upper()}",
-            "Name the file's encoding with --encoding, such as latin-1, cp1252 or euc-jp; or save it as UTF-8.",
-            self._where(before),
+            f"{byte} is not valid {self.encoding.removesuffix('-sig').upper()}", remedy, self._where(before)
         )
 
 
@@ -253,12 +260,12 @@ def read_text(source: Source, encoding: str | None = None) -> str:
     return b"".join(lines for _, lines in TextStream(source, encoding)).decode()
 
 
-def read_verbatim(source: Source, encoding: str | None = None) -> str:
-    """Read all of a file, with its line ends as they are."""
+def read_verbatim(source: Source, encoding: str | None = None) -> tuple[str, bool]:
+    """Read all of a file, with its line ends as they are. Also return whether it had UTF-8's byte-order mark."""
     stream = TextStream(source, encoding)
     stream.verbatim = True
     text = b"".join(lines for _, lines in stream).decode()
-    return text[:-1] if stream.ends_unbroken else text
+    return text[:-1] if stream.ends_unbroken else text, stream.has_bom
 
 
 def arriving(source: Source) -> Iterator[bytes]:

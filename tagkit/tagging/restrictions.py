@@ -9,7 +9,11 @@ import numpy as np
 from tagkit.corpus.columns import Column, normalise
 from tagkit.corpus.corpus import Corpus
 from tagkit.errors import DataError, choose_from, quote
-from tagkit.runtime.arrays import Bools, Ids
+from tagkit.formats.segmented import FIRST
+from tagkit.runtime.arrays import Bools, Ids, Int64s
+from tagkit.text.classes import SPACE
+from tagkit.text.texts import Texts
+from tagkit.text.typography import is_typeset, plain
 
 log = logging.getLogger("tagkit")
 
@@ -43,6 +47,12 @@ def pinned(pins: Column, names: list[str], corpus: Corpus) -> Restriction:
     return Restriction(pins.ids, allowed)
 
 
+def word_starts(texts: Texts, tokens: Int64s) -> Column:
+    """Pin each character [T, 2] that follows white space to open a word, for a model of segmented text."""
+    follows_space = texts.classes[tokens[:, 0] - 1] & SPACE != 0
+    return Column(follows_space.astype(np.int32), ["", FIRST])
+
+
 def no_pins(source: str) -> DataError:
     return DataError("--pin needs a column of labels", "Add one, with _ for each free token.", source)
 
@@ -50,6 +60,8 @@ def no_pins(source: str) -> DataError:
 def listed(dictionary: Dictionary, names: list[str], corpus: Corpus) -> Restriction:
     """Allow each token the labels that the dictionary lists for its word."""
     words = corpus.words.normalised()
+    if corpus.schema.plain:
+        dictionary = {plain(word): tags for word, tags in dictionary.items() if is_typeset(word)} | dict(dictionary)
     return Restriction(words.ids, allowed_labels(dictionary, words.values, names))
 
 

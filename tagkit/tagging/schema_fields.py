@@ -1,12 +1,14 @@
 """Saves and loads a model file's record of the columns that it was trained on."""
 
-from dataclasses import asdict
-
 from tagkit import limits
 from tagkit.corpus.schema import Schema
 from tagkit.formats.table import FORMAT_NAMES
 from tagkit.models.container import Fields, Stored
+from tagkit.text.adjustments import Adjustments
 from tagkit.text.splitting import SENTENCE_RULES, TOKEN_RULES, Rules
+
+_RULES = ("tokens", "sentences", "hyphens", "clitics")
+_ADJUSTMENTS = [f"splitting.{name}" for name in ("pairs", "prefixes", "suffixes", "words", "endings")]
 
 
 def schema_fields(schema: Schema) -> Fields:
@@ -24,8 +26,13 @@ def schema_fields(schema: Schema) -> Fields:
         fields["schema.numbered"] = schema.numbered
     if schema.any_blank:
         fields["schema.any_blank"] = True
-    if schema.splitting:
-        fields |= {f"splitting.{name}": value for name, value in asdict(schema.splitting).items()}
+    if schema.plain:
+        fields["schema.plain"] = True
+    if schema.unlabelled is not None:
+        fields["schema.unlabelled"] = schema.unlabelled
+    if rules := schema.splitting:
+        fields |= {f"splitting.{name}": getattr(rules, name) for name in _RULES}
+        fields |= {name: sorted(own) for name, own in zip(_ADJUSTMENTS, rules.adjustments.parts(), strict=True) if own}
     return fields
 
 
@@ -43,6 +50,8 @@ def stored_schema(file: Stored) -> Schema:
         numbered=file.setting("schema.numbered", bool) if "schema.numbered" in file else None,
         splitting=_stored_rules(file) if "splitting.tokens" in file else None,
         any_blank=file.optional("schema.any_blank", bool, False),
+        plain=file.optional("schema.plain", bool, False),
+        unlabelled=file.setting("schema.unlabelled", str) if "schema.unlabelled" in file else None,
     )
     file.check(all(0 <= column < width for column in schema.label) and len(schema.names) in (0, width), "its columns")
     file.check(schema.format in FORMAT_NAMES and len(schema.separator) == 1, "its columns")
@@ -52,4 +61,6 @@ def stored_schema(file: Stored) -> Schema:
 def _stored_rules(file: Stored) -> Rules:
     tokens, sentences = (file.setting(f"splitting.{name}", str) for name in ("tokens", "sentences"))
     file.check(tokens in TOKEN_RULES and sentences in SENTENCE_RULES, "its way to split text")
-    return Rules(tokens, sentences, file.setting("splitting.hyphens", bool), file.setting("splitting.clitics", bool))
+    hyphens, clitics = (file.setting(f"splitting.{name}", bool) for name in ("hyphens", "clitics"))
+    adjustments = Adjustments(*(frozenset(file.listing(name, str) if name in file else ()) for name in _ADJUSTMENTS))
+    return Rules(tokens, sentences, hyphens, clitics, adjustments)

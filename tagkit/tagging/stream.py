@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
+from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import Corpus
 from tagkit.errors import UsageError
 from tagkit.formats.base import Block, Format, Frame, Tagged
@@ -24,8 +25,9 @@ from tagkit.runtime.text_stream import BLOCK_BYTES, SMALL_BYTES, Source
 from tagkit.runtime.threads import Workers
 from tagkit.tagging.decoder import Decoder
 from tagkit.tagging.options import Decoding
-from tagkit.tagging.restrictions import FREE, no_pins
+from tagkit.tagging.restrictions import FREE, no_pins, word_starts
 from tagkit.tagging.tagger import Tagger
+from tagkit.text.passages import Passages
 
 if TYPE_CHECKING:
     from tagkit.runtime.cluster import Cluster
@@ -45,6 +47,7 @@ class Request:
     nbest: int = 0
     marginals: bool = False
     pin: bool = False
+    scored: bool = False  # whether each text is to say how sure the model is, in any tool's format
 
     @property
     def detailed(self) -> bool:
@@ -54,6 +57,14 @@ class Request:
     def decoder(self) -> Decoder:
         head = self.tagger.head
         return Decoder(head, self.decoding, self.nbest, self.marginals, self.marginals and bool(head.labels.scheme))
+
+    def decoder_for(self, form: Format) -> Decoder:
+        """Return the decoder that finds all that an output format will write."""
+        head = self.tagger.head
+        wants_scores = form.holds_scores or (self.scored and form.has_text)
+        if wants_scores and head.model.probabilistic and not self.detailed:
+            return Decoder(head, self.decoding, marginals=True, confidence=bool(head.labels.scheme))
+        return self.decoder
 
     @property
     def block_bytes(self) -> int:
@@ -164,15 +175,24 @@ def _tag_job(request: Request, job: _Job) -> TaggedChunk:
 def tagged(request: Request, block: Block, form: Format, losses: Losses, aligned: Corpus | None = None) -> Tagged:
     """Tag one block for output in `form`. `aligned` is its corpus as the model reads it, if that is at hand."""
     corpus, tagger = block.corpus, request.tagger
-    prediction = _predict(request, corpus, aligned or tagger.aligned(corpus), form)
+    prediction = _predict(request, block, aligned or tagger.aligned(corpus), form)
     if FORMATS[tagger.schema.format].labels_mark_words and form.needs_words and form.name != corpus.schema.format:
         return as_words(block, prediction)
     return form.tagged(block, prediction, losses)
 
 
-def _predict(request: Request, corpus: Corpus, aligned: Corpus, form: Format) -> Prediction:
-    labels, trained = request.tagger.label_set, request.tagger.schema
-    found = request.decoder.analyse(aligned, corpus.labels if request.pin else None)
+def _pins(request: Request, block: Block) -> Column | None:
+    if request.pin:
+        return block.corpus.labels
+    if block.passages and FORMATS[request.tagger.schema.format].labels_mark_words:
+        passages = Passages.of(block.passages)
+        return word_starts(passages.texts, passages.offsets)
+    return None
+
+
+def _predict(request: Request, block: Block, aligned: Corpus, form: Format) -> Prediction:
+    corpus, labels, trained = block.corpus, request.tagger.label_set, request.tagger.schema
+    found = request.decoder_for(form).analyse(aligned, _pins(request, block))
     return Prediction(
         _numbered_like_gold(corpus, labels.names) if corpus.schema.format == form.name else labels.names,
         found.paths,

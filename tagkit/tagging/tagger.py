@@ -174,10 +174,11 @@ class Tagger:
         return Need("labels" if labelled else "text", self.schema, labels, words_suffice, splitter, reads_text)
 
     def aligned(self, corpus: Corpus) -> Corpus:
-        """Return a corpus with its columns where the model reads them."""
+        """Return a corpus with its columns where the model reads them, and its words as the model spells them."""
         if corpus.schema is self.schema.without_label:
             return corpus
-        return as_trained(corpus, self.schema, self.model.columns)
+        aligned = as_trained(corpus, self.schema, self.model.columns)
+        return aligned.with_plain_words() if self.schema.plain else aligned
 
     def predict(self, corpus: Corpus, decoding: Decoding = DEFAULT, threads: int | None = None) -> Layer:
         """Return the layer that the model gives a corpus."""
@@ -211,7 +212,7 @@ class Tagger:
         rules = self.schema.splitting or Rules()
         if self.tokeniser is None:
             return rules
-        learned = Tokeniser(self.tokeniser.decoder(DEFAULT))
+        learned = Tokeniser(self.tokeniser.decoder(DEFAULT), self.tokeniser.schema.plain)
         return SentenceFinder(learned, rules) if rules.has_characters else learned
 
     def _analyse(self, decoder: Decoder, sentence: Sentence, pins: Pins | None) -> Analysis:

@@ -8,6 +8,7 @@ from tagkit.runtime.records import record
 from tagkit.tagging.decoder import Decoder
 from tagkit.text.splitting import Rules, Splits
 from tagkit.text.texts import Texts, ranges_of
+from tagkit.text.typography import in_original, is_typeset, visible, with_plain_signs
 
 # A character's place in its word. STOP follows the label of a sentence's last.
 FIRST, INNER, LAST, ONLY, STOP = "first", "inner", "last", "only", "+stop"
@@ -18,10 +19,14 @@ class Tokeniser:
     """Splits text where a model of characters says that words and sentences end."""
 
     decoder: Decoder
+    plain: bool = False  # whether it learned from text in plain typography
 
     def split(self, texts: Texts) -> Splits:
         """Find the tokens and the sentences."""
-        characters, names = characters_of(texts), self.decoder.head.labels.names
+        shown, places = visible(texts)
+        if self.plain and is_typeset(shown.string):
+            shown = Texts.within(with_plain_signs(shown.string), shown.bounds)
+        characters, names = characters_of(shown), self.decoder.head.labels.names
         labels = self.decoder.analyse(characters.corpus).paths[0]
         ends_word = np.array([name.startswith((LAST, ONLY)) for name in names]).take(labels)
         ends_sentence = np.array([name.endswith(STOP) for name in names]).take(labels)
@@ -30,7 +35,7 @@ class Tokeniser:
         lasts = np.flatnonzero(ends_word)
         openers = np.append(0, lasts + 1)[:-1]
         tokens = ranges_of(characters.places[openers], characters.places[lasts] + 1)
-        return Splits(texts, tokens, np.append(0, np.flatnonzero(ends_sentence[lasts]) + 1))
+        return Splits(texts, in_original(tokens, places), np.append(0, np.flatnonzero(ends_sentence[lasts]) + 1))
 
     def tokens_in(self, texts: Texts) -> Int64s:
         """Return the tokens [T, 2] of all the texts."""

@@ -17,7 +17,7 @@ DIGIT = 1 << 5
 LETTER = 1 << 6
 LOWER = 1 << 7
 UPPER = 1 << 8
-CLINGS_TO_LETTER = 1 << 9  # accents, vowel signs and joiners
+CLINGS_TO_LETTER = 1 << 9  # accents and vowel signs
 CLINGS_TO_SIGN = 1 << 10  # accents and skin tones
 REGIONAL = 1 << 11  # two of these are a flag
 APOSTROPHE = 1 << 12
@@ -32,24 +32,37 @@ SURE_STOP = 1 << 20  # ends a sentence, and needs no space after it
 CLOSER = 1 << 21
 PAUSE = 1 << 22  # never opens a sentence
 BULLET = 1 << 23
+QUOTE = 1 << 24  # a double quotation mark, which opens or closes according to the language
+HYPHEN = 1 << 25
+INVISIBLE = 1 << 26
+
+APOSTROPHES = "'’‘ʼ"
+QUOTES = '"“”„‟«»'
+HYPHENS = "-\u2010\u2011"
+JOINERS = "\u200c\u200d"
+# The soft hyphen, spaces and joiners of no width, and the marks that set the direction of writing.
+INVISIBLES = "\u00ad\u061c\u180e\u200b\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2060\u2061\u2062\u2063\u2064"
+INVISIBLES += "\u2066\u2067\u2068\u2069\ufeff"
 
 _SURE_STOPS = "。！？｡؟।॥։።۔"
 _MEMBERS = {
     LINE_BREAK: "\r\n\f\u2028\u2029",
-    CLINGS_TO_LETTER: "\u200c\u200d",
     CLINGS_TO_SIGN: "\U0001f3fb\U0001f3fc\U0001f3fd\U0001f3fe\U0001f3ff",
-    APOSTROPHE: "'’",
-    ENDS_ADDRESS: '<>"',
-    FOLLOWS_ADDRESS: ".,;:!?)]'’”",
+    APOSTROPHE: APOSTROPHES,
+    ENDS_ADDRESS: "<>" + QUOTES,
+    FOLLOWS_ADDRESS: ".,;:!?)]" + APOSTROPHES,
     IN_MAILBOX: ".+-",
     IN_HOST: "-",
     IN_NUMBER: ".,:/",
     EXCLAIMS: "!?",
     STOP: ".!?…" + _SURE_STOPS,
     SURE_STOP: _SURE_STOPS,
-    CLOSER: "\"'”’»›)]}）」』】",
+    CLOSER: "”»›‹)]}）」』】" + APOSTROPHES,
     PAUSE: ",;:",
     BULLET: "-*•–",
+    QUOTE: QUOTES,
+    HYPHEN: HYPHENS,
+    INVISIBLE: INVISIBLES + JOINERS,
 }
 # Kana and the Chinese characters.
 _UNSPACED = ((0x3040, 0x3100), (0x3400, 0x4DC0), (0x4E00, 0xA000), (0xF900, 0xFB00), (0x20000, 0x323B0))
@@ -74,7 +87,7 @@ def classes_of(codes: Codes) -> Classes:
 def _classes_of_character(code: int) -> int:
     """Work out the classes of one character."""
     sign = chr(code)
-    is_word = sign.isalnum() or sign == "_"
+    is_word = (sign.isalnum() or sign == "_") and sign not in APOSTROPHES
     is_mark = code in _SELECTORS or (unicodedata.category(sign)[0] == "M" and _is_within(code, _MARKS))
     facts = (
         (SPACE | ENDS_ADDRESS, sign.isspace()),

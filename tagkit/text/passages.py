@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ class Passage:
     name: str = ""  # of its document, where an input has several with names
     opens_paragraph: bool = False
     space_after: bool = True
+    after_bom: bool = False  # whether its document opens with a byte-order mark, which no offset here counts
 
 
 @identity_record
@@ -41,6 +42,7 @@ class Passages(Sequence[Passage]):
     names: Array  # [P] strings
     opens_paragraph: Bools  # [P]
     space_after: Bools  # [P]
+    after_bom: bool = False
 
     @classmethod
     def of(cls, passages: Sequence[Passage]) -> "Passages":
@@ -66,11 +68,11 @@ class Passages(Sequence[Passage]):
         return cls(texts, tokens, firsts, starts, names, np.zeros(count, bool), np.ones(count, bool))
 
     @classmethod
-    def of_paragraphs(cls, texts: Texts, tokens: Int64s, name: str, starts: Int64s) -> "Passages":
+    def of_paragraphs(cls, texts: Texts, tokens: Int64s, name: str, starts: Int64s, after_bom: bool) -> "Passages":
         """Make a passage of each text, as the paragraphs that begin at `starts` in one document."""
         count, firsts = len(texts), texts.firsts_among(tokens[:, 0])
         names = np.array([name], object).repeat(count)
-        return cls(texts, tokens, firsts, starts, names, np.ones(count, bool), np.ones(count, bool))
+        return cls(texts, tokens, firsts, starts, names, np.ones(count, bool), np.ones(count, bool), after_bom)
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -86,6 +88,7 @@ class Passages(Sequence[Passage]):
             self.names[number],
             self.opens_paragraph.item(number),
             self.space_after.item(number),
+            self.after_bom,
         )
 
     def __iter__(self) -> Iterator[Passage]:
@@ -98,6 +101,7 @@ class Passages(Sequence[Passage]):
             self.names.tolist(),
             self.opens_paragraph.tolist(),
             self.space_after.tolist(),
+            repeat(self.after_bom),
         )
 
     def shifts(self) -> Int64s:

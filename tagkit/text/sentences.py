@@ -10,10 +10,12 @@ from tagkit.text.classes import (
     LINE_BREAK,
     LOWER,
     PAUSE,
+    QUOTE,
     SPACE,
     STOP,
     SURE_STOP,
     UPPER,
+    WORD,
     Classes,
     Codes,
 )
@@ -31,13 +33,14 @@ NO_BREAK, NEW_LINE, NEW_PARAGRAPH = range(3)
 
 DOT, BRACKET, BLANK, TAB, RETURN, FEED, FORM_FEED, ZERO, NINE = b".) \t\r\n\f09"
 PARAGRAPH_SEPARATOR = 0x2029
+HASH, NUMERO = map(ord, "#№")
 
 _ABBREVIATIONS = keys_of(
     """mr mrs ms dr prof st jr sr rev hon gen col lt sgt capt gov sen rep pres mt ft messrs mme mlle sra dra dott
     inc ltd co corp bros dept univ ave blvd rd vs cf al ca approx etc viz fig figs eq eqs ref refs vol vols pp ch
     ed eds sp spp jan feb apr jun jul aug sep sept oct nov dec bzw usw vgl nr hr fr ggf evtl"""
 )
-_BEFORE_NUMBERS = keys_of("no nos art sec p mar tab op")
+_BEFORE_NUMBERS = keys_of("no nos art sec p mar tab op apt ste rm bldg ext tel abs")
 _NEVER_LAST = keys_of("mr mrs ms dr prof st vs e.g i.e cf")
 _OPENERS = keys_of("The This That These It He She They We There But However In")
 
@@ -48,28 +51,43 @@ def find_sentences(codes: Codes, classes: Classes, bounds: Int64s, tokens: Int64
     The tokens [T, 2] are in order and not empty, and each lies within one of the texts' bounds [N, 2].
     """
     count = text = text_end = first = 0
-    state = GOES_ON
+    state, in_quotes = GOES_ON, False
     for token in range(len(tokens)):
         start, end = tokens[token, 0], tokens[token, 1]
+        gap = tokens[token - 1, 1] if token else 0
+        closes = state != GOES_ON and _closes(classes, gap, start, end, in_quotes)
         if start >= text_end:
             while start >= bounds[text, 1]:
                 text += 1
             text_end = bounds[text, 1]
-            opens = True
+            opens, in_quotes = True, False
         elif unit == SENTENCES:
-            opens = _opens_sentence(codes, classes, tokens[token - 1, 1], start, end, token - first, state)
+            opens = _opens_sentence(codes, classes, gap, start, end, token - first, GOES_ON if closes else state)
+            in_quotes = in_quotes and not (opens and _break_in(codes, classes, gap, start) == NEW_PARAGRAPH)
         else:
-            opens = unit == LINES and _break_in(codes, classes, tokens[token - 1, 1], start) != NO_BREAK
+            opens = unit == LINES and _break_in(codes, classes, gap, start) != NO_BREAK
+        in_quotes ^= _is_sign(classes, start, end, QUOTE)
         if opens:
             starts[count] = first = token
             count += 1
             state = GOES_ON
         if classes[end - 1] & STOP:
             state = _state_after_stop(codes, classes, tokens, token, first)
-        elif not _is_sign(classes, start, end, CLOSER):
+        elif not closes:
             state = GOES_ON
     starts[count] = len(tokens)
     return count
+
+
+@helper
+def _closes(classes: Classes, gap: int, start: int, end: int, in_quotes: bool) -> bool:
+    """Return whether a token after a stop closes a bracket or a quotation. The token before it ends at `gap`."""
+    touches, precedes_word = gap == start, classes[end] & WORD != 0
+    if not _is_sign(classes, start, end, QUOTE):
+        return _is_sign(classes, start, end, CLOSER) and (touches or classes[end] & SPACE != 0)
+    if touches != precedes_word:
+        return touches
+    return in_quotes or classes[start] & CLOSER != 0
 
 
 @helper
@@ -80,11 +98,13 @@ def _opens_sentence(codes: Codes, classes: Classes, gap: int, start: int, end: i
         return True
     if found == NEW_LINE and (length > LONGEST_SENTENCE or _is_list_item(codes, classes, start)):
         return True
-    if state == GOES_ON or classes[start] & STOP or (gap == start and _is_sign(classes, start, end, CLOSER)):
+    if state == GOES_ON or classes[start] & STOP:
         return False
     if state == SURELY_ENDS:
         return True
     if gap == start or classes[start] & LOWER or _is_sign(classes, start, end, PAUSE):
+        return False
+    if codes[start] == NUMERO or (codes[start] == HASH and classes[start + 1] & DIGIT):
         return False
     if state == ENDS_BEFORE_OPENER:
         return key_of(codes, start, end, False) in _OPENERS

@@ -12,7 +12,9 @@ from tagkit.runtime.arrays import Int64s, owners_of
 from tagkit.runtime.lazy import CHARACTER_COST, run_sized
 from tagkit.runtime.records import identity_record, record
 from tagkit.text import sentences, words
+from tagkit.text.adjustments import Adjustments, key
 from tagkit.text.texts import CharRange, Texts, pairs_in
+from tagkit.text.typography import in_original, visible
 
 TOKEN_RULES = {
     "words": words.WORDS,
@@ -22,8 +24,10 @@ TOKEN_RULES = {
 }
 SENTENCE_RULES = {"sentences": sentences.SENTENCES, "lines": sentences.LINES, "none": sentences.WHOLE_TEXTS}
 NEARLY_ALL = 0.95
+ELIDED_SHARE = 0.001  # of the tokens, for words such as l' to be a feature of the language
 
 _HYPHENATED = re.compile(r"\w-\w")
+_ELIDED = re.compile(r"[^\W\d_]{1,7}['’]")
 _CLITIC = re.compile(r"(?i)(n['’]t|['’]s)$")
 
 
@@ -67,6 +71,7 @@ class Rules:
     sentences: str = "sentences"
     hyphens: bool = False  # whether hyphens stay inside words
     clitics: bool = True  # whether 's and n't are tokens
+    adjustments: Adjustments = Adjustments()
 
     @property
     def has_characters(self) -> bool:
@@ -74,23 +79,39 @@ class Rules:
 
     def split(self, texts: Texts) -> Splits:
         """Find the tokens and the sentences."""
-        return self.sentences_among(texts, self.tokens_in(texts))
+        shown, places = visible(texts)
+        tokens, starts = self._adjusted(shown, self._tokens_in(shown))
+        return Splits(texts, in_original(tokens, places), starts)
 
     def tokens_in(self, texts: Texts) -> Int64s:
         """Return the tokens [T, 2] of all the texts."""
+        shown, places = visible(texts)
+        return in_original(self.adjustments.cut(shown, self._tokens_in(shown)), places)
+
+    def sentences_among(self, texts: Texts, tokens: Int64s) -> Splits:
+        """Group a file's own tokens [T, 2] into sentences. They must be in order, not empty, and each in one text."""
+        return Splits(texts, tokens, self.adjustments.joined(texts, tokens, self._starts_among(texts, tokens)))
+
+    def _adjusted(self, texts: Texts, tokens: Int64s) -> tuple[Int64s, Int64s]:
+        starts = self.adjustments.joined(texts, tokens, self._starts_among(texts, tokens))
+        cut = self.adjustments.cut(texts, tokens)
+        if len(cut) > len(tokens):
+            starts = np.append(cut[:, 0].searchsorted(tokens[starts[:-1], 0]), len(cut))
+        return cut, starts
+
+    def _tokens_in(self, texts: Texts) -> Int64s:
         size = len(texts.codes)
         tokens, options = np.empty((size, 2), np.int64), (TOKEN_RULES[self.tokens], self.hyphens, self.clitics)
         count = run_sized(words.find_tokens, CHARACTER_COST * size, texts.codes, texts.classes, *options, tokens)
         return tokens[:count].copy()
 
-    def sentences_among(self, texts: Texts, tokens: Int64s) -> Splits:
-        """Group tokens [T, 2] into sentences. They must be in order, not empty, and each within one text."""
+    def _starts_among(self, texts: Texts, tokens: Int64s) -> Int64s:
         starts, unit = np.empty(len(tokens) + 1, np.int64), SENTENCE_RULES[self.sentences]
         work = CHARACTER_COST * len(texts.codes)
         count = run_sized(
             sentences.find_sentences, work, texts.codes, texts.classes, texts.bounds, tokens, unit, starts
         )
-        return Splits(texts, tokens, starts[: count + 1].copy())
+        return starts[: count + 1].copy()
 
 
 def rules_like(words: Sequence[str], counts: Sequence[int]) -> Rules:
@@ -103,7 +124,10 @@ def rules_like(words: Sequence[str], counts: Sequence[int]) -> Rules:
         return Rules("code points" if tokens(lambda word: word and _is_mark(word[0])) else "characters")
     hyphens = tokens(lambda word: "-" in word and _HYPHENATED.search(word)) > tokens("-".__eq__)
     attached = tokens(lambda word: ("'" in word or "’" in word) and (end := _CLITIC.search(word)) and end.start())
-    return Rules(hyphens=hyphens, clitics=attached <= tokens(_CLITIC.match))
+    elided = frozenset(key(word) for word in words if word.endswith(("'", "’")) and _ELIDED.fullmatch(word))
+    if not elided or tokens(_ELIDED.fullmatch) < ELIDED_SHARE * sum(counts):
+        elided = frozenset()
+    return Rules(hyphens=hyphens, clitics=attached <= tokens(_CLITIC.match), adjustments=Adjustments(prefixes=elided))
 
 
 def is_one_character(word: str) -> bool:

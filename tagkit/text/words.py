@@ -14,6 +14,7 @@ from tagkit.text.classes import (
     ENDS_ADDRESS,
     EXCLAIMS,
     FOLLOWS_ADDRESS,
+    HYPHEN,
     IN_HOST,
     IN_MAILBOX,
     IN_NUMBER,
@@ -30,7 +31,7 @@ WORDS, SPACES, CHARACTERS, CODE_POINTS = range(4)  # what a token is
 
 LONGEST_MAILBOX = 64
 MOST_INITIALS = 12
-DOT, HYPHEN, AT, HASH, UNDERSCORE = b".-@#_"
+DOT, DASH, AT, HASH, UNDERSCORE = b".-@#_"
 SMALL_H, SMALL_N, SMALL_T, SMALL_W = b"hntw"
 JOINER = 0x200D
 LONG_S = 0x17F  # which is an s when case is ignored
@@ -174,7 +175,7 @@ def _word(codes: Codes, classes: Classes, at: int, hyphens: bool, clitics: bool)
     end = at + 1
     while True:
         if not classes[end] & (IN_WORD | CLINGS_TO_LETTER):
-            joins = classes[end] & APOSTROPHE != 0 or (hyphens and codes[end] == HYPHEN)
+            joins = classes[end] & APOSTROPHE != 0 or (hyphens and classes[end] & HYPHEN != 0)
             if not (joins and classes[end + 1] & IN_WORD):
                 return end
         if clitics and (classes[end] | classes[end + 1]) & APOSTROPHE and _clitic(codes, classes, end):
@@ -186,7 +187,7 @@ def _word(codes: Codes, classes: Classes, at: int, hyphens: bool, clitics: bool)
 def _repeated_sign(codes: Codes, classes: Classes, at: int) -> int:
     """Match a run of dots, of hyphens, or of question and exclamation marks."""
     end = _past(classes, at, EXCLAIMS)
-    if codes[at] == DOT or codes[at] == HYPHEN:
+    if codes[at] == DOT or codes[at] == DASH:
         while codes[end] == codes[at]:
             end += 1
     return end if end - at > 1 else 0

@@ -12,9 +12,7 @@ from itertools import chain
 import numpy as np
 
 from tagkit.corpus.corpus import Corpus
-from tagkit.corpus.schemes import near_any
-from tagkit.evaluation.calibration import outcomes
-from tagkit.evaluation.scores import Comparison
+from tagkit.evaluation.calibration import judge
 from tagkit.features.default_templates import is_default
 from tagkit.runtime.arrays import Doubles
 from tagkit.runtime.threads import Workers
@@ -23,7 +21,6 @@ from tagkit.tagging.options import DEFAULT
 from tagkit.tagging.probabilities import answer_probabilities
 from tagkit.tagging.tagger import Tagger
 from tagkit.training.options import Calibrated, Options
-from tagkit.training.targets import unknown_tokens
 
 TEMPERATURES = 0.5, 8.0
 SPREAD = 0.5  # of the prior on the temperature's logarithm, which keeps a few sentences from moving it far
@@ -62,10 +59,7 @@ def _best_temperature(tagger: Tagger, dev: Corpus, options: Options) -> float:
     slices = workers.map(lambda span: list(lattices.distributions(*span)), tagger.head.slices(corpus))
     searched = list(chain.from_iterable(slices))
     path = labels.label_of[np.concatenate([found.states for found in searched])]
-    comparison = Comparison(dev.gold, tagger.head.layer(path, dev.starts), scheme=labels.scheme)
-    unknown = unknown_tokens(dev, options.unknown_label())
-    judged = ~(near_any(comparison.predicted_spans, unknown) if labels.scheme else unknown)
-    right = outcomes(comparison, of_spans=bool(labels.scheme))[judged]
+    judged, right, _ = judge(dev.gold, tagger.head.layer(path, dev.starts), labels.scheme)
 
     def confidence(temperature: float, found: Searched) -> Doubles:
         return answer_probabilities(labels, found.lattice.tempered(temperature), path[found.tokens])

@@ -1,29 +1,22 @@
 """Reports on the data and options of training before it starts."""
 
 import logging
+from collections import Counter
 
 from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.schema import Schema
-from tagkit.corpus.scheme_detection import detect_scheme
-from tagkit.corpus.spelling import OUTSIDE
 from tagkit.errors import DataError, count
 from tagkit.formats.table import FORMATS
-from tagkit.reading.lint import DataWarning, label_problems
-from tagkit.reading.misreading import (
-    answers_among,
-    constant_label,
-    numbers_as_labels,
-    stray_labels,
-    tags_beside_spans,
-    word_problems,
-)
+from tagkit.reading import review
+from tagkit.reading.lint import DataWarning
+from tagkit.reading.misreading import answers_among, numbers_as_labels
 from tagkit.training.algorithms import ALGORITHMS
 from tagkit.training.options import Options
 from tagkit.training.trainer import Data
 
 log = logging.getLogger("tagkit")
 
-MOST_WARNINGS = 5
+MOST_WARNINGS = 5  # of each kind
 
 
 def check(data: Data, options: Options) -> None:
@@ -33,24 +26,32 @@ def check(data: Data, options: Options) -> None:
     for name, reason in options.without_effect():
         if name in options.given:
             log.warning("%s has no effect: %s", options.flag(name), reason)
-    corpus, problems = data.corpus, list(word_problems(data.corpus))
-    if ALGORITHMS[options.algorithm].labelled:
-        problems += _label_problems(corpus, options.unknown_label())
-        if note := numbers_as_labels(corpus.labels):
-            log.info("%s: %s", corpus.name, note)
-    for problem in problems[:MOST_WARNINGS]:
+    corpus, labelled = data.corpus, ALGORITHMS[options.algorithm].labelled
+    problems = list(review.problems_in(corpus, review.scheme_of(corpus) if labelled else None, labelled))
+    if labelled and not corpus.attributes:
+        problems += review.problems_among([corpus, data.dev] if data.dev else [corpus])
+    if labelled and (note := numbers_as_labels(corpus.labels)):
+        log.info("%s: %s", corpus.name, note)
+    _report([problem for problem in problems if problem.kind != "no label"])  # which is about to be an error
+
+
+def _report(problems: list[DataWarning]) -> None:
+    """Log the first few problems of each kind, each place once, and count the rest."""
+    shown, places, left = Counter[str](), set[str](), Counter[bool]()
+    for problem in problems:
+        if problem.kind == "not a span label" and problem.where in places:
+            continue
+        if problem.is_note or shown[problem.kind] >= MOST_WARNINGS:
+            left[problem.is_note] += 1
+            continue
+        shown[problem.kind] += 1
+        places.add(problem.where)
         log.warning("%s", problem)
-    if len(problems) > MOST_WARNINGS:
-        log.warning("`tagkit check` lists %s", count(len(problems) - MOST_WARNINGS, "more problem"))
-
-
-def _label_problems(corpus: Corpus, unknown: str | None) -> list[DataWarning]:
-    problems = [problem for problem in label_problems(corpus, unknown) if problem.kind != "no label"]
-    known = corpus.labels.mapped(lambda label: OUTSIDE if label in (unknown, "") else label)
-    if scheme := detect_scheme(known, corpus.starts):
-        named = {problem.where for problem in problems}
-        problems += [problem for problem in stray_labels(corpus, known, scheme) if problem.where not in named]
-    return [*constant_label(corpus), *tags_beside_spans(corpus), *problems]
+    if left[False]:
+        log.warning("`tagkit check` lists %s", count(left[False], "more problem"))
+    if left[True]:
+        kinds = ", ".join(dict.fromkeys(problem.kind for problem in problems if problem.is_note))
+        log.info("`tagkit check` has %s on the data (%s).", count(left[True], "note"), kinds)
 
 
 def check_columns(corpus: Corpus, read: list[int], options: Options) -> None:

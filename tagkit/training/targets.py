@@ -91,6 +91,7 @@ def find_targets(
 
 
 def unknown_tokens(corpus: Corpus, unlabelled: str | None) -> Bools:
+    """Return whether each token [T] has the label that means that its label is not known."""
     return np.array([label == unlabelled for label in corpus.labels.values], bool)[corpus.labels.ids]
 
 

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise, starmap
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 SAMPLE_TOKENS = 300_000
 SHARD_TOKENS = 100_000
 _GOLDEN = 0.6180339887498949  # its multiples fall evenly between 0 and 1
+
+Preparer = Callable[[Corpus], Corpus]
 
 
 class Shard(NamedTuple):
@@ -52,13 +55,18 @@ class Text:
         return cls._sampled(Spilled(_numbered(_resized(corpora)), folder))
 
     @classmethod
-    def on_cluster(cls, sources: Sequence[Source], reading: ReadOptions, need: Need, cluster: "Cluster") -> "Text":
+    def on_cluster(
+        cls, sources: Sequence[Source], reading: ReadOptions, need: Need, cluster: "Cluster", prepare: Preparer
+    ) -> "Text":
+        """Have each worker read a part of the files, and `prepare` each corpus that it reads."""
         readers = [Reader(source, reading, need).closed() for source in sources]
         size = sum(reader.stream.path.stat().st_size for reader in readers if reader.stream.path)
         part_size = min(max(size // (8 * len(cluster.threads)), 1000), BLOCK_BYTES)
         parts = [part for reader in readers for part in parts_of(reader, part_size)]
         groups = split_runs(offsets_of([part.bytes for part in parts]), len(cluster.threads))
-        corpora = cluster.spread(_read_parts, [(group, parts[slice(*span)]) for group, span in enumerate(groups)])
+        corpora = cluster.spread(
+            partial(_read_parts, prepare), [(group, parts[slice(*span)]) for group, span in enumerate(groups)]
+        )
         if not corpora:
             return cls.in_memory(Corpus.empty(readers[0].schema, readers[0].name))
         sizes = corpora.reduce(lambda shard: {shard[0]: shard[1].tokens}, operator.or_)
@@ -107,9 +115,9 @@ def _numbered(corpora: Iterable[Corpus]) -> Iterator[Shard]:
         yield Shard(corpus, range(first, first := first + corpus.tokens))
 
 
-def _read_parts(job: tuple[int, list[Part]]) -> list[tuple[tuple[int, int], Corpus]]:
+def _read_parts(prepare: Preparer, job: tuple[int, list[Part]]) -> list[tuple[tuple[int, int], Corpus]]:
     group, parts = job
-    corpora = (part.parser.parse(chunk).corpus.detached() for part in parts for chunk in part.chunks())
+    corpora = (prepare(part.parser.parse(chunk).corpus.detached()) for part in parts for chunk in part.chunks())
     return [((group, number), corpus) for number, corpus in enumerate(_resized(corpora)) if corpus.tokens]
 
 

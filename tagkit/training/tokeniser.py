@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from tagkit.tagging.tokeniser import FIRST, INNER, LAST, ONLY, STOP
 from tagkit.text.passages import Passage
 from tagkit.text.splitting import Split
 from tagkit.text.texts import Texts
+from tagkit.text.typography import visible, with_plain_signs
 
 TEMPLATE = Path(__file__).with_suffix(".template")
 SETTINGS = {"template": TEMPLATE, "l2": 0.3, "tolerance": 1e-3, "shrink": True}
@@ -47,17 +49,20 @@ def read_with_text(sources: Sequence[Source], reading: ReadOptions) -> tuple[Cor
 def boundary_corpus(sentences: Sequence[Passage]) -> Corpus:
     """Build a sequence for each paragraph, whose characters are labelled with their places in words and sentences."""
     paragraphs, splits = zip(*_paragraphs(sentences), strict=True)
-    texts = Texts.of(paragraphs)
-    characters = characters_of(texts)
+    texts = Texts.of(list(map(with_plain_signs, paragraphs)))
+    shown, places = visible(texts)
+    characters = characters_of(shown)
+    places = characters.places if places is None else places[characters.places]
     opens, closes, stops = (np.zeros(characters.corpus.tokens, bool) for _ in range(3))
     for split, low, (first, stop) in zip(splits, texts.bounds[:, 0], pairwise(characters.firsts), strict=True):
-        edges = first + np.searchsorted(characters.places[first:stop], low + np.array(split.tokens))
+        edges = first + np.searchsorted(places[first:stop], low + np.array(split.tokens))
         edges = edges.clip(first, [stop - 1, stop]) if stop > first else edges[:0]
         opens[edges[:, 0]] = closes[edges[:, 1] - 1] = True
         stops[edges[np.array(split.starts) - 1, 1] - 1 if len(edges) else []] = True
     names = [INNER, FIRST, LAST, ONLY, INNER, FIRST, LAST + STOP, ONLY + STOP]
     labels = Column((opens + 2 * closes + 4 * stops).astype(np.int32), names).mapped(str)
-    return characters.corpus.with_labels(labels.take(np.arange(len(labels))))
+    corpus = characters.corpus.with_labels(labels.take(np.arange(len(labels))))
+    return replace(corpus, schema=replace(corpus.schema, plain=True))
 
 
 def _paragraphs(sentences: Sequence[Passage]) -> Iterator[tuple[str, Split]]:

@@ -47,12 +47,8 @@ def on_dev(data: Data, options: Options, dev: Corpus, tried: list[TrialSettings]
 
 
 def cross_validated(data: Data, options: Options, folds: int, tried: list[TrialSettings]) -> list[Trial]:
-    """Cross-validate each candidate. Folds are runs of sentences, so a document's words seldom fall on both sides."""
-    corpus, spans = data.corpus, split_runs(data.corpus.starts, folds)
-    if len(spans) < folds:
-        spans = split_runs(np.arange(len(corpus) + 1), folds)
-    if len(spans) < folds:
-        raise UsageError(f"{count(len(corpus), 'sentence')} cannot make {folds} folds", "Give fewer --folds.")
+    """Cross-validate each candidate."""
+    corpus, spans = data.corpus, folds_of(data.corpus, folds)
     held_out, predictions = [corpus.select(np.arange(*span)) for span in spans], [list[Layer]() for _ in tried]
     for number, ((first, stop), fold) in enumerate(zip(spans, held_out, strict=True), 1):
         log.info("Fold %d of %d", number, folds)
@@ -60,6 +56,21 @@ def cross_validated(data: Data, options: Options, folds: int, tried: list[TrialS
         for own, tagger in zip(predictions, _fits(Data.of(rest, encoding=data.encoding), options, tried), strict=True):
             own.append(tagger.predict(fold, threads=options.threads))
     return [_trial(candidate, held_out, own) for candidate, own in zip(tried, predictions, strict=True)]
+
+
+def folds_of(corpus: Corpus, folds: int) -> list[tuple[int, int]]:
+    """Cut a corpus into runs of sentences that keep documents whole, and so keep a document's names on one side."""
+    if len(corpus) < folds:
+        raise UsageError(f"{count(len(corpus), 'sentence')} cannot make {folds} folds", "Give fewer --folds.")
+    units = corpus.document_offsets()
+    if len(units) <= folds:
+        cause = f"{count(len(units) - 1, 'document')} cannot make {folds} folds, so some are cut"
+        log.warning("%s: %s, and scores will be too high", corpus.name, cause)
+        units = np.arange(len(corpus) + 1)
+    runs = split_runs(corpus.starts[units], folds)
+    if len(runs) < folds:
+        runs = split_runs(np.arange(len(units)), folds)
+    return [(int(units[first]), int(units[stop])) for first, stop in runs]
 
 
 def best(trials: list[Trial]) -> Trial:

@@ -1,8 +1,10 @@
 """Converts python-crfsuite's feature dictionaries and lists to a corpus of attributes."""
 
+import warnings
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from copy import copy
 from itertools import accumulate, chain, repeat
 from typing import Any
 
@@ -15,6 +17,10 @@ from tagkit.formats.crfsuite import SCHEMA
 from tagkit.runtime.arrays import offsets_of
 
 LARGEST_VALUE = 3e38  # of a float32
+_LETTERS_AS_FEATURES = (
+    "a token is a string, so each of its letters is a feature, as in python-crfsuite; "
+    'give a list or a dictionary for each token, such as {"word": word}'
+)
 
 Sentence = Any  # a dictionary or a list of features for each token, or an `ItemSequence`
 
@@ -48,7 +54,7 @@ def tokens_of(sentence: Sentence) -> Sequence[Any]:
 
 def copy_of(sentence: Sentence) -> list[Any]:
     """Copy a sentence's tokens, so that they are safe from what the caller does with them later."""
-    return [token.copy() if isinstance(token, dict) else list(token) for token in tokens_of(sentence)]
+    return [copy(token) if isinstance(token, dict | str) else list(token) for token in tokens_of(sentence)]
 
 
 class Collector(dict[Any, int]):
@@ -73,6 +79,8 @@ class Collector(dict[Any, int]):
         if len(named) != len(tokens):
             sizes = f"|x| = {len(tokens)}, |y| = {len(named)}"
             raise ValueError(f"the numbers of items and labels differ in sentence {len(self.lengths)}: {sizes}")
+        if labels is not None and tokens and isinstance(tokens[0], str):
+            warnings.warn(_LETTERS_AS_FEATURES, stacklevel=2)
         entries = [token.items() if isinstance(token, dict) else token for token in tokens]
         try:
             lengths = list(map(len, entries))

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from tagkit.corpus.schema import Schema
@@ -12,10 +13,10 @@ from tagkit.formats.layout import Chunk, Layout, LineRuns
 from tagkit.formats.losses import Losses
 from tagkit.formats.opening import Opening
 from tagkit.formats.prediction import Prediction
-from tagkit.formats.spans.documents import Document, DocumentBlock, DocumentFormat, document_block, exported, in_unit
+from tagkit.formats.spans.documents import Document, DocumentBlock, DocumentFormat, document_block, exported
 from tagkit.runtime.text_stream import read_text, read_verbatim
 from tagkit.text.splitting import Rules
-from tagkit.text.units import Mark
+from tagkit.text.units import CODE_POINTS, Mark
 
 SPANS, TEXT = ".ann", ".txt"
 FILES_AT_ONCE = 50
@@ -70,9 +71,14 @@ class Brat(DocumentFormat):
             name, written = passage.name, export.written
             base = written[f"characters of {name}"] if passage.start is None else passage.start
             text = passage.text if passage.start is not None or passage.text.endswith("\n") else passage.text + "\n"
+            base += passage.after_bom
+            is_first = passage.after_bom and not written[f"characters of {name}"]
             lines = [_span_line(f"T{written[f'spans of {name}'] + n}", mark, base) for n, mark in enumerate(marks, 1)]
             written.update({f"characters of {name}": len(text), f"spans of {name}": len(marks)})
-            export.files += [FilePart(name, SPANS, "".join(lines).encode()), FilePart(name, TEXT, text.encode(), True)]
+            export.files += [
+                FilePart(name, SPANS, "".join(lines).encode()),
+                FilePart(name, TEXT, _with_bom(text, is_first), True),
+            ]
         return b""
 
     def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> Tagged:
@@ -82,7 +88,7 @@ class Brat(DocumentFormat):
         files = []
         for document, marks in zip(block.documents, block.predicted_marks(prediction), strict=True):
             files.append(FilePart(document.name, SPANS, _annotations(document, marks, losses).encode()))
-            files.append(FilePart(document.name, TEXT, document.text.encode(), is_companion=True))
+            files.append(FilePart(document.name, TEXT, _with_bom(document.text, document.has_bom), is_companion=True))
         return files
 
     def _paired_with_gold_text(self, opening: Opening) -> list[Pair]:
@@ -117,9 +123,24 @@ def _document(pair: Pair, encoding: str | None, spans_may_be_absent: bool) -> Do
         elif line.strip() and not _OTHER_LINE.match(line):
             remedy = "A span is written as T1, a tab, its type, start and end, a tab, and its text."
             raise DataError(f"this is not a line of brat's: {quote(line)}", remedy, f"{spans}:{number}")
-    content = read_verbatim(text, encoding)
+    content, has_bom = read_verbatim(text, encoding)
     whole = [mark._replace(has_gaps=_has_gaps(content, edges)) for mark, edges in marks]
-    return Document(content, whole, str(spans), 1, name, mark_lines=mark_lines, original=list(filter(str.strip, lines)))
+    return Document(
+        content,
+        whole,
+        str(spans),
+        1,
+        name,
+        mark_lines=mark_lines,
+        original=list(filter(str.strip, lines)),
+        may_be_unreached=True,
+        has_bom=has_bom,
+    )
+
+
+def _with_bom(text: str, has_bom: bool) -> bytes:
+    """Encode a text with the byte-order mark that it came with, which brat counts as a character."""
+    return text.encode("utf-8-sig" if has_bom else "utf-8")
 
 
 def _has_gaps(text: str, edges: list[int]) -> bool:
@@ -153,8 +174,10 @@ def _annotations(document: Document, marks: list[Mark], losses: Losses) -> str:
     old = {mark[:3]: name for mark, name in zip(document.marks, ids, strict=True) if not mark.has_gaps}
     number = max((int(name[1:]) for name in ids if name[1:].isdecimal()), default=0)
     lines, kept = [], set[str]()
-    for mark in in_unit(document.text, marks, document.unit):
-        if (name := old.get(mark[:3])) is None:
+    unit = document.unit or CODE_POINTS
+    own_unit = replace(unit, first=int(document.has_bom), inclusive=False)
+    for as_read, mark in zip(unit.written(document.text, marks), own_unit.written(document.text, marks), strict=True):
+        if (name := old.get(as_read[:3])) is None:
             name = f"T{(number := number + 1)}"
         kept.add(name)
         lines.append(_span_line(name, mark))

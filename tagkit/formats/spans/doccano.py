@@ -3,15 +3,19 @@
 from bisect import bisect_left, bisect_right
 from typing import Any, ClassVar
 
+from tagkit.corpus.names import names_a_prediction, names_gold
 from tagkit.formats.losses import Losses
 from tagkit.formats.opening import Opening
-from tagkit.formats.records import move_field
+from tagkit.formats.records import move_field, move_gold
+from tagkit.formats.spans.brackets import has_markup
 from tagkit.formats.spans.documents import REJECTED_SPAN, UNACCEPTED, UNANNOTATED, YES_OR_NO, Document, in_unit
-from tagkit.formats.spans.exports import JsonExport, KeyNames, MalformedError, field, is_span, mark_of, objects
+from tagkit.formats.spans.exports import JsonExport, KeyNames, count_unread, field, objects
+from tagkit.formats.spans.shapes import MalformedError, holds_spans, looks_annotated, marks_of
 from tagkit.text.passages import Passage
 from tagkit.text.units import CODE_POINTS, UTF16, Mark
 
 _SPAN_KEYS = ("label", "labels", "entities", "annotations", "spans")
+_TYPE_KEYS = ("label", "labels", "type")
 _YES_OR_NO_VIEWS = ("ner", "spans", "classification")  # Prodigy's interfaces in which no span can be edited
 
 
@@ -30,7 +34,10 @@ class Doccano(JsonExport):
         if text is None:
             return None
         firsts = _first_entries(records, (str(options.label), *_SPAN_KEYS))
-        usable = [key for key in firsts if is_span(firsts[key])] or [key for key in firsts if firsts[key] is None]
+        usable = [key for key in firsts if _is_own_span(firsts[key])]
+        if not (usable or sure) and _has_other_annotation(records, opening):
+            return None
+        usable = usable or [key for key in firsts if firsts[key] is None]
         if not usable and not opening.need.is_text:
             usable = list(firsts)  # reading them will say what is wrong
         spans = usable[0] if usable else None
@@ -45,12 +52,16 @@ class Doccano(JsonExport):
             "edge": edge,
             "labelled": spans,
             "has_sides": sides,
+            "is_chosen": spans == options.label is not None,
         }
 
     def read_item(self, value: Any, keys: KeyNames, document: Document) -> None:
         document.text = field(value, keys["text"], str)
+        document.may_be_unreached = True
         if keys["labelled"]:
             read_sides(value, keys, document)
+        if not keys["is_chosen"]:
+            count_unread(value, [keys["spans"]], document)
 
     def with_marks(
         self, document: Document, passage: Passage, marks: list[Mark], keys: KeyNames, losses: Losses
@@ -63,7 +74,7 @@ class Doccano(JsonExport):
             spans = [{"id": n, "label": mark.type, start: mark.start, end: mark.end} for n, mark in enumerate(marks)]
         if record.get("relations"):  # they refer to the old spans
             move_field(record, "relations", "gold_relations", [], losses)
-        move_field(record, keys["spans"], f"gold_{keys['spans']}", spans, losses)
+        move_gold(record, keys["spans"], spans, losses)
         return record
 
 
@@ -121,8 +132,12 @@ class Prodigy(JsonExport):
             }
             for mark in marks
         ]
-        move_field(record, "spans", "gold_spans", spans, losses)
+        move_gold(record, "spans", spans, losses)
         return record
+
+    def part_of(self, value: Any, keys: KeyNames, text: str, start: int) -> Any:
+        kept = {key: inner for key, inner in value.items() if key not in ("tokens", "_input_hash", "_task_hash")}
+        return super().part_of(kept, keys, text, start)
 
 
 class Spacy(JsonExport):
@@ -152,8 +167,11 @@ class Spacy(JsonExport):
             return None
         record = dict(document.original[1])
         spans = [list(mark[:3]) for mark in in_unit(passage.text, marks, document.unit or keys["unit"])]
-        move_field(record, "entities", "gold_entities", spans, losses)
+        move_gold(record, "entities", spans, losses)
         return [document.text, record]
+
+    def part_of(self, value: Any, keys: KeyNames, text: str, start: int) -> Any:
+        return [text, {key: inner for key, inner in value[1].items() if not looks_annotated(key, inner)}]
 
 
 def read_sides(record: Any, keys: KeyNames, document: Document) -> None:
@@ -168,7 +186,28 @@ def _accepted(spans: list[Any], document: Document) -> list[Mark]:
     """Return the spans as marks, without those whose own Prodigy answer is "reject" or "ignore"."""
     kept = [span for span in spans if not (isinstance(span, dict) and span.get("answer") in ("reject", "ignore"))]
     document.skipped[REJECTED_SPAN] += len(spans) - len(kept)
-    return list(map(mark_of, kept))
+    return [mark for span in kept for mark in marks_of(span)]
+
+
+def _is_own_span(span: Any) -> bool:
+    """Return whether a value is a span as doccano writes and imports them."""
+    if isinstance(span, dict):
+        has_own_keys = not span.keys().isdisjoint(("start", "start_offset")) and not span.keys().isdisjoint(_TYPE_KEYS)
+        return has_own_keys and holds_spans(span)
+    return isinstance(span, list) and len(span) > 2 and type(span[0]) is int and holds_spans(span)
+
+
+def _has_other_annotation(records: list[dict[str, Any]], opening: Opening) -> bool:
+    """Return whether the records hold spans in some other way, or something else that may be annotation."""
+    fields = [field for record in records for field in record.items() if not names_gold(field[0])]
+    if any(holds_spans(value) and not names_a_prediction(key) for key, value in fields):
+        return True
+    if opening.need.is_text:
+        return False
+    is_unknown = any(
+        looks_annotated(key, value) and not (key in _SPAN_KEYS and isinstance(value, list)) for key, value in fields
+    )
+    return is_unknown or any(has_markup([str(each.get(key)) for each in records]) for key in records[0])
 
 
 def _first_entries(records: list[dict[str, Any]], keys: tuple[str, ...]) -> dict[str, Any]:
@@ -179,7 +218,8 @@ def _first_entries(records: list[dict[str, Any]], keys: tuple[str, ...]) -> dict
 
 def _is_prodigy_task(record: dict[str, Any]) -> bool:
     lists = [record[key] for key in ("tokens", "spans") if isinstance(record.get(key), list)]
-    has_objects = any(isinstance(items[0], dict) and "start" in items[0] for items in lists if items)
+    firsts = [items[0] for items in lists if items and isinstance(items[0], dict) and "start" in items[0]]
+    has_objects = any(_is_own_span(first) or not holds_spans(first) for first in firsts)  # spans, or tokens
     return has_objects or "_input_hash" in record or record.get("answer") in ("accept", "reject", "ignore")
 
 

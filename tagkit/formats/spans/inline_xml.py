@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
-from xml.parsers import expat
 
 from tagkit import limits
 from tagkit.corpus.schema import Schema
@@ -17,7 +16,8 @@ from tagkit.formats.losses import Losses
 from tagkit.formats.opening import Opening
 from tagkit.formats.prediction import Prediction
 from tagkit.formats.spans.documents import UNREAD_ELEMENT, Document, DocumentBlock, DocumentFormat, document_block
-from tagkit.formats.spans.markup import escaped, tight, whole_file
+from tagkit.formats.spans.markup import escaped, parse_xml, tight, whole_file, xml_parser
+from tagkit.formats.spans.shapes import ENDS, STARTS, bare
 from tagkit.text.splitting import Rules
 from tagkit.text.units import CODE_POINTS, Mark
 
@@ -43,6 +43,7 @@ class _Element:
     opens: int  # the byte of its start tag
     other_attributes: int = 0  # how many it has beside its type
     closes: int = 0  # the byte of its end tag
+    has_offsets: bool = False  # among its attributes
     content: "list[str | _Element | _Aside]" = field(default_factory=list)
 
     @property
@@ -89,13 +90,15 @@ class InlineXml(DocumentFormat):
     def recognise_line(self, opening: Opening, text: str) -> Layout | None:
         if not (opening.is_free and _OPENS.match(text)):
             return None
-        has_end_tags = any("</" in line for _, line in opening.filled_lines())
+        is_declared = text.lstrip().startswith("<?xml")
+        has_end_tags = is_declared or any("</" in line or line.endswith('"/>') for _, line in opening.filled_lines())
         return self.layout(opening) if has_end_tags else None
 
     def layout(self, opening: Opening) -> Layout:
         data = "".join(text + "\n" for _, text in opening.lines()).encode()
         root = _parse_tree(data, opening.source)
         records = _records(root)
+        _check_is_inline(root, opening)
         if opening.need.is_text and (unread := _unread(root, records)):
             listed = ", ".join(count(number, kind) for kind, number in unread.items())
             log.info("%s: passing over %s", opening.source, listed)
@@ -115,7 +118,14 @@ class InlineXml(DocumentFormat):
         block = document_block(documents, layout, schema, source)
         block.skipped += _unread(root, records)
         return XmlBlock(
-            block.corpus, documents, layout, data, skipped=block.skipped, passages=block.passages, notes=block.notes
+            block.corpus,
+            documents,
+            layout,
+            data,
+            skipped=block.skipped,
+            passages=block.passages,
+            notes=block.notes,
+            evidence=block.evidence,
         )
 
     def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> bytes:
@@ -139,18 +149,20 @@ class InlineXml(DocumentFormat):
 
 
 def _parse_tree(data: bytes, source: str) -> _Element:
-    """Parse the XML and return its root. Entity declarations are refused, so none is fetched or expanded."""
-    parser, stack = expat.ParserCreate("UTF-8"), [_Element("", None, 0, 0)]
-    lead = len(data) - len(data.lstrip())  # blank lines above the declaration are no fault worth refusing
+    """Parse the XML and return its root."""
+    parser, stack = xml_parser(source), [_Element("", None, 0, 0)]
+    lead = len(data) - len(data.lstrip())
 
     def line() -> int:
-        return parser.CurrentLineNumber + data.count(b"\n", 0, lead)
+        return int(parser.CurrentLineNumber) + data.count(b"\n", 0, lead)
 
     def start(name: str, attributes: dict[str, str]) -> None:
         if len(stack) > limits.XML_DEPTH:
             raise LimitError(f"elements nest more than {limits.XML_DEPTH} deep", "Flatten them.", f"{source}:{line()}")
         kind = attributes.get("type") or attributes.get("TYPE")
         element = _Element(name, kind, line(), lead + parser.CurrentByteIndex, len(attributes) - bool(kind))
+        keys = set(map(bare, attributes))
+        element.has_offsets = not keys.isdisjoint(STARTS) and not keys.isdisjoint((*ENDS, "length"))
         stack[-1].content.append(element)
         stack.append(element)
 
@@ -160,20 +172,23 @@ def _parse_tree(data: bytes, source: str) -> _Element:
     def aside(written: str) -> None:
         stack[-1].content.append(_Aside(written))
 
-    def refuse_entity(name: str, *_: object) -> None:
-        raise DataError(f"the entity {name} is not XML's own", "Write out its text in its place.", f"{source}:{line()}")
-
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler = lambda text: stack[-1].content.append(text)
     parser.CommentHandler = lambda text: aside(f"<!--{text}-->")
     parser.ProcessingInstructionHandler = lambda target, text: aside(f"<?{target} {text}?>")
-    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
-    try:
-        parser.Parse(data[lead:], True)
-    except expat.ExpatError as error:
-        cause = f"this is not well-formed XML ({expat.ErrorString(error.code)})"
-        raise DataError(cause, "Correct it. Write & as &amp; and < as &lt;.", f"{source}:{line()}") from None
+    parse_xml(parser, data, source)
     return stack[0].children[0]
+
+
+def _check_is_inline(root: _Element, opening: Opening) -> None:
+    """Refuse XML that keeps its text or its spans in attributes, of which nothing would be read."""
+    remedy = "Mark spans as elements within the text, as in <PER>Ada</PER>, or export them as JSON or as UIMA's XMI."
+    apart = next((element for element in root.descendants() if element.has_offsets and not element.content), None)
+    if apart and not opening.need.is_text:
+        cause = f"this XML gives spans by offsets, in <{apart.name}>, and those are not read"
+        raise DataError(cause, remedy, f"{opening.source}:{apart.line}")
+    if root.children and not any(element.has_text for element in root.descendants()):
+        raise DataError("this XML has no text between its tags", remedy, opening.source)
 
 
 def _records(root: _Element) -> list[_Element]:

@@ -1,17 +1,20 @@
-"""Reads and writes the items of a JSON export, which may be one on each line or all in an array."""
+"""Reads and writes the items of an export: JSON on each line, in an array or nested, or the rows of a sheet."""
 
 import json
 import re
 from collections.abc import Iterable, Iterator
+from itertools import starmap
 from typing import Any, NamedTuple
 
 from tagkit import limits
 from tagkit.errors import DataError, LimitError
 from tagkit.formats.base import Frame
 from tagkit.formats.opening import NumberedLine, Opening
+from tagkit.formats.spans.nesting import records_within
+from tagkit.formats.spans.sheet_items import SheetShape, records_in
 
 ARRAY = Frame(b"[\n", b",\n", b"\n]\n")
-_ARRAY_OPENS = re.compile(r'\s*\[\s*(\{\s*"|\[\s*")')
+_ARRAY_OPENS = re.compile(r'\s*\[\s*(\{\s*"|\[\s*(\[\s*)?(\{\s*)?")')
 _WRAPPED_OPENS = re.compile(r'\s*\{\s*"classes"\s*:\s*\[[^\]]*\]\s*,\s*"annotations"\s*:\s*(?=\[)')
 _LINE_OPENS = re.compile(r'\s*(\{\s*"[^"]+"\s*:|\[\s*".*",\s*\{.*\}\s*\]\s*$)')
 _BLANKS = re.compile(r"\s*")
@@ -24,22 +27,44 @@ class Item(NamedTuple):
     value: Any
 
 
-def frame_of(opening: Opening, first: str) -> Frame | None:
-    """Return what surrounds the file's items (an array, a wrapped array or nothing), or None if it is not such JSON."""
-    if first.strip() in ("[", "[[", "[{", "{"):
-        first = "\n".join(text for _, text in opening.filled_lines(200 if first.strip() == "{" else 3))
+class Container(NamedTuple):
+    """Says how a file holds its items."""
+
+    frame: Frame = Frame()  # what goes around them when they are written back
+    is_whole: bool = False  # whether the file must be read whole
+    sheet: SheetShape | None = None  # if they are its rows
+    text_key: str | None = None  # if they lie within other values, what the user calls their text: perhaps nothing
+
+
+def container_of(opening: Opening) -> Container | None:
+    """Return how the file holds its items, or None if it is not JSON. Only a lone bracket makes it look further."""
+    first = opening.first[1].strip() if opening.first else ""
+    is_indented = bool(first) and not first.strip("[{ ")
+    if is_indented:
+        first = "\n".join(text for _, text in opening.filled_lines(200 if first == "{" else 5))
     if wrapper := _WRAPPED_OPENS.match(first):
-        return Frame(wrapper[0].encode() + ARRAY.opening, ARRAY.between, b"\n]}\n")
+        return Container(Frame(wrapper[0].encode() + ARRAY.opening, ARRAY.between, b"\n]}\n"), True)
     if _ARRAY_OPENS.match(first):
-        return ARRAY
-    return Frame() if _LINE_OPENS.match(first) and "\n" not in first and "\t" not in first.strip() else None
+        return Container(ARRAY, True)
+    if not _LINE_OPENS.match(first) or (not is_indented and "\t" in first):
+        return None
+    is_unclosed = first.endswith(("{", "[")) or (first.endswith(",") and first.count("{") > first.count("}"))
+    return Container(is_whole=is_indented or is_unclosed)
 
 
-def items_in(lines: Iterable[NumberedLine], frame: Frame, source: str) -> Iterator[Item]:
-    """Parse the items lazily, from an array or from a line each, as the frame says."""
-    if frame.opening:
-        return _in_array(lines, source)
-    return (Item(number, _decoded(text, 0, number, source, whole=True)[0]) for number, text in lines if text.strip())
+def items_in(lines: Iterable[NumberedLine], container: Container, source: str) -> Iterator[Item]:
+    """Parse the items lazily."""
+    if container.sheet:
+        return starmap(Item, records_in(lines, container.sheet, source))
+    if container.frame.opening:
+        items = _in_array(_whole_text(lines, source), source)
+    elif container.is_whole:
+        items = _one_after_another(_whole_text(lines, source), source)
+    else:
+        items = (Item(line, _decoded(text, 0, line, source, whole=True)[0]) for line, text in lines if text.strip())
+    if (key := container.text_key) is None:
+        return items
+    return (Item(line, record) for line, value in items for record in records_within(value, key))
 
 
 def written(values: Iterable[Any], frame: Frame) -> bytes:
@@ -48,10 +73,23 @@ def written(values: Iterable[Any], frame: Frame) -> bytes:
     return frame.between.join(texts) if frame.opening else b"".join(text + b"\n" for text in texts)
 
 
-def _in_array(lines: Iterable[NumberedLine], source: str) -> Iterator[Item]:
+def _whole_text(lines: Iterable[NumberedLine], source: str) -> str:
     text = "\n".join(text for _, text in lines)
     if len(text) > limits.WHOLE_FILE_CHARACTERS:
-        raise LimitError("this array is too large to be read whole", "Write one item a line instead.", source)
+        raise LimitError("this JSON is too large to be read whole", "Write one item a line instead.", source)
+    return text
+
+
+def _one_after_another(text: str, source: str) -> Iterator[Item]:
+    at, line, counted = _past_blanks(text, 0), 1, 0
+    while at < len(text):
+        line, counted = line + text.count("\n", counted, at), at
+        value, at = _decoded(text, at, 1, source)
+        yield Item(line, value)
+        at = _past_blanks(text, at)
+
+
+def _in_array(text: str, source: str) -> Iterator[Item]:
     wrapper = _WRAPPED_OPENS.match(text)
     at, line, counted = _past_blanks(text, text.index("[", wrapper.end() if wrapper else 0) + 1), 1, 0
     while text[at : at + 1] != "]":

@@ -1,4 +1,4 @@
-"""Reads and writes Label Studio's JSON and JSON-MIN exports."""
+"""Reads and writes Label Studio's JSON, JSON-MIN and CSV exports."""
 
 import re
 from collections import Counter
@@ -6,18 +6,21 @@ from contextlib import suppress
 from typing import Any, ClassVar
 
 from tagkit.corpus.marking import longest_first
-from tagkit.errors import DataError, choose_from, quote
+from tagkit.errors import DataError, UsageError, choose_from, quote
 from tagkit.formats.losses import Losses
 from tagkit.formats.opening import Opening
 from tagkit.formats.records import Record, move_field
 from tagkit.formats.spans.documents import UNANNOTATED, UNREAD_CONTROL, Document, in_unit
-from tagkit.formats.spans.exports import JsonExport, KeyNames, MalformedError, field, mark_of, objects
+from tagkit.formats.spans.exports import JsonExport, KeyNames, as_part, field, objects
 from tagkit.formats.spans.json_items import ARRAY, Item
+from tagkit.formats.spans.label_studio_texts import flattened
+from tagkit.formats.spans.shapes import MalformedError, marks_of
 from tagkit.text.passages import Passage
 from tagkit.text.units import Mark
 
 _ABOUT_ANNOTATION = ("id", "annotator", "annotation_id", "created_at", "updated_at", "lead_time", "agreement")
 _ADDRESS = re.compile(r"([a-z][a-z0-9+-]*://|/data/|www\.)\S*\s*")
+PATH_JOINER = "/"  # between the levels of a taxonomy
 
 Spans = dict[str, list[Mark]]  # one annotation's spans, by the name of their control
 
@@ -26,18 +29,19 @@ class LabelStudio(JsonExport):
     """Reads Label Studio's tasks, and writes a model's spans into their predictions."""
 
     name = "label-studio"
-    is_writable = writes_text = True
+    is_writable = writes_text = holds_scores = True
     usual_frame = ARRAY
     usual_keys: ClassVar[KeyNames] = {
         "text": "text",
         "controls": ["label"],
         "owners": {},
+        "kinds": {},
         "to_name": "text",
         "flat": False,
     }
 
     def keys_in(self, values: list[Any], opening: Opening, sure: bool) -> KeyNames | None:
-        tasks = objects(values)
+        tasks = list(map(flattened, objects(values)))
         if not tasks:
             return None
         has_flat_spans = any(_is_flat_spans(value) for task in tasks for value in task.values())
@@ -64,6 +68,7 @@ class LabelStudio(JsonExport):
             "is_chosen": bool(asked),
             "owners": {mark.type: name for name in controls[::-1] for _, each in sample for mark in each.get(name, ())},
             "to_name": targets.get(first, "text"),
+            "kinds": {_control_of(region): region["type"] for region in regions},
             "flat": flat,
             "has_ids": has_ids,
             "labelled": (has_flat_spans or has_ids) if flat else any(_annotations(task) for task in tasks),
@@ -83,6 +88,7 @@ class LabelStudio(JsonExport):
         return list(newest.values())
 
     def read_item(self, value: Any, keys: KeyNames, document: Document) -> str | None:
+        value, document.may_be_unreached = flattened(value), keys["flat"] and not keys["has_ids"]
         document.text = field(value if keys["flat"] else field(value, "data", dict), keys["text"], str)
         if _ADDRESS.fullmatch(document.text) and document.text.endswith(".txt"):
             raise MalformedError("the task has only the address of its text, which must be put there in its place")
@@ -104,24 +110,42 @@ class LabelStudio(JsonExport):
         self, document: Document, passage: Passage, marks: list[Mark], keys: KeyNames, losses: Losses
     ) -> Any:
         task = dict(document.original)
+        if flattened(task) is not task:
+            remedy = "Write another format, as with --to jsonl."
+            raise UsageError("spans cannot be written into Label Studio's HTML or paragraphs", remedy, document.source)
         if keys["flat"] and "data" not in task:  # an import needs it beside the predictions
             answers = (*_ABOUT_ANNOTATION, *keys["controls"])
             task["data"] = {key: value for key, value in task.items() if not (key in answers or _is_flat_spans(value))}
-        result = [
-            {
-                "id": f"tagkit-{number}",
-                "from_name": keys["owners"].get(mark.type, keys["controls"][0]),
-                "to_name": keys["to_name"],
-                "type": "labels",
-                "value": {"start": mark.start, "end": mark.end, "text": mark.quoted, "labels": [mark.type]},
-            }
-            for number, mark in enumerate(in_unit(passage.text, marks, document.unit or keys["unit"]))
-        ]
+        counted = in_unit(passage.text, marks, document.unit or keys["unit"])
+        result = [_region_of(mark, number, keys) for number, mark in enumerate(counted)]
         earlier = task.get("predictions")
         if not isinstance(earlier, list) or objects(earlier) != earlier:  # an export may list only their ids
             move_field(task, "predictions", "input_predictions", [], losses)
         task["predictions"] = [*task["predictions"], {"model_version": "tagkit", "result": result}]
         return task
+
+    def with_score(self, item: Any, score: float | None) -> Any:
+        if score is not None:
+            item["predictions"][-1]["score"] = score
+        return item
+
+    def part_of(self, value: Any, keys: KeyNames, text: str, start: int) -> Any:
+        if keys["flat"]:
+            answers = (*_ABOUT_ANNOTATION[1:], *keys["controls"])
+            kept = {key: inner for key, inner in value.items() if not (key in answers or _is_flat_spans(inner))}
+            return as_part(kept, start) | {keys["text"]: text}
+        origin = as_part({"id": value["id"]} if "id" in value else {}, start)
+        return {"data": value["data"] | origin | {keys["text"]: text}} | {"meta": value.get("meta") or {}}
+
+
+def _region_of(mark: Mark, number: int, keys: KeyNames) -> Record:
+    """Return a predicted span as a result of the control that has its type."""
+    control = keys["owners"].get(mark.type, keys["controls"][0])
+    kind = keys["kinds"].get(control, "labels")
+    labels = [mark.type.split(PATH_JOINER)] if kind == "taxonomy" else [mark.type]
+    value = {"start": mark.start, "end": mark.end, "text": mark.quoted, kind: labels}
+    region = {"id": f"tagkit-{number}", "from_name": control, "to_name": keys["to_name"], "type": kind, "value": value}
+    return region if mark.score is None else region | {"score": mark.score}
 
 
 def _sample(tasks: list[Record], flat: bool) -> list[tuple[Record, Spans]]:
@@ -194,7 +218,7 @@ def _text_key(
 def _gold_spans(task: Record, keys: KeyNames) -> Spans | None:
     """Return the spans of the task's ground-truth or newest annotation, or None if nobody has annotated it."""
     if keys["flat"]:
-        spans = _flat_spans(task) | {name: list(map(mark_of, field(task, name, list, []))) for name in keys["controls"]}
+        spans = _flat_spans(task) | {name: _marks_of_all(field(task, name, list, [])) for name in keys["controls"]}
         would_have_id = keys["has_ids"] or "annotation_id" in task
         return spans if any(spans.values()) or _has_annotation_id(task) or not would_have_id else None
     chosen = max(_annotations(task), key=lambda each: (each.get("ground_truth") is True, _recency(each)), default=None)
@@ -220,8 +244,15 @@ def _all_results(task: Record) -> list[Record]:
 def _regions(annotation: Record) -> list[Record]:
     """Return those of an annotation's results that are labelled spans."""
     result = annotation.get("result")
-    regions = [each for each in objects(result) if each.get("type") == "labels"] if isinstance(result, list) else []
-    return [each for each in regions if not isinstance(each.get("value"), dict) or each["value"].get("labels")]
+    regions = [each for each in objects(result) if _marks_text(each)] if isinstance(result, list) else []
+    return [each for each in regions if not isinstance(each.get("value"), dict) or each["value"].get(each["type"])]
+
+
+def _marks_text(region: Record) -> bool:
+    """Return whether a result is a span of a control that gives labels, and not a choice about a span or the task."""
+    kind, value = str(region.get("type")), region.get("value")
+    gives_labels = kind.endswith("labels") or kind == "taxonomy"
+    return kind == "labels" or (gives_labels and isinstance(value, dict) and "start" in value)
 
 
 def _control_of(region: Record) -> str:
@@ -232,13 +263,18 @@ def _spans(annotation: Record) -> Spans:
     spans = Spans()
     for region in _regions(annotation):
         value = field(region, "value", dict)
-        marks = [mark_of(value | {"labels": label}) for label in field(value, "labels", list)]
-        spans.setdefault(_control_of(region), []).extend(marks)
+        paths = field(value, region["type"], list)
+        labels = [PATH_JOINER.join(map(str, path)) if isinstance(path, list) else path for path in paths]
+        spans.setdefault(_control_of(region), []).extend(marks_of(value | {"labels": labels}))
     return spans
 
 
 def _flat_spans(task: Record) -> Spans:
-    return {key: list(map(mark_of, value)) for key, value in task.items() if _is_flat_spans(value)}
+    return {key: _marks_of_all(value) for key, value in task.items() if _is_flat_spans(value)}
+
+
+def _marks_of_all(spans: list[Any]) -> list[Mark]:
+    return [mark for span in spans for mark in marks_of(span)]
 
 
 def _marks(spans: Spans, keys: KeyNames) -> list[Mark]:

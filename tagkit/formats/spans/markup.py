@@ -3,9 +3,11 @@
 import html
 import re
 from collections.abc import Iterator
+from typing import Any
+from xml.parsers import expat
 
 from tagkit import limits
-from tagkit.errors import LimitError
+from tagkit.errors import DataError, LimitError
 from tagkit.formats.layout import Chunk, LineRuns
 from tagkit.text.units import Mark
 
@@ -28,6 +30,28 @@ def tight(text: str, mark: Mark) -> Mark:
     inside = text[mark.start : mark.end]
     start = mark.end - len(inside.lstrip())
     return mark._replace(start=start, end=start + len(inside.strip()))
+
+
+def xml_parser(source: str) -> Any:
+    """Make a parser that refuses entity declarations, so that none is fetched or expanded."""
+    parser = expat.ParserCreate("UTF-8")
+
+    def refuse_entity(name: str, *_: object) -> None:
+        where = f"{source}:{parser.CurrentLineNumber}"
+        raise DataError(f"the entity {name} is not XML's own", "Write out its text in its place.", where)
+
+    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
+    return parser
+
+
+def parse_xml(parser: Any, data: bytes, source: str) -> None:
+    """Run a parser over a whole file. Blank lines above the declaration are no fault worth refusing."""
+    try:
+        parser.Parse(data.lstrip(), True)
+    except expat.ExpatError as error:
+        line = parser.CurrentLineNumber + data.count(b"\n", 0, len(data) - len(data.lstrip()))
+        cause = f"this is not well-formed XML ({expat.ErrorString(error.code)})"
+        raise DataError(cause, "Correct it. Write & as &amp; and < as &lt;.", f"{source}:{line}") from None
 
 
 def whole_file(pieces: LineRuns, source: str) -> Iterator[Chunk]:

@@ -39,7 +39,8 @@ class RunningText(DocumentFormat):
         path = opening.stream.path
         if path and path.suffix.lower() in (".json", ".jsonl"):
             log.warning("%s: --format document reads this as running text, though its name says JSON", path)
-        return opening.text_layout(self.name, Rules(), own={"name": path.stem if path else ""})
+        has_bom = opening.first is not None and opening.stream.has_bom
+        return opening.text_layout(self.name, Rules(), own={"name": path.stem if path else "", "has_bom": has_bom})
 
     def chunks(self, pieces: LineRuns, layout: Layout, source: str) -> Iterator[Chunk]:
         """Yield each chunk's place in the document, and its sections. A paragraph is cut only if it is very long.
@@ -65,7 +66,7 @@ class RunningText(DocumentFormat):
         texts = Texts.of(paragraphs)
         splits = (layout.splitter or layout.rules or Rules()).split(texts)
         starts = place + offsets_of(list(map(len, paragraphs)))[:-1]
-        passages = Passages.of_paragraphs(texts, splits.tokens, layout.own["name"], starts)
+        passages = Passages.of_paragraphs(texts, splits.tokens, layout.own["name"], starts, layout.own["has_bom"])
         first_lines = line + offsets_of([paragraph.count("\n") for paragraph in paragraphs])[:-1]
         lines = first_lines.repeat(np.diff(passages.firsts))
         corpus = Corpus([column_of(texts.codes, splits.tokens)], splits.starts, schema, lines, [(source, 0)])

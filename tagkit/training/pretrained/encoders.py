@@ -14,21 +14,17 @@ import numpy as np
 from tagkit.errors import ModelError
 from tagkit.runtime.arrays import Floats
 from tagkit.runtime.extras import require_extra
+from tagkit.training.pretrained.subwords import numbered_subwords, spelled
 
-for module in ("huggingface_hub", "safetensors", "tokenizers"):
+for module in ("huggingface_hub", "safetensors"):
     require_extra("pretrained", module)
 
 import safetensors  # noqa: E402
-from tokenizers import Tokenizer  # noqa: E402
 
 REMEDY = "Give the name of a text model on the Hugging Face hub, such as FacebookAI/xlm-roberta-base, or its folder."
 VOCABULARIES = ("tokenizer.json", "vocab.txt", "vocab.json")
 WEIGHTS, WEIGHTS_INDEX = "model.safetensors", "model.safetensors.index.json"
 _TABLE = re.compile(r"(.*\.)?((word|tok|token)_embeddings?|embed_tokens|embed_in|wte|shared|embeddings?)(\.weight)?")
-_BYTE = re.compile(r"<0x([0-9A-F]{2})>")
-# Byte-level BPE writes a printable Latin-1 byte as itself, and numbers the others from U+0100.
-_PRINTABLE = [*range(0x21, 0x7F), *range(0xA1, 0xAD), *range(0xAE, 0x100)]
-_AS_LATIN_1 = dict(enumerate(sorted(set(range(256)) - set(_PRINTABLE)), 0x100))
 
 
 @dataclass(frozen=True)
@@ -47,15 +43,16 @@ class Encoder:
     def read(self) -> tuple[list[bytes], Floats]:
         """Return the subwords, each with a space before it if it opens a word, and their embeddings."""
         with self._reading(self.vocabulary):
-            numbers = _numbered_subwords(self.vocabulary)
+            numbers = numbered_subwords(self.vocabulary)
         table = self._table()
         if not numbers or not 0 <= min(numbers.values()) <= max(numbers.values()) < len(table):
             remedy = "Give a folder where both were saved together."
             raise ModelError("the tokeniser does not fit the encoder", remedy, self.name)
-        rows = table[list(numbers.values())].astype(np.float32, copy=False)
+        subwords = spelled(numbers)
+        rows = table[list(subwords.values())].astype(np.float32, copy=False)
         if not np.isfinite(rows).all():
             raise ModelError("the encoder's embeddings are not all numbers", REMEDY, self.name)
-        return _spelled(list(numbers)), rows
+        return list(subwords), rows
 
     def _table(self) -> Floats:
         path = self._weights()
@@ -86,7 +83,7 @@ class Encoder:
             yield
         except MemoryError:
             raise
-        except Exception as error:  # both libraries raise a bare Exception
+        except Exception as error:  # safetensors raises a bare Exception
             raise ModelError(f"cannot read {path.name}: {_first_line(error)}", "Get it again.", self.name) from None
 
 
@@ -123,34 +120,6 @@ def _is_known_to_lack(name: str, file: str, revision: str | None) -> bool:
 
 def _first_line(error: BaseException) -> str:
     return str(error).strip().partition("\n")[0] or type(error).__name__
-
-
-def _numbered_subwords(path: Path) -> dict[str, int]:
-    """Read each subword's number, and sort by it, since a tokeniser lists them differently on each run."""
-    if path.name == "vocab.txt":
-        numbers = {line: number for number, line in enumerate(path.read_text("utf-8").removesuffix("\n").split("\n"))}
-    elif path.name == "vocab.json":
-        numbers = {text: int(number) for text, number in json.loads(path.read_bytes()).items()}
-    else:
-        numbers = Tokenizer.from_file(str(path)).get_vocab(with_added_tokens=False)
-    return dict(sorted(numbers.items(), key=lambda item: item[1]))
-
-
-def _spelled(subwords: list[str]) -> list[bytes]:
-    """Convert subwords to bytes, with a space before each that opens a word.
-
-    The commonest mark tells the kind of tokeniser: SentencePiece, byte-level BPE or WordPiece.
-    """
-    uses = {mark: sum(subword.startswith(mark) for subword in subwords) for mark in ("▁", "Ġ", "##")}
-    mark = max(uses, key=uses.__getitem__)
-    if mark == "Ġ":
-        return [subword.translate(_AS_LATIN_1).encode("latin-1", "replace") for subword in subwords]
-    if mark == "##":
-        return [(subword[2:] if subword.startswith("##") else " " + subword).encode() for subword in subwords]
-    return [
-        bytes.fromhex(byte[1]) if (byte := _BYTE.fullmatch(subword)) else subword.replace("▁", " ").encode()
-        for subword in subwords
-    ]
 
 
 def _read_bfloat16(path: Path, key: str) -> Floats:

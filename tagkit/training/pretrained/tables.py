@@ -19,7 +19,7 @@ from tagkit.runtime.files import FileName, user_cache
 
 log = logging.getLogger("tagkit")
 
-RECIPE = 1  # raise it with any change to how a table is made, so that those in the cache are not used
+RECIPE = 2  # raise it with any change to how a table is made, so that those in the cache are not used
 MOST_ROWS = 400_000  # tables list the commonest first
 MOST_NUMBERS = 256  # in a row
 TABLE_BYTES = 64 << 20

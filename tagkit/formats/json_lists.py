@@ -1,0 +1,93 @@
+"""Reads sentences of tokens from JSON that is not one object a line: an array, or indented or nested objects."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+from tagkit.corpus.names import WORD_NAMES
+from tagkit.errors import DataError, quote
+from tagkit.formats.jsonl import JsonLines, list_layout
+from tagkit.formats.layout import Chunk, Layout, LineRuns
+from tagkit.formats.opening import Opening
+from tagkit.formats.records import Record
+from tagkit.formats.spans.exports import first_items
+from tagkit.formats.spans.json_items import Item, items_in
+from tagkit.runtime.text_stream import numbered_lines
+
+SENTENCES_AT_ONCE = 5000
+_TOKEN_KEYS = (*WORD_NAMES, "orth")
+
+
+class JsonLists(JsonLines):
+    """Reads such JSON as its twin in JSON Lines, which is also what it is written as."""
+
+    name = "json"
+    is_writable = holds_labels = can_be_cut = False
+    written_as = converted_to = "jsonl"
+
+    def recognise_line(self, opening: Opening, text: str) -> Layout | None:
+        sample = first_items(opening)
+        if sample is None or not sample.items:
+            return None
+        first = sample.items[0].value
+        is_json_lines = (
+            not sample.container.is_whole and sample.container.text_key is None and _as_lists(first) is first
+        )
+        return None if is_json_lines else self.layout(opening)
+
+    def recognise(self, opening: Opening) -> None:
+        return None
+
+    def layout(self, opening: Opening) -> Layout:
+        sample = first_items(opening)
+        if sample is None or not sample.items:
+            raise DataError("this is not JSON that holds sentences", "Drop --format.", opening.source)
+        line, record = _record_of(sample.items[0], opening.source)
+        return replace(
+            list_layout(self.name, record, opening, f"{opening.source}:{line}"), own={"container": sample.container}
+        )
+
+    def chunks(self, pieces: LineRuns, layout: Layout, source: str) -> Iterator[Chunk]:
+        items = items_in((line for piece in pieces for line in numbered_lines(*piece)), layout.own["container"], source)
+        while batch := list(islice(items, SENTENCES_AT_ONCE)):
+            yield batch[0].line, batch
+
+    def records_in(self, line: int, data: Any, source: str) -> Iterator[tuple[int, Record, bool]]:
+        if isinstance(data, bytes):  # an excerpt
+            return super().records_in(line, data, source)
+        return ((*_record_of(item, source), True) for item in data)
+
+
+def _record_of(item: Item, source: str) -> tuple[int, Record]:
+    record = _as_lists(item.value)
+    if not isinstance(record, dict):
+        remedy = 'Write a sentence as {"tokens": ["Hi"], "tags": ["O"]}, or as a list of [word, label] pairs.'
+        raise DataError(f"this JSON is not a sentence: {quote(str(item.value))}", remedy, f"{source}:{item.line}")
+    return item.line, record
+
+
+def _as_lists(value: Any) -> Any:
+    """Turn a sentence that has a row or an object for each token into a record with a list for each column."""
+    if isinstance(value, dict):
+        key = next((key for key in value if key.lower() in WORD_NAMES and _are_token_objects(value[key])), None)
+        return value if key is None else {name: value[name] for name in value if name != key} | _as_lists(value[key])
+    if _are_token_objects(value):
+        lists = {key: [token.get(key, "_") for token in value] for key in value[0]}
+        word = next(key for key in lists if key.lower() in _TOKEN_KEYS)
+        return {"tokens": lists.pop(word)} | lists
+    if not isinstance(value, list):
+        return value
+    if all(isinstance(token, str) for token in value):
+        return {"tokens": value, **({} if value else {"tags": []})}
+    if not all(isinstance(row, list) and len(row) == len(value[0]) > 1 for row in value):
+        return value
+    is_pair_of_lists = len(value) == 2 and len(value[0]) > 2
+    columns = value if is_pair_of_lists else list(map(list, zip(*value, strict=True)))
+    between = {f"column{number:02}": column for number, column in enumerate(columns[1:-1], 1)}
+    return {"tokens": columns[0], **between, "tags": columns[-1]}
+
+
+def _are_token_objects(value: Any) -> bool:
+    is_list = isinstance(value, list) and bool(value) and all(isinstance(token, dict) for token in value)
+    return is_list and any(key.lower() in _TOKEN_KEYS for key in value[0])

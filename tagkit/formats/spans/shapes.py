@@ -1,0 +1,158 @@
+"""Recognises spans in JSON values, under the names and in the nestings that people and tools give them."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any
+
+from tagkit.errors import quote
+from tagkit.text.units import Mark
+
+# Keys as `bare` gives them, in order of preference.
+STARTS = (
+    *("start", "startoffset", "begin", "beginoffset", "startchar", "charstart"),
+    *("startidx", "startindex", "startpos", "startposition", "from", "offset"),
+)
+ENDS = ("end", "endoffset", "stop", "endchar", "charend", "endidx", "endindex", "endpos", "endposition", "to")
+TYPES = (
+    *("label", "labels", "type", "entitylabel", "entitytype", "slotname", "entity"),
+    *("entitygroup", "tag", "category", "class", "slot", "ner", "kind"),
+)
+QUOTES = ("text", "surface", "mention", "quote", "word", "token")  # not "value", which may be a synonym
+SPAN_KEYS = (
+    *("label", "labels", "entities", "annotations", "annotation", "spans", "marks", "mentions"),
+    *("slots", "tags", "ner", "ents", "entity", "entitylist", "entitymentions", "namedentities"),
+)
+DEEPEST = 5
+
+Path = tuple[str, ...]  # the keys above a value that may be its type and then its text
+
+
+class MalformedError(Exception):
+    """Signals that an item lacks the shape of its format. The message says how."""
+
+
+@lru_cache(4096)
+def bare(key: str) -> str:
+    """Return a key in lower case, with only its letters and digits."""
+    return re.sub(r"[\W_]", "", key.lower())
+
+
+def marks_of(span: Any) -> list[Mark]:
+    """Parse one span, which gives a mark for each of its types, or raise `MalformedError`."""
+    try:
+        if marks := list(marks_under(span)):
+            return marks
+    except MalformedError:
+        if isinstance(span, dict) or (isinstance(span, list) and len(span) > 2):
+            raise
+    raise MalformedError(
+        f"{quote(str(span))} is not a span with a start, an end and a type; is this a class of the whole text?"
+    )
+
+
+def marks_under(value: Any, path: Path = (), depth: int = 0) -> Iterator[Mark]:
+    """Yield every span in a value, and raise `MalformedError` if it holds anything else."""
+    if value in (None, "", [], {}):
+        return
+    if depth > DEEPEST or not isinstance(value, list | dict):
+        raise _not_a_span(value)
+    if isinstance(value, dict):
+        yield from _in_object(value, path, depth)
+    elif any(type(item) is int for item in value):
+        yield _in_tuple(value, path)
+    else:
+        for item in value:
+            yield from marks_under(item, path, depth + 1)
+
+
+def holds_spans(value: Any) -> bool:
+    """Return whether a value holds spans, and nothing else."""
+    try:
+        return isinstance(value, list | dict) and bool(list(marks_under(value)))
+    except MalformedError:
+        return False
+
+
+def looks_annotated(key: str, value: Any) -> bool:
+    """Return whether a field seems to hold annotation, by its name or because something in it is a span."""
+    if not isinstance(value, list | dict) or not value:
+        return False
+    return bare(key) in SPAN_KEYS or any(map(holds_spans, value.values() if isinstance(value, dict) else value[:3]))
+
+
+def text_of_pieces(value: Any, sure: bool = False) -> tuple[str, list[Mark]] | None:
+    """Join pieces of text, of which those with a type are spans, as Snips has them. Return None for anything else."""
+    if not (isinstance(value, list) and value and all(isinstance(piece, dict) for piece in value)):
+        return None
+    text, marks = "", []
+    for piece in map(_by_bare_key, value):
+        is_flat = not any(isinstance(inner, list | dict) for inner in piece.values())
+        if not (is_flat and isinstance(piece.get("text"), str)) or _first(piece, STARTS) is not None:
+            return None
+        marks += [Mark(len(text), len(text) + len(piece["text"]), kind) for kind in _types_in(piece)]
+        text += piece["text"]
+    is_a_list = len(marks) >= len(value) > 1 and all(text[mark.start : mark.end].strip() for mark in marks)
+    return None if is_a_list and not sure else (text, marks)  # of names, tokens or texts with classes
+
+
+def _in_object(value: dict[str, Any], path: Path, depth: int) -> Iterator[Mark]:
+    fields = _by_bare_key(value)
+    start, end, kinds = _first(fields, STARTS), _first(fields, ENDS), _types_in(fields)
+    if end is None and type(start) is int and type(fields.get("length")) is int:
+        end = start + fields["length"]
+    quoted = next((fields[key] for key in QUOTES if isinstance(fields.get(key), str)), None)
+    if not isinstance(start, list | dict | None) or not isinstance(end, list | dict | None):
+        if type(start) is not int or type(end) is not int or not (kinds or path):
+            raise _not_a_span(value)
+        yield from (Mark(start, end, kind, quoted) for kind in kinds or path[:1])
+    elif kinds:  # its places are further in
+        places = [inner for key, inner in fields.items() if key not in TYPES and isinstance(inner, list | dict)]
+        below = [(kind,) if quoted is None else (kind, quoted) for kind in kinds]
+        if not (marks := [mark for own in below for mark in _in_any(places, own, depth + 1)]):
+            raise _not_a_span(value)
+        yield from marks
+    else:
+        for key, inner in value.items():
+            yield from marks_under(inner, path if bare(key) in SPAN_KEYS else (*path, key), depth + 1)
+
+
+def _in_any(values: list[Any], path: Path, depth: int) -> list[Mark]:
+    """Return the spans in the first of some values that has any."""
+    for value in values:
+        with suppress(MalformedError):
+            if marks := list(marks_under(value, path, depth)):
+                return marks
+    return []
+
+
+def _in_tuple(value: list[Any], path: Path) -> Mark:
+    """Parse [start, end, type], or the same in another order or with the text. The type may be a key above it."""
+    numbers = [item for item in value if type(item) is int]
+    names = [item[0] if isinstance(item, list) and item else item for item in value if type(item) is not int]
+    names = [name for name in names if isinstance(name, str) and name] or list(map(str, numbers[2:3]))
+    if len(numbers) < 2 or not (names or path):
+        raise _not_a_span(value)
+    if not names:
+        return Mark(numbers[0], numbers[1], path[0], path[1] if len(path) > 1 else None)
+    is_text_first = len(names) > 1 and len(names[0]) == numbers[1] - numbers[0] != len(names[1])
+    return Mark(numbers[0], numbers[1], names[is_text_first])
+
+
+def _types_in(fields: Mapping[str, Any]) -> list[str]:
+    found = _first(fields, TYPES)
+    listed = found if isinstance(found, list) else [found]
+    return [str(kind) for kind in listed if type(kind) in (str, int) and kind != ""]
+
+
+def _by_bare_key(value: dict[str, Any]) -> dict[str, Any]:
+    return dict(zip(map(bare, value), value.values(), strict=True))
+
+
+def _first(fields: Mapping[str, Any], keys: Sequence[str]) -> Any:
+    return next((fields[key] for key in keys if fields.get(key) is not None), None)
+
+
+def _not_a_span(value: Any) -> MalformedError:
+    return MalformedError(f"the span {quote(str(value))} needs a start and an end as whole numbers, and a type")

@@ -1,0 +1,52 @@
+"""Lists what looks wrong with labelled corpora. `check` and `train` both ask here."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.scheme_detection import detect_scheme
+from tagkit.corpus.schemes import Scheme
+from tagkit.corpus.spelling import OUTSIDE
+from tagkit.reading import lint, misreading
+from tagkit.reading.lint import DataWarning
+
+# Real corpora have a few of these. They call for a warning from this many for each sentence.
+USUAL_SHARES = {"shared sentence": 0.1, "conflicting duplicate": 0.02, "label not in training": 0.02, "quoting": 0.01}
+
+
+def scheme_of(corpus: Corpus, name: str | None = None) -> Scheme | None:
+    """Return the span scheme of the labels that are answers."""
+    gold = corpus.gold
+    known = gold.labels.mapped(lambda label: label if label and gold.is_answer(label) else OUTSIDE)
+    return detect_scheme(known, corpus.starts, name)
+
+
+def problems_in(corpus: Corpus, scheme: Scheme | None, labelled: bool = True) -> Iterator[DataWarning]:
+    """Yield the problems of one corpus, but for its ill-formed spans and its columns of features."""
+    yield from misreading.word_problems(corpus)
+    yield from _graded(lint.quoting_problems(corpus), corpus)
+    if not (labelled and corpus.schema.label):
+        return
+    yield from misreading.constant_label(corpus)
+    yield from misreading.tags_beside_spans(corpus)
+    yield from misreading.unknown_marks(corpus)
+    yield from lint.label_problems(corpus, corpus.schema.unlabelled)
+    if scheme:
+        known = corpus.labels.mapped(lambda label: label if corpus.gold.is_answer(label) else OUTSIDE)
+        yield from misreading.stray_labels(corpus, known, scheme, most=None)
+
+
+def problems_among(corpora: Sequence[Corpus]) -> Iterator[DataWarning]:
+    """Yield the problems of corpora that are used together. The first is the training data."""
+    training = corpora[0]
+    for other in corpora[1:]:
+        if training.schema.label and other.schema.label:
+            yield from _graded(lint.unseen_labels(training, other), other)
+    yield from _graded(lint.repeated_sentences(corpora), corpora[-1])
+
+
+def _graded(problems: list[DataWarning], corpus: Corpus) -> Iterator[DataWarning]:
+    kinds = Counter(problem.kind for problem in problems)
+    for problem in problems:
+        yield replace(problem, is_note=kinds[problem.kind] < USUAL_SHARES[problem.kind] * len(corpus))
