@@ -8,10 +8,35 @@ from itertools import accumulate, pairwise
 
 CharRange = tuple[int, int]
 REACH, SHAPE_REACH = 12, 5
+_INVISIBLE = re.compile("[\u00ad\u034f\u061c\u180e\u200b-\u200f\u202a-\u202e\u2060-\u2064\u2066-\u206f\ufeff]")
+_APOSTROPHES, _QUOTES = "'’‘ʼ‛´′＇", '"“”„‟«»'
+_STRAIGHTENED = str.maketrans(_APOSTROPHES, "'" * len(_APOSTROPHES))
 
 
 def split(text, rules):
     """Return a text's tokens, and those that open sentences."""
+    shown = shown_places(text)
+    tokens, starts = _split_visible("".join(text[place] for place in shown), rules)
+    return [(shown[start], shown[end - 1] + 1) for start, end in tokens], starts
+
+
+def shown_places(text):
+    """Return the places of the characters that the rules see: all but the invisible ones that join no two emoji."""
+    return [place for place, sign in enumerate(text) if not _INVISIBLE.match(sign) or _joins_emoji(text, place)]
+
+
+def _joins_emoji(text, place):
+    if text[place] != "\u200d" or not 0 < place < len(text) - 1:
+        return False
+    before, after = text[place - 1], text[place + 1]
+    return (_is_picture(before) or before in _combining_marks()) and _is_picture(after)
+
+
+def _is_picture(sign):
+    return unicodedata.category(sign) == "So" or "\U0001f300" <= sign <= "\U0001faff"
+
+
+def _split_visible(text, rules):
     if runs := {"spaces": r"\S+", "code points": r"\S"}.get(rules.tokens):
         tokens = [match.span() for match in re.finditer(runs, text)]
     else:
@@ -49,7 +74,8 @@ _UNSPACED = "\u3040-\u30ff\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\U00020000-\U00
 
 def token_spans(text: str, characters: bool = False, hyphens: bool = False, clitics: bool = True) -> list[CharRange]:
     """Return each token's offsets. `hyphens` keeps hyphens inside words, and `clitics` splits off 's and n't."""
-    return [match.span() for match in _pattern(characters, hyphens, clitics, text.isascii()).finditer(text)]
+    pattern = _pattern(characters, hyphens, clitics, text.isascii())
+    return [match.span() for match in pattern.finditer(text.translate(_STRAIGHTENED))]
 
 
 @cache
@@ -59,11 +85,11 @@ def _pattern(characters: bool, hyphens: bool, clitics: bool, ascii_only: bool) -
     character = rf"(?:[\U0001f1e6-\U0001f1ff]{{2}}|\S)(?:[{marks}\U0001f3fb-\U0001f3ff]|\u200d\S?)*"
     if characters:
         return re.compile(character)
-    letter = rf"(?:[^\W{_UNSPACED}][{marks}\u200c\u200d]*)"
-    clitic = r"(?i:n['’]t|['’](?:s|m|d|ll|re|ve))\b" if clitics else "(?!)"
-    joiners = "'’-" if hyphens else "'’"
+    letter = rf"(?:[^\W{_UNSPACED}][{marks}]*)"
+    clitic = r"(?i:n't|'(?:s|m|d|ll|re|ve))\b" if clitics else "(?!)"
+    joiners = "'\u2010\u2011-" if hyphens else "'"
     alternatives = [
-        r"""(?:https?://|www\.)[^\s<>"]*[^\s<>".,;:!?)\]'’”]""",
+        rf"(?:https?://|www\.)[^\s<>{_QUOTES}]*[^\s<>{_QUOTES}.,;:!?)\]']",
         r"[\w.+-]{1,64}@[\w-]+(?:\.[\w-]+)+",
         rf"[#@]{letter}+",
         r"(?:[^\W\d_]\.){2,12}(?!\w)",
@@ -77,6 +103,7 @@ def _pattern(characters: bool, hyphens: bool, clitics: bool, ascii_only: bool) -
     return re.compile("|".join(alternatives))
 
 
+@cache
 def _combining_marks() -> str:
     """Return the combining marks. Python's \\w omits them, which would cut Hindi, Thai and decomposed accents."""
     codes = (*range(0x300, 0x3100), *range(0xA600, 0xAC00), *range(0xFB00, 0xFE30), *range(0xE0000, 0xE01F0))
@@ -89,7 +116,9 @@ LINE_BREAK = re.compile(r"[\r\n\f\u2028\u2029]")
 
 _SPACED_STOPS = frozenset(".!?…")
 _SURE_STOPS = frozenset("。！？｡؟।॥։።۔")  # these need no space after them
-_CLOSERS = frozenset("\"'”’»›)]}）」』】")
+_CLOSERS = frozenset("”»›‹)]}）］｝」』】》〉〕〗〙〛〞〟｣" + _APOSTROPHES)
+_TRAILERS = _CLOSERS | _SPACED_STOPS | _SURE_STOPS | set(",;:")  # no quotation opens with one
+_NUMBER_SIGN = re.compile(r"№|#\d")
 _LIST_ITEM = re.compile(r"(?:[-*•–]|[0-9]{1,2}[.)])[ \t]")
 _ABBREVIATIONS = frozenset(
     re.findall(
@@ -99,7 +128,9 @@ _ABBREVIATIONS = frozenset(
         ed eds sp spp jan feb apr jun jul aug sep sept oct nov dec bzw usw vgl nr hr fr ggf evtl""",
     )
 )
-_BEFORE_NUMBERS = frozenset(("no", "nos", "art", "sec", "p", "mar", "tab", "op"))
+_BEFORE_NUMBERS = frozenset(
+    ("no", "nos", "art", "sec", "p", "mar", "tab", "op", "apt", "ste", "rm", "bldg", "ext", "tel", "abs")
+)
 _NEVER_LAST = frozenset(("mr.", "mrs.", "ms.", "dr.", "prof.", "st.", "vs.", "e.g.", "i.e.", "cf."))
 _OPENERS = frozenset(("The", "This", "That", "These", "It", "He", "She", "They", "We", "There", "But", "However", "In"))
 
@@ -107,24 +138,44 @@ _OPENERS = frozenset(("The", "This", "That", "These", "It", "He", "She", "They",
 def sentence_starts(text: str, tokens: Sequence[CharRange]) -> list[int]:
     """Return the indices of the tokens that open sentences. One line break is a space, unless a list item follows."""
     starts, stop = [0] if tokens else [], -1  # `stop` is the last token that may end a sentence
+    quotes = 0  # in the paragraph so far
     for number in range(1, len(tokens)):
         (before, end), (start, after) = tokens[number - 1], tokens[number]
         last, word, gap = text[before:end], text[start:after], text[end:start]
+        quotes += last in set(_QUOTES)
         if last[-1] in _SPACED_STOPS or last[-1] in _SURE_STOPS:
             stop = number - 1
-        elif last not in _CLOSERS:
-            stop = -1
+        is_after_stop = stop >= starts[-1] and _may_end(text, tokens, stop, starts[-1])
+        closes = is_after_stop and _closes(word, gap, text[after : after + 1] or " ", quotes)
         if gap not in ("", " ") and _gap_ends_sentence(gap, text, start, number - starts[-1]):
             opens = True
-        elif stop < starts[-1] or word[0] in _SPACED_STOPS or word[0] in _SURE_STOPS or (word in _CLOSERS and not gap):
+        elif not is_after_stop or word[0] in _SPACED_STOPS or word[0] in _SURE_STOPS or closes:
             opens = False
         elif text[tokens[stop][1] - 1] in _SURE_STOPS:
             opens = True
         else:
-            opens = bool(gap) and _ends_sentence(text, tokens, stop, word, starts[-1])
+            is_number = _NUMBER_SIGN.match(text, start)
+            opens = bool(gap) and not is_number and _ends_sentence(text, tokens, stop, word, starts[-1])
         if opens or number - starts[-1] >= 5 * LONGEST_SENTENCE:
             starts.append(number)
+        stop = stop if closes else -1
+        quotes = 0 if PARAGRAPH_BREAK.search(gap) else quotes
     return starts
+
+
+def _may_end(text: str, tokens: Sequence[CharRange], stop: int, first: int) -> bool:
+    """Return whether any word after the punctuation at token `stop` would open a sentence."""
+    return text[tokens[stop][1] - 1] in _SURE_STOPS or _ends_sentence(text, tokens, stop, "The", first)
+
+
+def _closes(word: str, gap: str, following: str, quotes: int) -> bool:
+    """Return whether a token after a stop closes something. A double quote goes by the side that it leans to."""
+    if word not in set(_QUOTES):
+        return word in _CLOSERS and (not gap or following.isspace())
+    leans_left, leans_right = not gap, not (following.isspace() or following in _TRAILERS)
+    if leans_left != leans_right:
+        return leans_left
+    return quotes % 2 == 1 or word in _CLOSERS
 
 
 def line_starts(text: str, tokens: Sequence[CharRange]) -> list[int]:
@@ -161,7 +212,7 @@ def _ends_sentence(text: str, tokens: Sequence[CharRange], stop: int, following:
         or ("." in word and word.replace(".", "").isalpha() and sign != ".")
     ):
         return following in _OPENERS
-    return not (word.lower() in _BEFORE_NUMBERS and following[0].isdecimal())
+    return not (word.lower() in _BEFORE_NUMBERS and (following[0].isdecimal() or following[0] in "#§"))
 
 
 def _left_contexts(chunk: str) -> list[str]:

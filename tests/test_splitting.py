@@ -17,16 +17,18 @@ from tagkit.text.paragraphs import paragraphs_in
 from tagkit.text.passages import Passage, Passages
 from tagkit.text.splitting import SENTENCE_RULES, TOKEN_RULES, Rules
 from tagkit.text.texts import Texts
+from tagkit.text.typography import visible
 from tests import splitting_oracle as oracle
 
 WORDS = "a I x n N t T s S m d ll RE ve n't 's word Word The It However Mr Dr Prof vs e.g i.e U.S etc Fig messrs No p"
+QUOTES = '" " “ ” „ « » ‹ › ‘ ʼ ´ ＇ 》 \u2010 \u2011 № § #1 Apt. ¿'
 SIGNS = ". . . . .. , ; : ! ? … ' ' ’ \" ” ) ] » - -- _ + @ # / < > * • – \\ 。 ！ ؟ 」 http:// https:// www. a@b.c"
 DIGITS = "1 23 456 ٣ ² Ⅷ 1. 2)"
 OTHERS = "ſ İ K Σ ΑΣ ǅ ª é ก 中 あ ー 𠀀 😊 🇬 🇧 🏽"
-UNSEEN = "\u0301 \u0e31 \u3099 \u200c \u200d \ufe0f \U000e0067 \U00011001 \ud800 \0 \b \x7f"
+UNSEEN = "\u0301 \u0e31 \u3099 \u200c \u200d \ufe0f \U000e0067 \U00011001 \ud800 \0 \b \x7f \xad \u200b \u200f \ufeff"
 GAPS = [*" " * 12, *"\n\n\n\r\t\f\v\x1c\x85\xa0\u2028\u2029\u3000", "\r\n", "\r\n", ". ", ". ", ". ", ".\n"]
 LONG = ["a" * 62, "a." * 11, "abcdefghijkl"]
-PIECES = [*" ".join([WORDS, SIGNS, DIGITS, OTHERS, UNSEEN]).split(" "), *GAPS, *LONG]
+PIECES = [*" ".join([WORDS, SIGNS, QUOTES, DIGITS, OTHERS, UNSEEN]).split(" "), *GAPS, *LONG]
 ALL_RULES = [
     Rules(*choice)
     for choice in product(TOKEN_RULES, SENTENCE_RULES, (False, True), (False, True))
@@ -54,7 +56,9 @@ def random_texts(count, seed=0):
     return texts
 
 
-@pytest.mark.parametrize("rules", ALL_RULES, ids=str)
+@pytest.mark.parametrize(
+    "rules", ALL_RULES, ids=lambda rules: f"{rules.tokens}-{rules.sentences}-{rules.hyphens}-{rules.clitics}"
+)
 def test_the_rules_split_as_their_regular_expressions_do(rules, count):
     texts = random_texts(count, ALL_RULES.index(rules))
     for text, split in zip(texts, rules.split(Texts.of(texts)), strict=True):
@@ -96,9 +100,10 @@ def test_ranges_are_interned_in_order_of_appearance(count):
 @pytest.mark.parametrize("texts", [None, [], [" "], ["a"], ["Ǆ ÉCOLE K"]], ids=str)
 def test_the_rows_of_characters(texts, count):
     texts = random_texts(count) if texts is None else texts
-    joined = Texts.of(texts)
+    joined, _ = visible(Texts.of(texts))
     characters = characters_of(joined)
-    assert list(characters.corpus) == list(filter(None, map(oracle.character_rows, texts)))
+    shown = ["".join(text[place] for place in oracle.shown_places(text)) for text in texts]
+    assert list(characters.corpus) == list(filter(None, map(oracle.character_rows, shown)))
     assert characters.places.tolist() == [place for place, sign in enumerate(joined.string) if not sign.isspace()]
 
 

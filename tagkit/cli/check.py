@@ -98,8 +98,7 @@ def _problems_in(corpus: Corpus, scheme: Scheme | None) -> Iterator[lint.DataWar
     yield from review.problems_in(corpus, scheme)
     if corpus.schema.label:
         yield from misreading.answers_among(corpus, corpus.schema.features)
-    if scheme:
-        yield from lint.ill_formed_spans(corpus.keeping(corpus.gold.answered()), scheme)
+    yield from review.ill_formed_spans(corpus, scheme)
 
 
 def _describe(reader: Reader, corpus: Corpus, scheme: Scheme | None) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from tagkit.corpus.schemes import Scheme, SpanLabels
 from tagkit.corpus.spelling import OUTSIDE, USUAL
 from tagkit.errors import count, quote
 from tagkit.formats.table import FORMATS
+from tagkit.runtime.arrays import Bools
 from tagkit.runtime.records import record
 
 LONG_SENTENCE = 300
@@ -150,6 +151,7 @@ def repeated_sentences(corpora: Sequence[Corpus]) -> list[DataWarning]:
     """Find sentences that are in more than one file, or that are repeated with other labels."""
     words = Column.concatenate([corpus.words.normalised() for corpus in corpora]).ids
     labels = Column.concatenate([corpus.labels if corpus.schema.label else corpus.words for corpus in corpora]).ids
+    known = np.concatenate([_answered(corpus) for corpus in corpora])
     seen: dict[bytes, tuple[Corpus, int, int]] = {}
     problems, offset = [], 0
     for corpus in corpora:
@@ -160,8 +162,9 @@ def repeated_sentences(corpora: Sequence[Corpus]) -> list[DataWarning]:
             if earlier is not corpus:
                 message = f"this sentence is also at {earlier.where(at - earlier_offset)}"
                 problems.append(DataWarning("shared sentence", corpus.where(first - offset), message))
-            differs = np.flatnonzero(labels[first:end] != labels[at : at + end - first])
-            if len(differs) and corpus.schema.label and earlier.schema.label:
+            own, other = slice(first, end), slice(at, at + end - first)
+            differs = np.flatnonzero((labels[own] != labels[other]) & known[own] & known[other])
+            if len(differs):
                 here, there = first - offset + int(differs[0]), at - earlier_offset + int(differs[0])
                 message = (
                     f"{quote(corpus.words[here])} is {quote(corpus.labels[here])}, but {quote(earlier.labels[there])} "
@@ -170,3 +173,7 @@ def repeated_sentences(corpora: Sequence[Corpus]) -> list[DataWarning]:
                 problems.append(DataWarning("conflicting duplicate", corpus.where(here), message))
         offset += corpus.tokens
     return problems
+
+
+def _answered(corpus: Corpus) -> Bools:
+    return corpus.gold.answered() if corpus.schema.label else np.zeros(corpus.tokens, bool)

@@ -4,12 +4,15 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import Scheme
 from tagkit.corpus.spelling import OUTSIDE
 from tagkit.reading import lint, misreading
 from tagkit.reading.lint import DataWarning
+from tagkit.runtime.arrays import owners_of
 
 # Real corpora have a few of these. They call for a warning from this many for each sentence.
 USUAL_SHARES = {"shared sentence": 0.1, "conflicting duplicate": 0.02, "label not in training": 0.02, "quoting": 0.01}
@@ -35,6 +38,17 @@ def problems_in(corpus: Corpus, scheme: Scheme | None, labelled: bool = True) ->
     if scheme:
         known = corpus.labels.mapped(lambda label: label if corpus.gold.is_answer(label) else OUTSIDE)
         yield from misreading.stray_labels(corpus, known, scheme, most=None)
+
+
+def ill_formed_spans(corpus: Corpus, scheme: Scheme | None) -> list[DataWarning]:
+    """Return an error for each span that breaks the scheme, in the sentences that have no unknown label."""
+    if scheme is None:
+        return []
+    labels, kept = corpus.labels, corpus.gold.answered()
+    if corpus.schema.unlabelled in labels.values:
+        sentences = owners_of(corpus.starts)
+        kept &= ~np.isin(sentences, sentences[labels.ids == labels.values.index(corpus.schema.unlabelled)])
+    return lint.ill_formed_spans(corpus.keeping(kept), scheme) if kept.any() else []
 
 
 def problems_among(corpora: Sequence[Corpus]) -> Iterator[DataWarning]:

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ log = logging.getLogger("tagkit")
 
 SHORTEST_RUN = 5
 CHANCE = 1e-4  # that a run is as long as it is, if texts without spans come at random
-INNER_SHARE = 0.05  # of the texts, for a run that is not the last; related texts often have no spans together
+INNER_SHARE = 0.05  # of the texts, for a run that ends no file; related texts often have no spans together
 REMEDY = "--keep-empty uses them"
 
 
@@ -29,6 +29,10 @@ class Summary(NamedTuple):
     text: int  # a hash
     has_spans: bool
     may_be_unreached: bool
+
+    @property
+    def is_doubtful(self) -> bool:
+        return self.may_be_unreached and not self.has_spans
 
 
 def passed_over(corpus: Corpus) -> Corpus:
@@ -52,10 +56,10 @@ def summaries_of(corpus: Corpus) -> list[Summary]:
     openings = np.sort(spans.rows[:, FIRST]) if spans else np.empty(0, np.int64)
     has_spans = (openings.searchsorted(stops) > openings.searchsorted(firsts)).tolist()
     files = np.searchsorted([first for _, first in corpus.sources], firsts, side="right") - 1
-    return [
-        Summary(corpus.sources[file][0], int(corpus.lines[first]), hash("".join(words[first:stop])), marked, each[2])
-        for each, file, first, stop, marked in zip(corpus.documents, files, firsts, stops, has_spans, strict=True)
-    ]
+    names = [corpus.sources[file][0] for file in files]
+    texts = [hash("".join(words[first:stop])) for first, stop in zip(firsts, stops, strict=True)]
+    doubts = [document.may_be_unreached for document in corpus.documents]
+    return list(map(Summary, names, corpus.lines[firsts].tolist(), texts, has_spans, doubts))
 
 
 def reached(summaries: Sequence[Summary]) -> list[bool]:
@@ -64,7 +68,7 @@ def reached(summaries: Sequence[Summary]) -> list[bool]:
     for each in summaries:
         if each.has_spans:
             files_with_spans.setdefault(each.text, set()).add(each.file)
-    empty = [number for number, each in enumerate(summaries) if each.may_be_unreached and not each.has_spans]
+    empty = [number for number, each in enumerate(summaries) if each.is_doubtful]
     copies = {n for n in empty if files_with_spans.get(summaries[n].text, set()) - {summaries[n].file}}
     if copies:
         cause = "%s:%d: passing over %s with no spans here, since another file has the same with spans; %s"
@@ -95,19 +99,32 @@ def _extents(corpus: Corpus) -> tuple[list[int], list[int]]:
 
 def _long_runs(summaries: Sequence[Summary]) -> list[range]:
     """Find the runs of texts without spans that are too long for chance, given how common such texts are elsewhere."""
-    runs, place = [], 0
-    for is_empty, group in groupby(each.may_be_unreached and not each.has_spans for each in summaries):
-        size = len(list(group))
-        runs += [range(place, place + size)] if is_empty else []
-        place += size
-    runs.sort(key=len, reverse=True)
-    with_spans, least_inner = sum(each.has_spans for each in summaries), INNER_SHARE * len(summaries)
-    long = [run for run in runs if len(run) >= (SHORTEST_RUN if run.stop == place else max(SHORTEST_RUN, least_inner))]
+    last_runs = {run for run in _runs(summaries) if _ends_file(run, summaries)}
+    least_inner = max(SHORTEST_RUN, INNER_SHARE * len(summaries))
+    long = [run for run in _runs(summaries) if len(run) >= (SHORTEST_RUN if run in last_runs else least_inner)]
+    long.sort(key=len, reverse=True)
+    with_spans = sum(each.has_spans for each in summaries)
     while long and with_spans:
         rest = len(summaries) - sum(map(len, long))
         empty_share = (rest - with_spans + 1) / (rest + 2)
-        tries = 1 if long[-1].stop == place else len(summaries)
+        tries = 1 if long[-1] in last_runs else len(summaries)
         if len(long[-1]) * math.log(empty_share) + math.log(tries) < math.log(CHANCE):
             return long
         long.pop()
     return []
+
+
+def _runs(summaries: Sequence[Summary]) -> Iterator[range]:
+    """Yield each unbroken run of texts that may be unreached."""
+    place = 0
+    for is_doubtful, group in groupby(each.is_doubtful for each in summaries):
+        size = len(list(group))
+        if is_doubtful:
+            yield range(place, place + size)
+        place += size
+
+
+def _ends_file(run: range, summaries: Sequence[Summary]) -> bool:
+    """Return whether a run is the last of all, or reaches the end of a file that has several texts."""
+    files = [each.file for each in summaries[run.start : run.stop + 1]]
+    return run.stop == len(summaries) or any(a == b != c for a, b, c in zip(files, files[1:], files[2:], strict=False))

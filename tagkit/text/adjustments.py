@@ -23,13 +23,13 @@ LETTER, NUMBER = "a", "9"  # the kinds of character that are not signs, which st
 CAMEL = "aA"  # the pair of a small letter and a capital
 ENDING_CHARACTERS = 24
 REMEMBERED_WORDS = 1 << 16
-_ENDING = re.compile(r"\w{0,8}\W*$")
+_ENDING = re.compile(r"\w{0,8}[^\w\r\n]*\Z")  # within a line, so that it is the same however paragraphs arrive
 _DAY_OR_RANK = re.compile(r"^\d{1,2}\b")
 
 
 @record
 class Adjustments:
-    """Lists where words are cut beyond the rules, and the endings after which a sentence goes on. All are `key`s."""
+    """Lists where words are cut beyond the rules, and the endings after which a sentence goes on, each as its `key`."""
 
     pairs: frozenset[str] = frozenset()  # of kinds of character, between which any word is cut
     prefixes: frozenset[str] = frozenset()
@@ -86,7 +86,7 @@ class Adjustments:
         cuts = set(self._cuts_of_words.get(spelling, ()))
         cuts.update(size for size in self._prefix_sizes if spelling[:size] in self.prefixes)
         cuts.update(len(word) - size for size in self._suffix_sizes if spelling[-size:] in self.suffixes)
-        if self.pairs and not (word.isalpha() and word[1:].islower()):
+        if self.pairs:
             cuts.update(place for place, pair in pairs_in(word) if pair in self.pairs)
         return tuple(place for place in cuts if 0 < place < len(word))
 
@@ -123,6 +123,8 @@ def key(word: str) -> str:
 def pairs_in(word: str) -> Iterator[tuple[int, str]]:
     """Yield each place in a word where the kind of character changes, with the kinds on its two sides."""
     word = with_plain_signs(word)
+    if word.isalpha() and word[1:].islower():
+        return
     for place, (left, right) in enumerate(pairwise(word), 1):
         if left.islower() and right.isupper():
             yield place, CAMEL

@@ -35,14 +35,15 @@ BULLET = 1 << 23
 QUOTE = 1 << 24  # a double quotation mark, which opens or closes according to the language
 HYPHEN = 1 << 25
 INVISIBLE = 1 << 26
+PICTURE = 1 << 27  # a symbol, such as an emoji
 
-APOSTROPHES = "'’‘ʼ"
+APOSTROPHES = "'’‘ʼ‛´′＇"
 QUOTES = '"“”„‟«»'
 HYPHENS = "-\u2010\u2011"
 JOINERS = "\u200c\u200d"
 # The soft hyphen, spaces and joiners of no width, and the marks that set the direction of writing.
 INVISIBLES = "\u00ad\u061c\u180e\u200b\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2060\u2061\u2062\u2063\u2064"
-INVISIBLES += "\u2066\u2067\u2068\u2069\ufeff"
+INVISIBLES += "\u034f\u2066\u2067\u2068\u2069\u206a\u206b\u206c\u206d\u206e\u206f\ufeff"
 
 _SURE_STOPS = "。！？｡؟।॥։።۔"
 _MEMBERS = {
@@ -57,7 +58,7 @@ _MEMBERS = {
     EXCLAIMS: "!?",
     STOP: ".!?…" + _SURE_STOPS,
     SURE_STOP: _SURE_STOPS,
-    CLOSER: "”»›‹)]}）」』】" + APOSTROPHES,
+    CLOSER: "”»›‹)]}）］｝」』】》〉〕〗〙〛〞〟｣" + APOSTROPHES,
     PAUSE: ",;:",
     BULLET: "-*•–",
     QUOTE: QUOTES,
@@ -69,6 +70,7 @@ _UNSPACED = ((0x3040, 0x3100), (0x3400, 0x4DC0), (0x4E00, 0xA000), (0xF900, 0xFB
 _MARKS = ((0x300, 0x3100), (0xA600, 0xAC00), (0xFB00, 0xFE30))  # where combining marks are looked for
 _SELECTORS = range(0xE0000, 0xE01F0)  # tags and variation selectors, which count as marks
 _REGIONAL = range(0x1F1E6, 0x1F200)
+_EMOJI = range(0x1F300, 0x1FB00)  # with those that are newer than Python's tables
 
 # Filled as characters are met. Threads need no lock, since all would write the same value.
 _TABLE = np.zeros(0x110000, np.int32)
@@ -99,6 +101,7 @@ def _classes_of_character(code: int) -> int:
         (UPPER, sign.isupper()),
         (CLINGS_TO_LETTER | CLINGS_TO_SIGN, is_mark),
         (REGIONAL, code in _REGIONAL),
+        (PICTURE, unicodedata.category(sign) == "So" or code in _EMOJI),
     )
     classes = KNOWN
     for bits, holds in facts:

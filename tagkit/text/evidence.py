@@ -7,9 +7,9 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 from tagkit.text.adjustments import ANY_ENDING, Adjustments, can_be_joined, ending_at, key, pairs_in
-from tagkit.text.splitting import Split
-from tagkit.text.texts import CharRange
-from tagkit.text.typography import without_invisibles
+from tagkit.text.splitting import Rules, Split
+from tagkit.text.texts import CharRange, Texts
+from tagkit.text.typography import visible, without_invisibles
 
 LEAST_SHARE = 0.05  # of the different words that a rule would cut, which must have needed it
 FEWEST_STEMS = 2  # that an affix must be seen on
@@ -28,11 +28,23 @@ class Evidence:
     endings: Counter[str] = field(default_factory=Counter)  # of the sentences that end inside spans
     hindered: int = 0  # the spans that the split could not express
     within_words: int = 0  # those of them that begin or end between two letters of an alphabet
+    unsplit: list[tuple[str, list[CharRange]]] = field(default_factory=list)  # texts with spans, awaiting their rules
 
     def __bool__(self) -> bool:
         return bool(self.cuts or self.hindered)
 
+    def under(self, rules: Rules) -> "Evidence":
+        """Return the evidence, with that of any unsplit texts once these rules have split them."""
+        if not self.unsplit:
+            return self
+        evidence = Evidence()
+        splits = rules.split(Texts.of([text for text, _ in self.unsplit]))
+        for (text, spans), split in zip(self.unsplit, splits, strict=True):
+            evidence.add(text, split, spans)
+        return evidence
+
     def update(self, other: "Evidence") -> None:
+        """Add the cuts, endings and counts of other texts."""
         self.cuts |= other.cuts
         self.endings += other.endings
         self.hindered += other.hindered
@@ -49,15 +61,19 @@ class Evidence:
             for token, edge in ((first, start), (stop - 1, end)):
                 low, high = split.tokens[max(token, 0)]
                 if low < edge < high:
-                    self.add_cut(text[low:high], edge - low, edge == start)
+                    self._add_cut(text[low:high], edge - low, edge == start)
             for opener in openers:
                 gap = split.tokens[opener - 1][1]
                 if can_be_joined(text[gap : firsts[opener]]):
                     before = without_invisibles(text[max(gap - 100, 0) : gap])
                     self.endings[ending_at(before, 0, len(before))] += 1
 
-    def add_cut(self, word: str, place: int, opens_span: bool) -> None:
-        self.cuts.add((without_invisibles(word), len(without_invisibles(word[:place])), opens_span))
+    def _add_cut(self, word: str, place: int, opens_span: bool) -> None:
+        """Note a cut in a word, as the splitting rules see the word."""
+        if not word.isascii():
+            shown, places = visible(Texts.of([word]))
+            word, place = shown.string[:-1], place if places is None else int(places.searchsorted(place))
+        self.cuts.add((word, place, opens_span))
 
     def adjustments(self, vocabulary: Collection[str], sentences: int) -> Adjustments:
         """Choose the adjustments for a corpus with these different words and this many sentences."""
@@ -103,7 +119,7 @@ def _uses(rules: Collection[Rule], words: Iterable[str]) -> Counter[Rule]:
         spelling = key(word)
         found = {("prefixes", spelling[:size]) for size in sizes["prefixes"] if size < len(word)}
         found |= {("suffixes", spelling[-size:]) for size in sizes["suffixes"] if size < len(word)}
-        if sizes["pairs"] and not (word.isalpha() and word[1:].islower()):
+        if sizes["pairs"]:
             found |= {("pairs", pair) for _, pair in pairs_in(word)}
         uses.update(rule for rule in found if rule in rules)
     return uses

@@ -15,7 +15,6 @@ from tagkit.text.classes import (
     STOP,
     SURE_STOP,
     UPPER,
-    WORD,
     Classes,
     Codes,
 )
@@ -33,7 +32,7 @@ NO_BREAK, NEW_LINE, NEW_PARAGRAPH = range(3)
 
 DOT, BRACKET, BLANK, TAB, RETURN, FEED, FORM_FEED, ZERO, NINE = b".) \t\r\n\f09"
 PARAGRAPH_SEPARATOR = 0x2029
-HASH, NUMERO = map(ord, "#№")
+HASH, NUMERO, SECTION = map(ord, "#№§")
 
 _ABBREVIATIONS = keys_of(
     """mr mrs ms dr prof st jr sr rev hon gen col lt sgt capt gov sen rep pres mt ft messrs mme mlle sra dra dott
@@ -82,10 +81,10 @@ def find_sentences(codes: Codes, classes: Classes, bounds: Int64s, tokens: Int64
 @helper
 def _closes(classes: Classes, gap: int, start: int, end: int, in_quotes: bool) -> bool:
     """Return whether a token after a stop closes a bracket or a quotation. The token before it ends at `gap`."""
-    touches, precedes_word = gap == start, classes[end] & WORD != 0
+    touches, leads = gap == start, classes[end] & (SPACE | PAUSE | STOP | CLOSER) == 0
     if not _is_sign(classes, start, end, QUOTE):
         return _is_sign(classes, start, end, CLOSER) and (touches or classes[end] & SPACE != 0)
-    if touches != precedes_word:
+    if touches != leads:
         return touches
     return in_quotes or classes[start] & CLOSER != 0
 
@@ -108,7 +107,7 @@ def _opens_sentence(codes: Codes, classes: Classes, gap: int, start: int, end: i
         return False
     if state == ENDS_BEFORE_OPENER:
         return key_of(codes, start, end, False) in _OPENERS
-    return state == ENDS or not classes[start] & DIGIT
+    return state == ENDS or not (classes[start] & DIGIT or codes[start] in (HASH, SECTION))
 
 
 @helper

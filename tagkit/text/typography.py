@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from tagkit.runtime.arrays import Int64s
-from tagkit.text.classes import APOSTROPHES, HYPHENS, INVISIBLE, INVISIBLES, JOINERS, QUOTES, SPACE, WORD
+from tagkit.text.classes import APOSTROPHES, CLINGS_TO_SIGN, HYPHENS, INVISIBLE, INVISIBLES, JOINERS, PICTURE, QUOTES
 from tagkit.text.texts import Texts, string_of
 
 _PLAIN_SIGNS = str.maketrans(
@@ -40,8 +40,9 @@ def visible(texts: Texts) -> tuple[Texts, Int64s | None]:
     """Return the texts without their invisible characters, and where each of the rest was; or None if none went."""
     if texts.string.isascii() or not (hidden := np.flatnonzero(texts.classes & INVISIBLE)).size:
         return texts, None
-    neighbours = texts.classes[hidden - 1] | texts.classes[hidden + 1]
-    joins_emoji = (texts.codes[hidden] == _JOINER) & (neighbours & (WORD | SPACE) == 0)
+    follows_emoji = texts.classes[hidden - 1] & (PICTURE | CLINGS_TO_SIGN) != 0
+    precedes_emoji = texts.classes[hidden + 1] & PICTURE != 0
+    joins_emoji = (texts.codes[hidden] == _JOINER) & follows_emoji & precedes_emoji
     places = np.delete(np.arange(len(texts.codes)), hidden[~joins_emoji])
     codes = texts.codes[places]
     return Texts(string_of(codes[:-1]), places.searchsorted(texts.bounds), codes, texts.classes[places]), places

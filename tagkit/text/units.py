@@ -1,6 +1,7 @@
 """Finds how a file counts its offsets, such as in UTF-16 units (browsers, Java) or from 1, and converts them."""
 
 import re
+import unicodedata
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from itertools import product, starmap
@@ -20,7 +21,8 @@ _FURTHER_UNITS = {
 ON_EDGES = 3  # the `_fit_score` of a mark that holds whole words
 DOUBTFUL_SHARE = 0.7  # of the marks on word edges; with no more than this, other units are tried
 SURE_SHARE = 0.95  # and one is taken if it puts this many there
-MOST_AFFIXES = 2
+MOST_AFFIXES = 2  # of one letter, in a script with capitals
+MOST_CASELESS_AFFIXES = 8  # as Hebrew, Arabic and Korean have more
 
 
 class Mark(NamedTuple):
@@ -98,11 +100,20 @@ def best_unit(documents: Sample, may_guess: bool = False) -> Unit | None:
     if any(mark.quoted is not None and text[mark.start : mark.end] != mark.quoted for text, mark in placed):
         return _best_of([usual or CODE_POINTS, *units, *_unusual(units)], documents)
     is_quoted = any(mark.quoted is not None for _, mark in placed)
-    if not may_guess or is_quoted or _share_on_edges(placed) > DOUBTFUL_SHARE:
+    if not may_guess or is_quoted or (share := _share_on_edges(placed)) == 1:
         return usual
-    rival = _best_of(_unusual(units), documents) or CODE_POINTS
-    is_sure = _share_on_edges(_placed(rival, documents)) >= SURE_SHARE and not _look_like_stems(placed)
-    return rival if is_sure else usual
+    # Bytes and wide line ends move only some marks, so they may be at fault though most marks fit.
+    rivals = _unusual(units) if share <= DOUBTFUL_SHARE else [_UTF8, _WIDE_LINE_ENDS]
+    rival = _best_of([usual or CODE_POINTS, *rivals], documents) or CODE_POINTS
+    return rival if _fits_surely_better(_placed(rival, documents), placed) else usual
+
+
+def _fits_surely_better(rival: list[tuple[str, Mark]], usual: list[tuple[str, Mark]]) -> bool:
+    """Return whether a rival placing puts nearly all marks on word edges, and those that it moves were in doubt."""
+    moved = [own for own, other in zip(usual, rival, strict=True) if own[1] != other[1]]
+    if _share_on_edges(rival) < SURE_SHARE or _share_on_edges(moved) > DOUBTFUL_SHARE:
+        return False
+    return not _look_like_stems(moved)
 
 
 def _unusual(units: list[Unit]) -> list[Unit]:
@@ -139,7 +150,9 @@ def _look_like_stems(placed: list[tuple[str, Mark]]) -> bool:
         if not agrees(text, mark) or found != found.strip():
             return False
         outer.update(text[place] for place in (mark.start - 1, mark.end) if 0 <= place < len(text))
-    return sum(sign.isdecimal() or sign.lower() != sign.upper() for sign in outer) <= MOST_AFFIXES
+    letters = set(filter(_is_in_word, outer))
+    cased = {sign for sign in letters if sign.isdecimal() or sign.lower() != sign.upper()}
+    return len(cased) <= MOST_AFFIXES and len(letters - cased) <= MOST_CASELESS_AFFIXES
 
 
 def agrees(text: str, mark: Mark) -> bool:
@@ -166,4 +179,9 @@ def _fit_score(text: str, mark: Mark) -> int:
 
 
 def _is_word_edge(text: str, place: int) -> bool:
-    return not (0 < place < len(text) and text[place - 1].isalnum() and text[place].isalnum())
+    return not (0 < place < len(text) and _is_in_word(text[place - 1]) and _is_in_word(text[place]))
+
+
+def _is_in_word(sign: str) -> bool:
+    """Return whether a character is a letter, a digit, an accent or a vowel sign, but not an emoji's selector."""
+    return sign.isalnum() or ("\u0300" <= sign < "\ufe00" and unicodedata.category(sign) in ("Mn", "Mc"))

@@ -2,6 +2,7 @@
 
 import logging
 from collections import Counter
+from collections.abc import Iterator
 
 from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.schema import Schema
@@ -28,11 +29,20 @@ def check(data: Data, options: Options) -> None:
             log.warning("%s has no effect: %s", options.flag(name), reason)
     corpus, labelled = data.corpus, ALGORITHMS[options.algorithm].labelled
     problems = list(review.problems_in(corpus, review.scheme_of(corpus) if labelled else None, labelled))
+    if labelled and data.dev:
+        problems += _held_out_problems(data.dev)
     if labelled and not corpus.attributes:
         problems += review.problems_among([corpus, data.dev] if data.dev else [corpus])
     if labelled and (note := numbers_as_labels(corpus.labels)):
         log.info("%s: %s", corpus.name, note)
     _report([problem for problem in problems if problem.kind != "no label"])  # which is about to be an error
+
+
+def _held_out_problems(dev: Corpus) -> Iterator[DataWarning]:
+    """Yield the problems of held-out text, with its first ill-formed span, which nothing later reports."""
+    scheme = review.scheme_of(dev)
+    yield from review.problems_in(dev, scheme)
+    yield from review.ill_formed_spans(dev, scheme)[:1]
 
 
 def _report(problems: list[DataWarning]) -> None:

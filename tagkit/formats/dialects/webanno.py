@@ -14,14 +14,13 @@ from tagkit.corpus.schema import Schema
 from tagkit.formats.base import Block, Tagged
 from tagkit.formats.dialects.dialect import Dialect, DialectBlock, Row
 from tagkit.formats.dialects.webanno_links import WebannoLayer, carry_over
-from tagkit.formats.dialects.webanno_parts import cut_token
+from tagkit.formats.dialects.webanno_parts import cut_token, evidence_in
 from tagkit.formats.layout import Chunk, Layout, LineRuns
 from tagkit.formats.losses import Losses
 from tagkit.formats.notations import Notation, Webanno, webanno_unescaped
 from tagkit.formats.opening import Opening
 from tagkit.formats.prediction import Prediction
 from tagkit.formats.spans.markup import whole_file
-from tagkit.text.evidence import Evidence
 
 _FIXED = ("id", "offsets", "word")
 _LAYER = re.compile(r"#T_(SP|CH|RL)=(.+)")
@@ -56,14 +55,8 @@ class WebannoTsv(Dialect):
                     layers.append(layer if header[1] == "SP" else "")
         label = _default_label_column(names, layers, [self.cells_of(text) for _, text in opening.filled_lines(5000)])
         layout = Layout(self.name, width=len(names), names=tuple(names), word=2, label=label, features=())
-        return replace(
-            layout,
-            own={
-                "layers": layers,
-                "declared": declared,
-                "cuts": opening.need.wanted == "labels" and not opening.need.splitter,
-            },
-        )
+        cuts = opening.need.wanted == "labels" and not opening.need.splitter
+        return replace(layout, own={"layers": layers, "declared": declared, "cuts": cuts})
 
     def is_comment(self, text: str, layout: Layout) -> bool:
         return text.startswith("#") or bool(_PART_OF_TOKEN.match(text))
@@ -86,28 +79,29 @@ class WebannoTsv(Dialect):
         block = super().parse(line, data, layout, schema, source)
         assert isinstance(block, DialectBlock)
         parts = [self.cells_of(text) for text in block.lines if _PART_OF_TOKEN.match(text)]
-        if parts and layout.own["cuts"] and len(schema.label) == 1 and self.notation_of(schema.label[0], layout):
-            return self._with_tokens_cut(block, schema, source)
+        if layout.own["cuts"] and len(schema.label) == 1 and self.notation_of(schema.label[0], layout):
+            block = self._with_tokens_cut(block, schema, source) if parts else block
+            return replace(block, evidence=evidence_in(block.corpus))
         cells = [row[column] for row in parts for column in schema.label if column < len(row)]
         bare = sum(not number for cell in cells for _, number in _NOTATION.parts(cell))
         block.skipped += Counter({PART_OF_TOKEN: bare})
         return block
 
-    def _with_tokens_cut(self, block: DialectBlock, schema: Schema, source: str) -> Block:
+    def _with_tokens_cut(self, block: DialectBlock, schema: Schema, source: str) -> DialectBlock:
         """Read a block again, with each token cut where a span on a part of it begins or ends."""
-        lines, places, evidence = list[str](), list[int](), Evidence()
+        lines, places = list[str](), list[int]()
         for place, text in enumerate(block.lines):
             if _PART_OF_TOKEN.match(text):
                 continue
             below = takewhile(_PART_OF_TOKEN.match, block.lines[place + 1 : place + 1 + MOST_PARTS])
             pieces = [text]
             if parts := [self.cells_of(each) for each in below if self._is_token_row(each, block.layout)]:
-                pieces = list(map("\t".join, cut_token(self.cells_of(text), parts, schema.label[0], place, evidence)))
+                pieces = list(map("\t".join, cut_token(self.cells_of(text), parts, schema.label[0], place)))
             lines += pieces
             places += [place] * len(pieces)
         cut = super().parse(1, "".join(text + "\n" for text in lines).encode(), block.layout, schema, source)
         corpus = replace(cut.corpus, lines=np.array(places, np.int64)[cut.corpus.lines - 1] + block.first_line)
-        return replace(block, corpus=corpus, skipped=cut.skipped, evidence=evidence)
+        return replace(block, corpus=corpus, skipped=cut.skipped)
 
     def notation_of(self, column: int, layout: Layout) -> Notation | None:
         return None if layout.own["layers"][column] in ("", *_TOKEN_LAYERS) else _NOTATION
