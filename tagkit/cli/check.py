@@ -1,6 +1,6 @@
 import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
@@ -50,23 +50,13 @@ def command(
       tagkit check train.conll dev.conll test.conll
     """
     described, corpora, problems = [], list[Corpus](), list[lint.DataWarning]()
-    for file in files:
-        try:
-            with _collecting(problems):
-                reader = Reader(file, reading)
-                corpus = unreached.passed_over(read_each([reader])[0]).with_unlabelled(unlabelled)
-            corpus = misreading.with_useful_features(corpus)
-            if not corpus.tokens:
-                raise DataError("there are no tokens", where=reader.name)
+    for reader, whole in _read(files, reading, problems):
+        with _unless_unreadable(problems):
+            corpus = misreading.with_useful_features(whole.with_unlabelled(unlabelled))
             found = review.scheme_of(corpus, scheme) if corpus.schema.label else None
-        except (DataError, LimitError) as error:
-            problems.append(
-                lint.DataWarning("unreadable", error.where, f"{error.cause}. {error.remedy}".strip(), is_error=True)
-            )
-            continue
-        described.append(_describe(reader, corpus, found))
-        problems += _problems_in(corpus, found)
-        corpora.append(corpus)
+            described.append(_describe(reader, corpus, found))
+            problems += _problems_in(corpus, found)
+            corpora.append(corpus)
     problems += review.problems_among(corpora) if corpora else []
     errors = sum(problem.is_error for problem in problems)
     if as_json:
@@ -75,6 +65,32 @@ def command(
         click.echo("\n\n".join([*map(_summary, described), _listing(problems, errors, show_all)]))
     if errors:
         raise click.exceptions.Exit(1)
+
+
+def _read(files: Sequence[str], reading: ReadOptions, problems: list[lint.DataWarning]) -> list[tuple[Reader, Corpus]]:
+    """Read each file that can be read, without the texts that nobody has reached."""
+    readers, corpora = [], []
+    with _collecting(problems):
+        for file in files:
+            with _unless_unreadable(problems):
+                reader = Reader(file, reading)
+                (corpus,) = read_each([reader])
+                if not corpus.tokens:
+                    raise DataError("there are no tokens", where=reader.name)
+                readers.append(reader)
+                corpora.append(corpus)
+        reached = unreached.passed_over_in_each(corpora)
+    return [(reader, corpus) for reader, corpus in zip(readers, reached, strict=True) if corpus.tokens]
+
+
+@contextmanager
+def _unless_unreadable(problems: list[lint.DataWarning]) -> Iterator[None]:
+    """Count an error in the data among the problems, and carry on."""
+    try:
+        yield
+    except (DataError, LimitError) as error:
+        message = f"{error.cause}. {error.remedy}".strip()
+        problems.append(lint.DataWarning("unreadable", error.where, message, is_error=True))
 
 
 @contextmanager

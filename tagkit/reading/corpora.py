@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 
 from tagkit.corpus.corpus import Corpus
@@ -70,5 +70,4 @@ def _read_again(
     for source in sources:
         reader = Reader(source, options, need)
         for corpus in survey.corpora(reader, reader.blocks()):
-            kept = list(islice(reached, len(corpus.documents)))
-            yield corpus.keeping(unreached.by_token(corpus, kept)).detached()
+            yield unreached.keeping_next(corpus, reached).detached()

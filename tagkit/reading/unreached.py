@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -40,11 +40,24 @@ def passed_over(corpus: Corpus) -> Corpus:
     return corpus.keeping(reached_tokens(corpus))
 
 
+def passed_over_in_each(corpora: Sequence[Corpus]) -> list[Corpus]:
+    """Return each of some corpora without the texts that nobody has reached, judging them all together."""
+    if not any(map(_may_have_unreached, corpora)):
+        return list(corpora)
+    kept = iter(reached([summary for corpus in corpora for summary in summaries_of(corpus)]))
+    return [keeping_next(corpus, kept) for corpus in corpora]
+
+
+def keeping_next(corpus: Corpus, kept: Iterator[bool]) -> Corpus:
+    """Return the corpus without some of its documents, taking the next choice for each."""
+    return corpus.keeping(_by_token(corpus, list(islice(kept, len(corpus.documents)))))
+
+
 def reached_tokens(corpus: Corpus) -> Bools:
     """Return whether each token [T] is in a text that someone has annotated, and warn of the others."""
-    if not (corpus.schema.label and any(document.may_be_unreached for document in corpus.documents)):
+    if not _may_have_unreached(corpus):
         return np.ones(corpus.tokens, bool)
-    return by_token(corpus, reached(summaries_of(corpus)))
+    return _by_token(corpus, reached(summaries_of(corpus)))
 
 
 def summaries_of(corpus: Corpus) -> list[Summary]:
@@ -58,7 +71,7 @@ def summaries_of(corpus: Corpus) -> list[Summary]:
     files = np.searchsorted([first for _, first in corpus.sources], firsts, side="right") - 1
     names = [corpus.sources[file][0] for file in files]
     texts = [hash("".join(words[first:stop])) for first, stop in zip(firsts, stops, strict=True)]
-    doubts = [document.may_be_unreached for document in corpus.documents]
+    doubts = [document.may_be_unreached and bool(corpus.schema.label) for document in corpus.documents]
     return list(map(Summary, names, corpus.lines[firsts].tolist(), texts, has_spans, doubts))
 
 
@@ -81,7 +94,11 @@ def reached(summaries: Sequence[Summary]) -> list[bool]:
     return [number not in copies and number not in idle for number in range(len(summaries))]
 
 
-def by_token(corpus: Corpus, kept: Sequence[bool]) -> Bools:
+def _may_have_unreached(corpus: Corpus) -> bool:
+    return bool(corpus.schema.label) and any(document.may_be_unreached for document in corpus.documents)
+
+
+def _by_token(corpus: Corpus, kept: Sequence[bool]) -> Bools:
     """Spread a choice for each document over its tokens. Tokens that are in no document are kept."""
     tokens = np.ones(corpus.tokens, bool)
     for first, stop, is_kept in zip(*_extents(corpus), kept, strict=True):
