@@ -13,6 +13,7 @@ from tagkit.corpus.excerpts import column_of
 from tagkit.corpus.schemes import SpanLabels
 from tagkit.formats.text_records import text_records
 from tagkit.runtime import lazy
+from tagkit.text.adjustments import Adjustments
 from tagkit.text.paragraphs import paragraphs_in
 from tagkit.text.passages import Passage, Passages
 from tagkit.text.splitting import SENTENCE_RULES, TOKEN_RULES, Rules
@@ -75,6 +76,16 @@ def test_given_tokens_may_hold_spaces_or_pass_over_text(count):
     joined = Texts.of(texts)
     for text, tokens, split in zip(texts, given, Rules().sentences_among(joined, joined.placed(given)), strict=True):
         assert split == (tokens, oracle.starts_among(text, tokens, Rules())), text
+
+
+@pytest.mark.parametrize("kind", ["pairs", "prefixes", "suffixes", "words"])
+def test_sifting_many_words_misses_no_cut(kind):
+    members = {"pairs": "'a a' 9a aA", "prefixes": "i mr ' σ", "suffixes": "s 't k", "words": "wo_rd i_t"}[kind]
+    rules = Rules(adjustments=Adjustments(**{kind: frozenset(each.replace("_", " ") for each in members.split())}))
+    texts = random_texts(1000)
+    together = list(rules.split(Texts.of(texts)))
+    assert together == [split for text in texts for split in rules.split(Texts.of([text]))]
+    assert together != list(Rules().split(Texts.of(texts)))
 
 
 def test_long_sentences_and_long_runs(count):

@@ -11,17 +11,19 @@ from itertools import accumulate, chain, pairwise
 
 import numpy as np
 
-from tagkit.runtime.arrays import Int64s, offsets_of, owners_of
+from tagkit.runtime.arrays import Bools, Int64s, offsets_of, owners_of
 from tagkit.runtime.records import record
+from tagkit.text.classes import APOSTROPHE, LETTER, LOWER, Codes
 from tagkit.text.paragraphs import PARAGRAPH_END
 from tagkit.text.sentences import MOST_TOKENS
 from tagkit.text.texts import Texts, ranges_of
 from tagkit.text.typography import with_plain_signs
 
 ANY_ENDING = "*"
-LETTER, NUMBER = "a", "9"  # the kinds of character that are not signs, which stand for themselves
+ANY_LETTER, NUMBER = "a", "9"  # the kinds of character that are not signs, which stand for themselves
 CAMEL = "aA"  # the pair of a small letter and a capital
 ENDING_CHARACTERS = 24
+FEW_WORDS = 300  # are looked up sooner than they are sifted
 REMEMBERED_WORDS = 1 << 16
 _ENDING = re.compile(r"\w{0,8}[^\w\r\n]*\Z")  # within a line, so that it is the same however paragraphs arrive
 _DAY_OR_RANK = re.compile(r"^\d{1,2}\b")
@@ -58,6 +60,8 @@ class Adjustments:
         if not self.cuts_words:
             return tokens
         string, long = texts.string, np.flatnonzero(tokens[:, 1] - tokens[:, 0] > 1)
+        if len(long) > FEW_WORDS:
+            long = long[self._may_be_cut(texts, tokens[long])]
         words = map(string.__getitem__, map(slice, tokens[long, 0].tolist(), tokens[long, 1].tolist()))
         by_word = list(map(self._remembered_cuts, words))
         if not any(by_word):
@@ -89,6 +93,18 @@ class Adjustments:
         if self.pairs:
             cuts.update(place for place, pair in pairs_in(word) if pair in self.pairs)
         return tuple(place for place in cuts if 0 < place < len(word))
+
+    def _may_be_cut(self, texts: Texts, tokens: Int64s) -> Bools:
+        """Sift tokens [T, 2] by their outer characters and their classes, so that most need no look-up."""
+        firsts, lasts = tokens[:, 0], tokens[:, 1] - 1
+        initials = {member[:1] for member in (*self.prefixes, *self._cuts_of_words)}
+        finals = {member[-1:] for member in self.suffixes}
+        may = _is_among(texts.codes[firsts], initials) | _is_among(texts.codes[lasts], finals)
+        if self.pairs:
+            odd = np.flatnonzero(texts.classes & (LOWER | LETTER | APOSTROPHE) != LOWER | LETTER)
+            may |= odd[odd.searchsorted(firsts + 1)] <= lasts  # the codes end in a line feed, which is odd
+            may |= texts.classes[firsts] & (LETTER | APOSTROPHE) != LETTER
+        return may
 
     def _goes_on_after(self, ending: str) -> bool:
         return ending in self.endings or ANY_ENDING in self.endings
@@ -144,7 +160,15 @@ def can_be_joined(gap: str) -> bool:
     return gap == " " or not (PARAGRAPH_END.search(gap) or "\f" in gap or "\u2029" in gap)
 
 
+def _is_among(codes: Codes, keys: set[str]) -> Bools:
+    """Return whether the `key` of each character is one of some."""
+    table = np.bincount(codes).astype(bool)
+    for code in np.flatnonzero(table).tolist():
+        table[code] = key(chr(code)) in keys
+    return table[codes]
+
+
 def _kind(sign: str) -> str:
     if sign.isdecimal():
         return NUMBER
-    return LETTER if sign.isalpha() or unicodedata.category(sign).startswith("M") else sign
+    return ANY_LETTER if sign.isalpha() or unicodedata.category(sign).startswith("M") else sign
