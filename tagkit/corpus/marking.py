@@ -3,7 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import compress, pairwise
+from itertools import compress
 
 from tagkit.corpus.layers import TokenSpan
 from tagkit.corpus.spelling import OUTSIDE
@@ -21,7 +21,8 @@ PART_OF_TOKEN = "part-of-a-token span"
 INSIDE_TOKEN = "off-token gold span"  # when text is split as if it had none
 LOST_SPANS = (OVERLAPPING, SECOND_LABEL, DISCONTINUOUS, MISPLACED, EMPTY, PART_OF_TOKEN)
 
-_AS_SPACES = str.maketrans(dict.fromkeys(INVISIBLES + JOINERS, " "))
+LAST_SPACE = 0x3000
+_BLANKS = "".join(filter(str.isspace, map(chr, range(LAST_SPACE + 1)))) + INVISIBLES + JOINERS
 
 
 def trimmed(text: str, marks: Iterable[Mark], skipped: Counter[str], notes: Counter[str]) -> list[Mark]:
@@ -29,12 +30,11 @@ def trimmed(text: str, marks: Iterable[Mark], skipped: Counter[str], notes: Coun
     kept = dict[Mark, None]()
     for mark in marks:
         found = text[mark.start : mark.end]
-        shown = found if found.isascii() else found.translate(_AS_SPACES)
-        if not shown.strip():
+        if not (shown := found.strip(_BLANKS)):
             skipped[EMPTY] += 1
             continue
-        start = mark.end - len(shown.lstrip())
-        tight = Mark(start, start + len(shown.strip()), mark.type, has_gaps=mark.has_gaps)
+        start = mark.end - len(found.lstrip(_BLANKS))
+        tight = Mark(start, start + len(shown), mark.type, has_gaps=mark.has_gaps)
         notes["spans trimmed of outer spaces: {}"] += tight[:2] != mark[:2]
         kept[tight] = None
     return list(kept)
@@ -55,11 +55,11 @@ def longest_first(spans: Sequence[Mark]) -> list[bool]:
 
 def cut_at(split: Split, marks: Sequence[Mark], notes: Counter[str]) -> Split:
     """Cut tokens at each edge of a mark, and remove any sentence start inside a mark."""
-    edges = sorted({edge for mark in marks for edge in mark[:2]})
-    tokens = list[tuple[int, int]]()
-    for start, end in split.tokens:
-        inner = edges[bisect_right(edges, start) : bisect_left(edges, end)]
-        tokens += pairwise([start, *inner, end]) if inner else [(start, end)]
+    tokens, firsts = list(split.tokens), [start for start, _ in split.tokens]
+    for edge in sorted({edge for mark in marks for edge in mark[:2]}, reverse=True):
+        token = bisect_left(firsts, edge) - 1
+        if token >= 0 and edge < tokens[token][1]:
+            tokens[token : token + 1] = (firsts[token], edge), (edge, tokens[token][1])
     notes["cuts made inside words, at the edges of spans: {}"] += len(tokens) - len(split.tokens)
     firsts = [start for start, _ in tokens]
     inside = {

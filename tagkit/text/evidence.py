@@ -111,15 +111,17 @@ def _rules_for(word: str, place: int, opens_span: bool) -> list[Rule]:
     return [*pairs, ("prefixes", key(word)[:place]) if opens_span else ("suffixes", key(word)[place:])]
 
 
-def _uses(rules: Collection[Rule], words: Iterable[str]) -> Counter[Rule]:
+def _uses(rules: Collection[Rule], words: Collection[str]) -> Counter[Rule]:
     """Count the words that each of some rules would cut."""
     sizes = {kind: {len(member) for own, member in rules if own == kind} for kind in ("pairs", "prefixes", "suffixes")}
-    uses = Counter[Rule]()
-    for word in words:
-        spelling = key(word)
-        found = {("prefixes", spelling[:size]) for size in sizes["prefixes"] if size < len(word)}
-        found |= {("suffixes", spelling[-size:]) for size in sizes["suffixes"] if size < len(word)}
-        if sizes["pairs"]:
-            found |= {("pairs", pair) for _, pair in pairs_in(word)}
-        uses.update(rule for rule in found if rule in rules)
+    spellings, uses = list(map(key, words)), Counter[Rule]()
+    for size in sizes["prefixes"]:
+        found = Counter([spelling[:size] for spelling in spellings if size < len(spelling)])
+        uses.update({rule: found[rule[1]] for rule in rules if rule[0] == "prefixes"})
+    for size in sizes["suffixes"]:
+        found = Counter([spelling[-size:] for spelling in spellings if size < len(spelling)])
+        uses.update({rule: found[rule[1]] for rule in rules if rule[0] == "suffixes"})
+    for word in words if sizes["pairs"] else ():
+        if pairs := {("pairs", pair) for _, pair in pairs_in(word)}:
+            uses.update(pairs)
     return uses

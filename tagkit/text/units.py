@@ -97,7 +97,7 @@ def best_unit(documents: Sample, may_guess: bool = False) -> Unit | None:
         units += _CRLF_UNITS[: len(units)]
     usual = _best_of(units, documents)
     placed = _placed(usual or CODE_POINTS, documents)
-    if any(mark.quoted is not None and text[mark.start : mark.end] != mark.quoted for text, mark in placed):
+    if _misquotes(placed):
         return _best_of([usual or CODE_POINTS, *units, *_unusual(units)], documents)
     is_quoted = any(mark.quoted is not None for _, mark in placed)
     if not may_guess or is_quoted or (share := _share_on_edges(placed)) == 1:
@@ -106,6 +106,13 @@ def best_unit(documents: Sample, may_guess: bool = False) -> Unit | None:
     rivals = _unusual(units) if share <= DOUBTFUL_SHARE else [_UTF8, _WIDE_LINE_ENDS]
     rival = _best_of([usual or CODE_POINTS, *rivals], documents) or CODE_POINTS
     return rival if _fits_surely_better(_placed(rival, documents), placed) else usual
+
+
+def _misquotes(placed: list[tuple[str, Mark]]) -> bool:
+    """Return whether any mark lacks the letters that it quotes, or most differ from their quotations in some way."""
+    quoting = [(text, mark) for text, mark in placed if mark.quoted is not None]
+    inexact = [(text, mark) for text, mark in quoting if text[mark.start : mark.end] != mark.quoted]
+    return 2 * len(inexact) > len(quoting) or not all(starmap(agrees, inexact))
 
 
 def _fits_surely_better(rival: list[tuple[str, Mark]], usual: list[tuple[str, Mark]]) -> bool:
