@@ -52,7 +52,8 @@ class Columns(Format):
             tabs = sum(width > 1 for width in by_tabs) * 2 >= len(rows) and not mixed
         widths = Counter(by_tabs if tabs else by_blanks)
         width = max(widths, key=lambda width: (widths[width], width > 1, -width))
-        if opening.is_free and len(widths) > 1:
+        is_one_list = rows[0].startswith("[") and rows[0].endswith("]") and ", " in rows[0] and "\t" not in rows[0]
+        if opening.is_free and (len(widths) > 1 or is_one_list):
             from tagkit.formats.other_kinds import refuse_other_kinds
 
             refuse_other_kinds(opening)

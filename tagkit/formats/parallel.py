@@ -28,7 +28,7 @@ MOST_NEIGHBOURS = 100  # files that are tried, the nearest in name first
 
 
 class Parallel(Format):
-    """Reads a pair of seq.in and seq.out files. Tagging writes only the lines of labels."""
+    """Reads a file of sentences with its file of labels. Tagging writes only the lines of labels."""
 
     name = "parallel"
     is_lines = can_be_cut = False
@@ -76,7 +76,7 @@ class Parallel(Format):
         files = layout.own["files"]
         rows, filled = Rows(schema, str(files[0])), []
         for number, texts in enumerate(data, line):
-            columns = list(map(FIELD.findall, texts))
+            columns = [FIELD.findall(texts[0]), *map(_labels_in, texts[1:])]
             if len(columns[0]) != len(columns[-1]):
                 words, labels = count(len(columns[0]), "word"), count(len(columns[1]), "label")
                 cause = f"this line has {words}, but {files[1]}:{number} has {labels}"
@@ -128,14 +128,22 @@ def _are_labels_of(words: list[list[str]], path: Path, encoding: str | None) -> 
         return False
     with suppress(OSError, TagkitError), path.open("rb") as file:  # opened here, since it is not an input yet
         for own, text in zip(words, _lines_of(file, encoding), strict=False):
-            if len(FIELD.findall(text)) != len(own):
+            if len(cells := _labels_in(text)) == len(own):
+                labels.append(cells)
+            elif not (cells and all(map(USUAL.split, cells))):  # a slip among span labels is reported when it is read
                 break
-            labels.append(FIELD.findall(text))
     names, vocabulary = set(chain.from_iterable(labels)), set(chain.from_iterable(words))
-    if 2 * len(labels) <= len(words) or len(names) >= len(vocabulary) or 2 * len(names & vocabulary) > len(names):
+    if 2 * len(labels) < len(words) or len(names) >= len(vocabulary) or 2 * len(names & vocabulary) > len(names):
         return False
     is_uneven = len(set(map(len, filter(None, words)))) > 1  # which two files of columns would not be
     return is_uneven or all(map(USUAL.split, names))
+
+
+def _labels_in(line: str) -> list[str]:
+    """Split a line of labels at its blanks, or at its commas if those stand between span labels."""
+    if "," in line and all(map(USUAL.split, cells := FIELD.findall(line.replace(",", " ")))):
+        return cells
+    return FIELD.findall(line)
 
 
 def _lines_of(path: Source, encoding: str | None) -> Iterator[str]:

@@ -42,7 +42,7 @@ _TABLE = {
     "records": Entry("spans.any_records.AnyRecords", JSON),
     "json": Entry("json_lists.JsonLists", JSON),
     "jsonl": Entry("jsonl.JsonLines", JSON),
-    "rasa": Entry("spans.brackets.Rasa", ":"),
+    "rasa": Entry("spans.rasa.Rasa", ":"),
     "hipe": Entry("dialects.shared_tasks.Hipe", COLUMNS),
     "conllu-plus": Entry("conllu.ConlluPlus", "#"),
     "conllu": Entry("conllu.Conllu", "\t"),
@@ -63,7 +63,7 @@ _TABLE = {
     "sentence-rows": Entry("list_sheet.ListSheet", "\t,;"),
     "csv": Entry("sheet.Sheet", ANY_TEXT, ("csv", ",;\t")),
     "tsv": Entry("sheet.Sheet", ANY_TEXT, ("tsv", "\t")),
-    "brackets": Entry("spans.brackets.Brackets", "["),
+    "brackets": Entry("spans.brackets.Brackets", "[<"),
     "text": Entry("lines.SpacedTokens", ANY_TEXT),
     "raw": Entry("lines.Raw", NOT_BY_TEXT),
     "document": Entry("spans.running.RunningText", NOT_BY_TEXT),
@@ -148,6 +148,8 @@ def _detect_layout(opening: Opening) -> Layout:
         return FORMATS["raw"].layout(opening)
     if opening.plain and _may_be_sentences(opening) and (layout := FORMATS["parallel"].recognise(opening)):
         return layout
+    if opening.plain and _may_list_spans(opening) and (layout := FORMATS["records"].recognise(opening)):
+        return layout
     if opening.plain:
         can_look_further = opening.stream.path or not opening.need.is_text
         for form in _with_signs_in([*opening.rows, *(opening.filled_lines() if can_look_further else ())]):
@@ -161,9 +163,19 @@ def _may_be_sentences(opening: Opening) -> bool:
     if opening.need.wanted != "labels" or not (opening.is_free and opening.stream.path):
         return False
     texts = [text for _, text in opening.head]
+    if "\t" in "".join(texts):
+        return "\n\n" not in "\n".join(texts).strip() and len({text.count("\t") for _, text in opening.plain}) > 1
     widths = {text.count(" ") for text in texts if text}
     are_columns = len(widths) == 1 and "" in texts
-    return "\t" not in "".join(texts) and max(widths) > 1 and not are_columns
+    return max(widths) > 1 and not are_columns
+
+
+def _may_list_spans(opening: Opening) -> bool:
+    """Return whether a file may be a sheet with the offsets of spans in columns of their own."""
+    if opening.need.is_text:
+        return False
+    header = opening.plain[0][1].lower()
+    return "start" in header or "begin" in header
 
 
 def _may_have_companions(path: Path) -> bool:

@@ -36,9 +36,8 @@ def advice_for(data: bytes) -> str:
     for encoding, common in _COMMON.items():
         with suppress(UnicodeError):
             text = sample.decode(encoding)
-            share = sum(len(sign.encode(encoding)) * text.count(sign) for sign in set(common) & set(text)) / max(
-                high, 1
-            )
+            common_bytes = sum(len(sign.encode(encoding)) * text.count(sign) for sign in set(common) & set(text))
+            share = common_bytes / max(high, 1)
             # Accented letters stand among plain ones, and the letters of other scripts do not.
             is_in_place = (encoding in _WESTERN) == (2 * letters >= high)
             readings.append((-is_in_place, -share, len(readings), encoding, text))

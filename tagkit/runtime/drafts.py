@@ -22,7 +22,7 @@ _open_drafts = set[Path]()
 def beside(path: Path, mode: int) -> Iterator[tuple[Path, BinaryIO]]:
     """Open a new draft for a file. It is removed afterwards, unless it has been moved."""
     name = path.name[:NAME_CHARACTERS]
-    for old in _drafts_in(path.parent).pop(name, ()):
+    for old in _earlier_drafts(path.parent.absolute(), name):
         _remove_if_abandoned(old)
     with ExitStack() as stack:
         while True:
@@ -49,6 +49,15 @@ def discard_all() -> None:
 def _discard(draft: Path) -> None:
     _open_drafts.discard(draft)
     draft.unlink(missing_ok=True)
+
+
+def _earlier_drafts(folder: Path, name: str) -> list[Path]:
+    """Return the drafts of a file. The folder is listed again only if this process has written that file before."""
+    if _drafts_in(folder).get(name) == []:
+        _drafts_in.cache_clear()
+    listed = _drafts_in(folder)
+    found, listed[name] = listed.get(name, []), []
+    return found
 
 
 @lru_cache(1)  # since a run may write thousands of files into one folder

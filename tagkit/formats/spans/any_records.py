@@ -13,7 +13,9 @@ from tagkit.formats.opening import Opening
 from tagkit.formats.records import Record, move_field
 from tagkit.formats.spans.brackets import has_markup, without_markup
 from tagkit.formats.spans.documents import UNREAD_FIELD, Document, in_unit
-from tagkit.formats.spans.exports import JsonExport, KeyNames, as_part, count_unread, objects, sheet_items
+from tagkit.formats.spans.exports import JsonExport, KeyNames
+from tagkit.formats.spans.item_fields import as_part, count_unread, objects
+from tagkit.formats.spans.item_samples import sheet_items
 from tagkit.formats.spans.label_studio import LabelStudio
 from tagkit.formats.spans.nesting import PIECE_KEYS, TEXT_KEYS
 from tagkit.formats.spans.shapes import (
@@ -21,6 +23,7 @@ from tagkit.formats.spans.shapes import (
     MalformedError,
     bare,
     holds_spans,
+    is_annotation,
     looks_annotated,
     marks_under,
     text_of_pieces,
@@ -29,6 +32,7 @@ from tagkit.text.passages import Passage
 from tagkit.text.units import CODE_POINTS, Mark
 
 PLAIN, MARKED, PIECES = "plain", "marked", "pieces"  # how a text is given
+DEEPEST_GROUP = 3
 SHAPES = 'Give each span a start, an end and a type, as in [[0, 4, "PER"]].'
 
 
@@ -40,10 +44,10 @@ class AnyRecords(JsonExport):
 
     def recognise(self, opening: Opening) -> Layout | None:
         """Recognise a sheet whose rows have spans, in cells of their own or in brackets in the text."""
-        if opening.options.format or opening.options.header is False or (sample := sheet_items(opening)) is None:
+        if opening.options.format or (sample := sheet_items(opening)) is None:
             return None
         records, shape = objects([item.value for item in sample.items]), sample.container.sheet
-        if not (shape and (shape.lists or _marked_keys(records))):
+        if not (shape and (shape.lists or sample.container.shared_key or _marked_keys(records))):
             return None
         return LabelStudio().layout_of(sample, opening) or self.layout_of(sample, opening)
 
@@ -66,7 +70,7 @@ class AnyRecords(JsonExport):
             "unread": unread,
             "labelled": spans is not None or given != PLAIN,
             "has_sides": any(PREDICTED in record for record in records),
-            "may_be_unreached": given == PLAIN and not any("intent" in record for record in records),
+            "may_be_unreached": given == PLAIN and not any("intent" in map(bare, record) for record in records),
         }
 
     def read_item(self, value: Any, keys: KeyNames, document: Document) -> None:
@@ -96,16 +100,16 @@ class AnyRecords(JsonExport):
         return record
 
     def part_of(self, value: Any, keys: KeyNames, text: str, start: int) -> Any:
-        kept = {key: inner for key, inner in _fields_of(value) if not looks_annotated(key, inner)}
+        kept = {key: inner for key, inner in _fields_of(value) if not is_annotation(key, inner)}
         return as_part(kept, start) | {keys["text"]: [{"text": text}] if keys["given"] == PIECES else text}
 
 
 def _fields_of(record: Record, above: str = "") -> Iterator[tuple[str, Any]]:
     """Yield a record's fields, and those of the objects in it that are not annotation, as in data.text."""
     for key, value in record.items():
-        is_group = isinstance(value, dict) and value and not holds_spans(value) and not above
+        is_group = isinstance(value, dict) and value and not holds_spans(value) and above.count(".") < DEEPEST_GROUP
         if is_group and (bare(key) not in SPAN_KEYS or any(map(holds_spans, value.values()))):
-            yield from _fields_of(value, f"{key}.")
+            yield from _fields_of(value, f"{above}{key}.")
         else:
             yield above + key, value
 
@@ -145,15 +149,22 @@ def _text_key(records: list[Record], spans: str | None, opening: Opening) -> tup
         raise DataError(f'--word {asked}: "{asked}" holds no text', choose_from(asked, strings), opening.source)
 
     def rank(key: str) -> tuple[int, ...]:
-        texts, fitting = [str(record.get(key) or "") for record in records], 0
+        texts = [str(record.get(key) or "") for record in records]
+        placed = list[tuple[str, Mark]]()
         for text, record in zip(texts, records, strict=True):
             with suppress(MalformedError):
-                marks = marks_under(record.get(spans or ""))
-                fitting += sum(mark.end <= len(text) + 1 and (mark.quoted or "") in text for mark in marks)
-        return fitting, _is_named_as_text(key), sum(map(len, texts))
+                placed += [(text, mark) for mark in marks_under(record.get(spans or ""))]
+        fitting = sum(mark.end <= len(text) + 1 and (mark.quoted or "") in text for text, mark in placed)
+        on_edges = sum(_is_word_edge(text, edge) for text, mark in placed for edge in (mark.start, mark.end))
+        return fitting, _is_named_as_text(key), on_edges, sum(map(len, texts))
 
     best = max(strings, key=rank, default=None)
-    return best if best and (spans or _is_named_as_text(best)) else None, PLAIN
+    is_likely = best is not None and (spans is not None or _is_named_as_text(best))
+    return best if is_likely else None, PLAIN
+
+
+def _is_word_edge(text: str, place: int) -> bool:
+    return place in (0, len(text)) or text[place - 1 : place].isalnum() != text[place : place + 1].isalnum()
 
 
 def _is_named_as_text(key: str) -> bool:
@@ -176,9 +187,8 @@ def _text_in(record: Record, keys: KeyNames) -> tuple[str, list[Mark]]:
     if keys["given"] == PIECES and (pieces := text_of_pieces(value, sure=True)):
         return pieces
     if not isinstance(value, str):
-        raise MalformedError(
-            f'"{key}" should be {"a list of pieces of text" if keys["given"] == PIECES else "a string"}'
-        )
+        kind = "a list of pieces of text" if keys["given"] == PIECES else "a string"
+        raise MalformedError(f'"{key}" should be {kind}')
     return without_markup(value) if keys["given"] == MARKED else (value, [])
 
 

@@ -1,4 +1,4 @@
-"""Reads texts whose spans are marked in brackets: lines of them, and Rasa's training data in YAML or Markdown."""
+"""Reads texts whose spans are marked in brackets, with a text on each line."""
 
 import json
 import re
@@ -8,10 +8,9 @@ from contextlib import suppress
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError, quote
 from tagkit.formats.base import Block
-from tagkit.formats.layout import Chunk, Layout, LineRuns
+from tagkit.formats.layout import Layout
 from tagkit.formats.opening import NumberedLine, Opening
 from tagkit.formats.spans.documents import Document, DocumentFormat, document_block
-from tagkit.formats.spans.markup import whole_file
 from tagkit.formats.spans.shapes import MalformedError
 from tagkit.runtime.text_stream import numbered_lines
 from tagkit.text.splitting import Rules
@@ -22,28 +21,29 @@ _MARKUP = re.compile(
     r"""\[(?P<text>[^\[\]]++)\]
         (?: \((?P<type>[^\W\d][\w.-]*+)(?::(?!//)[^()]*+)?\)
           | (?P<details>\{[^{}]*+\}|\[\s*+\{[^\[\]]*+\]) )
-      | \[(?P<slot>[^\W\d][\w.-]*+)\ ?:\ ?(?!//)(?P<words>[^\[\]]++)\]""",
+      | \[(?P<slot>[^\W\d][\w.-]*+)\ ?:\ ?(?!//)(?P<words>[^\[\]]++)\]
+      | <(?P<tag>[A-Z][\w.-]++)>(?P<content>[^<>]++)</(?P=tag)>""",
     re.VERBOSE,
 )
-_RASA_OPENS = re.compile(r"nlu:\s*(#.*)?|##\s*intent:.+", re.IGNORECASE)
-_ENTRY = re.compile(r"\s*(?:-\s+|##\s*)(intent|synonym|regex|lookup)\s*:", re.IGNORECASE)
-_KEY = re.compile(r"(\s*(?:-\s+)?)(\w+):(?:\s+|$)(.*)")
-_EXAMPLE = re.compile(r"\s*[-*+]\s+(.*)")
+_YAML_OPENS = re.compile(r"---|(- )?[a-z_]+:( [^ \[]+)?")
 
 
 def has_markup(texts: list[str]) -> bool:
     """Return whether enough of some texts have spans in brackets."""
-    marked = sum("[" in text and _MARKUP.search(text) is not None for text in texts)
+    marked = sum(_MARKUP.search(text) is not None for text in texts)
     return marked >= max(MARKED_SHARE * len(texts), 1)
 
 
 def without_markup(marked: str) -> tuple[str, list[Mark]]:
-    """Return a text without its brackets, and the spans: [type : text], [text](type) or [text]{"entity": "type"}."""
+    """Return a text without its brackets, and its spans.
+
+    A span is written as [type : text], [text](type), [text]{"entity": "type"} or <TYPE>text</TYPE>.
+    """
     text, marks, done = "", [], 0
     for found in _MARKUP.finditer(marked):
         text += marked[done : found.start()]
-        inside, done = found["text"] or found["words"].strip(), found.end()
-        kinds = _types_in(found["details"]) if found["details"] else [found["type"] or found["slot"]]
+        inside, done = found["text"] or found["content"] or found["words"].strip(), found.end()
+        kinds = _types_in(found["details"]) if found["details"] else [found["type"] or found["slot"] or found["tag"]]
         marks += [Mark(len(text), len(text) + len(inside), kind) for kind in kinds]
         text += inside
     return text + marked[done:], marks
@@ -66,8 +66,9 @@ class Brackets(DocumentFormat):
 
     def recognise(self, opening: Opening) -> Layout | None:
         texts = [text for _, text in opening.rows]
-        fits = opening.is_free and not opening.need.is_text and "\t" not in "".join(texts) and has_markup(texts)
-        return self.layout(opening) if fits else None
+        if not opening.is_free or opening.need.is_text or "\t" in "".join(texts) or _YAML_OPENS.fullmatch(texts[0]):
+            return None
+        return self.layout(opening) if has_markup(texts) else None
 
     def layout(self, opening: Opening) -> Layout:
         sample = self._documents(iter(opening.filled_lines(1000)), opening.source)
@@ -77,6 +78,7 @@ class Brackets(DocumentFormat):
         return document_block(self._documents(numbered_lines(line, data), source), layout, schema, source)
 
     def examples_in(self, lines: Iterator[NumberedLine]) -> Iterator[NumberedLine]:
+        """Return the marked texts that some lines hold."""
         return (line for line in lines if line[1].strip())
 
     def _documents(self, lines: Iterator[NumberedLine], source: str) -> list[Document]:
@@ -87,53 +89,3 @@ class Brackets(DocumentFormat):
             except MalformedError as error:
                 raise DataError(str(error), "Correct it.", f"{source}:{number}") from None
         return documents
-
-
-class Rasa(Brackets):
-    """Reads the examples of intents. Synonyms, patterns and lookup tables are not examples."""
-
-    name = "rasa"
-
-    def recognise(self, opening: Opening) -> Layout | None:
-        fits = opening.is_free and any(_RASA_OPENS.fullmatch(text.rstrip()) for _, text in opening.rows)
-        return self.layout(opening) if fits else None
-
-    def chunks(self, pieces: LineRuns, layout: Layout, source: str) -> Iterator[Chunk]:
-        return whole_file(pieces, source)
-
-    def examples_in(self, lines: Iterator[NumberedLine]) -> Iterator[NumberedLine]:
-        is_nlu, is_intent, is_markdown = True, False, False
-        block, depth = "", 0  # the key whose lines are being read, and its indentation
-        for number, text in lines:
-            if not text.strip():
-                continue
-            in_block = len(text) - len(text.lstrip()) > depth and bool(block)
-            if in_block or (is_markdown and not text.startswith("#")):
-                example = _EXAMPLE.fullmatch(text)
-                if is_nlu and is_intent and (block == "text" or (example and (is_markdown or block == "examples"))):
-                    yield number, text if block == "text" or not example else example[1]
-                continue
-            block = ""
-            if entry := _ENTRY.match(text):
-                is_intent, is_markdown = entry[1].lower() == "intent", text.startswith("#")
-            elif (key := _KEY.fullmatch(text)) and not key[1]:
-                is_nlu = key[2].lower() == "nlu"
-            elif key and key[3][:1] in ("|", ">"):
-                block, depth = key[2].lower(), len(key[1])
-            elif key and key[2].lower() == "metadata":
-                block, depth = "metadata", len(key[1])
-            elif is_nlu and is_intent and key and key[2].lower() == "text":
-                yield number, _unquoted(key[3])
-            elif is_nlu and is_intent and not key and (example := _EXAMPLE.fullmatch(text)):
-                yield number, _unquoted(example[1])
-
-
-def _unquoted(scalar: str) -> str:
-    """Return the text of a YAML scalar on one line."""
-    scalar = scalar.strip()
-    if len(scalar) > 1 and scalar[0] == scalar[-1] == "'":
-        return scalar[1:-1].replace("''", "'")
-    with suppress(ValueError):
-        if scalar.startswith('"'):
-            return str(json.loads(scalar)).encode(errors="replace").decode().replace("\0", "")
-    return scalar

@@ -9,8 +9,9 @@ from tagkit.formats.opening import Opening
 from tagkit.formats.records import move_field, move_gold
 from tagkit.formats.spans.brackets import has_markup
 from tagkit.formats.spans.documents import REJECTED_SPAN, UNACCEPTED, UNANNOTATED, YES_OR_NO, Document, in_unit
-from tagkit.formats.spans.exports import JsonExport, KeyNames, count_unread, field, objects
-from tagkit.formats.spans.shapes import MalformedError, holds_spans, looks_annotated, marks_of
+from tagkit.formats.spans.exports import JsonExport, KeyNames
+from tagkit.formats.spans.item_fields import count_unread, field, objects
+from tagkit.formats.spans.shapes import MalformedError, holds_spans, is_annotation, looks_annotated, marks_of
 from tagkit.text.passages import Passage
 from tagkit.text.units import CODE_POINTS, UTF16, Mark
 
@@ -158,6 +159,7 @@ class Spacy(JsonExport):
             raise MalformedError('this is not a pair such as ["Oslo", {"entities": [[0, 4, "LOC"]]}]')
         document.text = value[0]
         read_sides(value[1], keys, document)
+        count_unread(value[1], [keys["spans"]], document)
         return None
 
     def with_marks(
@@ -171,7 +173,7 @@ class Spacy(JsonExport):
         return [document.text, record]
 
     def part_of(self, value: Any, keys: KeyNames, text: str, start: int) -> Any:
-        return [text, {key: inner for key, inner in value[1].items() if not looks_annotated(key, inner)}]
+        return [text, {key: inner for key, inner in value[1].items() if not is_annotation(key, inner)}]
 
 
 def read_sides(record: Any, keys: KeyNames, document: Document) -> None:

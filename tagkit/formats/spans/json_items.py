@@ -12,11 +12,12 @@ from tagkit.formats.base import Frame
 from tagkit.formats.opening import NumberedLine, Opening
 from tagkit.formats.spans.nesting import records_within
 from tagkit.formats.spans.sheet_items import SheetShape, records_in
+from tagkit.formats.spans.span_rows import gathered
 
 ARRAY = Frame(b"[\n", b",\n", b"\n]\n")
 _ARRAY_OPENS = re.compile(r'\s*\[\s*(\{\s*"|\[\s*(\[\s*)?(\{\s*)?")')
 _WRAPPED_OPENS = re.compile(r'\s*\{\s*"classes"\s*:\s*\[[^\]]*\]\s*,\s*"annotations"\s*:\s*(?=\[)')
-_LINE_OPENS = re.compile(r'\s*(\{\s*"[^"]+"\s*:|\[\s*".*",\s*\{.*\}\s*\]\s*$)')
+_LINE_OPENS = re.compile(r'\s*(\{\s*"[^"]+"\s*:|\[\s*".*",\s*(\{.*\}|\[.*\])\s*\]\s*$)')
 _BLANKS = re.compile(r"\s*")
 
 
@@ -34,6 +35,7 @@ class Container(NamedTuple):
     is_whole: bool = False  # whether the file must be read whole
     sheet: SheetShape | None = None  # if they are its rows
     text_key: str | None = None  # if they lie within other values, what the user calls their text: perhaps nothing
+    shared_key: str | None = None  # if each is one span, the key of the text that they repeat
 
 
 def container_of(opening: Opening) -> Container | None:
@@ -54,6 +56,9 @@ def container_of(opening: Opening) -> Container | None:
 
 def items_in(lines: Iterable[NumberedLine], container: Container, source: str) -> Iterator[Item]:
     """Parse the items lazily."""
+    if container.shared_key is not None:
+        rows = items_in(lines, container._replace(shared_key=None), source)
+        return starmap(Item, gathered(rows, container.shared_key))
     if container.sheet:
         return starmap(Item, records_in(lines, container.sheet, source))
     if container.frame.opening:

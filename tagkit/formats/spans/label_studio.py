@@ -11,10 +11,11 @@ from tagkit.formats.losses import Losses
 from tagkit.formats.opening import Opening
 from tagkit.formats.records import Record, move_field
 from tagkit.formats.spans.documents import UNANNOTATED, UNREAD_CONTROL, Document, in_unit
-from tagkit.formats.spans.exports import JsonExport, KeyNames, as_part, field, objects
+from tagkit.formats.spans.exports import JsonExport, KeyNames
+from tagkit.formats.spans.item_fields import as_part, field, objects
 from tagkit.formats.spans.json_items import ARRAY, Item
-from tagkit.formats.spans.label_studio_texts import flattened
-from tagkit.formats.spans.shapes import MalformedError, marks_of
+from tagkit.formats.spans.label_studio_texts import flattened, in_lower_case
+from tagkit.formats.spans.shapes import MalformedError, holds_spans, marks_of
 from tagkit.text.passages import Passage
 from tagkit.text.units import Mark
 
@@ -40,6 +41,9 @@ class LabelStudio(JsonExport):
         "flat": False,
     }
 
+    def respelled(self, item: Item) -> Item:
+        return Item(item.line, in_lower_case(item.value))
+
     def keys_in(self, values: list[Any], opening: Opening, sure: bool) -> KeyNames | None:
         tasks = list(map(flattened, objects(values)))
         if not tasks:
@@ -47,6 +51,8 @@ class LabelStudio(JsonExport):
         has_flat_spans = any(_is_flat_spans(value) for task in tasks for value in task.values())
         flat = has_flat_spans or "annotation_id" in tasks[0]
         if not (flat or isinstance(tasks[0].get("data"), dict)):
+            return None
+        if not (flat or sure or opening.need.is_text) and _has_other_spans(tasks):
             return None
         sample = _sample(tasks, flat)
         regions = [region for task in tasks for each in _all_results(task) for region in _regions(each)]
@@ -158,6 +164,14 @@ def _sample(tasks: list[Record], flat: bool) -> list[tuple[Record, Spans]]:
             else:
                 sample += [(field(task, "data", dict), _spans(each)) for each in _all_results(task) or [{}]]
     return sample
+
+
+def _has_other_spans(tasks: list[Record]) -> bool:
+    """Return whether records that have `data` are not Label Studio's: they have spans, but none in its results."""
+    if any(isinstance(each.get("result"), list) for task in tasks for each in _all_results(task)):
+        return False
+    groups = objects([*tasks, *(task.get("data") for task in tasks)])
+    return any(holds_spans(value) for group in groups for value in group.values())
 
 
 def _asked_controls(names: list[str], opening: Opening) -> list[str]:
@@ -296,6 +310,5 @@ def _is_flat_spans(value: Any) -> bool:
 
 def _recency(annotation: Record) -> tuple[str, str]:
     """Return a sort key under which newer annotations are greater."""
-    return str(annotation.get("updated_at") or annotation.get("created_at") or ""), str(
-        annotation.get("annotation_id", "")
-    ).zfill(20)
+    time = annotation.get("updated_at") or annotation.get("created_at") or ""
+    return str(time), str(annotation.get("annotation_id", "")).zfill(20)

@@ -13,8 +13,28 @@ PARAGRAPHS, HYPERTEXT = "paragraphlabels", "hypertextlabels"
 GAP = "\n\n"
 _BLOCKS = ("p", "div", "li", "tr", "td", "th", "h1", "h2", "h3", "h4", "h5", "h6", "blockquote", "pre", "title")
 _RESULT_LISTS = ("annotations", "completions", "predictions")
+_TASK_KEYS = {"id", "data", "meta", "annotator", "annotation_id", "created_at", "updated_at", *_RESULT_LISTS}
+_INNER_KEYS = {
+    *("result", "value", "type", "from_name", "to_name", "start", "end", "text", "labels", "taxonomy"),
+    *("was_cancelled", "ground_truth", "created_at", "updated_at"),
+}
+DEEPEST = 6
 
 Placer = Callable[[Record], tuple[int, int] | None]  # finds a span's characters from its value in the export
+
+
+def in_lower_case(value: Any, depth: int = 0) -> Any:
+    """Return a task with Label Studio's own keys in lower case. The project's data keeps its spelling."""
+    if depth > DEEPEST or not isinstance(value, list | dict):
+        return value
+    if isinstance(value, list):
+        return [in_lower_case(each, depth + 1) for each in value]
+    if depth == 0 and "data" in value:  # as Label Studio wrote it
+        return value
+    own = _TASK_KEYS if depth == 0 else _INNER_KEYS
+    names = [key.lower() if key.lower() in own and key.lower() not in value else key for key in value]
+    pairs = zip(names, value.values(), strict=True)
+    return {name: each if name in ("data", "meta") else in_lower_case(each, depth + 1) for name, each in pairs}
 
 
 def flattened(task: Any) -> Any:
@@ -59,10 +79,8 @@ def _with_text(task: Record, key: str, text: str, place: Placer) -> Record:
 
 
 def _of_paragraphs(paragraphs: list[str]) -> tuple[str, Placer]:
-    firsts = {
-        str(number): first
-        for number, first in enumerate(accumulate((len(each + GAP) for each in paragraphs), initial=0))
-    }
+    places = accumulate((len(each + GAP) for each in paragraphs), initial=0)
+    firsts = {str(number): first for number, first in enumerate(places)}
 
     def place(value: Record) -> tuple[int, int] | None:
         try:

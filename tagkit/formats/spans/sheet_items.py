@@ -1,9 +1,7 @@
 """Reads a sheet that has a text in each row as records, whose keys are the names in its header."""
 
-import ast
 import csv
-import json
-import warnings
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -15,10 +13,13 @@ from tagkit.corpus.names import free_name
 from tagkit.errors import DataError, count, quote
 from tagkit.formats.layout import SEPARATORS
 from tagkit.formats.opening import HEAD_LINES, NumberedLine, Opening
-from tagkit.formats.spans.shapes import holds_spans
+from tagkit.formats.spans.brackets import has_markup
+from tagkit.formats.spans.nesting import TEXT_KEYS
+from tagkit.formats.spans.shapes import bare, decoded, holds_spans
 
 EVEN_SHARE = 0.8  # of the first rows, which must have as many cells as the header
 TITLE_ROWS = 10
+LONGEST_NAME = 4  # in words
 
 Row = tuple[int, list[str]]  # its first line, and its cells
 
@@ -28,7 +29,7 @@ class SheetShape(NamedTuple):
 
     separator: str
     quoted: bool  # whether quotation marks enclose cells, which in a file with tabs they may not
-    header: int  # its line
+    header: int  # its line, or 0 if there is none
     names: tuple[str, ...]
     lists: tuple[str, ...] = ()  # the columns whose cells hold spans, in JSON or as Python writes them
 
@@ -36,13 +37,14 @@ class SheetShape(NamedTuple):
 def shape_of(opening: Opening) -> SheetShape | None:
     """Find the separator and the header under which the first rows are evenly wide, or return None."""
     given = opening.options.separator
-    lines = (
-        opening.head
-        if opening.need.is_text and not opening.stream.path
-        else list(islice(opening.lines(), 5 * HEAD_LINES))
-    )
+    is_answered_early = opening.need.is_text and not opening.stream.path
+    lines = opening.head if is_answered_early else list(islice(opening.lines(), 5 * HEAD_LINES))
+    if opening.first and re.fullmatch(r'"?\w+"?', name := opening.first[1]) and bare(name) in TEXT_KEYS:
+        return SheetShape("\t", True, opening.first[0], (name.strip('"'),))  # it has only one column
     ways = [(sign, True) for sign in "\t,;"] + [("\t", False)]
-    found = [_shape_under(lines, *way) for way in ways if not given or SEPARATORS[given] == way[0]]
+    found = [
+        _shape_under(lines, *way, opening.options.header) for way in ways if not given or SEPARATORS[given] == way[0]
+    ]
     return max(found, key=lambda each: each[0], default=(0, None))[1]
 
 
@@ -57,7 +59,7 @@ def records_in(lines: Iterable[NumberedLine], shape: SheetShape, source: str) ->
             raise DataError(cause, "Put quotation marks round a cell that holds the separator.", f"{source}:{line}")
         record: dict[str, Any] = dict(zip(shape.names, [*cells, *[""] * (size - len(cells))], strict=False))
         for name in shape.lists:
-            record[name] = _decoded(record[name]) if record[name].strip() else []
+            record[name] = decoded(record[name]) if record[name].strip() else []
         yield line, record
 
 
@@ -74,7 +76,9 @@ def _rows_in(lines: Iterable[NumberedLine], separator: str, quoted: bool, source
         raise DataError(f"the quotes of this row do not pair up ({error})", remedy, f"{source}:{line}") from None
 
 
-def _shape_under(lines: list[NumberedLine], separator: str, quoted: bool) -> tuple[int, SheetShape | None]:
+def _shape_under(
+    lines: list[NumberedLine], separator: str, quoted: bool, has_header: bool | None
+) -> tuple[int, SheetShape | None]:
     """Return how many cells are in even rows under one way of splitting them, and the shape if most rows are."""
     rows = list[Row]()
     blank = [(number, "") for number in range(1, lines[0][0])] if lines else []
@@ -88,23 +92,20 @@ def _shape_under(lines: list[NumberedLine], separator: str, quoted: bool) -> tup
     top = next((place for place, cells in enumerate(filled) if cells > 1 and 2 * cells >= max(filled)), None)
     if top is None or widths[width] < EVEN_SHARE * (len(rows) - top):
         return 0, None
+    header, cells = rows[top]
+    if has_header is False or (has_header is None and any(map(_is_content, cells))):
+        if separator != "\t" and cells[1].startswith(" "):  # the commas are those of sentences
+            return 0, None
+        header, cells, top = 0, [""] * width, -1
     names = list[str]()
-    for place, name in enumerate(rows[top][1]):
+    for place, name in enumerate(cells):
         names.append(free_name(name.strip() or f"column{place}", names))
     body = [cells for _, cells in rows[top + 1 :] if len(cells) == width]
-    lists = [name for place, name in enumerate(names) if any(holds_spans(_decoded(cells[place])) for cells in body)]
-    return width * widths[width], SheetShape(separator, quoted, rows[top][0], tuple(names), tuple(lists))
+    lists = [name for place, name in enumerate(names) if any(holds_spans(decoded(cells[place])) for cells in body)]
+    return width * widths[width], SheetShape(separator, quoted, header, tuple(names), tuple(lists))
 
 
-def _decoded(cell: str) -> Any:
-    """Return the list or object that a cell holds, or else the cell."""
-    if not cell.lstrip().startswith(("[", "{")):
-        return cell
-    with suppress(ValueError, RecursionError):
-        return json.loads(cell)
-    with (
-        suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError),
-        warnings.catch_warnings(action="ignore"),
-    ):
-        return json.loads(json.dumps(ast.literal_eval(cell.strip())))
-    return cell
+def _is_content(cell: str) -> bool:
+    """Return whether a cell holds a sentence or a list, and so is not the name of a column."""
+    is_sentence = len(cell.split()) > LONGEST_NAME or (cell.endswith((".", "!", "。")) and cell.count(" ") > 1)
+    return is_sentence or not isinstance(decoded(cell), str) or has_markup([cell])

@@ -1,0 +1,82 @@
+"""Advice must work: each test takes a remedy's flag from the message, and sees the command succeed with it."""
+
+import re
+
+import pytest
+
+from tests.conftest import file, refusal, tagkit
+
+COLUMNS = "Bo\tB-PER\nleft\tO\n\n"
+PROSE = "Bo left .\nWe all like Lima .\nIt rained all day\nSo we left .\n"
+DIALOGUE = (
+    '[{"data": {"talk": [{"author": "A", "text": "Bo left."}]}, "annotations": [{"result": [{"type": "paragraphlabels",'
+    '"value": {"start": "0", "end": "0", "startOffset": 0, "endOffset": 2, "paragraphlabels": ["PER"]}}]}]}]'
+)
+UNREACHED = '{"text": "Bo left.", "label": [[0, 2, "PER"]]}\n' * 9 + '{"text": "Ada left.", "label": []}\n' * 9
+# A command, its input, what the message says, the flags that follow from that, and some of the output with them.
+REFUSALS = [
+    ("convert", PROSE, "--format document", "--format document", "Lima"),
+    ("convert", PROSE, "--format text", "--format text", "Lima"),
+    ("convert", PROSE, "--format text, raw", "--format raw", "Lima"),
+    ("convert", "Bo\tB-PER\nleft O\nus\tO\n", "--separator space", "--separator space", "left"),
+    ("convert --to slash", '{"tokens": ["Bo"]}\n', "--to text", "--to text", "Bo"),
+    ("convert --format slash", "Bo left\n", "--format text", "--format text", "Bo"),
+    ("convert --format conllu", COLUMNS, "--format columns", "--format columns", "B-PER"),
+    ("convert --to text", '{"said": "Bo left."}\n', "--word", "--word said", "Bo left ."),
+    ("convert --to text", '{"said": ["Bo", "left"]}\n', "--word", "--word said", "Bo left"),
+    ("convert --to text", '{\n"items": [{"said": "Bo left."}, {"said": "Hi"}]}\n', "--word", "--word said", "Bo left"),
+    ("convert --to columns", '{"tokens": ["-DOCSTART-"]}\n', "--to jsonl", "--to jsonl", "DOCSTART"),
+    ("convert --scheme bio", "Bo\tB-PER\tNN\nleft\tO\tVB\n", "--label", "--label 1", "B-PER"),
+    ("convert --scheme bioes", "a\tB-X\nb\tO\n\n" * 20 + "c\tO\nd\tI-X\n", "--repair", "--repair", "d\tS-X"),
+    ("convert", "林\tB-PER\n".encode("utf-16-le") * 3, "--encoding utf-16-le", "--encoding utf-16-le", "林"),
+    ("convert --to segmented", "Bo\tNOUN\nleft\tVERB\n", "--to text", "--to text", "Bo left"),
+    ("tag -m MODEL", DIALOGUE, "--to jsonl", "--to jsonl", "left"),
+    ("tag -m MODEL --marginals --to slash", COLUMNS, "--to columns", "--to columns", "left"),
+    ("tag -m MODEL --nbest 2 --to slash", COLUMNS, "or jsonl", "--to jsonl", "nbest"),
+]
+ENCODED = {
+    "cp1252": "Le café de Noël est très près",
+    "gb18030": "林若岚 昨天 去 了 我们 的 青禾镇",
+    "big5": "我們 在 這個 國家 的 時候",
+    "cp932": "私 は 日本 の 東京 に います",
+    "cp949": "우리는 서울에 가고 있습니다",
+    "cp1251": "Она вернулась в старый город",
+    "cp1250": "Příliš žluťoučký kůň běží městem",
+}
+
+
+@pytest.mark.parametrize(("command", "content", "said", "flags", "expected"), REFUSALS, ids=lambda each: each[:20])
+def test_a_flag_that_an_error_names_works(command, content, said, flags, expected, ner_model):
+    arguments = [ner_model if word == "MODEL" else word for word in command.split()]
+    status = 2 if content is DIALOGUE or "--to slash" in command.partition("MODEL")[2] else 1
+    assert re.search(said, refusal(*arguments, file(content), status=status))
+    assert expected in tagkit(*arguments, *flags.split(), "data").stdout
+
+
+@pytest.mark.parametrize("form", ["doccano", "label-studio", "prodigy", "spacy", "records", "json", "parquet", "hipe"])
+def test_dropping_the_format_works(form):
+    assert "Drop --format" in refusal("convert", "--format", form, file(COLUMNS))
+    assert tagkit("convert", "data").stdout == COLUMNS
+
+
+@pytest.mark.parametrize("encoding", ENCODED)
+def test_the_first_encoding_that_is_advised_reads_the_file(encoding):
+    data = file("".join(f"{word}\tO\n" for word in ENCODED[encoding].split()).encode(encoding))
+    advised = re.search(r"--encoding (\S+) reads", refusal("convert", data))[1]
+    assert tagkit("convert", "--to", "text", "--encoding", advised, data).stdout == ENCODED[encoding] + "\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "flags"),
+    [(UNREACHED, ["--keep-empty"]), (COLUMNS * 9 + "Ada\t?\nleft\tO\n", ["--unlabelled", "?"])],
+    ids=["--keep-empty", "--unlabelled"],
+)
+def test_a_flag_that_a_warning_names_ends_it(content, flags):
+    command = ["train", "-m", "model", "--iterations", "2", file(content)]
+    assert flags[0] in tagkit(*command).stderr
+    assert flags[0] not in tagkit(*command, *flags).stderr
+
+
+def test_fewer_folds_let_a_small_file_be_audited():
+    assert "--folds" in refusal("audit", "--folds", "4", file(COLUMNS * 3), status=2)
+    assert "suspects" in tagkit("audit", "--json", "--folds", "2", "data").stdout
