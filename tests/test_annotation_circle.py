@@ -127,12 +127,20 @@ def test_spans_from_before_a_correction_are_kept_apart():
 def test_a_sentence_of_a_longer_text_says_where_it_came_from(tool):
     first = "Ada flew to Oslo. "
     tasks, _ = half_finished(tool)
-    tool.export([tool.task(9, first + "Gus flew to Accra.")], "export")
+    tool.export([tasks[0], tool.task(9, first + "Gus flew to Accra.")], "export")
     (task,) = selected(tool, tasks)
     fields, text, spans, _ = tool.view(task)
     assert "id" not in task
     assert (text, spans) == ("Gus flew to Accra.", right_spans(text))
     assert (fields["source_id"], fields["source_start"], fields["ticket"]) == (9, len(first), "K-9")
+
+
+def test_tasks_without_annotations_take_their_names_from_the_model():
+    half_finished(LabelStudio)
+    pool = file(json.dumps([{"data": {"body": "Bo flew to Lima.", "hint": "Mark every person and every place."}}]))
+    (task,) = json.loads(tagkit("tag", "-m", "model", pool).stdout)
+    found = [(each["from_name"], each["value"]["text"]) for each in task["predictions"][-1]["result"]]
+    assert found == [("ner", "Bo"), ("ner", "Lima")]
 
 
 def test_a_part_of_a_text_keeps_lists_that_are_not_spans():

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -34,10 +35,18 @@ pathlib.Path("encoder/tokenizer.json").write_text(json.dumps({"model": {"type": 
 """
 
 
+def copy_of_kernels(folder):
+    """Fill a cache with the kernels that this checkout has compiled, since compiling takes longer than installing."""
+    (folder / "tagkit").mkdir()
+    for kernel in (ROOT / "tagkit" / "__pycache__").glob("*.kernel"):
+        shutil.copy(kernel, folder / "tagkit")
+    return str(folder)
+
+
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
     """Installs an extra in a new environment, and returns a function that runs Python there."""
-    kernels = os.environ.get("NUMBA_CACHE_DIR") or str(tmp_path_factory.mktemp("kernels"))
+    kernels = os.environ.get("NUMBA_CACHE_DIR") or copy_of_kernels(tmp_path_factory.mktemp("kernels"))
     env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     env |= {"NUMBA_CACHE_DIR": kernels, "XDG_CACHE_HOME": str(tmp_path_factory.mktemp("cache")), "HF_HUB_OFFLINE": "1"}
 

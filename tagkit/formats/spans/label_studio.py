@@ -58,7 +58,7 @@ class LabelStudio(JsonExport):
         regions = [region for task in tasks for each in _all_results(task) for region in _regions(each)]
         targets = {_control_of(region): str(region.get("to_name", "text")) for region in reversed(regions)}
         sizes = Counter(name for _, spans in sample for name, marks in spans.items() for _ in marks)
-        names = [name for name, _ in sizes.most_common()] or ["label"]
+        names = [name for name, _ in sizes.most_common()] or _trained_names(opening)[1].split("+")
         asked = _asked_controls(names, opening) if sizes else []
         controls = asked or _earlier_controls(names, opening)
         first = (controls or names)[0]
@@ -194,6 +194,14 @@ def _earlier_controls(names: list[str], opening: Opening) -> list[str]:
     return [name for name in like.name_of(like.label[0]).split("+") if name in names]
 
 
+def _trained_names(opening: Opening) -> tuple[str, str]:
+    """Return the text's field and the controls in the project that the model was trained on, or else the usual ones."""
+    like = opening.need.like
+    if like and like.format == LabelStudio.name and like.label:
+        return like.name_of(like.word), like.name_of(like.label[0])
+    return "text", "label"
+
+
 def _compatible_controls(
     names: list[str], sample: list[tuple[Record, Spans]], text: str, targets: dict[str, str]
 ) -> list[str]:
@@ -223,8 +231,9 @@ def _text_key(
         texts = [(each[key], spans.get(control, [])) for each, spans in sample if isinstance(each.get(key), str)]
         quotes = sum(text[mark.start : mark.end] == mark.quoted for text, marks in texts for mark in marks)
         size = sum(len(text) for text, _ in texts if not _ADDRESS.fullmatch(text))
-        return key == str(opening.options.word), quotes, key == target, key == "text", size
+        return key == str(opening.options.word), quotes, key == target, key == trained, key == "text", size
 
+    trained, _ = _trained_names(opening)
     strings = [key for key, value in data.items() if isinstance(value, str) and key not in _ABOUT_ANNOTATION]
     return max(strings, key=rank, default=None)
 
