@@ -125,6 +125,8 @@ SHAPES = {
     "indented, one after another": "\n".join(map(whole, records("text", "label", PLAIN))),
     "a record for each span": lines(dict(zip(("text", "start", "end", "label"), row, strict=True)) for row in ROWS),
     "a row for each span": sheet([["text", "start", "end", "label"], *ROWS]),
+    "rows under a title": sheet([["Mentions", "", "", ""], ["text", "start", "end", "label"], *ROWS]),
+    "slots with no-break spaces": "\n".join(marked("[%(type)s\xa0:\xa0%(text)s]")),
     "python in cells": sheet([["text", "entities"], *each(lambda text, spans: [text, repr(spans)])]),
     "no header": sheet(each(lambda text, spans: [text, json.dumps(spans)])),
     "label studio csv": sheet(label_studio_rows()),
@@ -202,6 +204,11 @@ def test_a_slip_in_a_file_of_labels_is_placed():
     assert "only labels" in refusal("convert", "tags.txt")
 
 
+def test_prose_is_not_taken_for_the_labels_of_other_prose():
+    file("One more title\nNothing like the other text at all.\n", "b.txt")
+    assert "b.txt" not in refusal("convert", file("A short title\nAnd then a longer line.\n", "a.txt"))
+
+
 def test_inclusive_ends_in_chinese():
     data = file('{"text": "林若岚去了青禾镇。", "label": {"name": {"林若岚": [[0, 2]]}, "at": {"青禾镇": [[5, 7]]}}}\n')
     assert re.findall(r"B-\w+", as_slash(data)) == ["B-name", "B-at"]
@@ -214,6 +221,8 @@ def test_inclusive_ends_in_chinese():
         (whole({"project": "a b", "items": [{"said": "Bo likes Lima."}]}), "JSON"),
         (whole([text for text, _ in TEXTS]), "JSON"),
         (json.dumps([text for text, _ in TEXTS]), "JSON"),
+        ("// by hand\n" + whole(records("text", "label", PLAIN)), "not JSON"),
+        (whole({"all": [*records("text", "label", PLAIN), {"label": [[0, 2, "PER"]]}]}), '"text" should be'),
         ("[('Bo likes Lima.', {'entities': []}),\n ('So do I, at times.', {})]\n", "Python"),
         ('<doc>\n<s text="Bo left">\n<e start="0" end="2" type="PER"/>\n</s>\n</doc>\n', "XML"),
         ("- text: Bo likes Lima.\n  spans:\n  - start: 0\n    end: 2\n", "YAML"),
@@ -228,6 +237,11 @@ def test_what_cannot_be_read_is_called_what_it_is(content, said):
     message = refusal("train", "-m", "model", file(content))
     assert said in message
     assert "columns" not in message
+
+
+def test_spans_of_an_empty_text_are_counted():
+    data = file(lines([*records("text", "label", PLAIN), {"text": "", "label": [[0, 2, "PER"]]}]))
+    assert re.search("warning: .* 1 misplaced span", tagkit("train", "-m", "model", "-a", "baseline", data).stderr)
 
 
 def test_spans_of_tokens_are_not_guessed_at():

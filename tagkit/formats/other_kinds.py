@@ -27,6 +27,8 @@ def refuse_other_kinds(opening: Opening) -> None:
         raise DataError("this is data as Python prints it, not JSON", "Write it with json.dump.", where)
     if texts[0].lstrip().startswith(("[", "{")) and (mostly(_JSON_LINE) or not isinstance(decoded(texts[0]), str)):
         raise DataError("this is JSON, but no texts or tokens were found in it", _OWN_SHAPE, where)
+    if any(text.strip() in ("[", "{") for text in texts[1:3]) and mostly(_JSON_LINE):
+        raise DataError("this line is not JSON, though those after it are", "Remove it.", where)
     if mostly(_LABELS_LINE):
         remedy = "Name the file of its sentences, in the same folder, and this one is read with it."
         raise DataError("this file has only labels", remedy, where)

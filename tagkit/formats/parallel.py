@@ -133,10 +133,12 @@ def _are_labels_of(words: list[list[str]], path: Path, encoding: str | None) -> 
             elif not (cells and all(map(USUAL.split, cells))):  # a slip among span labels is reported when it is read
                 break
     names, vocabulary = set(chain.from_iterable(labels)), set(chain.from_iterable(words))
-    if 2 * len(labels) < len(words) or len(names) >= len(vocabulary) or 2 * len(names & vocabulary) > len(names):
+    are_spans = bool(names) and all(map(USUAL.split, names))
+    is_matched = bool(names) and 2 * len(labels) + are_spans > len(words)
+    if not is_matched or len(names) >= len(vocabulary) or 2 * len(names & vocabulary) > len(names):
         return False
     is_uneven = len(set(map(len, filter(None, words)))) > 1  # which two files of columns would not be
-    return is_uneven or all(map(USUAL.split, names))
+    return is_uneven or are_spans
 
 
 def _labels_in(line: str) -> list[str]:

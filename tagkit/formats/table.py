@@ -174,8 +174,8 @@ def _may_list_spans(opening: Opening) -> bool:
     """Return whether a file may be a sheet with the offsets of spans in columns of their own."""
     if opening.need.is_text:
         return False
-    header = opening.plain[0][1].lower()
-    return "start" in header or "begin" in header
+    headers = [text.lower() for _, text in opening.plain[:5]]
+    return any(("start" in text or "begin" in text) and ("end" in text or "length" in text) for text in headers)
 
 
 def _may_have_companions(path: Path) -> bool:

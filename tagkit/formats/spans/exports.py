@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any, ClassVar, NamedTuple
 
+from tagkit.corpus.marking import MISPLACED
 from tagkit.corpus.names import PREDICTED
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError
@@ -201,6 +202,8 @@ class JsonExport(DocumentFormat):
             except MalformedError as error:
                 remedy = f"Correct the item, so that it is as the format {self.name} has it."
                 raise DataError(str(error), remedy, f"{source}:{line}") from None
+            if not document.text.strip():
+                document.skipped[MISPLACED] += len(document.marks)
             if unused and keys["wanted"] != "text":
                 skipped[unused] += 1
             else:

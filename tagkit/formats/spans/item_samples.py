@@ -53,6 +53,8 @@ def _holds_records(value: Any, text_key: str, container: Container) -> bool:
         return True
     if not isinstance(value, dict) or is_record(value, text_key):
         return False
+    if container.frame.opening and isinstance(value.get("data"), dict):
+        return False  # a task to import into Label Studio
     within = list(islice(records_within(value, text_key), 2))
     return bool(within) and (len(within) > 1 or container.is_whole or holds_tokens(within[0]))
 

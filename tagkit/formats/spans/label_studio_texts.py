@@ -32,7 +32,8 @@ def in_lower_case(value: Any, depth: int = 0) -> Any:
     if depth == 0 and "data" in value:  # as Label Studio wrote it
         return value
     own = _TASK_KEYS if depth == 0 else _INNER_KEYS
-    names = [key.lower() if key.lower() in own and key.lower() not in value else key for key in value]
+    usual = [key.lower().replace(" ", "_") for key in value]
+    names = [name if name in own and name not in value else key for name, key in zip(usual, value, strict=True)]
     pairs = zip(names, value.values(), strict=True)
     return {name: each if name in ("data", "meta") else in_lower_case(each, depth + 1) for name, each in pairs}
 

@@ -28,8 +28,11 @@ def records_within(value: Any, text_key: str, depth: int = 0) -> Iterator[Any]:
     elif is_record(value, text_key, depth):
         yield value
     elif isinstance(value, list | dict) and depth < DEEPEST:
+        among_records = isinstance(value, list) and any(is_record(each, text_key, depth + 1) for each in value[:3])
         for inner in value.values() if isinstance(value, dict) else value:
-            yield from records_within(inner, text_key, depth + 1)
+            found = list(records_within(inner, text_key, depth + 1))
+            has_lost_its_text = among_records and not found and _has_spans(inner)
+            yield from [inner] if has_lost_its_text else found  # so that it is refused, and not passed over
 
 
 def is_record(value: Any, text_key: str, depth: int = 0) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 from tagkit.formats.records import Record
 from tagkit.formats.spans.shapes import ENDS, QUOTES, STARTS, TYPES, bare, holds_spans, marks_under
 
-FITTING_SHARE = 0.9  # of the spans, which must lie within their texts
+FITTING_SHARE = 0.5  # of the spans, which must lie within their texts
 _OF_A_SPAN = (*STARTS, *ENDS, *TYPES, *QUOTES, "length")
 
 
@@ -34,10 +34,11 @@ def gathered(rows: Iterable[tuple[int, Any]], key: str) -> Iterator[tuple[int, A
         span = _span_in(row, key)
         others = {name: value for name, value in row.items() if name not in span}
         _, record = records.setdefault(row[key], (line, others | {"spans": []}))
-        if any(value not in (None, "") for name, value in span.items() if bare(name) in STARTS):
+        if any(value not in (None, "") for name, value in span.items() if bare(name) in (*STARTS, *ENDS)):
             record["spans"].append(span)
     yield from records.values()
 
 
 def _span_in(row: Record, text_key: str) -> Record:
-    return {key: value for key, value in row.items() if key != text_key and bare(key) in _OF_A_SPAN}
+    own = {key: value for key, value in row.items() if key != text_key and bare(key) in _OF_A_SPAN}
+    return {key: value.strip() if isinstance(value, str) else value for key, value in own.items()}
