@@ -189,6 +189,19 @@ def test_a_shape_can_be_learned_and_scored(shape):
     assert re.search(r"all spans +100\.00 +100\.00", tagkit("eval", "-m", "model", "data").stdout)
 
 
+@pytest.mark.parametrize("shape", ["dataturks", "snips", "a field called data", "python in cells", "slots", "xmi"])
+def test_a_tagged_shape_is_scored_by_its_predictions(shape):
+    tagkit("train", "-m", "model", "-a", "baseline", file(SHAPES[shape].replace("LOC", "GPE")))
+    tagged = file(tagkit("tag", "-m", "model", file(SHAPES[shape])).stdout, "tagged")
+    assert re.search(r"all spans +50\.00 +50\.00", tagkit("eval", tagged).stdout)
+    assert re.search(r"all spans +50\.00 +50\.00", tagkit("eval", "data", tagged).stdout)
+
+
+def test_tokens_with_offsets_are_not_spans():
+    rows = [["Bo left", "Bo", 0, 2, "PROPN"], ["Bo left", "left", 3, 7, "VERB"]]
+    assert as_slash(file(sheet([["sentence", "word", "start", "end", "tag"], *rows]))) == "Bo/PROPN left/VERB\n"
+
+
 @pytest.mark.parametrize(("words_gap", "labels_gap"), [(" ", " "), ("\t", "\t"), (" ", ",")])
 @pytest.mark.parametrize("how", SAVED)
 def test_labels_beside_sentences_are_found(words_gap, labels_gap, how):

@@ -15,7 +15,7 @@ from tagkit.formats.spans.item_samples import ItemSample, first_items
 from tagkit.formats.spans.json_items import Item, items_in
 from tagkit.formats.spans.nesting import TOKEN_KEYS, are_token_objects, spaced_lists
 from tagkit.formats.spans.shapes import MalformedError
-from tagkit.formats.token_spans import TokenSpans, token_spans_in
+from tagkit.formats.token_spans import TOKENISED, TokenSpans, token_spans_in
 from tagkit.runtime.text_stream import numbered_lines
 
 SENTENCES_AT_ONCE = 5000
@@ -82,6 +82,8 @@ def _record_of(item: Item, source: str) -> tuple[int, Record]:
 def _as_lists(value: Any) -> Any:
     """Turn a sentence that has a row or an object for each token into a record with a list for each column."""
     if isinstance(value, dict):
+        if isinstance(value.get(TOKENISED), list) and "tokens" not in value:
+            return {"tokens" if key == TOKENISED else key: inner for key, inner in value.items()}
         if lists := spaced_lists(value):
             return value | lists
         key = next((key for key in value if key.lower() in WORD_NAMES and are_token_objects(value[key])), None)

@@ -10,7 +10,8 @@ from tagkit.formats.records import Record
 from tagkit.formats.spans.shapes import SPAN_KEYS, MalformedError, bare, holds_spans, marks_under
 from tagkit.text.units import Mark
 
-TOKEN_LISTS = (*WORD_NAMES, "tokenized_text")
+TOKENISED = "tokenized_text"  # as GLiNER calls its tokens
+TOKEN_LISTS = (*WORD_NAMES, TOKENISED)
 TOKENS, LAST_TOKEN, CHARACTERS = "tokens", "tokens up to the last", "characters"  # what offsets count
 
 

@@ -66,7 +66,9 @@ class Brackets(DocumentFormat):
 
     def recognise(self, opening: Opening) -> Layout | None:
         texts = [text for _, text in opening.rows]
-        if not opening.is_free or opening.need.is_text or "\t" in "".join(texts) or _YAML_OPENS.fullmatch(texts[0]):
+        like = opening.need.like
+        is_expected = not opening.need.is_text or (like is not None and like.format == self.name)
+        if not (opening.is_free and is_expected) or "\t" in "".join(texts) or _YAML_OPENS.fullmatch(texts[0]):
             return None
         return self.layout(opening) if has_markup(texts) else None
 

@@ -17,11 +17,11 @@ from tagkit.formats.losses import Losses
 from tagkit.formats.opening import Opening
 from tagkit.formats.prediction import Prediction
 from tagkit.formats.spans.documents import REPEATED, Document, DocumentBlock, DocumentFormat, document_block, exported
-from tagkit.formats.spans.item_fields import SCORE, as_part, id_of
+from tagkit.formats.spans.item_fields import SCORE, as_part, id_of, objects
 from tagkit.formats.spans.item_samples import ItemSample, first_items, sheet_items
 from tagkit.formats.spans.json_items import Container, Item, items_in, written
 from tagkit.formats.spans.nesting import holds_tokens
-from tagkit.formats.spans.shapes import MalformedError, is_annotation
+from tagkit.formats.spans.shapes import MalformedError, holds_spans, is_annotation
 from tagkit.runtime.arrays import offsets_of
 from tagkit.runtime.text_stream import numbered_lines
 from tagkit.text.passages import Passage
@@ -170,6 +170,8 @@ class JsonExport(DocumentFormat):
         keys = self.keys_in([item.value for item in items if item.value is not None], opening, sure) if items else None
         if keys is None:
             return None
+        if not (sure or keys["has_sides"]) and opening.need.wanted in ("both", "predictions") and _are_tagged(items):
+            return None
         keys = {**keys, "wanted": opening.need.wanted}
         documents, _ = self._documents(items, keys, opening.source)
         if not opening.need.is_text and _count_words(documents):
@@ -209,6 +211,12 @@ class JsonExport(DocumentFormat):
             else:
                 documents.append(document)
         return documents, skipped
+
+
+def _are_tagged(items: list[Item]) -> bool:
+    """Return whether items were tagged as records of any shape, whatever tool's they now resemble."""
+    found = [record[PREDICTED] for record in objects([item.value for item in items]) if PREDICTED in record]
+    return bool(found) and all(spans == [] or holds_spans(spans) for spans in found)
 
 
 def _count_words(documents: list[Document]) -> bool:

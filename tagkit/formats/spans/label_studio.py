@@ -52,7 +52,7 @@ class LabelStudio(JsonExport):
         flat = has_flat_spans or "annotation_id" in tasks[0]
         if not (flat or isinstance(tasks[0].get("data"), dict)):
             return None
-        if not (flat or sure or opening.need.is_text) and _has_other_spans(tasks):
+        if not (flat or sure) and _has_other_spans(tasks, within_data=not opening.need.is_text):
             return None
         sample = _sample(tasks, flat)
         regions = [region for task in tasks for each in _all_results(task) for region in _regions(each)]
@@ -166,11 +166,11 @@ def _sample(tasks: list[Record], flat: bool) -> list[tuple[Record, Spans]]:
     return sample
 
 
-def _has_other_spans(tasks: list[Record]) -> bool:
+def _has_other_spans(tasks: list[Record], within_data: bool) -> bool:
     """Return whether records that have `data` are not Label Studio's: they have spans, but none in its results."""
     if any(isinstance(each.get("result"), list) for task in tasks for each in _all_results(task)):
         return False
-    groups = objects([*tasks, *(task.get("data") for task in tasks)])
+    groups = objects([*tasks, *(task.get("data") for task in tasks if within_data)])
     return any(holds_spans(value) for group in groups for value in group.values())
 
 

@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from tagkit.corpus.spelling import OUTSIDE
 from tagkit.formats.records import Record
 from tagkit.formats.spans.shapes import ENDS, QUOTES, STARTS, TYPES, bare, holds_spans, marks_under
 
 FITTING_SHARE = 0.5  # of the spans, which must lie within their texts
+COVERED_SHARE = 0.9  # of the texts; rows that cover this much are tokens with their offsets
 _OF_A_SPAN = (*STARTS, *ENDS, *TYPES, *QUOTES, "length")
 
 
@@ -20,8 +22,10 @@ def text_key_of_rows(values: list[Any]) -> str | None:
     spans = [(_span_in(row, key), len(str(row.get(key, "")))) for row in rows]
     placed = [(mark, size) for span, size in spans if holds_spans(span) for mark in marks_under(span)]
     inside = sum(mark.end <= size + 1 for mark, size in placed)
-    are_parts = any(mark.end - mark.start < size - 1 for mark, size in placed)  # tokens with offsets are not
-    return key if are_parts and inside >= FITTING_SHARE * len(placed) else None
+    characters = sum(len("".join(text.split())) for text in {str(row.get(key, "")) for row in rows})
+    covered = sum(mark.end - mark.start for mark, _ in placed)
+    are_tokens = covered >= COVERED_SHARE * characters or any(mark.type == OUTSIDE for mark, _ in placed)
+    return key if placed and not are_tokens and inside >= FITTING_SHARE * len(placed) else None
 
 
 def gathered(rows: Iterable[tuple[int, Any]], key: str) -> Iterator[tuple[int, Any]]:
