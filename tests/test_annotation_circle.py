@@ -151,7 +151,7 @@ def test_a_part_of_a_text_keeps_lists_that_are_not_spans():
 
 
 def test_label_studio_accepts_the_chosen_tasks():
-    interface = needs("label_studio_sdk.label_interface").LabelInterface(CONFIG)
+    interface = pytest.importorskip("label_studio_sdk.label_interface").LabelInterface(CONFIG)
     chosen = selected(LabelStudio, half_finished(LabelStudio)[0])
     assert chosen
     for task in chosen:

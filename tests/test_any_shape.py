@@ -189,7 +189,9 @@ def test_a_shape_can_be_learned_and_scored(shape):
     assert re.search(r"all spans +100\.00 +100\.00", tagkit("eval", "-m", "model", "data").stdout)
 
 
-@pytest.mark.parametrize("shape", ["dataturks", "snips", "a field called data", "python in cells", "slots", "xmi"])
+@pytest.mark.parametrize(
+    "shape", ["dataturks", "a field called data", "python in cells", "tags in lines", "xmi", "spans to the last token"]
+)
 def test_a_tagged_shape_is_scored_by_its_predictions(shape):
     tagkit("train", "-m", "model", "-a", "baseline", file(SHAPES[shape].replace("LOC", "GPE")))
     tagged = file(tagkit("tag", "-m", "model", file(SHAPES[shape])).stdout, "tagged")

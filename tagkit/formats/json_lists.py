@@ -60,7 +60,7 @@ class JsonLists(JsonLines):
 
 
 def _token_spans(sample: ItemSample, opening: Opening) -> TokenSpans | None:
-    is_wanted = not opening.need.is_text and opening.options.label is None
+    is_wanted = (sample.container.is_whole or not opening.need.is_text) and opening.options.label is None
     return token_spans_in([item.value for item in sample.items]) if is_wanted else None
 
 

@@ -64,6 +64,12 @@ class Brackets(DocumentFormat):
     holds_labels = False
     converted_to = "jsonl"
 
+    def recognise_line(self, opening: Opening, text: str) -> Layout | None:
+        """Claim a line to tag before it is taken for prose, if the model was trained on such lines."""
+        like = opening.need.like
+        is_expected = opening.need.is_text and like is not None and like.format == self.name
+        return self.recognise(opening) if is_expected and has_markup([text]) and opening.rows else None
+
     def recognise(self, opening: Opening) -> Layout | None:
         texts = [text for _, text in opening.rows]
         like = opening.need.like

@@ -62,7 +62,7 @@ def _holds_records(value: Any, text_key: str, container: Container) -> bool:
 def _sampled(container: Container, items: list[Item], rest: Iterator[Item], opening: Opening) -> ItemSample:
     is_answered_early = opening.need.is_text and not container.is_whole and not opening.stream.path
     first: Any = items[0].value if items else None
-    says_enough = holds_tokens(first) and (opening.need.is_text or has_labels(first))
+    says_enough = holds_tokens(first) and (has_labels(first) or (opening.need.is_text and not container.is_whole))
     most = 1 if is_answered_early or says_enough else SAMPLE_ITEMS
     with suppress(DataError):
         items.extend(islice(rest, most - len(items)))
