@@ -31,7 +31,7 @@ def read(
     format: str | None = None,
     encoding: str | None = None,
     word: str | int | None = None,
-    label: str | int | None = None,
+    label: str | int | Sequence[str | int] | None = None,
     separator: str | None = None,
     header: bool | None = None,
     sentence: str | int | None = None,
@@ -39,6 +39,7 @@ def read(
     features: Sequence[str | int] | None = None,
     label_names: Sequence[str] = (),
     keep_empty: bool = False,
+    nested: bool = False,
 ) -> Corpus:
     """Read files, or open streams, as one corpus. Each keyword is the command-line option of the same name."""
     from tagkit.reading.corpora import read_files
@@ -46,7 +47,18 @@ def read(
     if not sources:
         raise UsageError("read() needs at least one file")
     options = ReadOptions(
-        format, encoding, word, label, separator, header, sentence, characters, features, label_names, keep_empty
+        format,
+        encoding,
+        word,
+        label,
+        separator,
+        header,
+        sentence,
+        characters,
+        features,
+        label_names,
+        keep_empty,
+        nested,
     )
     return read_files(sources, options)
 
@@ -72,6 +84,8 @@ def train(
 
     if not isinstance(algorithm, str):
         raise UsageError("the second argument is the algorithm's name", "Give sentences of (word, label) rows.")
+    if settings.pop("nested", False):
+        reading = {**(reading or {}), "nested": True}
     for name in settings.keys() & ReadOptions.__dataclass_fields__.keys():
         raise UsageError(
             f"{name!r} is about reading files", f"Pass reading={{{name!r}: {settings[name]!r}}}, or use read()."

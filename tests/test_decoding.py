@@ -166,7 +166,8 @@ def test_detailed_output_in_columns_and_json_agrees(ner_model):
 def test_detailed_conllu_is_still_conllu(pos_model):
     sentences = conllu.parse(tagkit("tag", "-m", pos_model, "--nbest", "3", "--marginals", stdin=CONLLU * 2).stdout)
     assert [sentence.metadata["rank"] for sentence in sentences] == list("123123")
-    assert all(len(sentence) == 5 and sentence.metadata["sent_id"] == "1" for sentence in sentences)
+    assert all(len(sentence) == 5 for sentence in sentences)
+    assert [sentence.metadata["sent_id"] for sentence in sentences] == ["1", "1-rank2", "1-rank3"] * 2
     assert {"SpaceAfter", "Probability"} <= set(sentences[0][-1]["misc"])
 
 

@@ -108,7 +108,6 @@ def test_more_training_keeps_the_earlier_cuts():
     assert tagged("Vers l'Italie")[0]["tokens"] == ["Vers", "l'", "Italie"]
 
 
-@pytest.mark.xfail(strict=True, reason="a linear model keeps the whole schema of the model that it starts from")
 def test_more_training_adds_its_own_cuts():
     train(export(TRAVELS), model="first")
     train("--init", "first", export(FRENCH))

@@ -27,7 +27,7 @@ def test_each_kind_of_damage_has_its_own_message(pos_model):
             whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :] for at in (8, 12, 24, 40, 70, len(whole) // 2)
         ]
         + [whole + b"x"],
-        "newer": [whole[:8] + struct.pack("<II", 3, 3 ^ 0xFFFFFFFF) + whole[16:]],
+        "newer": [whole[:8] + struct.pack("<II", 4, 4 ^ 0xFFFFFFFF) + whole[16:]],
         "not a tagkit model": [b"", TRAIN.read_bytes(), b"\x80\x04pickle"],
     }
     for expected, contents in damaged.items():

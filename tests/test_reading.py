@@ -248,8 +248,9 @@ def test_spreadsheets_are_tagged_in_kind_and_stay_text(ner_model):
         ('{"tokens": ["a"], "tags": ["X"]}\n{"tokens": ["a"\n', "data:2: this is not valid JSON"),
         ('{"tokens": ["a"], "tags": [null]}\n', 'data:1: "tags" holds'),
         ('{"tokens": ["\\ud800"], "tags": ["X"]}\n', "no character"),
-        ('{"sentence": "a b"}\n', 'no list called "tokens"'),
-        ('[{"tokens": ["a"]}]', "JSON array"),
+        ('{"sentence": "a b"}\n', "data:1: there is no label column"),
+        ('{"number": 4}\n', 'no list called "tokens"'),
+        ('[{"tokens": ["a"]}]', "data:1: there is no label column"),
         ('word,tag\na,X\n"b,X\nc,X\n', "data:3: the quotes do not pair up"),
         ("word,tag\na,X\n,X\n", "data:3: the word is empty"),
         ("word,tag\na,X\nb,\n", "data:3: this token has no label"),
@@ -390,11 +391,9 @@ def test_blank_labels_and_missing_sentence_breaks_are_named():
     assert "Write O" in refusal("train", "-m", "model", sheet)
 
 
-@pytest.mark.parametrize(
-    ("text", "cause"), [('[\n  {\n    "tokens": []}]', "JSON array"), ('```\n{"tokens": ["a"]}', "not JSON")]
-)
-def test_json_that_is_not_json_lines_is_named(text, cause):
-    assert cause in refusal("convert", file(text))
+def test_json_that_is_not_json_lines_is_read_or_named():
+    assert tagkit("convert", file('[\n  {\n    "tokens": ["a"]}]')).stdout == '{"tokens": ["a"]}\n'
+    assert "not JSON" in refusal("convert", file('```\n{"tokens": ["a"]}'))
 
 
 def test_slips_with_files_get_the_remedy_that_fits(pos_model):

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from tagkit import load
 from tests import interface
 from tests.conftest import ROOT, TEST, needs, tagkit
 
@@ -11,7 +12,9 @@ RELEASED = ROOT / "tests" / "released"
 
 
 @pytest.mark.parametrize(
-    "model", sorted(RELEASED.glob("*/*.model")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+    "model",
+    sorted(path.with_suffix(".model") for path in RELEASED.glob("*/*.expected")),
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
 )
 def test_a_released_model_gives_what_it_gave(model):
     if model.stem in ("bilstm", "cnn", "transformer"):
@@ -20,6 +23,13 @@ def test_a_released_model_gives_what_it_gave(model):
     expected = [line.split("\t") for line in model.with_suffix(".expected").read_text().splitlines()]
     for record, (tags, probability) in zip(map(json.loads, found), expected, strict=True):
         assert " ".join(record["tags"]) == tags and record["probability"] == pytest.approx(float(probability), abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["treebank", "lemmas", "nested"])
+def test_a_released_model_of_layers_gives_what_it_gave(name):
+    expected = json.loads((RELEASED / "3" / f"{name}.json").read_text())
+    found = load(RELEASED / "3" / f"{name}.model").tag_text(expected["text"])
+    assert [{"tokens": each.tokens, **each.layers} for each in found] == expected["sentences"]
 
 
 def test_released_int8_weights_still_tag_like_their_source():

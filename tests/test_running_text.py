@@ -150,7 +150,12 @@ def test_a_learned_tokeniser_writes_valid_conllu():
     parsed = conllu.parse(tagged)
     assert [each.metadata["sent_id"] for each in parsed] == ["1", "2", "3"]
     for each in parsed:
-        assert "".join(word["form"] + ("" if word["misc"] else " ") for word in each).strip() == each.metadata["text"]
+        within = {number for word in each if isinstance(word["id"], tuple) for number in word["id"][::2]}
+        written = [word for word in each if word["id"] not in within]
+        assert (
+            "".join(word["form"] + ("" if word["misc"] else " ") for word in written).strip() == each.metadata["text"]
+        )
+    assert [word["form"] for word in parsed[0][1:4]] == ["cannot", "can", "not"]
     report = tagkit_json("eval", file(treebank(sentences[::-1]), "gold"), file(tagged, "tagged"))
     assert report["accuracy"] == 100 and report["sentences"] == 3
     assert "needs both" in refusal("train", "-m", "model", "--tokeniser", TRAIN)

@@ -127,7 +127,7 @@ def test_mistakes_are_explained():
 
 def test_every_shape_in_the_file_is_checked():
     tagkit("train", "-m", "model", "--vectors", "vectors", "train")
-    assert Path("model").read_bytes()[8] == 2
+    assert Path("model").read_bytes()[8] == 3
     fields = fields_of(Path("model"))
     changes = [{name: fields[name][1:]} for name in ("table.rows", "window.inputs", "window.output", "window.bias")]
     changes += [{name: fields[name][:, 1:]} for name in ("table.rows", "window.inputs", "window.output", "window.bias")]

@@ -73,7 +73,8 @@ def command(
         with saving(html) as file:
             file.write(audit_page(findings, suspects).encode(errors="replace"))
     if as_json:
-        print_json({"suspects": [suspect._asdict() | {"id": findings.id_of(suspect)} for suspect in suspects]})
+        ids = ({} if (own := findings.id_of(suspect)) is None else {"id": own} for suspect in suspects)
+        print_json({"suspects": [suspect._asdict() | own for suspect, own in zip(suspects, ids, strict=True)]})
         return
     listed = suspects[: top or LISTED]
     if listed:

@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -23,10 +24,11 @@ from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.layers import Layer
 from tagkit.corpus.scheme_detection import detect_scheme
 from tagkit.corpus.schemes import SCHEMES
-from tagkit.errors import DataError, count
+from tagkit.errors import DataError, UsageError, count
 from tagkit.evaluation import errors, inputs, significance
 from tagkit.evaluation.calibration import calibration, judge
 from tagkit.evaluation.induced import induced_scores
+from tagkit.evaluation.layers import layer_scores
 from tagkit.evaluation.scores import Comparison, Score
 from tagkit.formats.layout import Need, ReadOptions
 from tagkit.formats.table import files_read
@@ -39,6 +41,7 @@ from tagkit.runtime.threads import Workers
 from tagkit.training.shared_options import UNLABELLED
 
 if TYPE_CHECKING:
+    from tagkit.tagging.layers import Annotation
     from tagkit.tagging.options import Decoding
     from tagkit.tagging.tagger import Tagger
 
@@ -55,6 +58,7 @@ class _Labelled:
     vocabulary: frozenset[str] | None = None
     induced: bool = False
     calibration: dict[str, Any] | None = None
+    layers: Sequence[Column] = ()  # the predictions for each of the gold file's layers, if it has several
 
 
 @click.command("eval", cls=Command)
@@ -111,6 +115,9 @@ def command(
         result["alignment"] = {name: score.to_dict() for name, score in data.alignment.items()}
     if comparison.scheme:
         result["spans"]["errors"] = errors.span_errors(comparison)
+        result["spans"] |= errors.inner_spans(comparison)
+    if data.layers:
+        result |= _layer_scores(data)
     if flags["induced"] or data.induced:
         result["induced"] = induced_scores(comparison)
         for problem in constant_label(gold):
@@ -140,6 +147,13 @@ def command(
         click.echo(eval_report.render(result))
 
 
+def _layer_scores(data: _Labelled) -> dict[str, Any]:
+    gold, words = data.file.corpus, data.alignment.get("words")
+    sides = zip(gold.layer_labels(), data.layers, strict=True)
+    layers = dict(zip(gold.schema.layer_names, sides, strict=True))
+    return layer_scores(layers, gold.starts, words.predicted if words else None)
+
+
 def _against(source: str, data: _Labelled, scored: Bools, ours: Comparison, reading: ReadOptions) -> dict[str, Any]:
     gold, rival = data.gold, inputs.read_predictions(source, data.file, reading)
     if rival.gold is not gold or rival.scores:
@@ -160,8 +174,13 @@ def _tagged(tagger: "Tagger", file: inputs.LabelledFile, decoding: "Decoding", t
 
     corpus, head, induced = file.corpus, tagger.head, tagger.training.get("induced") is True
     is_weighed = head.model.probabilistic and not induced and corpus.tokens > 0
-    found = Decoder(head, decoding, confidence=is_weighed).analyse(tagger.aligned(corpus), workers=Workers(threads))
-    whole = head.layer(found.paths[0], corpus.starts)
+    decoder = Decoder(head, decoding, confidence=is_weighed)
+    if corpus.tokens and (tagger.later or tagger.schema.nested):
+        return _with_layers(tagger, file, tagger.annotation(corpus, decoder, Workers(threads)))
+    if corpus.schema.layers:
+        raise UsageError("the model predicts one layer, and --label names several", "Name just that one.")
+    found = decoder.analyse(tagger.aligned(corpus), workers=Workers(threads))
+    whole = head.layer(found.labels(), corpus.starts)
     predicted, trust = whole if induced else part_for(corpus, whole, tagger), None
     if is_weighed and predicted is whole:
         scheme = head.labels.scheme
@@ -169,6 +188,23 @@ def _tagged(tagger: "Tagger", file: inputs.LabelledFile, decoding: "Decoding", t
         figures = calibration(found.confidence[0][judged], right, answers)
         trust = {"of": "spans" if scheme else "labels", **figures}
     return _Labelled(corpus, predicted, file, file.reached, {}, tagger.vocabulary, induced, trust)
+
+
+def _with_layers(tagger: "Tagger", file: inputs.LabelledFile, found: "Annotation") -> _Labelled:
+    """Pair each of a gold file's layers with the model's."""
+    from tagkit.tagging.joined_labels import layer_for
+
+    corpus, layers = file.corpus, list(found.layers.values())
+    if tagger.schema.nested:
+        return _Labelled(corpus, found.layer(corpus.starts), file, file.reached, {}, tagger.vocabulary)
+    predicted = []
+    for number, name in enumerate(corpus.schema.layer_names):
+        if (place := layer_for(corpus.layer(number), tagger)) is None:
+            cause = f"the model predicts {', '.join(tagger.layers)}, and none of those is like column {name}"
+            raise UsageError(cause, "With --label, name the model's columns or some of them.", corpus.name)
+        predicted.append(layers[place])
+    first, layers = Layer(predicted[0], corpus.starts), predicted if corpus.schema.layers else []
+    return _Labelled(corpus, first, file, file.reached, {}, tagger.vocabulary, layers=layers)
 
 
 def _read(
@@ -189,10 +225,10 @@ def _read(
         return _tagged(tagger, file, decoding, threads)
     if len(files) == 1:
         file = inputs.LabelledFile(Reader(files[0], reading, Need("both")), unlabelled)
-        return _Labelled(
-            file.corpus, file.corpus.predicted if file.corpus.tokens else file.corpus.gold, file, file.reached
-        )
+        corpus = file.corpus
+        layers = corpus.as_predicted().layer_labels() if corpus.schema.layers else []
+        return _Labelled(corpus, corpus.predicted if corpus.tokens else corpus.gold, file, file.reached, layers=layers)
     file = inputs.LabelledFile(Reader(files[0], reading), unlabelled)
     aligned = inputs.read_predictions(files[1], file, reading)
     reached = file.reached if aligned.origins is None else file.reached[aligned.origins]
-    return _Labelled(aligned.gold, aligned.predicted, file, reached, aligned.scores)
+    return _Labelled(aligned.gold, aligned.predicted, file, reached, aligned.scores, layers=aligned.layers)

@@ -6,9 +6,11 @@ from tagkit.cli.console import table
 from tagkit.errors import count
 
 MATRIX_LABELS = 20  # with more, the commonest confusions are listed instead
+LISTED_LABELS = 1000  # with more, as lemmas have, only the means are given
 LISTED_CONFUSIONS = 30
 _FIELDS = ("precision", "recall", "f1", "gold", "predicted", "correct")
 _TITLES = ("precision", "recall", "F1", "gold", "predicted", "correct")
+_SHARED_TASK = {"UFeats": "ufeats", "AllTags": "all_tags"}
 
 
 def render(result: dict[str, Any]) -> str:
@@ -21,6 +23,8 @@ def render(result: dict[str, Any]) -> str:
     if aligned := result.get("alignment"):
         rows = ([name, *(score[field] for field in _FIELDS)] for name, score in aligned.items())
         parts.append(table(rows, ["aligned by characters", *_TITLES]))
+    if "layers" in result:
+        parts.append(_layers(result))
     if "confusion" in result:
         parts.append(_confusion(result["confusion"]))
     return "\n\n".join(parts)
@@ -30,11 +34,29 @@ def _scores(result: dict[str, Any]) -> str:
     spans = result["spans"]
     scores = spans["types"] if spans else result["labels"]
     rows = [[name, *(score[field] for field in _FIELDS)] for name, score in scores.items() if name]
+    rows = rows if spans or len(rows) <= LISTED_LABELS else []
     if spans:
         rows.append(["all spans", *(spans[field] for field in _FIELDS)])
     else:
         rows += [[f"{mean} mean", "", "", result[f"{mean}_f1"], "", "", ""] for mean in ("macro", "weighted")]
     return table(rows, ["type" if spans else "label", *_TITLES])
+
+
+def _layers(result: dict[str, Any]) -> str:
+    shared_task = result.get("conll2018", {})
+    rows = {**result["layers"], "all tags": result["all_tags"]}
+    rows |= {f"CoNLL 2018's {name}": shared_task[key] for name, key in _SHARED_TASK.items() if shared_task}
+    titles = {"accuracy": "accuracy", "f1": "F1 over words", "spans": "span F1"}
+    shown = [key for key in titles if any(row.get(key) is not None for row in rows.values())]
+
+    def cell(row: dict[str, Any], key: str) -> object:
+        value = row.get(key)
+        return value["f1"] if isinstance(value, dict) else "" if value is None else value
+
+    return table(
+        ([name, *(cell(row, key) for key in shown)] for name, row in rows.items()),
+        ["layer", *map(titles.__getitem__, shown)],
+    )
 
 
 def _notes(result: dict[str, Any]) -> list[str]:
@@ -47,6 +69,8 @@ def _notes(result: dict[str, Any]) -> list[str]:
         ]
     if spans:
         notes.append("span errors: " + ", ".join(f"{number:,} {kind}" for kind, number in spans["errors"].items()))
+        if inner := spans.get("inner"):
+            notes.append(f"recall {inner['recall']:.2f} on {count(inner['gold'], 'inner span')}")
         if any((broken := spans["ill_formed"]).values()):
             treatment = "not counted" if spans["strict"] else "counted, as conlleval does (see --strict)"
             found = f"{broken['gold']:,} gold and {broken['predicted']:,} predicted spans"

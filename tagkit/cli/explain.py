@@ -1,5 +1,5 @@
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
 
 import click
@@ -45,12 +45,14 @@ def command(
       tagkit explain -m model --errors test.conll
     """
     from tagkit.api import load
-    from tagkit.tagging.explanation import explain
+    from tagkit.tagging.explanation import explain, for_each_layer
     from tagkit.tagging.restrictions import no_pins
 
     if errors and pin:
         raise click.UsageError("the labels in the input are either gold or pins; drop --errors or --pin")
     tagger = load(model)
+    if pin:
+        tagger.require_one_head("--pin")
     decoder = tagger.decoder(decoding)
     decoder.require_ranking("`explain`")
     for block in tagger.open(file, reading).blocks():
@@ -59,11 +61,21 @@ def command(
             raise DataError("--errors needs gold labels", "Give labelled text, or drop --errors.", corpus.where(0))
         if pin and corpus.tokens and not corpus.schema.label:
             raise no_pins(corpus.name)
-        for where, reasons in explain(tagger, decoder, corpus, errors, pin) if corpus.tokens else ():
-            if as_json:
-                click.echo(json.dumps({"where": where, "tokens": list(map(asdict, reasons))}, ensure_ascii=False))
-            else:
-                click.echo("\n".join([f"# {printable(where)}", *(_render(reason, top) for reason in reasons), ""]))
+        has_layers = corpus.tokens and (tagger.later or tagger.schema.nested)
+        for layer, head, text in for_each_layer(tagger, corpus, decoder) if has_layers else [("", tagger, corpus)]:
+            own = decoder if head.head is tagger.head else head.decoder(replace(decoding, dictionary=None))
+            is_judged = text.tokens and (text.schema.label or not errors)
+            for where, reasons in explain(head, own, text, errors, pin) if is_judged else ():
+                _show(where, layer, reasons, top, as_json)
+
+
+def _show(where: str, layer: str, reasons: list["Reason"], top: int, as_json: bool) -> None:
+    if as_json:
+        about = {"where": where, "layer": layer} if layer else {"where": where}
+        click.echo(json.dumps(about | {"tokens": list(map(asdict, reasons))}, ensure_ascii=False))
+    else:
+        title = f"# {where}, layer {layer}" if layer else f"# {where}"
+        click.echo("\n".join([printable(title), *(_render(reason, top) for reason in reasons), ""]))
 
 
 def _render(reason: "Reason", top: int) -> str:

@@ -26,4 +26,5 @@ def command(model: str, to: str, output: str) -> None:
     from tagkit.compat.wapiti import model as wapiti
 
     tagger, writers = load_any(model), {"crfpp": crfpp.written, "crfsuite": crfsuite.written, "wapiti": wapiti.written}
+    tagger.require_one_head("`export`", lemmas_too=True)
     write_to(output, text_dump(tagger) if to == "text" else writers[to](exported(tagger, to)))

@@ -37,6 +37,9 @@ def command(model: str, top: int, template_only: bool, as_json: bool) -> None:
         print_json(about)
     else:
         sections = {printable(model): _settings(about), **_learned(about), "Training curve": _curve(about["curve"])}
+        for name, layer in about.get("layers", {}).items():
+            own = {"settings": _settings(layer), **_learned(layer)}
+            sections |= {f"Layer {printable(name)}: {title.lower()}": body for title, body in own.items()}
         click.echo("\n\n".join(f"{click.style(title, bold=True)}\n{body}" for title, body in sections.items() if body))
 
 
@@ -56,11 +59,11 @@ def _settings(about: dict[str, Any]) -> str:
     if about["states"] != about["labels"]:
         labels += f"; learned as {len(about['states']):,} states, which mark a token's place in a longer span"
     rows = {
-        "file size": readable(about["bytes"]),
+        "file size": readable(about["bytes"]) if "bytes" in about else None,
         "reads columns": ", ".join(about["reads"]) or None,
         "predicts column": about["predicts"],
         "labels": labels,
-        "words seen": about["words"],
+        "words seen": about["words"] if "bytes" in about else None,  # only the first layer lists them
     }
     rows |= {name.replace("_", " "): value for name, value in about["training"].items()}
     shown = [(name, f"{value:,.6g}" if isinstance(value, float) else value) for name, value in rows.items()]

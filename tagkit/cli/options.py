@@ -150,7 +150,11 @@ def reading_options(function: Callable[..., Any]) -> Any:
     add = section(READING)
     return together(
         add("--word", metavar="COL", help="The word's column: a number from 0, or a name."),
-        add("--label", metavar="COL", help="The label's column; join several as upos+feats, or take a key as misc.NE."),
+        add(
+            "--label",
+            metavar="COL",
+            help="The label's column; several, as upos,lemma or all; joined, as upos+feats; or a key, as misc.NE.",
+        ),
         add("--features", metavar="COL,...", help="The other columns that default features read, or none."),
         add(
             "--label-names",
@@ -170,6 +174,7 @@ def reading_options(function: Callable[..., Any]) -> Any:
         add("--header/--no-header", default=None, help="Whether the first row names the columns."),
         add("--sentence", metavar="COL", help="A spreadsheet's column of sentence numbers."),
         add("--characters", is_flag=True, help="Split text into characters, not words."),
+        add("--nested", is_flag=True, help="Keep spans that lie within others."),
         add("--keep-empty", is_flag=True, help="Use texts without spans, even if nobody seems to have reached them."),
     )(gather)
 

@@ -31,5 +31,6 @@ def command(model: str, sentences: int, seed: int, to: str) -> None:
     from tagkit.tagging.sampling import sample_corpus
 
     tagger, writer, random = load(model), Writer(to), np.random.default_rng(seed)
+    tagger.require_one_head("`sample`")
     for done in range(0, sentences, AT_ONCE):
         write(writer.write(sample_corpus(tagger, min(AT_ONCE, sentences - done), random)))

@@ -33,6 +33,7 @@ def command(file: str, model: str, as_json: bool, decoding: "Decoding", reading:
     from tagkit.tagging.joined_labels import gold_as_labels
 
     tagger = load(model)
+    tagger.require_one_head("`score`")
     corpus = tagger.open(file, reading).read()
     if not corpus.tokens:
         raise DataError("there are no tokens to score", where=corpus.name)

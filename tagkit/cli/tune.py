@@ -52,7 +52,8 @@ def command(files: tuple[str, ...], model: str | None, as_json: bool, reading: R
     from tagkit.training.calibration import calibrated
     from tagkit.training.checks import check, check_columns
     from tagkit.training.data import data_for
-    from tagkit.training.train import fit, prepare, with_tokeniser
+    from tagkit.training.fit import fit, prepare
+    from tagkit.training.train import with_tokeniser
 
     strengths, penalty = values.pop("strengths"), _penalty(values)
     if strengths and not penalty:
@@ -60,6 +61,7 @@ def command(files: tuple[str, ...], model: str | None, as_json: bool, reading: R
     tried = tuning.candidates(penalty, strengths) if penalty else [{}]
     options, tagger = options_from(values, reading, has_dev=bool(dev)), None
     with data_for(files, [dev] if dev else None, reading, options) as given:
+        given.corpus.schema.require_one_layer("`tune`")
         check(given, options)
         if values["template"] is None:
             check_columns(given.corpus, [given.corpus.schema.word, *given.corpus.schema.features], options)

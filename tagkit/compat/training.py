@@ -14,10 +14,10 @@ from tagkit.runtime.arrays import Floats
 from tagkit.runtime.threads import Workers
 from tagkit.tagging.options import UNCONSTRAINED
 from tagkit.tagging.tagger import Tagger
+from tagkit.training.fit import fit, prepare
 from tagkit.training.linear.dataset import LinearDataset
 from tagkit.training.linear.fitting import predictor
 from tagkit.training.options import Linear
-from tagkit.training.train import fit, prepare
 from tagkit.training.trainer import Data, Monitor, Progress
 
 AS_PEERS_TRAIN = {"boundaries": False, "exact": True}

@@ -43,7 +43,7 @@ class Column:
         result = columns[0]
         for column in columns[1:]:
             size = len(column.values)
-            pairs, ids = np.unique(result.ids.astype(np.int64) * size + column.ids, return_inverse=True)
+            pairs, ids = distinct_among(result.ids.astype(np.int64) * size + column.ids, len(result.values) * size)
             values = [result.values[pair // size] + joiner + column.values[pair % size] for pair in pairs.tolist()]
             result = cls(ids.astype(np.int32), values).mapped(str)
         return result
@@ -94,6 +94,15 @@ class Column:
         """Return the position of each token's string in `names`, or -1."""
         position = {name: number for number, name in enumerate(names)}
         return np.array([position.get(value, -1) for value in self.values], np.int32)[self.ids]
+
+
+def distinct_among(numbers: Int64s, limit: int) -> tuple[Int64s, Array]:
+    """Return the different numbers, which are under `limit`, in order; and where each number is among those."""
+    if limit > 4 * len(numbers):
+        return np.unique(numbers, return_inverse=True)
+    is_used = np.zeros(limit, bool)
+    is_used[numbers] = True
+    return np.flatnonzero(is_used), (np.cumsum(is_used, dtype=np.int32) - 1)[numbers]
 
 
 normalise: Callable[[str], str] = partial(unicodedata.normalize, "NFC")

@@ -20,6 +20,7 @@ from tagkit.runtime.arrays import Array, Bools, Int64s, offsets_of, pick_runs
 from tagkit.runtime.memory import collector_paused
 
 LABEL_JOINER = "+"
+MOST_NAMES = 3  # of files, in a message
 SENTENCES_AT_ONCE = 256  # whose strings are listed together, few enough to stay in the cache
 
 
@@ -138,7 +139,10 @@ class Corpus:
 
     @property
     def name(self) -> str:
-        return ", ".join(dict.fromkeys(name for name, _ in self.sources)) or "the sentences given"
+        names = list(dict.fromkeys(name for name, _ in self.sources))
+        if len(names) > MOST_NAMES:
+            return f"{names[0]} and {len(names) - 1:,} more"
+        return ", ".join(names) or "the sentences given"
 
     @property
     def words(self) -> Column:
@@ -149,23 +153,42 @@ class Corpus:
         if not self.schema.label and self.tokens:
             remedy = "Each token needs a word and a label. `tagkit check` shows how a file is read."
             raise DataError("there is no label column", remedy, self.where(0))
-        parts = [self.columns[column] for column in self.schema.label] or [self.words]
+        parts = [self.columns[column] for column in self.schema.label_groups[0]] or [self.words]
         return self._named(Column.joined(parts, LABEL_JOINER).normalised())
 
     @property
     def gold(self) -> Layer:
         """Return the right answer for these sentences, which every score is measured against."""
-        label = self.schema.label
+        label = self.schema.label_groups[0]
+        if self.schema.nested and self.schema.layers:
+            depths = [self.layer(number).gold.span_set() for number in range(len(self.schema.layers))]
+            return Layer(
+                self.labels, self.starts, SpanSet.union([each for each in depths if each]), self.schema.unlabelled
+            )
         return Layer(
             self.labels, self.starts, self.spans.get(label[0]) if len(label) == 1 else None, self.schema.unlabelled
         )
+
+    def layer(self, number: int) -> "Corpus":
+        """Return the corpus with just one of its layers as its labels."""
+        return replace(self, schema=self.schema.of_layer(number)) if self.schema.layers else self
+
+    def layer_labels(self) -> list[Column]:
+        """Return the labels of each layer, or nothing unless there are several that are not depths of spans."""
+        return [self.layer(number).labels for number in range(0 if self.schema.nested else len(self.schema.layers))]
 
     @property
     def predicted(self) -> Layer:
         """Return a system's answer, from a file that holds one beside the gold."""
         column = self.schema.prediction
         assert column is not None
+        if self.schema.layers:
+            return self.as_predicted().gold
         return Layer(self._named(self.columns[column]), self.starts, self.spans.get(column))
+
+    def as_predicted(self) -> "Corpus":
+        """Return the corpus with a system's layers as its labels, from a file that holds several beside the gold."""
+        return replace(self, schema=replace(self.schema, label=self.schema.layer_predictions, prediction=None))
 
     def _named(self, labels: Column) -> Column:
         """Replace each label that is a number by its name, if names were given."""
@@ -277,7 +300,7 @@ class Corpus:
             spans = {column: own for column, own in self.spans.items() if column not in schema.label}
             return replace(self, columns=columns, schema=replace(schema, label_names=()), spans=spans)
         names = (*schema.names, "label") if schema.names else ()
-        schema = replace(schema, width=schema.width + 1, label=(schema.width,), names=names, label_names=())
+        schema = replace(schema, width=schema.width + 1, label=(schema.width,), names=names, label_names=(), layers=())
         return replace(self, columns=[*columns, labels], schema=schema)
 
 

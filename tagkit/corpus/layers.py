@@ -64,6 +64,14 @@ class SpanSet:
             table[:, :KIND] += first
         return cls(np.concatenate(tables), types, any(part.shaped_tokens for part in parts))
 
+    @classmethod
+    def union(cls, parts: Sequence["SpanSet"]) -> "SpanSet":
+        """Gather the spans of several sets over the same tokens, each once."""
+        if not parts:
+            return cls.of(())
+        every = cls.concatenate(parts, [0] * len(parts))
+        return cls(np.unique(every.rows, axis=0), every.types, every.shaped_tokens)
+
     def __len__(self) -> int:
         return len(self.rows)
 

@@ -13,6 +13,8 @@ LABEL_NAMES = (
     *("étiquette", "etiqueta", "etichetta", "entität", "entité", "entidad", "метка", "тег"),
 )
 OTHER_NAMES = ("pos", "upos", "xpos", "pos_tag", "pos_tags", "chunk", "chunk_tags", "lemma", "class", "predicted")
+LEMMA = "lemma"
+TREEBANK_LAYERS = ("upos", "xpos", "feats", LEMMA)  # what --label all stands for
 GOLD, PREDICTED = "gold", "predicted"
 
 _NOT_CONTENT = {"id", "nr", "no", "number", "index", "start", "end", "offset", "count", "sentence", "satz"}

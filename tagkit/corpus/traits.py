@@ -25,6 +25,7 @@ class Traits:
     spans: bool  # the labels mark spans, and some tokens are outside them
     fields: bool  # long runs of several types cover every token, as in a citation or a page
     small: bool  # so that many words are new, and their pieces matter more
+    nested: bool = False  # the spans are one depth of nested ones
 
 
 def traits_of(corpus: Corpus) -> Traits:
@@ -48,7 +49,7 @@ def traits_of(corpus: Corpus) -> Traits:
     fields = covered and not characters and _are_fields(lengths, types)
     spans = scheme is not None and not (characters and covered)
     small = small and not fields and len(labels.values) <= FEW_LABELS
-    return Traits(bool(characters), bool(alphabet), spans, bool(fields), small)
+    return Traits(bool(characters), bool(alphabet), spans, bool(fields), small, corpus.schema.is_depth)
 
 
 def _runs(labels: Column, starts: np.ndarray) -> np.ndarray:

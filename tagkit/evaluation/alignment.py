@@ -7,7 +7,7 @@ import unicodedata
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -59,6 +59,7 @@ class Alignment:
     predicted: Layer
     scores: dict[str, Score]
     origins: Int64s | None = None  # for each token, the gold file's token that it is part of, if they differ
+    layers: Sequence[Column] = ()  # each of the system's, over the gold file's own tokens
 
 
 def align(gold: Tokenisation, system: Tokenisation) -> Alignment:
@@ -66,10 +67,8 @@ def align(gold: Tokenisation, system: Tokenisation) -> Alignment:
     for own, other in _same_words(gold, system):
         twins[own] = other
     labels = system.corpus.labels if system.corpus.schema.label else Column.of([NO_WORD] * system.corpus.tokens)
-    projected = Column(
-        np.where(twins < 0, len(labels.values), labels.ids[twins]).astype(np.int32), [*labels.values, NO_WORD]
-    )
-    projected = projected.mapped(str).take(np.arange(len(twins)))
+    projected = _projected(labels, twins)
+    layers = [_projected(own, twins) for own in system.corpus.layer_labels()]
     sizes = gold.corpus.tokens, system.corpus.tokens
     scores = {
         "words": Score(*sizes, int((twins >= 0).sum())),
@@ -78,8 +77,14 @@ def align(gold: Tokenisation, system: Tokenisation) -> Alignment:
     }
     spans = _spans_of(gold), _spans_of(system)
     if spans[0] is None or spans[1] is None:
-        return Alignment(gold.corpus, Layer(projected, gold.corpus.starts), scores)
-    return _on_shared_tokens(gold, system, spans[0], spans[1], scores)
+        return Alignment(gold.corpus, Layer(projected, gold.corpus.starts), scores, layers=layers)
+    return replace(_on_shared_tokens(gold, system, spans[0], spans[1], scores), layers=layers)
+
+
+def _projected(labels: Column, twins: Int64s) -> Column:
+    """Return, for each gold word, the label of the system's word in the same place."""
+    ids = np.where(twins < 0, len(labels.values), labels.ids[twins]).astype(np.int32)
+    return Column(ids, [*labels.values, NO_WORD]).mapped(str).take(np.arange(len(twins)))
 
 
 def _repeats(offsets: Sequence[tuple[int, int]]) -> Iterator[bool]:

@@ -1,13 +1,16 @@
 """Finds where a system goes wrong: confusions, kinds of span error, and words that training never saw."""
 
 from collections.abc import Container
+from typing import Any
 
 import numpy as np
 
 from tagkit.corpus.columns import Column
 from tagkit.corpus.layers import END, FIRST
+from tagkit.corpus.nesting import are_inner
 from tagkit.evaluation.scores import Comparison, matched, percent
 from tagkit.runtime.arrays import Array, Int64s
+from tagkit.text.typography import plain
 
 CORRECT, TYPE, BOUNDARY, UNMATCHED = range(4)
 
@@ -38,9 +41,16 @@ def span_errors(comparison: Comparison) -> dict[str, int]:
     return {"type": kinds[TYPE], "boundary": kinds[BOUNDARY], "missed": kinds[UNMATCHED], "spurious": spurious}
 
 
+def inner_spans(comparison: Comparison) -> dict[str, Any]:
+    """Return the field that says how many of the gold spans that lie within others were found, if any do."""
+    found = comparison.found[are_inner(comparison.gold_spans)]
+    counts = {"gold": len(found), "correct": int(found.sum())}
+    return {"inner": counts | {"recall": percent(counts["correct"], len(found))}} if len(found) else {}
+
+
 def by_familiarity(comparison: Comparison, words: Column, vocabulary: Container[str]) -> dict[str, dict[str, float]]:
     words = words.normalised()
-    seen = np.array([word in vocabulary for word in words.values], bool)[words.ids]
+    seen = np.array([word in vocabulary or plain(word) in vocabulary for word in words.values], bool)[words.ids]
     return {
         name: {"tokens": int(chosen.sum()), "accuracy": percent(int(comparison.right[chosen].sum()), int(chosen.sum()))}
         for name, chosen in (("seen", seen), ("unseen", ~seen))

@@ -14,6 +14,7 @@ from tagkit.evaluation.alignment import Alignment, Tokenisation, align
 from tagkit.evaluation.scores import Comparison
 from tagkit.formats.layout import Need, ReadOptions
 from tagkit.formats.table import FORMATS
+from tagkit.reading.layers import with_filled_layers
 from tagkit.reading.misreading import constant_label, numbers_as_labels, stray_labels, unknown_marks, word_problems
 from tagkit.reading.reader import Reader
 from tagkit.reading.unreached import reached_tokens
@@ -33,6 +34,7 @@ class LabelledFile:
         self.corpus = Corpus.concatenate(
             [Corpus.empty(reader.schema, reader.name), *(each.corpus for each in self._blocks)]
         ).with_unlabelled(unlabelled)
+        self.corpus = with_filled_layers(self.corpus)
 
     @cached_property
     def reached(self) -> Bools:
@@ -63,7 +65,7 @@ def read_predictions(source: Source, gold: LabelledFile, options: ReadOptions) -
             # Such a file's tokens are tagkit's own, cut at the edges of its spans, so they are not worth scoring.
             return replace(alignment, scores={}) if FORMATS[truth.schema.format].has_text else alignment
     _check_aligned(truth, predicted, has_words)
-    return Alignment(truth, predicted.gold, {})
+    return Alignment(truth, predicted.gold, {}, layers=predicted.layer_labels())
 
 
 def report_problems(gold: Corpus, comparison: Comparison) -> None:

@@ -130,6 +130,17 @@ function showCalibration({ of, error, bins, curve }) {
   $("reliability").hidden = $("thresholds").hidden = false;
 }
 
+// Spans that overlap go on lines of their own, each on the first that has room for it.
+function spanLines(passage, side, marks) {
+  const depths = [[]];
+  for (const mark of marks) {
+    const free = depths.find(depth => !depth.length || depth.at(-1)[1] <= mark[0]);
+    if (free) free.push(mark);
+    else depths.push([mark]);
+  }
+  return depths.flatMap((depth, number) => spanLine(passage, number ? `${side}, inner` : side, depth));
+}
+
 function spanLine(passage, side, marks) {
   const words = (first, end) => range(first, end).map(wordAt).join(" ");
   const line = make("div", { className: "text", dir: "auto" });
@@ -155,7 +166,7 @@ function tagLine(passage) {
 function showMore() {
   for (const passage of matching.slice(shown, shown += PAGE)) {
     const lines = spans
-      ? [...spanLine(passage, sides[0], passage.gold), ...spanLine(passage, sides[1], passage.predicted)]
+      ? [...spanLines(passage, sides[0], passage.gold), ...spanLines(passage, sides[1], passage.predicted)]
       : tagLine(passage);
     $("sentences").append(make("article", {}, make("div", { className: "place" }, passage.place), lines));
   }

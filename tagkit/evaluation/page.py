@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from tagkit.corpus.corpus import Corpus
-from tagkit.corpus.layers import SpanSet
+from tagkit.corpus.layers import END, FIRST
 from tagkit.evaluation import errors
-from tagkit.evaluation.scores import Comparison, matched
+from tagkit.evaluation.scores import Comparison
 from tagkit.runtime.arrays import Array, Int64s
 
 LONGEST_PASSAGE = 150  # tokens; a longer sentence is shown in pieces
@@ -33,8 +33,8 @@ def error_page(comparison: Comparison, gold: Corpus, result: dict[str, Any], tit
         "predicted": comparison.predicted.tolist(),
         "starts": starts.tolist(),
         "places": [gold.where(token) for token in starts[:-1].tolist()],
-        "goldSpans": _judged(comparison, comparison.gold, gold_spans, predicted_spans, "missed"),
-        "predictedSpans": _judged(comparison, comparison.predicted, predicted_spans, gold_spans, "spurious"),
+        "goldSpans": _judged(comparison.types, gold_spans, predicted_spans, "missed"),
+        "predictedSpans": _judged(comparison.types, predicted_spans, gold_spans, "spurious"),
     }
     frame, script = (Path(__file__).with_suffix(suffix).read_text("utf-8") for suffix in (".html", ".js"))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
@@ -42,14 +42,9 @@ def error_page(comparison: Comparison, gold: Corpus, result: dict[str, Any], tit
     return frame.replace("{data}", json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"))
 
 
-def _judged(
-    comparison: Comparison, labels: Array, spans: Int64s, others: Int64s, unmatched: str
-) -> list[list[int | str]]:
-    """List one side's spans with their verdicts. The page draws those that its labels mark, which never overlap."""
-    reading, types = comparison.reading, comparison.types
-    if len(spans):
-        marked = SpanSet.of_tokens(reading.spans(labels, comparison.starts), reading.types)
-        spans = spans[matched(spans, marked.numbered(types))]
+def _judged(types: list[str], spans: Int64s, others: Int64s, unmatched: str) -> list[list[int | str]]:
+    """List one side's spans with their verdicts, each before those that lie within it."""
+    spans = spans[np.lexsort((-spans[:, END], spans[:, FIRST]))]
     verdicts = zip(spans.tolist(), errors.verdicts(spans, others).tolist(), strict=True)
     return [[first, end, types[kind], _KINDS.get(verdict, unmatched)] for (first, end, kind, *_), verdict in verdicts]
 

@@ -1,13 +1,14 @@
 """Builds the template that suits a corpus, for a user who gives none."""
 
 from tagkit.corpus.corpus import Corpus
-from tagkit.corpus.traits import Traits, traits_of
+from tagkit.corpus.traits import FEW_LABELS, Traits, traits_of
 from tagkit.features.dialects import attribute_template, parse_template
 from tagkit.features.template import Template
 from tagkit.features.template_files import FOLDER
 from tagkit.runtime.text_stream import read_text
 
 HEADING = "# What tagkit uses when it is given no template"
+AGREEMENT = "Utags:"  # opens the line that reads all of a token's earlier tags
 
 _CHARACTERS = """
 # The labels that characters had elsewhere in training; empty for a new character.
@@ -56,6 +57,17 @@ Uw-1,shape:%lower[-1,word] %shape[0,word]
 Ushape,w+1:%shape[0,word] %lower[1,word]
 """
 
+_STEMS = """
+# Nested spans are mostly phrases of common words, which keep their stems as they inflect.
+Ustem5:%lower.prefix[0,word,5]
+Ustem6:%lower.prefix[0,word,6]
+Ustem-1:%lower.prefix[-1,word,4]
+Ustem+1:%lower.prefix[1,word,4]
+Ustems-1:%lower.prefix[-1,word,4] %lower.prefix[0,word,4]
+Ustems+1:%lower.prefix[0,word,4] %lower.prefix[1,word,4]
+Uendings-1:%lower.suffix[-1,word,2] %lower.suffix[0,word,2]
+"""
+
 _FIELDS = r"""
 # Fields come in a usual order, and are set off by punctuation, quotation marks and brackets.
 Uplace:%place[0,10]
@@ -101,6 +113,41 @@ U@cw-1:%x[0,@] %lower[-1,word]
 U@cw+1:%x[0,@] %lower[1,word]
 """
 
+_REFINING = """
+Ubias
+Uword:%x[0,word]
+Uw-1:%lower[-1,word]
+Uw0:%lower[0,word]
+Uw+1:%lower[1,word]
+Uww-1:%lower[-1,word] %lower[0,word]
+Ushape0:%shape[0,word]
+Uprefix1:%lower.prefix[0,word,1]
+Uprefix3:%lower.prefix[0,word,3]
+Usuffix1:%lower.suffix[0,word,1]
+Usuffix2:%lower.suffix[0,word,2]
+Usuffix3:%lower.suffix[0,word,3]
+Usuffix4:%lower.suffix[0,word,4]
+Usuffix5:%lower.suffix[0,word,5]
+Useen0:%lower.labels[0,word]
+Uw-2:%lower[-2,word]
+Uw-3:%lower[-3,word]
+Usuffix-1:%lower.suffix[-1,word,2]
+B
+"""
+
+# What a layer of plain tags reads of each earlier one.
+_EARLIER_TAGS = """\
+U@t-2:%x[-2,@]
+U@t-1:%x[-1,@]
+U@t0:%x[0,@]
+U@t+1:%x[1,@]
+U@t+2:%x[2,@]
+U@tw:%x[0,@] %lower[0,word]
+U@ts2:%x[0,@] %lower.suffix[0,word,2]
+U@tt-1:%x[-1,@] %x[0,@]
+U@tt-2:%x[-2,@] %x[0,@]
+"""
+
 
 def default_template(corpus: Corpus, traits: Traits | None = None) -> Template:
     """Build a template with features of the word, and of each extra column."""
@@ -108,8 +155,15 @@ def default_template(corpus: Corpus, traits: Traits | None = None) -> Template:
         return attribute_template()
     traits = traits or traits_of(corpus)
     text = _for_characters(traits) if traits.characters else _for_words(traits)
-    for column in corpus.schema.features:
-        text += f"\n# Column {column}\n" + _EXTRA_COLUMN.replace("@", str(column))
+    schema = corpus.schema
+    is_refining = bool(schema.stacked) and not (traits.spans or traits.characters or traits.fields)
+    if is_refining:
+        if len(corpus.labels.values) > FEW_LABELS or len(schema.stacked) > 1:
+            text = f"{HEADING}, and earlier layers of tags say much of the context.\n{_REFINING}"
+        text += AGREEMENT + " ".join(f"%x[0,{column}]" for column in schema.stacked) + "\n"
+    for column in schema.features:
+        lines = _EARLIER_TAGS if is_refining and column in schema.stacked else _EXTRA_COLUMN
+        text += f"\n# Column {column}\n" + lines.replace("@", str(column))
     return parse_template(text, "the default template", corpus.schema)
 
 
@@ -144,6 +198,8 @@ def _for_words(traits: Traits) -> str:
         text += _SMALL_CORPUS
     if traits.spans or traits.fields:
         text += _NEARBY + _LOOKS
+    if traits.nested:
+        text += _STEMS
     if traits.fields:  # most words can stand in any field, so the labels that one has had say little
         text = _without_seen_labels(text) + _FIELDS
     return text

@@ -12,7 +12,9 @@ import numpy as np
 from tagkit import limits
 from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.marking import OVERLAPPING, SECOND_LABEL
 from tagkit.corpus.names import GOLD, PREDICTED, free_name
+from tagkit.corpus.nesting import labels_by_depth, peeled
 from tagkit.corpus.schema import Schema
 from tagkit.corpus.schemes import Scheme
 from tagkit.errors import DataError, UsageError, quote
@@ -129,6 +131,7 @@ class Format(ABC):
     is_writable = False  # from any corpus
     holds_labels = True
     holds_details = False  # n-best lists and probabilities
+    holds_layers = False  # whether it has a place for each of several, in a file of its own kind
     holds_scores = False  # one for each text and span, which it is given unasked
     written_as = "columns"  # what `tag` writes in its place, if it cannot hold the prediction
     converted_to = "columns"  # by default, if it is not writable and cannot be copied
@@ -194,7 +197,7 @@ class Format(ABC):
 
     def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> Tagged:
         """Combine a block from any format with its prediction, for output in this format."""
-        corpus = with_prediction(block, prediction.labels(), self, losses)
+        corpus = with_prediction(block, prediction, self, losses)
         return Draft(
             corpus, block.original_text() if self.writes_text else None, prediction.scheme, block.filled, prediction
         )
@@ -212,8 +215,8 @@ def named_cells(corpus: Corpus, kept: Sequence[int], losses: Losses) -> dict[str
     """Return the `kept` columns by name. Count the others as lost, unless they are empty or only number the tokens."""
     schema, cells = corpus.schema, dict[str, Column]()
     for column in kept:
-        if column in schema.label and set(schema.label) <= set(kept):
-            as_read = len(schema.label) == 1 and not schema.label_names
+        if column in (first := schema.label_groups[0]) and set(first) <= set(kept):
+            as_read = len(first) == 1 and not schema.label_names
             cells[LABEL] = corpus.columns[column] if as_read else corpus.labels
         elif column == schema.word:
             cells[WORD] = corpus.words
@@ -228,18 +231,30 @@ def named_cells(corpus: Corpus, kept: Sequence[int], losses: Losses) -> dict[str
     return cells
 
 
-def with_prediction(block: Block, predicted: Column, form: Format, losses: Losses) -> Corpus:
-    """Return a corpus of the block's word, other and gold columns, and then the prediction as the label."""
+def with_prediction(block: Block, prediction: Prediction, form: Format, losses: Losses) -> Corpus:
+    """Return a corpus of the block's word, other and gold columns, and then the predicted layers as its labels."""
     corpus, schema = block.corpus, block.corpus.schema
     if not corpus.tokens:
         return corpus
-    losses.items += block.skipped
+    in_depths = (OVERLAPPING, SECOND_LABEL) if prediction.nested is not None else ()
+    losses.items.update({kind: times for kind, times in block.skipped.items() if kind not in in_depths})
     carried = block.format.carried_columns(schema) if block.format else schema.others
     cells = named_cells(corpus, [schema.word, *carried, *schema.label], losses)
     if LABEL in cells:
         cells[free_name(GOLD, cells)] = cells.pop(LABEL)
-    cells[free_name(PREDICTED, cells)] = predicted
-    written = Schema(len(cells), 0, (len(cells) - 1,), tuple(cells))
-    if corpus.spans and schema.label and len(cells) - 2 in form.kept_columns(written, written.others):
-        losses.gold_spans += corpus.gold.spans_not_in_labels()
+    further, lacking = prediction.further, corpus.gold.spans_not_in_labels() if corpus.spans and schema.label else 0
+    if prediction.nested is not None and len(schema.label) == 1 and (spans := corpus.spans.get(schema.label[0])):
+        # Gold spans get as many columns as the predicted ones, so that the output can be scored.
+        depths = [*peeled(spans, corpus.starts), *[[]] * len(further)][: len(further) + 1]
+        names = [list(cells)[-1], *(f"{GOLD}_{name}" for name in further)]
+        cells |= zip(names, labels_by_depth(depths, corpus.tokens), strict=False)
+        lacking = len(spans) - sum(map(len, depths))
+    gold = len(cells) - 1
+    cells = {free_name(f"{GOLD}_{name}", cells) if name in further else name: own for name, own in cells.items()}
+    cells[free_name(PREDICTED, cells)] = prediction.labels()
+    cells |= further
+    layers = (1,) * (len(further) + 1) if further else ()
+    written = Schema(len(cells), 0, tuple(range(gold + 1, len(cells))), tuple(cells), layers=layers)
+    if lacking and gold in form.kept_columns(written, written.others):
+        losses.gold_spans += lacking
     return replace(corpus, columns=list(cells.values()), schema=written, attributes=None, spans={})

@@ -27,7 +27,7 @@ class Columns(Format):
     """Reads and writes CoNLL-style columns separated by tabs or spaces."""
 
     name = "columns"
-    has_separator = has_blank_lines = has_positions = is_writable = holds_details = True
+    has_separator = has_blank_lines = has_positions = is_writable = holds_details = holds_layers = True
 
     def recognise(self, opening: Opening) -> Layout:
         """Work out the separator and width. This always succeeds, since columns are the fallback format."""
@@ -101,8 +101,8 @@ class Columns(Format):
         if not prediction.is_detailed or not corpus.tokens:
             return super().tagged(block, prediction, losses)
 
-        whole = with_prediction(block, prediction.labels(), self, losses)
-        given = {str(number): column for number, column in enumerate(whole.columns[:-1])}
+        whole = with_prediction(block, prediction, self, losses)
+        given = {str(number): column for number, column in enumerate(whole.columns[: whole.schema.label[0]])}
         versions = [
             self.write(Export(whole, given | cells, losses))
             for cells in details.added_columns(prediction, corpus.starts)

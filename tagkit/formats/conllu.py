@@ -42,7 +42,7 @@ _ID = re.compile(r"[0-9]+([-.][0-9]+)?")
 
 class Conllu(Format):
     name = "conllu"
-    has_blank_lines = has_standard_columns = is_writable = holds_details = True
+    has_blank_lines = has_standard_columns = is_writable = holds_details = holds_layers = True
     needs_words = writes_text = True
 
     def recognise(self, opening: Opening) -> Layout | None:
@@ -118,6 +118,9 @@ class Conllu(Format):
                 labels = {name: corpus.columns[column] for name, column in zip(own, schema.label, strict=True)}
             else:
                 labels = {_place_for(cells[LABEL].values, taken=cells): cells[LABEL]}
+            cells = {
+                name: column for name, column in cells.items() if name not in map(str.lower, labels) or name in NAMES
+            }
         export.losses.columns |= set(cells) - {WORD, LABEL, *NAMES}
 
         places = (np.arange(corpus.tokens) - corpus.starts[owners_of(corpus.starts)]).astype(np.int32)
@@ -153,7 +156,9 @@ class Conllu(Format):
             labels |= {
                 name: _NOTATIONS[name].written(prediction, corpus, rank) for name in targets if name in _NOTATIONS
             }
-            shares = {f"misc.{name}": column for name, column in added.items() if name != LABEL}
+            shares = {
+                f"misc.{name}": column for name, column in added.items() if name not in (LABEL, *prediction.further)
+            }
             version = _filled(block, labels | shares, losses)
             versions.append(_OWN_ID.sub(rb"\1-rank%d" % (rank + 1), version) if rank else version)
         return details.ranked(versions, prediction, corpus.starts, corpus.lines - block.first_line, whole=True)
@@ -213,8 +218,12 @@ class ConlluPlus(Conllu):
 
 
 def _by_target(targets: Sequence[str], prediction: Prediction, rank: int) -> dict[str, Column]:
-    parts = prediction.parts(rank)
-    return dict(zip(targets, parts if len(parts) == len(targets) else [prediction.labels(rank)], strict=False))
+    """Return the labels for each target. If there is one target, any further layers go to places of their own."""
+    labels = dict(zip(targets, prediction.for_columns(targets, rank), strict=False))
+    for name, own in prediction.further.items() if len(targets) == 1 and not prediction.is_narrowed else ():
+        place = name.lower() if name.lower() in NAMES[2:6] else f"{OWN_LABEL}{len(labels) + 1}"
+        labels.setdefault(place, own)
+    return labels
 
 
 def _with_keys(names: Sequence[str], asked: Sequence[str]) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from tagkit.corpus.columns import Column
 from tagkit.formats.scanning import ScannedBlock
-from tagkit.runtime.arrays import offsets_of
+from tagkit.runtime.arrays import Bools, offsets_of
 from tagkit.text.classes import INVISIBLE, SPACE
 from tagkit.text.passages import Passage, Passages
 from tagkit.text.texts import CharRange, string_of
@@ -37,18 +37,36 @@ def passages_in(block: ScannedBlock) -> list[Passage] | None:
         if len(passage.offsets) != stop - first:  # as in an n-best list
             return None
         opens = any(comment.startswith(("newpar", "newdoc")) for comment in comments)
-        passages.append(replace(passage, opens_paragraph=opens, space_after=tokens[-1][2]))
+        sizes = [len(words) for _, words, _ in tokens]
+        passages.append(replace(passage, opens_paragraph=opens, space_after=tokens[-1][2], token_sizes=sizes))
     return passages
 
 
 def with_text(rows: bytes, sentences: Passages, before: int) -> bytes:
     """Put the newpar, sent_id and text comments above each sentence's rows. Ids count on from `before`."""
-    parts = zip(sentences.opens_paragraph.tolist(), _texts_of(sentences), rows.decode().split("\n\n"), strict=False)
+    by_sentence = rows.decode().split("\n\n")
+    _add_range_lines(by_sentence, sentences)
+    parts = zip(sentences.opens_paragraph.tolist(), _texts_of(sentences), by_sentence, strict=False)
     out = []
     for number, (opens_paragraph, text, lines) in enumerate(parts, before + 1):
         paragraph = "# newpar\n" if opens_paragraph else ""
         out.append(f"{paragraph}# sent_id = {number}\n# text = {' '.join(text.split())}\n{lines}\n\n")
     return "".join(out).encode()
+
+
+def _add_range_lines(by_sentence: list[str], sentences: Passages) -> None:
+    """Put a line such as 1-2 above the words of each token that is several, in each sentence's rows."""
+    if sentences.goes_on is None:
+        return
+    edges = np.diff(sentences.goes_on, prepend=False, append=False).nonzero()[0].reshape(-1, 2)
+    touches, string, offsets = _touches(sentences), sentences.texts.string, sentences.offsets
+    for second, stop in edges[::-1].tolist():  # from the last, so that the rows before keep their places
+        sentence = int(sentences.firsts.searchsorted(second, side="right")) - 1
+        base, lines = sentences.firsts.item(sentence), by_sentence[sentence].split("\n")
+        form = " ".join(string[offsets[second - 1, 0] : offsets[stop - 1, 1]].split())
+        cells = [f"{second - base}-{stop - base}", form, *"_" * 7, NO_SPACE if touches[stop - 1] else "_"]
+        lines.insert(second - 1 - base, "\t".join(cells))
+        by_sentence[sentence] = "\n".join(lines)
 
 
 def _texts_of(sentences: Passages) -> list[str]:
@@ -65,11 +83,19 @@ def _texts_of(sentences: Passages) -> list[str]:
 
 def spaces_after(sentences: Passages) -> Column:
     """Return the value of SpaceAfter for each token."""
+    touches = _touches(sentences)
+    if (goes_on := sentences.goes_on) is not None:  # a token of several words has it on its range line
+        touches &= ~(goes_on | np.append(goes_on[1:], False))
+    return Column(touches.astype(np.int32), ["_", "No"]).take(np.arange(len(touches)))
+
+
+def _touches(sentences: Passages) -> Bools:
+    """Return whether no space follows each word [T]."""
     spaces_before = offsets_of(sentences.texts.classes & SPACE != 0)  # a gap may be only invisible characters
     touches = np.append(spaces_before[sentences.offsets[:-1, 1]] == spaces_before[sentences.offsets[1:, 0]], False)
     touches[:-1] &= sentences.offsets[:-1, 1] <= sentences.offsets[1:, 0]
     touches[sentences.firsts[1:] - 1] = ~sentences.space_after
-    return Column(touches.astype(np.int32), ["_", "No"]).take(np.arange(len(touches)))
+    return touches
 
 
 def _surface_tokens(rows: list[list[str]], form: int) -> Iterator[Token]:

@@ -24,7 +24,7 @@ def added_columns(prediction: Prediction, starts: Int64s) -> Iterator[dict[str, 
     marginals = prediction.marginals
     spread = None if marginals is None else Column.of(_distributions(marginals, prediction.names))
     for rank in prediction.ranks:
-        columns = {LABEL: prediction.labels(rank)}
+        columns = {LABEL: prediction.labels(rank), **prediction.further}
         if marginals is not None and spread is not None:
             own = marginals[np.arange(len(marginals)), prediction.paths[rank]]
             columns["Probability"] = Column.of(f"{share:.6f}" for share in own.tolist())
@@ -76,7 +76,7 @@ def count_probability_cells(row: list[str]) -> int:
     """Count the cells at the end of a row that `added_columns` put after the label."""
     if len(row) < 4 or not _DISTRIBUTION.fullmatch(row[-1]):
         return 0
-    if _SHARE.fullmatch(row[-3]) and (row[-2] == "_" or _SHARE.fullmatch(row[-2])):
+    if _SHARE.fullmatch(row[-3]) and (row[-2] == "_" or _SHARE.match(row[-2])):
         return 3
     return 2 if _SHARE.fullmatch(row[-2]) else 0
 
@@ -93,7 +93,7 @@ def _span_probability_column(prediction: Prediction, rank: int, starts: Int64s) 
     cells = ["_"] * int(starts[-1])
     spans, shares = prediction.spans(starts, rank).tolist(), prediction.span_probabilities[rank]
     for (first, end, _), share in zip(spans, shares, strict=True):
-        cells[first:end] = [f"{share:.6f}"] * (end - first)
+        cells[first:end] = [f"{share:.6f}" if cell == "_" else f"{cell},{share:.6f}" for cell in cells[first:end]]
     return Column.of(cells)
 
 

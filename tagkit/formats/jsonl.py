@@ -61,7 +61,7 @@ class JsonLines(Format):
     """Reads and writes JSON Lines, keeping a record's other fields when it is tagged."""
 
     name = "jsonl"
-    is_writable = holds_details = True
+    is_writable = holds_details = holds_layers = True
 
     def recognise_line(self, opening: Opening, text: str) -> Layout | None:
         return self.layout(opening) if is_object(text) else None
@@ -118,6 +118,8 @@ class JsonLines(Format):
             return _tagged_text(block, Passages.of(block.passages), prediction, self, losses)
         if isinstance(block, JsonBlock):
             records = [_with_labels(*pair, schema, prediction) for pair in block.sentences(prediction.labels())]
+            if prediction.layers:
+                records = _with_layers(block, records, prediction)
             lengths = [len(record[schema.names[schema.word]]) for record in records]
         else:
             records = _records(block.corpus, _tagged_cells(block, prediction, self, losses))
@@ -147,9 +149,20 @@ def _with_labels(record: Record, labels: list[Any], schema: Schema, prediction: 
     return record | ({GOLD: record[key], key: labels} if moved else {key: labels})
 
 
+def _with_layers(block: JsonBlock, records: list[Record], prediction: Prediction) -> list[Record]:
+    """Add a list for each layer. `records` already have the first, which is enough for the depths of nested spans."""
+    layers = prediction.further
+    if len(block.corpus.schema.label) > 1 or (prediction.nested is None and prediction.columns):
+        layers, records = prediction.layers, list(map(dict, block.records))
+    for name, labels in layers.items():
+        for record, (_, own) in zip(records, block.sentences(labels), strict=True):
+            record[free_name(f"{PREDICTED}_{name}", record) if name in record else name] = own
+    return records
+
+
 def _tagged_cells(block: Block, prediction: Prediction, form: Format, losses: Losses) -> dict[str, Column]:
     """Return the columns to write for a block that was read from another format."""
-    whole = with_prediction(block, prediction.labels(), form, losses)
+    whole = with_prediction(block, prediction, form, losses)
     if not whole.tokens:
         return {WORD: Column.of(()), LABEL: Column.of(())}
     return named_cells(whole, range(whole.schema.width), losses)
@@ -170,7 +183,7 @@ def _tagged_text(block: Block, passages: Passages, prediction: Prediction, form:
         add_details(details, np.diff(passages.firsts).tolist(), corpus, passages, prediction, losses)
         return b"".join(map(_with_fields, text_records(passages, cells).splitlines(keepends=True), details))
     if prediction.in_full and prediction.reading:
-        return text_records(passages, cells, prediction.spans(corpus.starts), prediction.reading.types)
+        return text_records(passages, cells, prediction.spans(corpus.starts), prediction.types)
     return text_records(passages, cells)
 
 
@@ -212,6 +225,7 @@ def list_layout(form: str, record: Record, opening: Opening, where: str) -> Layo
         remedy = f"Its keys are {', '.join(map(quote, record))}; name the one with the tokens or the text with --word."
         raise DataError('this JSON has no list called "tokens", and no "text"', remedy, where)
     named = [lists[name] for name in LABEL_NAMES if name in lists and lists[name] != tokens]
+    named = [key for key in named if not any(isinstance(cell, list | dict) for cell in record[key])]
     labels = ([key for key in named if len(record[key]) == len(record[tokens])] or named)[:1]
     others = [
         key

@@ -1,5 +1,6 @@
 """Describes how a file is to be read: what the user asked for, what the command needs, and what was found."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import field
 from pathlib import Path
@@ -25,7 +26,7 @@ class ReadOptions:
     format: str | None = None
     encoding: str | None = None
     word: str | int | None = None
-    label: str | int | None = None
+    label: Any = None  # a column, or several with commas between them or in a list
     separator: str | None = None
     header: bool | None = None
     sentence: str | int | None = None  # a spreadsheet's sentence-number column
@@ -33,6 +34,7 @@ class ReadOptions:
     features: Sequence[str | int] | None = None  # the columns that default features read beside the word
     label_names: Sequence[str] = ()  # what the labels 0, 1, 2 and so on stand for
     keep_empty: bool = False  # take every text without spans as an answer, even in a long run of them
+    nested: bool = False  # keep spans within spans, and take several columns of spans as their depths
 
     def __post_init__(self) -> None:
         for name, sign in SEPARATORS.items():
@@ -40,6 +42,8 @@ class ReadOptions:
                 object.__setattr__(self, "separator", name)
         if self.separator is not None and self.separator not in SEPARATORS:
             raise UsageError(f"no separator is called {self.separator!r}", choose_from(self.separator, SEPARATORS))
+        if isinstance(self.label, list | tuple):
+            object.__setattr__(self, "label", ",".join(map(str, self.label)))
         if self.features is not None:
             listed = _listed(self.features)
             object.__setattr__(self, "features", () if listed == ("none",) else listed)
@@ -48,7 +52,7 @@ class ReadOptions:
     @property
     def column_names(self) -> list[str]:
         """Return every column that the options ask for, as the user wrote it."""
-        specs = [self.word, *str(self.label).split("+"), *(self.features or ())]
+        specs = [self.word, *re.split("[+,]", str(self.label)), *(self.features or ())]
         return [str(spec).strip() for spec in specs if spec is not None]
 
 
@@ -99,6 +103,7 @@ class Layout:
     # The roles that the format itself gives to columns.
     word: int | None = None
     label: int | None = None
+    depths: tuple[int, ...] = ()  # the columns of nested spans, the outermost first
     prediction: int | None = None
     features: tuple[int, ...] | None = None
     own: Mapping[str, Any] = field(default_factory=dict)  # whatever else the format must remember of the file

@@ -17,6 +17,8 @@ from tagkit.errors import DataError, UsageError, quote
 from tagkit.formats.prediction import Prediction
 from tagkit.text.units import Mark
 
+DEPTH_NUMBERS = 10**7  # keeps apart the numbers of spans that begin on the same line
+
 
 class CellError(Exception):
     """Reports a malformed cell. Its arguments are the token's place in its sentence, and what is wrong."""
@@ -26,6 +28,7 @@ class Notation(ABC):
     """Converts between spans and the cells of one column."""
 
     outside: str
+    joiner = "|"
     unlabelled: str | None = None  # a cell that nobody has annotated, which is not the same as one outside every span
 
     @abstractmethod
@@ -35,6 +38,10 @@ class Notation(ABC):
     @abstractmethod
     def cells(self, kind: str, size: int, number: int, number_in_file: int) -> list[str]:
         """Return the cells that mark one span of `size` tokens, which is the `number`th of its sentence."""
+
+    def both(self, outer: str, inner: str) -> str:
+        """Return the cell of a token that is in two spans."""
+        return outer + self.joiner + inner
 
     def read(self, column: Column, corpus: Corpus, skipped: Counter[str]) -> tuple[Column, SpanSet]:
         """Return a column's spans, and BIO labels for as many of them as labels can hold."""
@@ -58,13 +65,19 @@ class Notation(ABC):
     def written(self, prediction: Prediction, corpus: Corpus, rank: int = 0) -> Column:
         if prediction.reading is None:
             raise UsageError("this column holds spans, and the model's labels are plain tags", "Pass --label or --to.")
-        cells, numbers = [self.outside] * corpus.tokens, Counter[int]()
+        cells, numbers, ends = [self.outside] * corpus.tokens, Counter[int](), dict[int, list[int]]()
         spans = prediction.spans(corpus.starts, rank)
         sentences = np.searchsorted(corpus.starts, spans[:, 0], side="right").tolist()
         for (first, end, kind), sentence in zip(spans.tolist(), sentences, strict=True):
             numbers[sentence] += 1
-            name = prediction.reading.types[kind]
-            cells[first:end] = self.cells(name, end - first, numbers[sentence], int(corpus.lines[first]))
+            depth = sum(own > first for own in ends.get(sentence, ()))
+            ends.setdefault(sentence, []).append(end)
+            number = int(corpus.lines[first]) + depth * DEPTH_NUMBERS
+            new = self.cells(prediction.types[kind], end - first, numbers[sentence], number)
+            cells[first:end] = [
+                cell if old == self.outside else self.both(old, cell)
+                for old, cell in zip(cells[first:end], new, strict=True)
+            ]
         return Column.of(cells)
 
 
@@ -72,6 +85,10 @@ class Brackets(Notation):
     """Writes spans as CoNLL-2012 does: (PERSON* opens a span, *) closes it, and (GPE) does both."""
 
     outside, unlabelled = "*", "_"
+
+    def both(self, outer: str, inner: str) -> str:
+        openings, closings = (outer + inner).replace("*", "").replace(")", ""), (outer + inner).count(")")
+        return f"{openings}*{')' * closings}"
 
     def marks(self, cells: Sequence[str]) -> Iterator[Mark]:
         opened = list[tuple[int, str]]()
@@ -95,7 +112,7 @@ class Brackets(Notation):
 class Parseme(Notation):
     """Writes spans as PARSEME does: an expression's first word has 1:VID and its others 1, perhaps with gaps."""
 
-    outside = "*"
+    outside, joiner = "*", ";"
 
     def marks(self, cells: Sequence[str]) -> Iterator[Mark]:
         members, kinds = defaultdict[str, list[int]](list), dict[str, str]()

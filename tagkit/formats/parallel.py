@@ -137,6 +137,13 @@ def _are_labels_of(words: list[list[str]], path: Path, encoding: str | None) -> 
     is_matched = bool(names) and 2 * len(labels) + are_spans > len(words)
     if not is_matched or len(names) >= len(vocabulary) or 2 * len(names & vocabulary) > len(names):
         return False
+    alike = [
+        word[0] == cell[0]
+        for own, cells in zip(words, labels, strict=False)
+        for word, cell in zip(own, cells, strict=False)
+    ]
+    if not are_spans and 2 * sum(alike) > len(alike):  # the same text again, perhaps with its tags
+        return False
     is_uneven = len(set(map(len, filter(None, words)))) > 1  # which two files of columns would not be
     return is_uneven or are_spans
 

@@ -76,7 +76,7 @@ def _spans_by_record(
     """Yield each record's spans at this rank, as JSON objects."""
     spans = prediction.spans(corpus.starts, rank)
     cuts, listed = np.searchsorted(spans[:, 0], ends).tolist(), spans.tolist()
-    types = prediction.reading.types if prediction.reading else []
+    types = prediction.types
     shifts = [] if passages is None else passages.shifts().tolist()
     for record, (base, low, high) in enumerate(zip(firsts.tolist(), [0, *cuts], cuts, strict=False)):
         found = []

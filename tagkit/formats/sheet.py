@@ -31,7 +31,7 @@ class SheetBlock(Block):
 class Sheet(Format):
     """Reads and writes a spreadsheet's export with a token in each row."""
 
-    has_separator = has_positions = is_writable = True
+    has_separator = has_positions = is_writable = holds_layers = True
     can_be_cut = False  # a quoted cell may hold a line break
 
     def __init__(self, name: str, separators: str) -> None:
@@ -68,9 +68,13 @@ class Sheet(Format):
         if block.corpus.schema.format != self.name:
             return super().tagged(block, prediction, losses)
         assert isinstance(block, SheetBlock)
-        predicted = iter(prediction.labels().strings())
-        tails = {"header": free_name(PREDICTED, block.layout.names), "": ""}
-        rows = ([*cells, next(predicted) if kind == "token" else tails[kind]] for kind, cells in block.rows)
+        further = prediction.further
+        predicted = zip(*(labels.strings() for labels in (prediction.labels(), *further.values())), strict=True)
+        names = [
+            free_name(name, block.layout.names) for name in (PREDICTED, *(f"{PREDICTED}_{own}" for own in further))
+        ]
+        tails = {"header": names, "": [""] * len(names)}
+        rows = ([*cells, *(next(predicted) if kind == "token" else tails[kind])] for kind, cells in block.rows)
         return write_rows(rows, block.layout.separator)
 
 

@@ -124,7 +124,7 @@ def _reads_as_table(rows: list[NumberedLine], cells: list[list[str]], separator:
     if separator == "\t":
         quoted = all(len(text) > 2 and text[0] == text.rstrip("\t")[-1] == '"' and '"\t"' in text for text in texts)
         padded_title = len(body) > 2 and len(body[0]) == 1 and texts[0].endswith("\t") and " " in body[0][0]
-        gaps = [row for text, row in zip(texts, body, strict=True) if not text.startswith(" ")]  # a space is a word
+        gaps = [row for text, row in zip(texts, body, strict=True) if text.startswith("\t")]  # "" is a word here
         has_filled_gaps = any(map(is_filled_gap, gaps)) and rows[-1][0] - rows[0][0] < len(rows) + 2
         is_quoted = quoted and all(text != '"\t"' for text in texts)
         return is_quoted or padded_title or has_filled_gaps or _numbered_on_first_rows(body)

@@ -72,6 +72,7 @@ def audit(data: Data, options: Options, folds: int | None, progress: Callable[[i
     """Find suspect labels by cross-validation. `progress` is told how many of how many models are done."""
     if options.storage() != Storage():
         raise UsageError("an audit holds its text in memory", "Drop memory and cluster.")
+    data.corpus.schema.require_one_layer("`audit`")
     check(data, options)
     corpus = data.corpus
     folds = min(FOLDS, max(len(corpus), 2)) if folds is None else folds

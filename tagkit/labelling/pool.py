@@ -164,7 +164,7 @@ def _tagged(request: Request, sentence: PoolSentence) -> TaggedChunk:
     else:
         form = form if form.is_writable or request.to else FORMATS[form.written_as]
         frame = form.frame(None)
-        part = tagged(request, _as_plain_text(sentence, form), form, losses, request.tagger.aligned(sentence.corpus))
+        part = tagged(request, _as_plain_text(sentence, form), form, losses, sentence.corpus)
     return TaggedChunk(form, frame, True, [part], losses, [])
 
 

@@ -3,6 +3,7 @@
 The layout is in docs/model-file.md. Arrays are used where they lie in the buffer, with no copy.
 """
 
+import copy
 import hashlib
 import json
 import math
@@ -30,10 +31,17 @@ VERSION = 3
 # A file is marked with the oldest format that has all of its fields, so that older releases open it if they can.
 _NEW_IN = {
     2: ("temperature", "window.inputs", "int8"),
-    3: ("schema.plain", *(f"splitting.{name}" for name in ("pairs", "prefixes", "suffixes", "words", "endings"))),
+    3: (
+        "schema.plain",
+        "layers",
+        "lexicon.words",
+        "multiwords.tokens",
+        *(f"splitting.{name}" for name in ("pairs", "prefixes", "suffixes", "words", "endings")),
+    ),
 }
 _PRELUDE = struct.Struct("<8sIIQQ32s")  # magic, version, its complement, file size, header size, SHA-256
 _ALIGNMENT = 64
+_SHARED_BYTES = 1 << 20
 _TYPES = ("int8", "uint8", "uint16", "int32", "int64", "float16", "float32", "float64")
 _AGAIN = "Copy the file again from its source, or train it again."
 LARGEST_WEIGHT = 1e12
@@ -50,13 +58,19 @@ def serialised(fields: Mapping[str, Any], where: str) -> list[Any]:
     """Return the file's bytes, in pieces."""
     header: dict[str, Any] = {"settings": {}, "arrays": {}}
     body: list[Any] = []
-    size = 0
+    size, large = 0, list[tuple[int, Array]]()
     for name, value in sorted(fields.items()):
         if not isinstance(value, np.ndarray):
             header["settings"][name] = value
             continue
         header["arrays"][name] = {"type": value.dtype.name, "shape": value.shape, "offset": size}
         raw = np.ascontiguousarray(value, value.dtype.newbyteorder("<")).reshape(-1).view(np.uint8)
+        if len(raw) >= _SHARED_BYTES:  # the heads of one model may have the same table of words
+            twin = next((offset for offset, other in large if np.array_equal(raw, other)), None)
+            if twin is not None:
+                header["arrays"][name]["offset"] = twin
+                continue
+            large.append((size, raw))
         body += [raw, bytes(-len(raw) % _ALIGNMENT)]
         size += len(raw) + len(body[-1])
     text = json.dumps(header, sort_keys=True, allow_nan=False).encode()
@@ -129,6 +143,11 @@ def _too_large(size: int, where: str) -> LimitError:
     return LimitError(cause, "Train with --min-count or fewer features.", where)
 
 
+def prefixed(prefix: str, fields: Fields) -> Fields:
+    """Rename the fields of a part of a model, as `Stored.within` finds them."""
+    return {prefix + name: value for name, value in fields.items()}
+
+
 def packed(strings: list[str]) -> Array:
     """Encode strings as UTF-8, each ending in a zero byte."""
     return as_bytes("".join(string.replace("\0", "\ufffd") + "\0" for string in strings).encode(errors="replace"))
@@ -149,6 +168,15 @@ class Stored:
 
     def __contains__(self, name: str) -> bool:
         return name in self._settings or name in self._arrays
+
+    def within(self, prefix: str) -> "Stored":
+        """Return the fields whose names open with a prefix, without it."""
+        inner = copy.copy(self)
+        inner._settings, inner._arrays = (
+            {name.removeprefix(prefix): value for name, value in fields.items() if name.startswith(prefix)}
+            for fields in (self._settings, self._arrays)
+        )
+        return inner
 
     def invalid(self, what: str) -> ModelError:
         return ModelError(f"the model is not valid: something is wrong with {what}", _AGAIN, self.where)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
+from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import Corpus
 from tagkit.errors import UsageError
 from tagkit.lattice.lattice import Lattice, Search, Transitions
@@ -14,6 +15,7 @@ from tagkit.runtime.arrays import Array, Floats, Ids
 
 if TYPE_CHECKING:
     from tagkit.features.template import Template
+    from tagkit.models.candidates import Candidates
 
 Scorer = Callable[[int, int], Lattice]  # from a range of sentences
 Contributions = Callable[[int, int, Ids, Ids], dict[str, float]]  # from a sentence, a token in it, and two paths
@@ -74,6 +76,14 @@ class Abilities(Protocol):
 
     def contributions(self, corpus: Corpus) -> Contributions | None:
         """Return a function that says how much each feature of a token favours one path over another, or None."""
+        return None
+
+    def own_labels(self, corpus: Corpus, wanted: Column | None) -> "Candidates | None":
+        """Return each token's own labels, with any that are `wanted` among them, if the model has no fixed set."""
+        return None
+
+    def seen_labels(self) -> list[str] | None:
+        """Return the labels that training had, if the model has no fixed set."""
         return None
 
     def sentence_scorer(self) -> SentenceScorer | None:

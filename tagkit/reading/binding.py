@@ -3,16 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import Corpus
-from tagkit.corpus.names import LABEL_NAMES, WORD_NAMES, columns_named, names_a_prediction, names_gold
+from tagkit.corpus.names import LABEL_NAMES, TREEBANK_LAYERS, WORD_NAMES, columns_named, names_a_prediction, names_gold
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError, UsageError
 from tagkit.formats.layout import Layout, Need, ReadOptions
 from tagkit.formats.table import FORMATS
 from tagkit.reading.alignment import is_positional, lowered, place_of
+from tagkit.reading.depths import depth_sides
 from tagkit.runtime.records import record
 
 FILLERS = ("_", "-", "--", "*", "", "-X-", "NA", "N/A", "null", "None")
@@ -23,6 +24,7 @@ SHORTEST_COUNT = 3  # tokens; a shorter run of numbers may be chance
 GIVEN = "chosen by {}"
 COUNTS_TOKENS = "it counts the tokens"
 IS_EMPTY = "it holds nothing"
+IF_FILLED = "chosen by --label all"
 
 Choice = tuple[tuple[int, ...], str]  # columns, and the reason
 
@@ -61,16 +63,21 @@ class _Binding:
         (word,), word_reason = self._word
         prediction, prediction_reason = self._prediction() if self.need.wanted in ("both", "predictions") else ((), "")
         if self.need.wanted == "predictions":
-            (label, label_reason), prediction = (prediction, prediction_reason), ()
+            (label, label_reason), prediction = self._layers_predicted() or (prediction, prediction_reason), ()
         else:
             label, label_reason = self._label(prediction)
+        layers = self._layers(label)
+        if layers and prediction:
+            prediction = self._predictions_beside(label)
         given = options.label is not None and (options.word is not None or not self.need.is_text)
-        if given and (word in label or len(set(label)) < len(label)):
+        if (twice := next((column for column in label if label.count(column) > 1), None)) is not None:
+            raise UsageError(f"--label names column {layout.name_of(twice)} twice", "Name each once.", self.source)
+        if given and word in label:
             raise UsageError(
                 "the word and the label must be different columns", "Check --word and --label.", self.source
             )
         if word in label and self.need.wanted not in ("both", "predictions"):
-            label = ()
+            label = layers = ()
         features, features_reason = self._features(label, prediction)
 
         reasons = [self._why_ignored(column) for column in range(layout.width)]
@@ -90,6 +97,9 @@ class _Binding:
             features=features,
             prediction=prediction[0] if prediction else None,
             label_names=label_names if len(label) == 1 else (),
+            layers=layers,
+            layer_predictions=prediction if layers else (),
+            nested=self._is_nested,
             splitting=layout.rules,
             any_blank=layout.any_blank,
             reasons=tuple(reasons),
@@ -159,8 +169,9 @@ class _Binding:
     def _label(self, prediction: tuple[int, ...]) -> Choice:
         spec, like = self.options.label, self.need.like
         if spec is not None:
-            parts = [str(spec)] if str(spec).lower() in lowered(self._table) else str(spec).split("+")
-            return tuple(self.layout.column(part, "--label", self.source) for part in parts), GIVEN.format("--label")
+            return tuple(chain(*self._asked_groups)), IF_FILLED if self._asks_for_all else GIVEN.format("--label")
+        if len(depths := self._depth_columns) > 1:
+            return depths, "it holds one depth of the spans"
         if self.need.wanted == "both":
             return self._gold_beside(prediction[0])
         if like and like.label and (same := self._named_as(like, like.label)):
@@ -168,6 +179,84 @@ class _Binding:
         if self._positions is None:
             return self._default_label(self._width)
         return self._label_by_position(self._positions)
+
+    @cached_property
+    def _asks_for_all(self) -> bool:
+        return str(self.options.label).lower() == "all" and "all" not in lowered(self._table)
+
+    @cached_property
+    def _asked_groups(self) -> list[tuple[int, ...]]:
+        """Return the columns of each layer that --label names. A comma parts layers, and + joins columns."""
+        names, spec = lowered(self._table), str(self.options.label)
+
+        def pieces(text: str, sign: str) -> list[str]:
+            return [text] if text.strip().lower() in names else text.split(sign)
+
+        if not self._asks_for_all:
+            layers = (pieces(layer, "+") for layer in pieces(spec, ","))
+            return [tuple(self.layout.column(part, "--label", self.source) for part in layer) for layer in layers]
+        found: list[tuple[int, ...]] = [(names.index(name),) for name in TREEBANK_LAYERS if name in names]
+        if found:
+            return found
+        cause = f"--label all stands for {', '.join(TREEBANK_LAYERS)}, and no column has any of those names"
+        raise DataError(cause, "List the columns, as in --label 1,2.", self.source)
+
+    @property
+    def _is_nested(self) -> bool:
+        return self.options.nested or bool(self.need.like and self.need.like.nested)
+
+    @cached_property
+    def _depth_sides(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """Return the columns of nested spans: any gold ones that `tag` has copied, and the file's own."""
+        if not self._is_nested or self.layout.depths or self.sample is None:
+            return (), self.layout.depths if self._is_nested else ()
+        return depth_sides(self.sample, self.layout.names, range(self._word[0][0] + 1, self._width), self.need)
+
+    @property
+    def _depth_columns(self) -> tuple[int, ...]:
+        """Return the columns of nested spans that are to be read as the labels."""
+        gold, own = self._depth_sides
+        return gold if self.need.wanted == "both" else own
+
+    def _layers(self, label: tuple[int, ...]) -> tuple[int, ...]:
+        """Return how many of the label's columns each layer has, or nothing if they are one layer."""
+        like = self.need.like
+        if self.options.label is not None and self.need.wanted != "predictions":
+            sizes = tuple(map(len, self._asked_groups))
+        elif label == self._depth_columns:
+            sizes = (1,) * len(label)
+        else:
+            sizes = like.layers if like and len(like.label) == len(label) else ()
+        return sizes if len(sizes) > 1 else ()
+
+    def _layers_predicted(self) -> Choice | None:
+        """Return the columns of a system's layers, if the gold file has several."""
+        like = self.need.like
+        if len(depths := self._depth_columns) > 1:
+            return depths, "it holds one depth of the spans"
+        if not (like and like.layers):
+            return None
+        names, wanted = lowered(self._table), [like.name_of(column).lower() for column in like.label]
+        if all(f"predicted_{name}" in names for name in wanted):
+            return tuple(names.index(f"predicted_{name}") for name in wanted), "its name says so"
+        if same := self._named_as(like, like.label):
+            return same, "the gold file has its labels there"
+        if self._width <= len(wanted):
+            cause = f"the gold file has {len(wanted)} columns of labels, and this has too few columns for as many"
+            raise DataError(cause, "Score one at a time, with --label.", self.source)
+        return tuple(range(self._width - len(wanted), self._width)), "it is among the last"
+
+    def _predictions_beside(self, label: tuple[int, ...]) -> tuple[int, ...]:
+        """Return the column that predicts each of several gold ones: the one named for it, or else one of the last."""
+        names, (gold_depths, own_depths) = lowered(self._table), self._depth_sides
+        if label == gold_depths and len(own_depths) == len(label):
+            return own_depths
+        if names and all(f"predicted_{names[column]}" in names for column in label):
+            return tuple(names.index(f"predicted_{names[column]}") for column in label)
+        if self._width - len(label) <= max(label):
+            remedy = "Give two files, GOLD PREDICTED, or a model: -m MODEL GOLD."
+            raise DataError("this file has one set of labels, and scoring needs two", remedy, self.source)
+        return tuple(range(self._width - len(label), self._width))
 
     def _label_by_position(self, like: Schema) -> Choice:
         places = tuple(place_of(column, self._content, like, with_labels=True) for column in like.label)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import accumulate, islice, pairwise
 
 from tagkit.corpus.corpus import Corpus, DocumentStart
-from tagkit.corpus.marking import LOST_SPANS
+from tagkit.corpus.marking import LOST_SPANS, OVERLAPPING, SECOND_LABEL
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError, count
 from tagkit.formats.base import Block, Format
@@ -24,6 +24,7 @@ log = logging.getLogger("tagkit")
 
 CONFIRMING_LINES = 100_000  # are read before a column is passed over for what it holds
 LABELS = Need()
+NESTED_SPANS = OVERLAPPING, SECOND_LABEL
 DOCUMENT_MARKS = (
     b"-DOCSTART-",
     b"# newdoc",
@@ -107,8 +108,14 @@ class Reader:
             log.info("%s: this is an n-best list, so only each sentence's first rank is read", self.name)
         if unused := self._counted(PASSED_OVER):
             log.info("%s: passing over %s", self.name, unused)
-        if spans := self._counted((*LOST_SPANS, UNREAD_CONTROL, UNREAD_FIELD)):
-            log.warning("%s: the labels leave out %s", self.name, spans)
+        lost = [kind for kind in LOST_SPANS if not (self.schema.nested and kind in NESTED_SPANS)]
+        if spans := self._counted((*lost, UNREAD_CONTROL, UNREAD_FIELD)):
+            advice = (
+                "; `train --nested` learns those that overlap"
+                if not self.schema.nested and self._counted(NESTED_SPANS)
+                else ""
+            )
+            log.warning("%s: the labels leave out %s%s", self.name, spans, advice)
         self.report_notes()
 
     def _counted(self, endings: Sequence[str]) -> str:
@@ -145,7 +152,9 @@ class Reader:
     def _bind_columns(self, opening: Opening, options: ReadOptions, need: Need) -> Schema:
         """Give the columns their roles. Names and options decide what they can, and the first lines the rest."""
         layout = self.layout
-        if layout.word is not None or layout.width < 2:
+        is_nested = options.nested or (need.like is not None and need.like.nested)
+        may_have_depths = is_nested and FORMATS[layout.format].holds_layers and not need.is_text
+        if (layout.word is not None and not may_have_depths) or layout.width < 2:
             return bind(layout, None, options, need, self.name)
         schema = bind(layout, self._sample(opening.head), options, need, self.name)
         if not need.is_text and self._passed_over(schema):

@@ -1,7 +1,7 @@
 """Answers what is asked of a head, from the lattices that it searches: labels, n-best lists and probabilities."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -38,6 +38,10 @@ class Analysis:
     log_z: Doubles = field(default_factory=lambda: np.empty(0))  # [S]
     marginals: Floats = field(default_factory=lambda: np.empty((0, 0), np.float32))  # [T, K]
     confidence: list[Doubles] = field(default_factory=list)  # for each path, of its spans in order, or of its tags
+    names: list[str] = field(default_factory=list)  # of the labels, which some models make for each corpus
+
+    def labels(self, rank: int = 0) -> Column:
+        return Column(self.paths[rank], self.names)
 
     @classmethod
     def concatenate(cls, parts: Sequence["Analysis"]) -> "Analysis":
@@ -84,7 +88,16 @@ class Decoder:
 
     def lattices(self, corpus: Corpus, pins: Column | None = None, scorer: Scorer | None = None) -> Lattices:
         """Prepare to search a corpus whose columns are where the model reads them. `scorer` replaces the model's."""
-        names = self.head.labels.names
+        names, wanted = self.head.labels.names, pins and restrictions.without_free(pins)
+        if scorer is None and (own := self.head.model.own_labels(corpus, wanted)):
+            return Lattices(
+                self.head,
+                self.options,
+                corpus,
+                own.lattice,
+                *restrictions.among(own, wanted, self._dictionary, corpus),
+                own,
+            )
         pinned = None if pins is None else restrictions.pinned(pins, names, corpus)
         listed = None if self._dictionary is None else restrictions.listed(self._dictionary, names, corpus)
         return Lattices(self.head, self.options, corpus, scorer or self.head.model.scorer(corpus), pinned, listed)
@@ -94,13 +107,19 @@ class Decoder:
     ) -> Analysis:
         """Find the labels of a corpus, and whatever else is wanted."""
         if not corpus.tokens:
-            return self._of_no_tokens()
+            return replace(self._of_no_tokens(), names=self.head.labels.names)
         is_short = len(corpus) <= FEW_SENTENCES and corpus.tokens <= MOST_TOKENS
         if is_short and pins is None and scorer is None and (short := self._analyse_short(corpus)):
+            short.names = self.head.labels.names
             return short
         lattices = self.lattices(corpus, pins, scorer)
         found = workers.map(lambda span: list(self._analyses(lattices, *span)), self.head.slices(corpus))
-        return Analysis.concatenate([part for parts in found for part in parts])
+        analysis = Analysis.concatenate([part for parts in found for part in parts])
+        analysis.names = self.head.labels.names
+        if own := lattices.candidates:
+            analysis.paths, analysis.names = own.labels_in(analysis.paths), own.names
+            analysis.marginals = own.spread(analysis.marginals) if self.marginals else analysis.marginals
+        return analysis
 
     def label_sentence(self, sentence: Any, tokens: int) -> list[str] | None:
         """Label one sentence, given as the model's `SentenceScorer` takes it. Return None if it needs `analyse`."""
@@ -118,6 +137,7 @@ class Decoder:
         head, lattices = self.head, self.lattices(corpus, pins)
         numbers = labels.numbered(head.labels.names)  # as they are, since another tool's labels need not be composed
         numbers = np.where(numbers < 0, labels.normalised().numbered(head.labels.names), numbers)
+        numbers = lattices.candidates.slots_of(labels) if lattices.candidates else numbers
         states = np.where(numbers < 0, -1, head.labels.states_of(numbers.clip(0), corpus.starts))
         totals = []
         for span in head.slices(corpus):
@@ -170,7 +190,11 @@ class Decoder:
     @cached_property
     def _dictionary(self) -> restrictions.Dictionary | None:
         given = self.options.dictionary
-        return None if given is None else restrictions.normalised_dictionary(given, self.head.labels.names)
+        if given is None:
+            return None
+        return restrictions.normalised_dictionary(
+            given, None if self.head.model.seen_labels() else self.head.labels.names
+        )
 
     def _analyses(self, lattices: Lattices, first: int, stop: int) -> Iterator[Analysis]:
         if self.nbest or self.marginals or self.confidence or self._revises:

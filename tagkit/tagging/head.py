@@ -6,7 +6,7 @@ The lattice is the model's scores, under the encoding's constraints, the diction
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from tagkit.runtime.arrays import Bools, Doubles, Floats, Ids, Int64s, owners_of
 from tagkit.runtime.records import identity_record, record
 from tagkit.tagging.options import Decoding
 from tagkit.tagging.restrictions import Restriction
+
+if TYPE_CHECKING:
+    from tagkit.models.candidates import Candidates
 
 SLICE_SCORES = 1 << 18  # scores searched at a time, few enough to stay in cache
 LAST_RESORT = -50.0  # the score of a label ruled out by the model or a dictionary, once nothing else is left
@@ -58,9 +61,9 @@ class Head:
         """Put a model's lattice under the encoding's constraints and the decoding's search."""
         return lattice._replace(forbidden=self.labels.forbidden(decoding.constrained), search=self.search_for(decoding))
 
-    def layer(self, path: Ids, starts: Int64s) -> Layer:
-        """Return the layer that some labels [T] stand for."""
-        return self.labels.encoding.decode(Column(path, self.labels.names), starts)
+    def layer(self, labels: Column, starts: Int64s) -> Layer:
+        """Return the layer that some labels stand for."""
+        return self.labels.encoding.decode(labels, starts)
 
     def word_log_probabilities(self, corpus: Corpus) -> Doubles:
         """Return log P(words) for each sentence [S], summed over all labellings, if the model is generative."""
@@ -93,6 +96,7 @@ class Lattices:
     scorer: Scorer
     pins: Restriction | None = None
     listed: Restriction | None = None
+    candidates: "Candidates | None" = None  # what its states stand for, if they are slots
 
     def searched(self, first: int, stop: int) -> Iterator[Searched]:
         """Search a range of sentences. One that has no path is set apart, so that only its own lattice is relaxed."""

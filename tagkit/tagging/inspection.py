@@ -1,12 +1,16 @@
 """Describes what a model has learned, in names and numbers that a person can read."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from tagkit.lattice.lattice import Transitions, bits_for
+from tagkit.models.labels import LabelSet
+from tagkit.models.lemmatiser import Lemmatiser
 from tagkit.models.sparse import contexts_of
 from tagkit.runtime.arrays import Array
+from tagkit.tagging.head import Head
 from tagkit.tagging.tagger import Tagger
 
 START, END = "<start>", "<end>"
@@ -15,6 +19,8 @@ WORDS_TO_NAME = 12
 
 def describe(tagger: Tagger, top: int) -> dict[str, Any]:
     """Return a model's summary as JSON values, with the `top` strongest features of each state."""
+    if isinstance(tagger.model, Lemmatiser):
+        return _of_lemmatiser(tagger, tagger.model, top)
     model, schema, states = tagger.model, tagger.schema, tagger.label_set.state_names
     rows = model.transitions.rows[: len(states) + 1, : len(states) + 1]
     possible = tagger.label_set.forbidden(True)[:, : len(states) + 1] == 0
@@ -22,7 +28,7 @@ def describe(tagger: Tagger, top: int) -> dict[str, Any]:
         "kind": model.kind,
         "training": {name: value for name, value in tagger.training.items() if name != "curve"},
         "reads": [schema.name_of(column) for column in model.columns],
-        "predicts": "+".join(map(schema.name_of, schema.label)) or None,
+        "predicts": schema.layer_names[0] if schema.label else None,
         "scheme": tagger.label_set.scheme.name if tagger.label_set.scheme else None,
         "labels": tagger.labels,
         "states": states,
@@ -35,7 +41,22 @@ def describe(tagger: Tagger, top: int) -> dict[str, Any]:
         "strongest": _strongest(tagger, top),
         **({"commonest": _commonest(tagger, top)} if tagger.training.get("induced") is True else {}),
         "curve": tagger.training.get("curve", []),
+        **(
+            {"layers": {name: describe(each, top) for name, each in zip(tagger.layers[1:], tagger.later, strict=False)}}
+            if tagger.later
+            else {}
+        ),
     }
+
+
+def _of_lemmatiser(tagger: Tagger, model: Lemmatiser, top: int) -> dict[str, Any]:
+    """Describe a lemmatiser by the model that weighs its rules, which stand for its labels."""
+    rules = LabelSet([rule.name for rule in model.rules])
+    about = describe(
+        replace(tagger, head=Head(model.weigher, rules), schema=replace(tagger.schema, names=(), width=4)), top
+    )
+    own = {"reads": list(map(tagger.schema.name_of, model.columns)), "predicts": tagger.schema.layer_names[0]}
+    return about | own | {"kind": model.kind, "transitions": {}, "lemmas": len(model.lemmas)}
 
 
 def context_names(transitions: Transitions, states: list[str]) -> list[str]:

@@ -3,7 +3,9 @@
 import io
 import re
 
+from tagkit import limits
 from tagkit.corpus import characters
+from tagkit.corpus.departures import UsualCells
 from tagkit.corpus.schema import Schema
 from tagkit.errors import ModelError
 from tagkit.models import container
@@ -11,6 +13,7 @@ from tagkit.models.labels import LabelSet
 from tagkit.models.linear import LinearModel
 from tagkit.models.model import Model
 from tagkit.tagging.head import Head
+from tagkit.tagging.multiwords import Multiwords
 from tagkit.tagging.schema_fields import stored_schema
 from tagkit.tagging.tagger import Tagger
 
@@ -21,7 +24,7 @@ def stored_tagger(file: container.Stored) -> Tagger:
             "this is a checkpoint, not a model", "Finish its run with --checkpoint and --resume.", file.where
         )
     schema = stored_schema(file)
-    labels = LabelSet.stored(file, len(schema.label))
+    labels = LabelSet.stored(file, len(schema.label_groups[0]))
     model = _stored_model(file, labels.states, schema)
     if model.template is None or model.template.encoding:
         names = [
@@ -36,7 +39,35 @@ def stored_tagger(file: container.Stored) -> Tagger:
     temperature = file.optional("temperature", float, 1.0)
     file.check(0.01 <= temperature <= 100, "temperature")
     training = file.setting("training", dict)
-    return Tagger(Head(model, labels, temperature), schema, training, known_words, _stored_tokeniser(file))
+    head, later = Head(model, labels, temperature), _stored_heads(file, schema, labels)
+    multiwords = Multiwords.stored(file) if "multiwords.tokens" in file else None
+    return Tagger(
+        head, schema, training, known_words, _stored_tokeniser(file), later, multiwords, _stored_usual(file, schema)
+    )
+
+
+def _stored_heads(file: container.Stored, schema: Schema, labels: LabelSet) -> tuple[Tagger, ...]:
+    """Load the heads after the first: one for each further layer, or for each further depth of nested spans."""
+    count = file.number("layers", 1, limits.COLUMNS) if "layers" in file else 1
+    inner = [file.within(f"layer{number}.") for number in range(1, count)]
+    file.check(not any("layers" in each for each in inner), "its layers")
+    later = tuple(map(stored_tagger, inner))
+    if schema.nested:
+        widths = [each.schema.width - number for number, each in enumerate(later, 1)]
+        file.check(labels.scheme and all(each.label_set.scheme for each in later), "its layers")
+    else:
+        widths = [each.schema.width for each in later]
+        file.check([each.schema.label for each in later] == schema.label_groups[1:], "its layers")
+    file.check(set(widths) <= {schema.width} and all(each.schema.word == schema.word for each in later), "its layers")
+    return later
+
+
+def _stored_usual(file: container.Stored, schema: Schema) -> UsualCells | None:
+    if "usual.keys" not in file:
+        return None
+    keys, cells = file.listing("usual.keys", str), file.listing("usual.cells", str)
+    file.check(len(keys) == len(cells) and schema.stacked, "usual.cells")
+    return UsualCells(dict(zip(keys, cells, strict=True)))
 
 
 def _stored_model(file: container.Stored, states: int, schema: Schema) -> Model:
@@ -50,6 +81,10 @@ def _stored_model(file: container.Stored, states: int, schema: Schema) -> Model:
         from tagkit.models.neural.model import NeuralModel
 
         return NeuralModel.stored(file, states, schema)
+    if kind == "lemmatiser":
+        from tagkit.models.lemmatiser import Lemmatiser
+
+        return Lemmatiser.stored(file, states, schema)
     file.check(kind == LinearModel.kind, "its kind")
     return LinearModel.stored(file, states, schema)
 

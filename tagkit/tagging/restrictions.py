@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from tagkit.runtime.arrays import Bools, Ids, Int64s
 from tagkit.text.classes import SPACE
 from tagkit.text.texts import Texts
 from tagkit.text.typography import is_typeset, plain
+
+if TYPE_CHECKING:
+    from tagkit.models.candidates import Candidates
 
 log = logging.getLogger("tagkit")
 
@@ -47,6 +50,24 @@ def pinned(pins: Column, names: list[str], corpus: Corpus) -> Restriction:
     return Restriction(pins.ids, allowed)
 
 
+def without_free(pins: Column) -> Column:
+    """Return the pins with an empty string for each token that is left free."""
+    return Column(pins.ids, ["" if pin in FREE else normalise(pin) for pin in pins.values])
+
+
+def among(
+    own: "Candidates", pins: Column | None, dictionary: Dictionary | None, corpus: Corpus
+) -> tuple[Restriction | None, Restriction | None]:
+    """Return the slots that the pins leave to each token, and those that the dictionary does."""
+    tokens, words = np.arange(corpus.tokens, dtype=np.int32), corpus.words.normalised()
+    by_pins = by_dictionary = None
+    if pins is not None:
+        by_pins = Restriction(tokens, own.allowed(lambda token, label: label == pins[token]))
+    if dictionary is not None:
+        by_dictionary = Restriction(tokens, own.allowed(lambda token, label: label in dictionary.get(words[token], ())))
+    return by_pins, by_dictionary
+
+
 def word_starts(texts: Texts, tokens: Int64s) -> Column:
     """Pin each character [T, 2] that follows white space to open a word, for a model of segmented text."""
     follows_space = texts.classes[tokens[:, 0] - 1] & SPACE != 0
@@ -76,9 +97,9 @@ def allowed_labels(dictionary: Dictionary, words: list[str], names: list[str]) -
     return allowed
 
 
-def normalised_dictionary(dictionary: Dictionary, names: list[str]) -> Dictionary:
-    """Compose the accents in a dictionary, and warn of its labels that the model lacks."""
+def normalised_dictionary(dictionary: Dictionary, names: list[str] | None) -> Dictionary:
+    """Compose the accents in a dictionary, and warn of its labels that are not among any fixed `names`."""
     entries = {normalise(word): list(map(normalise, tags)) for word, tags in dictionary.items()}
-    if strange := {tag for tags in entries.values() for tag in tags} - set(names):
+    if names and (strange := {tag for tags in entries.values() for tag in tags} - set(names)):
         log.warning("the dictionary's labels %s are not the model's, and are ignored", quote(" ".join(sorted(strange))))
     return entries

@@ -23,10 +23,16 @@ class TextSpan(NamedTuple):
     text: str
 
 
-class TaggedSentence(NamedTuple):
+class _Tagged(NamedTuple):
     start: int
     end: int
     tokens: list[str]
     offsets: list[tuple[int, int]]
     labels: list[str]
     spans: list[TextSpan]  # empty for plain tags
+
+
+class TaggedSentence(_Tagged):
+    """Holds a sentence of running text. Its `layers` has the labels of every layer by name, and is not in the tuple."""
+
+    layers: dict[str, list[str]]

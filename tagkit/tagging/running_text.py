@@ -12,10 +12,11 @@ from tagkit.errors import DataError
 from tagkit.formats.layout import too_long
 from tagkit.formats.table import FORMATS
 from tagkit.reading.alignment import column_map
-from tagkit.runtime.arrays import offsets_of
+from tagkit.runtime.arrays import offsets_of, owners_of
 from tagkit.runtime.threads import Workers
 from tagkit.tagging.decoder import FEW_SENTENCES, Decoder
-from tagkit.tagging.head import Head
+from tagkit.tagging.layers import Stage, annotate
+from tagkit.tagging.multiwords import Multiwords
 from tagkit.tagging.restrictions import word_starts
 from tagkit.tagging.results import TaggedSentence, TextSpan
 from tagkit.text.paragraphs import paragraphs_in
@@ -29,25 +30,36 @@ SOURCE = "<text>"
 class TextTagger:
     """Splits strings as `--format document` does, and labels their tokens. It keeps nothing between calls."""
 
-    def __init__(self, head: Head, schema: Schema, splitter: Splitter) -> None:
-        self._splitter, self._schema, self._columns = splitter, schema.without_label, head.model.columns
-        self._reads_only_words = set(self._columns) <= {schema.word}
+    def __init__(
+        self, stages: list[Stage], columns: list[int], splitter: Splitter, multiwords: Multiwords | None
+    ) -> None:
+        head, schema, *_ = stages[0]
+        self._stages, self._splitter, self._multiwords = stages, splitter, multiwords
+        self._schema, self._columns, self._name = schema.without_label, columns, schema.layer_names[0]
+        self._reads_only_words = set(columns) <= {schema.word}
         self._finds_words = FORMATS[schema.format].labels_mark_words
-        self._names, self._reading = head.labels.names, head.labels.spans if head.labels.scheme else None
+        self._is_simple = bool(columns) and len(stages) == 1 and not (self._finds_words or schema.nested)
+        self._reading = head.labels.spans if head.labels.scheme and not schema.nested else None
 
     def tag(self, text: str, decoder: Decoder) -> list[TaggedSentence]:
         """Return the sentences of a text, with their tokens, labels and spans."""
         if not isinstance(text, str):
             raise DataError("the text must be one string", "For tokens that are already split, use tag().")
         splits = self._splitter.split(Texts.within(text, np.array(paragraphs_in(text), np.int64)))
-        every_offset, sentences = pairs_in(splits.tokens), []
-        for first, stop in pairwise(splits.starts.tolist()):
+        every_offset, starts, sentences = pairs_in(splits.tokens), splits.starts, []
+        words = [text[start:end] for start, end in every_offset]
+        if self._multiwords and words:
+            expanded, firsts, _ = self._multiwords.expanded(Column.of(words), splits.tokens, starts)
+            words, every_offset, starts = expanded.strings(), pairs_in(splits.tokens[owners_of(firsts)]), firsts[starts]
+        for first, stop in pairwise(starts.tolist()):
             offsets = every_offset[first:stop]
-            tokens = [text[start:end] for start, end in offsets]
-            sentences.append(TaggedSentence(offsets[0][0], offsets[-1][1], tokens, offsets, [], []))
+            sentences.append(TaggedSentence(offsets[0][0], offsets[-1][1], words[first:stop], offsets, [], []))
+            sentences[-1].layers = {self._name: sentences[-1].labels}
         if sentences and not self._reads_only_words:  # this says which column the text lacks
             column_map(Schema(1, format="document"), self._schema, self._columns, SOURCE)
-        self._add_labels(sentences, decoder, word_starts(splits.texts, splits.tokens) if self._finds_words else None)
+        self._add_labels(
+            text, sentences, decoder, word_starts(splits.texts, splits.tokens) if self._finds_words else None
+        )
         if self._reading:
             for _, _, _, offsets, labels, spans in sentences:
                 for first, stop, kind in self._reading.spans_in_sentence(labels):
@@ -55,9 +67,9 @@ class TextTagger:
                     spans.append(TextSpan(start, end, kind or "span", text[start:end]))
         return sentences
 
-    def _add_labels(self, sentences: list[TaggedSentence], decoder: Decoder, pins: Column | None) -> None:
+    def _add_labels(self, text: str, sentences: list[TaggedSentence], decoder: Decoder, pins: Column | None) -> None:
         """Label a few sentences one at a time, as `Tagger.tag` does, and any others together."""
-        if len(sentences) <= FEW_SENTENCES and self._columns and pins is None:
+        if len(sentences) <= FEW_SENTENCES and self._is_simple:
             for _, _, tokens, _, labels, _ in sentences:
                 spelled = list(map(plain, tokens)) if self._schema.plain and is_typeset("".join(tokens)) else tokens
                 labels += decoder.label_sentence([spelled] * self._schema.width, len(tokens)) or ()
@@ -65,9 +77,14 @@ class TextTagger:
             if max(len(sentence.tokens) for sentence in rest) > limits.SENTENCE_TOKENS:
                 raise too_long(SOURCE)
             words = Column.of(chain.from_iterable(sentence.tokens for sentence in rest))
-            words = words.in_plain_typography() if self._schema.plain else words
             starts = offsets_of([len(sentence.tokens) for sentence in rest])
             corpus = Corpus([words] * self._schema.width, starts, self._schema)
-            path = decoder.analyse(corpus, pins, Workers()).paths[0]
-            for sentence, labels in zip(rest, corpus.by_sentence(Column(path, self._names)), strict=True):
-                sentence.labels.extend(labels)
+            found = annotate(self._stages, corpus, decoder, Workers(), pins)
+            for sentence, *layers in zip(rest, *map(corpus.by_sentence, found.layers.values()), strict=True):
+                sentence.labels.extend(layers[0])
+                sentence.layers = dict(zip(found.layers, layers, strict=True))
+            for span in found.spans or ():
+                number = int(starts.searchsorted(span.first, side="right")) - 1
+                offsets, base = rest[number].offsets, starts.item(number)
+                start, end = offsets[span.first - base][0], offsets[span.end - 1 - base][1]
+                rest[number].spans.append(TextSpan(start, end, span.type, text[start:end]))

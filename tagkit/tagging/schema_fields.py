@@ -26,6 +26,12 @@ def schema_fields(schema: Schema) -> Fields:
         fields["schema.numbered"] = schema.numbered
     if schema.any_blank:
         fields["schema.any_blank"] = True
+    if schema.layers:
+        fields["schema.layers"] = list(schema.layers)
+    if schema.stacked:
+        fields["schema.stacked"] = list(schema.stacked)
+    if schema.nested:
+        fields["schema.nested"] = True
     if schema.plain:
         fields["schema.plain"] = True
     if schema.unlabelled is not None:
@@ -50,11 +56,18 @@ def stored_schema(file: Stored) -> Schema:
         numbered=file.setting("schema.numbered", bool) if "schema.numbered" in file else None,
         splitting=_stored_rules(file) if "splitting.tokens" in file else None,
         any_blank=file.optional("schema.any_blank", bool, False),
+        layers=tuple(file.listing("schema.layers", int)) if "schema.layers" in file else (),
+        stacked=tuple(file.listing("schema.stacked", int)) if "schema.stacked" in file else (),
+        nested=file.optional("schema.nested", bool, False),
         plain=file.optional("schema.plain", bool, False),
         unlabelled=file.setting("schema.unlabelled", str) if "schema.unlabelled" in file else None,
     )
-    file.check(all(0 <= column < width for column in schema.label) and len(schema.names) in (0, width), "its columns")
+    file.check(
+        all(0 <= column < width for column in (*schema.label, *schema.stacked)) and len(schema.names) in (0, width),
+        "its columns",
+    )
     file.check(schema.format in FORMAT_NAMES and len(schema.separator) == 1, "its columns")
+    file.check(not schema.layers or (sum(schema.layers) == len(schema.label) and min(schema.layers) > 0), "its layers")
     return schema
 
 

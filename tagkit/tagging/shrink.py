@@ -24,6 +24,11 @@ def shrunk(tagger: Tagger, threshold: float | None = None, half: bool | None = N
     By default both suit the scale of the weights, which a strong penalty makes small. A transformer gets int8 weights
     instead.
     """
+    if tagger.later:
+        later = tuple(shrunk(each, threshold, half) for each in tagger.later)
+        return replace(shrunk(replace(tagger, later=()), threshold, half), later=later)
+    if tagger.model.seen_labels():  # a lemmatiser, which training has shrunk
+        return tagger
     if narrow := in_int8(tagger):
         return narrow
     model = _linear(tagger)

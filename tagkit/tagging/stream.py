@@ -16,6 +16,7 @@ from tagkit.formats.prediction import Prediction
 from tagkit.formats.segmented import as_words
 from tagkit.formats.table import FORMATS, format_named
 from tagkit.formats.writer import Output, Writer
+from tagkit.reading.binding import GIVEN
 from tagkit.reading.lint import DataWarning
 from tagkit.reading.misreading import tagging_problems, word_problems
 from tagkit.reading.parts import Part, can_be_cut, parts_of
@@ -23,7 +24,7 @@ from tagkit.reading.reader import Parser
 from tagkit.runtime.records import record
 from tagkit.runtime.text_stream import BLOCK_BYTES, SMALL_BYTES, Source
 from tagkit.runtime.threads import Workers
-from tagkit.tagging.decoder import Decoder
+from tagkit.tagging.decoder import ONE_THREAD, Decoder
 from tagkit.tagging.options import Decoding
 from tagkit.tagging.restrictions import FREE, no_pins, word_starts
 from tagkit.tagging.tagger import Tagger
@@ -75,7 +76,8 @@ class Request:
     def format_for(self, given: Format) -> Format:
         if self.to:
             return format_named(self.to)
-        fits = given.holds_labels and (given.holds_details or not self.detailed)
+        has_room = given.holds_layers or not self.tagger.later or (given.has_text and self.tagger.schema.nested)
+        fits = given.holds_labels and has_room and (given.holds_details or not self.detailed)
         return given if fits else FORMATS[given.written_as]
 
 
@@ -104,6 +106,10 @@ def tag_stream(
     """Tag the sources, and yield the output in order."""
     if request.to and request.detailed and not format_named(request.to).holds_details:
         raise UsageError(f"--to {request.to} has no place for --nbest or --marginals", "Use --to columns or jsonl.")
+    if request.nbest or (request.marginals and not request.tagger.schema.nested):
+        request.tagger.require_one_head("--nbest" if request.nbest else "--marginals")
+    if request.pin:
+        request.tagger.require_one_head("--pin")
     _ = request.decoder  # so that options that the model cannot honour are refused before any input is read
     yield from written(_results(request, sources, reading, workers), request.to)
 
@@ -165,17 +171,20 @@ def _tag_job(request: Request, job: _Job) -> TaggedChunk:
         block = job.parser.parse(chunk)
         if job.number == 0 and not result.parts:
             labels = {*tagger.labels, *(FREE if request.pin else ())}
-            result.problems.extend(tagging_problems(block.corpus, tagger.schema, tagger.model.columns, labels))
+            result.problems.extend(tagging_problems(block.corpus, tagger.schema, tagger.columns, labels))
         elif job.number == 1:  # the first may have been only a title
             result.problems.extend(word_problems(block.corpus))
         result.parts.append(tagged(request, block, form, result.losses))
     return result
 
 
-def tagged(request: Request, block: Block, form: Format, losses: Losses, aligned: Corpus | None = None) -> Tagged:
-    """Tag one block for output in `form`. `aligned` is its corpus as the model reads it, if that is at hand."""
-    corpus, tagger = block.corpus, request.tagger
-    prediction = _predict(request, block, aligned or tagger.aligned(corpus), form)
+def tagged(request: Request, block: Block, form: Format, losses: Losses, original: Corpus | None = None) -> Tagged:
+    """Tag one block for output in `form`. `original` is its corpus as it was read, if the block's has changed."""
+    tagger = request.tagger
+    if tagger.multiwords and block.corpus.schema.splitting and not (block.corpus.schema.label or original):
+        block = tagger.multiwords.in_block(block)
+    corpus = block.corpus
+    prediction = _predict(request, block, original or corpus, form)
     if FORMATS[tagger.schema.format].labels_mark_words and form.needs_words and form.name != corpus.schema.format:
         return as_words(block, prediction)
     return form.tagged(block, prediction, losses)
@@ -190,11 +199,18 @@ def _pins(request: Request, block: Block) -> Column | None:
     return None
 
 
-def _predict(request: Request, block: Block, aligned: Corpus, form: Format) -> Prediction:
+def _predict(request: Request, block: Block, text: Corpus, form: Format) -> Prediction:
     corpus, labels, trained = block.corpus, request.tagger.label_set, request.tagger.schema
-    found = request.decoder_for(form).analyse(aligned, _pins(request, block))
+    decoder, pins = request.decoder_for(form), _pins(request, block)
+    if request.tagger.later or trained.nested:
+        found, _, layers, nested, shares = request.tagger.annotation(text, decoder, ONE_THREAD, pins)
+    else:
+        found, layers, nested, shares = decoder.analyse(request.tagger.aligned(text), pins), {}, None, None
+    is_narrowed = len(corpus.schema.label) == 1 and corpus.schema.reasons[corpus.schema.label[0] :][:1] == (
+        GIVEN.format("--label"),
+    )
     return Prediction(
-        _numbered_like_gold(corpus, labels.names) if corpus.schema.format == form.name else labels.names,
+        _numbered_like_gold(corpus, found.names) if corpus.schema.format == form.name else found.names,
         found.paths,
         labels.spans if labels.scheme else None,
         labels.encoding,
@@ -203,7 +219,10 @@ def _predict(request: Request, block: Block, aligned: Corpus, form: Format) -> P
         scores=found.scores if request.nbest else None,
         probabilities=found.probabilities if found.probabilities.size else None,
         marginals=found.marginals if request.marginals else None,
-        span_probabilities=found.confidence,
+        span_probabilities=found.confidence if shares is None else [shares],
+        layers=layers,
+        nested=nested,
+        is_narrowed=is_narrowed,
     )
 
 

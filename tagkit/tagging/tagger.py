@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from tagkit.reading.python_rows import RowReader, Sentence
 from tagkit.reading.reader import Reader
 from tagkit.runtime.arrays import Array, as_bytes
 from tagkit.runtime.files import FileName
+from tagkit.runtime.memory import collector_paused
 from tagkit.runtime.text_stream import Source
 from tagkit.runtime.threads import Workers
 from tagkit.tagging.decoder import Analysis, Decoder
@@ -32,6 +33,13 @@ from tagkit.tagging.running_text import TextTagger
 from tagkit.tagging.schema_fields import schema_fields
 from tagkit.tagging.tokeniser import SentenceFinder, Tokeniser
 from tagkit.text.splitting import Rules, Splitter
+
+if TYPE_CHECKING:  # few models have these
+    from tagkit.corpus.departures import UsualCells
+    from tagkit.tagging.layers import Annotation, Stage
+    from tagkit.tagging.multiwords import Multiwords
+
+BY_RULES = "rules"  # what a tokeniser's record says of its sentences, if it finds only words
 
 Pins = Sequence[str | None]
 
@@ -45,13 +53,23 @@ class Tagger:
     training: dict[str, Any] = field(default_factory=dict)  # settings, sizes, why it stopped, and the curve
     known_words: Array = field(default_factory=lambda: container.packed([]))
     tokeniser: "Tagger | None" = None  # which labels characters with their places in words and sentences
+    later: "tuple[Tagger, ...]" = ()  # a tagger of one head for each further layer, or depth of nested spans
+    multiwords: "Multiwords | None" = None  # what turns the tokeniser's tokens into words
+    usual: "UsualCells | None" = None  # for a later head whose labels are departures from these
 
     def __repr__(self) -> str:
         return f"<Tagger: {self.training.get('algorithm', self.model.kind)}, {len(self.labels)} labels>"
 
     @property
     def labels(self) -> list[str]:
-        return list(self.label_set.names)
+        return self.model.seen_labels() or list(self.label_set.names)
+
+    @property
+    def layers(self) -> list[str]:
+        """The names of what `annotate` gives a label of for each token."""
+        from tagkit.tagging.layers import depth_names
+
+        return depth_names(self.schema, len(self.stages))
 
     def tag(self, sentence: Sentence, decoding: Decoding = DEFAULT, *, pins: Pins | None = None) -> list[str]:
         """Return a label for each token. `pins` fixes some of them, and None there leaves a token free."""
@@ -59,21 +77,32 @@ class Tagger:
             labels = self._default_decoder.label_sentence(self.rows.columns(sentence), tokens)
             if labels:
                 return labels
-        return self._names(self._analyse(self.decoder(decoding), sentence, pins).paths[0])
+        return self._analyse(self.decoder(decoding), sentence, pins).labels().strings()
 
     def tag_all(
         self, sentences: Corpus | Iterable[Sentence], decoding: Decoding = DEFAULT, *, threads: int | None = None
     ) -> list[list[str]]:
         """Return the labels of many sentences, much faster than `tag` would for each."""
         if isinstance(sentences, Corpus):
-            return sentences.by_sentence(self.predict(sentences, decoding, threads).labels)
+            return sentences.by_sentence(self._first_labels(sentences, decoding, threads))
         listed = list(sentences)
         corpus = self.rows.corpus(listed)
-        tagged = corpus.by_sentence(self.predict(corpus, decoding, threads).labels)
-        if len(tagged) == len(listed):
-            return tagged
-        rest = iter(tagged)
-        return [next(rest) if len(sentence) else [] for sentence in listed]
+        return _with_empty(corpus.by_sentence(self._first_labels(corpus, decoding, threads)), listed)
+
+    def annotate(self, sentence: Sentence, decoding: Decoding = DEFAULT) -> dict[str, list[str]]:
+        """Return a label for each token in every layer, by the layer's name."""
+        return self.annotate_all([sentence], decoding, threads=1)[0]
+
+    def annotate_all(
+        self, sentences: Corpus | Iterable[Sentence], decoding: Decoding = DEFAULT, *, threads: int | None = None
+    ) -> list[dict[str, list[str]]]:
+        """Return every layer of many sentences, much faster than `annotate` would for each."""
+        listed = None if isinstance(sentences, Corpus) else list(sentences)
+        corpus = sentences if isinstance(sentences, Corpus) else self._written_rows.corpus(listed or ())
+        layers = self.annotation(corpus, self.decoder(decoding), Workers(threads), is_aligned=listed is not None).layers
+        with collector_paused():
+            by_layer = [_with_empty(corpus.by_sentence(labels), listed) for labels in layers.values()]
+            return [dict(zip(layers, own, strict=True)) for own in zip(*by_layer, strict=True)]
 
     def tag_text(self, text: str, decoding: Decoding = DEFAULT) -> list[TaggedSentence]:
         """Split running text into sentences and tokens, and label them. Offsets are into `text`."""
@@ -90,21 +119,32 @@ class Tagger:
             return []
         shares = found.probabilities[:, 0].tolist() if self.model.probabilistic else [None] * n
         ranked = zip(found.paths, found.scores[:, 0].tolist(), shares, strict=True)
-        return [Labelling(self._names(path), score, share) for path, score, share in ranked if score > -np.inf]
+        return [
+            Labelling(Column(path, found.names).strings(), score, share)
+            for path, score, share in ranked
+            if score > -np.inf
+        ]
 
     def marginals(
         self, sentence: Sentence, decoding: Decoding = DEFAULT, *, pins: Pins | None = None
     ) -> list[dict[str, float]]:
         """Return every label's probability at each token."""
         found = self._analyse(Decoder(self.head, decoding, marginals=True), sentence, pins)
-        return [dict(zip(self.label_set.names, row, strict=True)) for row in found.marginals.tolist()]
+        return [dict(zip(found.names, row, strict=True)) for row in found.marginals.tolist()]
 
     def spans(self, sentence: Sentence, decoding: Decoding = DEFAULT, *, pins: Pins | None = None) -> list[Span]:
         """Return the spans that `tag` marks, each with the probability that exactly that span is there."""
         if not self.label_set.scheme:
             raise UsageError("this model's labels are plain tags, not spans", "Use tag() or marginals().")
         weighed, reading = self.model.probabilistic, self.label_set.spans
-        found = self._analyse(Decoder(self.head, decoding, confidence=weighed), sentence, pins)
+        decoder = Decoder(self.head, decoding, confidence=weighed)
+        if self.schema.nested:
+            corpus = self._written_rows.corpus([sentence])
+            *_, every, own = self.annotation(corpus, decoder, Workers(1), _pins_of(sentence, pins), is_aligned=True)
+            listed = list(every or ())
+            scores = [None] * len(listed) if own is None else own.tolist()
+            return [Span(span.first, span.end, span.type, score) for span, score in zip(listed, scores, strict=True)]
+        found = self._analyse(decoder, sentence, pins)
         spans = reading.spans(found.paths[0], np.array([0, len(sentence)])).tolist() if len(sentence) else []
         shares = found.confidence[0].tolist() if weighed else [None] * len(spans)
         return [
@@ -145,7 +185,17 @@ class Tagger:
     def placed(self, device: str | None, threads: int | None = None) -> "Tagger":
         """Return the tagger with its network, if it has one, on a device."""
         model = self.model.placed(device, threads)
-        return self if model is self.model else self.with_head(model=model)
+        if model is self.model:
+            return self
+        return replace(self.with_head(model=model), later=tuple(each.placed(device, threads) for each in self.later))
+
+    def require_one_head(self, job: str, lemmas_too: bool = False) -> None:
+        """Refuse a job that can be done with only one head; with `lemmas_too`, only with one whose labels are fixed."""
+        if self.later or self.schema.nested:
+            kind = "nested spans" if self.schema.nested else "several layers"
+            raise UsageError(f"{job} does not work with a model of {kind}", "Train a model of one flat layer for that.")
+        if lemmas_too and self.model.seen_labels():
+            raise UsageError(f"{job} does not work with a model of lemma rules", "Train one with -t pos for that.")
 
     def fields(self) -> container.Fields:
         """Return all that the model file holds."""
@@ -155,6 +205,14 @@ class Tagger:
         if self.tokeniser:
             pieces = container.serialised(self.tokeniser.fields(), "the tokeniser")
             about["splitting.model"] = as_bytes(b"".join(pieces))
+        if self.later or self.schema.nested:
+            about["layers"] = 1 + len(self.later)
+        for number, each in enumerate(self.later, 1):
+            about |= container.prefixed(f"layer{number}.", each.fields())
+        if self.usual:
+            about |= {"usual.keys": list(self.usual.cells), "usual.cells": list(self.usual.cells.values())}
+        if self.multiwords:
+            about |= self.multiwords.fields()
         return about | schema_fields(self.schema) | self.label_set.fields() | self.model.fields()
 
     def decoder(self, decoding: Decoding) -> Decoder:
@@ -169,8 +227,8 @@ class Tagger:
         """Return what a reader must know of the model to give it text."""
         form = FORMATS[self.schema.format]
         reads_text = bool(self.tokeniser or form.has_text or form.labels_mark_words)
-        labels, splitter = frozenset(self.label_set.names), self._splitter
-        words_suffice = set(self.model.columns) <= {self.schema.word}
+        labels, splitter = frozenset(self.labels), self._splitter
+        words_suffice = set(self.columns) <= {self.schema.word}
         return Need("labels" if labelled else "text", self.schema, labels, words_suffice, splitter, reads_text)
 
     def aligned(self, corpus: Corpus) -> Corpus:
@@ -182,8 +240,40 @@ class Tagger:
 
     def predict(self, corpus: Corpus, decoding: Decoding = DEFAULT, threads: int | None = None) -> Layer:
         """Return the layer that the model gives a corpus."""
-        found = self.decoder(decoding).analyse(self.aligned(corpus), workers=Workers(threads))
-        return self.head.layer(found.paths[0], corpus.starts)
+        if self.schema.nested:
+            return self.annotation(corpus, self.decoder(decoding), Workers(threads)).layer(corpus.starts)
+        return self.head.layer(self._first_labels(corpus, decoding, threads), corpus.starts)
+
+    def annotation(
+        self, corpus: Corpus, decoder: Decoder, workers: Workers, pins: Column | None = None, is_aligned: bool = False
+    ) -> "Annotation":
+        """Run every head. The decoder and the pins are the first one's."""
+        from tagkit.tagging.layers import annotate
+
+        aligned = corpus if is_aligned else as_trained(corpus, self.schema, self.columns)
+        return annotate(self.stages, aligned, decoder, workers, pins)
+
+    @cached_property
+    def stages(self) -> "list[Stage]":
+        from tagkit.tagging.layers import Stage
+
+        return [
+            Stage(each.head, each.schema, each.training.get("crosses") is True, each.usual)
+            for each in (self, *self.later)
+        ]
+
+    @cached_property
+    def columns(self) -> list[int]:
+        """The columns of the input that any head reads."""
+        added = {column for each in self.later for column in each.model.columns} - set(self.schema.label)
+        return sorted({*self.model.columns, *(column for column in added if column < self.schema.width)})
+
+    @cached_property
+    def _written_rows(self) -> RowReader:
+        return RowReader(replace(self.need(labelled=False), like=replace(self.schema, plain=False)), self.columns)
+
+    def _first_labels(self, corpus: Corpus, decoding: Decoding, threads: int | None) -> Column:
+        return self.decoder(decoding).analyse(self.aligned(corpus), workers=Workers(threads)).labels()
 
     @cached_property
     def rows(self) -> RowReader:
@@ -205,21 +295,27 @@ class Tagger:
 
     @cached_property
     def _text_tagger(self) -> TextTagger:
-        return TextTagger(self.head, self.schema, self._splitter)
+        return TextTagger(self.stages, self.columns, self._splitter, self.multiwords)
 
     @cached_property
     def _splitter(self) -> Splitter:
         rules = self.schema.splitting or Rules()
         if self.tokeniser is None:
             return rules
-        learned = Tokeniser(self.tokeniser.decoder(DEFAULT), self.tokeniser.schema.plain)
+        by_rules = Rules() if self.tokeniser.training.get("sentences_by") == BY_RULES else None
+        learned = Tokeniser(self.tokeniser.decoder(DEFAULT), self.tokeniser.schema.plain, by_rules)
         return SentenceFinder(learned, rules) if rules.has_characters else learned
 
     def _analyse(self, decoder: Decoder, sentence: Sentence, pins: Pins | None) -> Analysis:
         return decoder.analyse(self.rows.corpus([sentence]), _pins_of(sentence, pins))
 
-    def _names(self, path: Array) -> list[str]:
-        return list(map(self.label_set.names.__getitem__, path.tolist()))
+
+def _with_empty(tagged: list[list[str]], sentences: list[Sentence] | None) -> list[list[str]]:
+    """Put an empty list among some sentences' labels for each of the sentences that had no tokens."""
+    if sentences is None or len(tagged) == len(sentences):
+        return tagged
+    rest = iter(tagged)
+    return [next(rest) if len(sentence) else [] for sentence in sentences]
 
 
 def _pins_of(sentence: Sentence, pins: Pins | None) -> Column | None:

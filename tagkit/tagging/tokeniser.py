@@ -20,6 +20,7 @@ class Tokeniser:
 
     decoder: Decoder
     plain: bool = False  # whether it learned from text in plain typography
+    rules: Rules | None = None  # that find the sentences in its place
 
     def split(self, texts: Texts) -> Splits:
         """Find the tokens and the sentences."""
@@ -35,7 +36,12 @@ class Tokeniser:
         lasts = np.flatnonzero(ends_word)
         openers = np.append(0, lasts + 1)[:-1]
         tokens = ranges_of(characters.places[openers], characters.places[lasts] + 1)
-        return Splits(texts, in_original(tokens, places), np.append(0, np.flatnonzero(ends_sentence[lasts]) + 1))
+        starts = np.append(0, np.flatnonzero(ends_sentence[lasts]) + 1)
+        return Splits(
+            texts,
+            in_original(tokens, places),
+            self.rules.sentences_among(shown, tokens).starts if self.rules else starts,
+        )
 
     def tokens_in(self, texts: Texts) -> Int64s:
         """Return the tokens [T, 2] of all the texts."""

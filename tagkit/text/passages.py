@@ -29,6 +29,7 @@ class Passage:
     opens_paragraph: bool = False
     space_after: bool = True
     after_bom: bool = False  # whether its document opens with a byte-order mark, which no offset here counts
+    token_sizes: Sequence[int] = ()  # how many words each written token is, if its file says
 
 
 @identity_record
@@ -43,6 +44,7 @@ class Passages(Sequence[Passage]):
     opens_paragraph: Bools  # [P]
     space_after: Bools  # [P]
     after_bom: bool = False
+    goes_on: Bools | None = None  # [T] whether each word makes one written token with the word before it
 
     @classmethod
     def of(cls, passages: Sequence[Passage]) -> "Passages":
@@ -122,6 +124,7 @@ class Passages(Sequence[Passage]):
             self.names[owners],
             self.opens_paragraph[owners] & (openers == self.firsts[owners]),
             np.where(is_last, self.space_after[owners], self.texts.classes[highs] & SPACE != 0),
+            goes_on=self.goes_on,
         )
 
 

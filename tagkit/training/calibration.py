@@ -11,6 +11,7 @@ from itertools import chain
 
 import numpy as np
 
+from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import Corpus
 from tagkit.evaluation.calibration import judge
 from tagkit.features.default_templates import is_default
@@ -59,7 +60,7 @@ def _best_temperature(tagger: Tagger, dev: Corpus, options: Options) -> float:
     slices = workers.map(lambda span: list(lattices.distributions(*span)), tagger.head.slices(corpus))
     searched = list(chain.from_iterable(slices))
     path = labels.label_of[np.concatenate([found.states for found in searched])]
-    judged, right, _ = judge(dev.gold, tagger.head.layer(path, dev.starts), labels.scheme)
+    judged, right, _ = judge(dev.gold, tagger.head.layer(Column(path, labels.names), dev.starts), labels.scheme)
 
     def confidence(temperature: float, found: Searched) -> Doubles:
         return answer_probabilities(labels, found.lattice.tempered(temperature), path[found.tokens])

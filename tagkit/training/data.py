@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.schema import Schema
 from tagkit.corpus.spelling import PADDING
 from tagkit.errors import UsageError
 from tagkit.evaluation.inputs import warn_if_shaped
@@ -15,13 +16,15 @@ from tagkit.features.template_files import holds_wapiti_patterns, reads_typograp
 from tagkit.formats.layout import Need, ReadOptions
 from tagkit.reading import unreached
 from tagkit.reading.corpora import read_each, read_files, read_in_pieces
+from tagkit.reading.layers import with_filled_layers
 from tagkit.reading.misreading import with_useful_features
 from tagkit.reading.reader import Reader
 from tagkit.runtime import memory
 from tagkit.runtime.text_stream import Source
 from tagkit.text.passages import Passage
 from tagkit.text.splitting import rules_like
-from tagkit.training.options import Linear, Options, Storage
+from tagkit.training.algorithms import ALGORITHMS
+from tagkit.training.options import Linear, Options, Storage, learns_lemma_rules
 from tagkit.training.text import Text
 from tagkit.training.tokeniser import read_with_text
 from tagkit.training.trainer import Data
@@ -37,6 +40,8 @@ def data_for(
 
     Its words are put in plain typography if the model will read them so, unless they are wanted `as_written`.
     """
+    if earlier := options.starting_model():
+        earlier.require_one_head("--init", lemmas_too=True)
     storage, sentences = options.storage(), list[Passage]()
     need = Need(any_blank=_reads_as_wapiti(options))
     if options.tokeniser:
@@ -45,7 +50,7 @@ def data_for(
                 "--tokeniser reads its files whole", "Give the files' names, with no --memory or --cluster."
             )
         given, sentences = read_with_text(given, reading)
-    prepare = partial(_prepared, options.unknown_label(), wants_plain_words(options) and not as_written)
+    prepare = partial(_prepared, options.unknown_label(), wants_plain_words(options) and not as_written, options)
     with ExitStack() as stack:
         if storage.memory is not None:
             stack.enter_context(memory.budget(storage.memory))
@@ -60,7 +65,8 @@ def data_for(
             text = Text.on_disk(map(prepare, read_in_pieces(given, reading, need)), storage.scratch)
         else:
             whole = given if isinstance(given, Corpus) else _read_whole(given, reading, need, options)
-            whole = prepare(unreached.passed_over(whole))
+            whole = replace(whole, schema=replace(whole.schema, nested=True)) if reading.nested else whole
+            whole = prepare(with_filled_layers(unreached.passed_over(whole)))
             text = Text.in_memory(whole) if storage.memory is None else Text.on_disk([whole], storage.scratch)
         corpus = _with_splitting(with_useful_features(text.sample.corpus), options)
         text = replace(text, sample=text.sample._replace(corpus=corpus))
@@ -75,9 +81,27 @@ def wants_plain_words(options: Options) -> bool:
     return not (reads_typography(template) or holds_wapiti_patterns(template))
 
 
-def _prepared(unlabelled: str | None, plain: bool, corpus: Corpus) -> Corpus:
+def needs_several_steps(schema: Schema, options: Options) -> bool:
+    """Return whether a corpus has several layers, nested spans or lemmas, which no one trainer learns as they are."""
+    return bool(schema.layers or schema.nested) or (schema.labels_are_lemmas and learns_lemma_rules(options))
+
+
+def _check_suits_layers(schema: Schema, options: Options) -> None:
+    what = "--nested" if schema.nested else "several label columns"
+    remedy = "Drop one or the other."
+    if not ALGORITHMS[options.algorithm].labelled:
+        raise UsageError(f"-a {options.algorithm} learns without labels, so it cannot take {what}", remedy)
+    for name in ("init", "memory", "cluster", "checkpoint", *(["unlabelled"] if schema.nested else [])):
+        if name in options.given:
+            raise UsageError(f"{options.flag(name)} cannot be used with {what}", remedy)
+
+
+def _prepared(unlabelled: str | None, plain: bool, options: Options | None, corpus: Corpus) -> Corpus:
     """Drop a corpus's padding, and have it know which label is no answer."""
     corpus = corpus.with_unlabelled(unlabelled)
+    if options and needs_several_steps(corpus.schema, options):
+        _check_suits_layers(corpus.schema, options)
+        plain = False  # each head decides for itself
     if len(corpus.schema.label) == 1:
         cells = corpus.columns[corpus.schema.label[0]]
         names = [*cells.values, *corpus.schema.label_names]
@@ -92,7 +116,9 @@ def _held_out(dev: Given, corpus: Corpus, reading: ReadOptions) -> Corpus:
         warn_if_shaped(dev)
     else:
         dev = read_files(dev, reading, _need_for_dev(corpus))
-    return _prepared(corpus.schema.unlabelled, corpus.schema.plain, unreached.passed_over(dev))
+    return _prepared(
+        corpus.schema.unlabelled, corpus.schema.plain, None, with_filled_layers(unreached.passed_over(dev))
+    )
 
 
 def _read_whole(files: Sequence[Source], reading: ReadOptions, need: Need, options: Options) -> Corpus:
@@ -114,9 +140,10 @@ def _with_splitting(corpus: Corpus, options: Options) -> Corpus:
     """Give the corpus rules for splitting new text: those that it has or its tokens suggest, with `--init`'s cuts."""
     if corpus.attributes or not corpus.tokens:
         return corpus
-    rules = corpus.schema.splitting or rules_like(corpus.words.values, corpus.words.counts().tolist())
-    if (earlier := options.starting_model()) and earlier.schema.splitting:
-        rules = replace(rules, adjustments=rules.adjustments | earlier.schema.splitting.adjustments)
+    earlier = model.schema.splitting if (model := options.starting_model()) else None
+    rules = corpus.schema.splitting or earlier or rules_like(corpus.words.values, corpus.words.counts().tolist())
+    if earlier:
+        rules = replace(rules, adjustments=rules.adjustments | earlier.adjustments)
     return replace(corpus, schema=replace(corpus.schema, splitting=rules))
 
 

@@ -375,3 +375,9 @@ class WordNetwork(Neural):
 class Transformer(Neural):
     encoder: FileName | None = ENCODER.field()
     shrink: bool | None = SHRINK.field()
+
+
+def learns_lemma_rules(options: Options) -> bool:
+    """Return whether lemmas alone are learned as rules. Other options ask for a chain whose labels are the lemmas."""
+    usual = {"threads", "seed", "tokeniser", "l2", "iterations", "shrink", "keep", "patience", "calibrate"}
+    return options.algorithm == "crf" and options.given <= usual

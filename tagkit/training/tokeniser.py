@@ -15,10 +15,11 @@ from tagkit.errors import DataError
 from tagkit.formats.layout import ReadOptions
 from tagkit.formats.segmented import words_marked
 from tagkit.reading.reader import Reader
+from tagkit.runtime.arrays import offsets_of
 from tagkit.runtime.text_stream import Source
 from tagkit.tagging.tokeniser import FIRST, INNER, LAST, ONLY, STOP
 from tagkit.text.passages import Passage
-from tagkit.text.splitting import Split
+from tagkit.text.splitting import Rules, Split, Splitter
 from tagkit.text.texts import Texts
 from tagkit.text.typography import visible, with_plain_signs
 
@@ -63,6 +64,23 @@ def boundary_corpus(sentences: Sequence[Passage]) -> Corpus:
     labels = Column((opens + 2 * closes + 4 * stops).astype(np.int32), names).mapped(str)
     corpus = characters.corpus.with_labels(labels.take(np.arange(len(labels))))
     return replace(corpus, schema=replace(corpus.schema, plain=True))
+
+
+def sentence_f1(splitter: Splitter | None, sentences: Sequence[Passage]) -> float:
+    """Score the sentences that a splitter finds, from 0 to 1. With none, the rules are given the right words."""
+    paragraphs, splits = zip(*_paragraphs(sentences), strict=True)
+    texts = Texts.of(paragraphs)
+    tokens = texts.placed([split.tokens for split in splits])
+    firsts = offsets_of([len(split.tokens) for split in splits]).tolist()
+    starts = np.array(
+        [first + start for first, split in zip(firsts, splits, strict=False) for start in split.starts] + firsts[-1:]
+    )
+    found = splitter.split(texts) if splitter else Rules().sentences_among(texts, np.unique(tokens, axis=0))
+    gold, predicted = (
+        set(zip(own[at[:-1], 0].tolist(), own[at[1:] - 1, 1].tolist(), strict=True))
+        for own, at in ((tokens, starts), (found.tokens, found.starts))
+    )
+    return 2 * len(gold & predicted) / (len(gold) + len(predicted))
 
 
 def _paragraphs(sentences: Sequence[Passage]) -> Iterator[tuple[str, Split]]:

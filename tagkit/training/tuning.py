@@ -12,8 +12,8 @@ from tagkit.errors import UsageError, count
 from tagkit.evaluation.scores import Comparison
 from tagkit.runtime.arrays import split_runs
 from tagkit.tagging.tagger import Tagger
+from tagkit.training.fit import fit, prepare
 from tagkit.training.options import Options
-from tagkit.training.train import fit, prepare
 from tagkit.training.trainer import Data, Monitor
 
 log = logging.getLogger("tagkit")

@@ -36,7 +36,7 @@ class DialectBlock(Block):
 
 
 class Dialect(Format):
-    has_blank_lines = has_standard_columns = True
+    has_blank_lines = has_standard_columns = holds_layers = True
     has_tabs = True
     may_be_wider = False  # whether some sentences have more columns, which are passed over
     takes_new_columns = False  # for a model's labels, even if its columns have names
@@ -130,7 +130,9 @@ class Dialect(Format):
                 remedy = "Name the one to replace with --label, or write another format with --to."
                 raise UsageError("no column here holds labels like the model's", remedy, corpus.name)
             targets = (layout.width,)
-        parts = prediction.parts() if len(prediction.parts()) == len(targets) else [prediction.labels()]
+        parts = prediction.for_columns(list(map(corpus.schema.name_of, corpus.schema.label)) or [""])
+        if not (prediction.is_narrowed or (prediction.nested is not None and self.notation_of(targets[0], layout))):
+            losses.columns.update(list(prediction.layers)[len(parts) :])
         fit, cells = between_tabs if self.has_tabs else between_spaces, {}
         for column, labels in zip(targets, parts, strict=False):
             notation = self.notation_of(column, layout)

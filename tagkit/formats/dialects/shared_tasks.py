@@ -1,6 +1,7 @@
 """Reads the column formats of shared tasks: GermEval 2014, HIPE, Universal NER, CoNLL-2009 and CoNLL-2012."""
 
 import re
+from dataclasses import replace
 
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError
@@ -24,7 +25,7 @@ class Germeval(Dialect):
         return self.layout(opening) if fits and opening.is_free else None
 
     def layout(self, opening: Opening) -> Layout:
-        return self.named_layout(opening, ("id", "word", "outer", "inner"), word=1, label=2)
+        return replace(self.named_layout(opening, ("id", "word", "outer", "inner"), word=1, label=2), depths=(2, 3))
 
     def is_comment(self, text: str, layout: Layout) -> bool:
         return text.startswith("#")

@@ -22,6 +22,9 @@ SPANS, TEXT = ".ann", ".txt"
 FILES_AT_ONCE = 50
 _SPAN_LINE = re.compile(r"(T\S*)\t(\S+) ([0-9]{1,12} [0-9]{1,12}(?:;[0-9]{1,12} [0-9]{1,12})*)(?:\t(.*))?")
 _OTHER_LINE = re.compile(r"[REAMN#*]\S*\t")
+_LIKE_ANNOTATION = re.compile(
+    r"^\s*[TREAMN#*][0-9]*\s|\t|[0-9] [0-9]"
+)  # any other line is stray text, and marks nothing
 _ID = re.compile(r"[TREAMN][0-9]\S*")
 _LINE = re.compile(r"[^\r\n]+")
 
@@ -114,12 +117,15 @@ def _document(pair: Pair, encoding: str | None, spans_may_be_absent: bool) -> Do
     if not text.is_file() and spans.is_file():
         raise DataError(f"its text, {text.name}, is not beside it", "Keep each .ann with its .txt.", str(spans))
     lines = [] if spans_may_be_absent and not spans.exists() else read_text(spans, encoding).split("\n")
-    marks, mark_lines = [], []
+    marks, mark_lines, strays = list[tuple[Mark, list[int]]](), [], []
     for number, line in enumerate(lines, 1):
         if match := _SPAN_LINE.fullmatch(line):
             edges = list(map(int, re.split("[ ;]", match[3])))
             marks.append((Mark(min(edges), max(edges), match[2], match[4]), sorted(edges)))
             mark_lines.append(number)
+        elif marks and line.strip() and not _LIKE_ANNOTATION.search(line):
+            strays.append(f"{spans}:{number}")
+            lines[number - 1] = ""
         elif line.strip() and not _OTHER_LINE.match(line):
             remedy = "A span is written as T1, a tab, its type, start and end, a tab, and its text."
             raise DataError(f"this is not a line of brat's: {quote(line)}", remedy, f"{spans}:{number}")
@@ -134,6 +140,7 @@ def _document(pair: Pair, encoding: str | None, spans_may_be_absent: bool) -> Do
         mark_lines=mark_lines,
         original=list(filter(str.strip, lines)),
         may_be_unreached=True,
+        strays=strays,
         has_bom=has_bom,
     )
 

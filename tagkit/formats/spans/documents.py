@@ -61,6 +61,7 @@ class Document:
     original: Any = None  # whatever the format needs to write it back
     id: str | int | None = None  # what its tool calls it, if not its name
     may_be_unreached: bool = False  # as in `DocumentStart`
+    strays: list[str] = field(default_factory=list)  # the places of lines that are no annotation
     has_bom: bool = False  # before the text, in a file of its own
 
 
@@ -72,7 +73,11 @@ class DocumentBlock(Block):
     def adjusted(self, adjustments: Adjustments) -> Block:
         rules = replace(self.layout.rules or Rules(), adjustments=adjustments)
         layout, schema = replace(self.layout, rules=rules), replace(self.corpus.schema, splitting=rules)
-        return document_block(self.documents, layout, schema, self.corpus.sources[0][0])
+        block = document_block(self.documents, layout, schema, self.corpus.sources[0][0])
+        if any(spans.shaped_tokens for spans in self.corpus.spans.values()):  # the new cuts came from these spans
+            spans = {column: replace(own, shaped_tokens=True) for column, own in block.corpus.spans.items()}
+            block.corpus = replace(block.corpus, spans=spans)
+        return block
 
     @cached_property
     def firsts(self) -> Int64s:
@@ -119,7 +124,11 @@ def document_block(documents: list[Document], layout: Layout, schema: Schema, so
     for document, found in zip(documents, _splits(documents, layout), strict=True):
         text, plain = document.text, _with_breaks(found, document)
         skipped.update(document.skipped)
-        split, sides, placed = _labelled(document, plain, layout, skipped, notes, evidence)
+        notes.update(
+            f"passing over a line of stray text at {place.replace('{', '{{').replace('}', '}}')}"
+            for place in document.strays
+        )
+        split, sides, placed = _labelled(document, plain, layout, schema.nested, skipped, notes, evidence)
         shaped_tokens |= split != plain
         if not sources or sources[-1][0] != document.source:
             sources.append((document.source, len(lines)))
@@ -162,7 +171,8 @@ def exported(export: Export) -> Iterator[tuple[Passage, list[Mark]]]:
     corpus, rules = export.corpus, export.corpus.schema.splitting
     gap = "" if rules and rules.has_characters else " "
     passages = list(export.passages or [joined(words, gap) for words in corpus.by_sentence(corpus.words)])
-    export.losses.columns |= set(export.cells) - {"word", LABEL}
+    depths = export.prediction.further if export.prediction and export.prediction.nested is not None else ()
+    export.losses.columns |= set(export.cells) - {"word", LABEL, *depths}
     labels = export.cells.get(LABEL, Column.of(()))
     prediction = export.prediction or Prediction.of(labels, export.scheme)
     return zip(passages, marks_in(passages, prediction.scored_spans(corpus.starts)), strict=True)
@@ -189,7 +199,13 @@ def _by_rules(document: Document, layout: Layout) -> Split:
 
 
 def _labelled(
-    document: Document, split: Split, layout: Layout, skipped: Counter[str], notes: Counter[str], evidence: Evidence
+    document: Document,
+    split: Split,
+    layout: Layout,
+    nested: bool,
+    skipped: Counter[str],
+    notes: Counter[str],
+    evidence: Evidence,
 ) -> tuple[Split, list[list[str]], list[list[TokenSpan]]]:
     """Return the final tokens, and the labels and the spans of each side: the gold, then the predicted."""
     if layout.label is None or not split.tokens:
@@ -197,11 +213,12 @@ def _labelled(
     sides = [_placed(document, marks, layout, skipped, notes) for marks in (document.marks, document.predicted)]
     kept = list(map(marking.longest_first, sides))
     if not layout.own["bare"] and any(sides):
-        held = [mark for marks, keeps in zip(sides, kept, strict=True) for mark in compress(marks, keeps)]
+        learned = [[not mark.has_gaps for mark in marks] for marks in sides] if nested else kept
+        held = [mark for marks, keeps in zip(sides, learned, strict=True) for mark in compress(marks, keeps)]
         by_rules = split if document.tokens is None else _by_rules(document, layout)
         split = marking.cut_at(split, held, notes)
         if split != by_rules:
-            evidence.add(document.text, by_rules, [mark[:2] for mark in compress(sides[0], kept[0])])
+            evidence.add(document.text, by_rules, [mark[:2] for mark in compress(sides[0], learned[0])])
     labels, placed = [], []
     for marks, keeps in zip(sides, kept, strict=True):
         marking.count_lost(marks, keeps, skipped)

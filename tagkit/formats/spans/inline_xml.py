@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import filterfalse
 from typing import NamedTuple
 
 from tagkit import limits
@@ -16,7 +17,7 @@ from tagkit.formats.losses import Losses
 from tagkit.formats.opening import Opening
 from tagkit.formats.prediction import Prediction
 from tagkit.formats.spans.documents import UNREAD_ELEMENT, Document, DocumentBlock, DocumentFormat, document_block
-from tagkit.formats.spans.markup import escaped, parse_xml, tight, whole_file, xml_parser
+from tagkit.formats.spans.markup import escaped, in_tree_order, parse_xml, tight, whole_file, xml_parser
 from tagkit.formats.spans.shapes import ENDS, STARTS, bare
 from tagkit.text.splitting import Rules
 from tagkit.text.units import CODE_POINTS, Mark
@@ -252,17 +253,19 @@ def _document(root: _Element, source: str, separate_fields: bool) -> Document:
 def _marked_up(document: Document, marks: list[Mark], tags: dict[str, str], data: bytes, losses: Losses) -> str:
     """Return a record's new content. Spans that are found again keep their tags, and markup without text stays."""
     record: _Record = document.original
-    old, new = {mark[:3] for mark in record.marks.values()}, {mark[:3] for mark in marks}
-    dropped = {element for element, mark in record.marks.items() if mark.start < mark.end and mark[:3] not in new}
+    new, nests = in_tree_order(marks)
+    losses.items["crossing span"] += len(marks) - len(new)
+    kept = set() if nests else {mark[:3] for mark in record.marks.values()}.intersection(new)  # else tags might cross
+    dropped = {element for element, mark in record.marks.items() if mark.start < mark.end and mark[:3] not in kept}
     losses.items["old element"] += len(dropped)
     losses.items["attribute"] += sum(element.other_attributes for element in dropped)
 
     # Each is a place, an order and a text. At one place, a new span ends before the old markup and starts after it.
-    inserts = [(each.place, 1, _markup_text(each, data)) for each in record.markup if each.part not in dropped]
-    for start, end, kind in new - old:
+    inserts = [(each.place, 0, _markup_text(each, data)) for each in record.markup if each.part not in dropped]
+    for order, (start, end, kind) in enumerate(filterfalse(kept.__contains__, new), 1):
         name = tags.get(kind) or (kind if _NAME.fullmatch(kind) else "span")
         attribute = "" if name == kind else f' type="{escaped(kind, quotes=True)}"'
-        inserts += [(start, 2, f"<{name}{attribute}>"), (end, 0, f"</{name}>")]
+        inserts += [(start, order, f"<{name}{attribute}>"), (end, -order, f"</{name}>")]
 
     characters = list(document.text)
     edges = {edge for mark in marks for edge in (mark.start - 1, mark.end)}

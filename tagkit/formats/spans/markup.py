@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 from xml.parsers import expat
 
@@ -30,6 +30,19 @@ def tight(text: str, mark: Mark) -> Mark:
     inside = text[mark.start : mark.end]
     start = mark.end - len(inside.lstrip())
     return mark._replace(start=start, end=start + len(inside.strip()))
+
+
+def in_tree_order(marks: Sequence[Mark]) -> tuple[list[tuple[int, int, str]], bool]:
+    """List spans so that each comes before those within it, without any that cross. Say whether some lie within."""
+    listed, open_ends, nests = list[tuple[int, int, str]](), list[int](), False
+    for mark in sorted(marks, key=lambda mark: (mark.start, -mark.end)):
+        while open_ends and open_ends[-1] <= mark.start:
+            open_ends.pop()
+        if not open_ends or mark.end <= open_ends[-1]:
+            nests |= bool(open_ends)
+            listed.append(mark[:3])
+            open_ends.append(mark.end)
+    return listed, nests
 
 
 def xml_parser(source: str) -> Any:

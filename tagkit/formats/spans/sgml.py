@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from html.parser import HTMLParser
+from itertools import filterfalse
 from typing import NamedTuple
 
 from tagkit import limits
@@ -16,7 +17,7 @@ from tagkit.formats.losses import Losses
 from tagkit.formats.opening import Opening
 from tagkit.formats.prediction import Prediction
 from tagkit.formats.spans.documents import Document, DocumentBlock, DocumentFormat, document_block
-from tagkit.formats.spans.markup import ENTITY, escaped, tight, unescaped, whole_file
+from tagkit.formats.spans.markup import ENTITY, escaped, in_tree_order, tight, unescaped, whole_file
 from tagkit.text.splitting import Rules
 from tagkit.text.units import CODE_POINTS, Mark
 
@@ -112,17 +113,19 @@ class Sgml(DocumentFormat):
         edits = list[tuple[int, int, int, str]]()  # a place, an order, an end, a new text
         for document, marks in zip(block.documents, block.predicted_marks(prediction), strict=True):
             places: _Places = document.original
-            old, new = [tight(document.text, mark)[:3] for mark in document.marks], {mark[:3] for mark in marks}
+            old, (new, nests) = [tight(document.text, mark)[:3] for mark in document.marks], in_tree_order(marks)
+            losses.items["crossing span"] += len(marks) - len(new)
+            kept = set() if nests else set(old).intersection(new)  # else tags might cross
             for span, tags in zip(old, places.tags, strict=True):
-                if span not in new:
-                    edits += [(tag.start, 2, tag.end, "") for tag in tags]
+                if span not in kept:
+                    edits += [(tag.start, len(new) + 1, tag.end, "") for tag in tags]
                     losses.items.update({"old span": 1, "attribute": tags[0].other_attributes})
-            for first, stop, kind in new.difference(old):
+            for order, (first, stop, kind) in enumerate(filterfalse(kept.__contains__, new), 1):
                 name = elements.get(kind, "ENAMEX")
                 start, end = places.start_of(first), places.end_of(stop)
                 edits += [
-                    (start, 1, start, f'<{name} TYPE="{escaped(kind, quotes=True)}">'),
-                    (end, 0, end, f"</{name}>"),
+                    (start, order, start, f'<{name} TYPE="{escaped(kind, quotes=True)}">'),
+                    (end, -order, end, f"</{name}>"),
                 ]
         pieces, done = [], 0
         for start, _, end, text in sorted(edits):

@@ -126,7 +126,8 @@ def _continued_design(data: Data, options: Linear, base: Continuation) -> Design
     targets = find_targets(data.text, unlabelled=options.unknown_label(), base=base.tagger.label_set)
     order = base.order(options.wanted_order())
     stack = Stack.continuing(base.model.window, data.text, base.tagger.training) if base.model.window else None
-    return Design(base.tagger.schema, extractor_for(template), traits, order, targets, base.is_sparse, stack)
+    schema = replace(base.tagger.schema, splitting=data.corpus.schema.splitting)
+    return Design(schema, extractor_for(template), traits, order, targets, base.is_sparse, stack)
 
 
 def _own_template(data: Data, options: Linear, order: int) -> Template:

@@ -105,7 +105,7 @@ def predictor(
         head = Head(design.model(vocabulary, weights, False), dataset.labels)
         decoder = Decoder(head, decoding)
         found = decoder.analyse(corpus, None, workers, lambda *span: weights.lattice(encoded.sentences(*span)))
-        return head.layer(found.paths[0], corpus.starts)
+        return head.layer(found.labels(), corpus.starts)
 
     return predict
 

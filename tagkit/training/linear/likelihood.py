@@ -34,6 +34,7 @@ L2 = 1.0  # for a user's features, and for spans
 L2_FOR_TAGS = 0.3
 L2_FOR_FIELDS = 0.1
 FULL_SPAN_BONUS = 3.5
+NESTED_SPAN_BONUS = 1.0  # more, since a span that one depth misses hides those within it
 SGD_EPOCHS = 15
 SGD_CALM = 10.0
 
@@ -138,7 +139,8 @@ def _automatic_bonus(dataset: LinearDataset, options: Likelihood) -> float:
         return 0.0
     targets = design.targets
     rarity = span_rarity(dataset.data.text, lambda corpus: labels.spans.kinds[targets.labels_of(corpus)] >= 0)
-    return round(FULL_SPAN_BONUS * rarity.outside_share * rarity.new_word_share, 1)
+    bonus = FULL_SPAN_BONUS * rarity.outside_share * rarity.new_word_share
+    return round(bonus + NESTED_SPAN_BONUS * design.traits.nested, 1)
 
 
 def _recall_costs(dataset: LinearDataset, cost: float | None) -> Floats:
