@@ -63,6 +63,14 @@ def test_all_means_the_columns_that_are_filled():
     assert list(api.load("model").layers) == ["upos", "feats", "lemma"]
 
 
+def test_a_stray_cell_fills_no_column_and_a_layer_left_empty_is_scored():
+    stray = treebank(xpos=False).replace("DET\t_", "DET\t_38", 1)
+    tagkit("train", "-m", "model", "--label", "all", file(stray, "train.conllu"))
+    assert api.load("model").layers == ["upos", "feats", "lemma"]
+    gold, predicted = file(treebank(), "gold.conllu"), file(treebank(xpos=False), "predicted.conllu")
+    assert tagkit_json("eval", "--label", "all", gold, predicted)["layers"]["xpos"]["accuracy"] == 0
+
+
 def test_python_gives_every_layer_and_released_members_the_first(model):
     tagger = api.load(model)
     assert tagger.annotate(WORDS) == LAYERS

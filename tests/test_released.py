@@ -25,7 +25,7 @@ def test_a_released_model_gives_what_it_gave(model):
         assert " ".join(record["tags"]) == tags and record["probability"] == pytest.approx(float(probability), abs=1e-3)
 
 
-@pytest.mark.parametrize("name", ["treebank", "lemmas", "nested"])
+@pytest.mark.parametrize("name", ["treebank", "lemmas", "nested", "names-in-any-case"])
 def test_a_released_model_of_layers_gives_what_it_gave(name):
     expected = json.loads((RELEASED / "3" / f"{name}.json").read_text())
     found = load(RELEASED / "3" / f"{name}.model").tag_text(expected["text"])

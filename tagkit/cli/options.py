@@ -73,6 +73,8 @@ def flag_for(name: str, declared: declaration.Option, title: str = "Options") ->
         return option(flag, *declared.aliases, name, is_flag=True, help=help, section=title)
     if declared.kind == "either":
         return option(f"{flag}/--no-{flag[2:]}", name, default=None, help=help, section=title)
+    if declared.kind == "files":
+        return option(flag, name, type=FILE, metavar=declared.placeholder, multiple=True, help=help, section=title)
     if declared.default is not None:
         help += f" Default: {declared.default}."
     short = [alias for alias in declared.aliases if not alias.startswith("--")]

@@ -27,14 +27,15 @@ log = logging.getLogger("tagkit")
 class LabelledFile:
     """Reads a file whole, and can give its original text if that turns out to be needed."""
 
-    def __init__(self, reader: Reader, unlabelled: str | None = None) -> None:
+    def __init__(self, reader: Reader, unlabelled: str | None = None, is_predicted: bool = False) -> None:
         self._reader, self._blocks = reader, list(reader.blocks())
         reader.report()
         self.location = reader.stream.location
         self.corpus = Corpus.concatenate(
             [Corpus.empty(reader.schema, reader.name), *(each.corpus for each in self._blocks)]
         ).with_unlabelled(unlabelled)
-        self.corpus = with_filled_layers(self.corpus)
+        if not is_predicted:  # a system that leaves a layer empty is scored for that
+            self.corpus = with_filled_layers(self.corpus)
 
     @cached_property
     def reached(self) -> Bools:
@@ -54,7 +55,7 @@ def read_predictions(source: Source, gold: LabelledFile, options: ReadOptions) -
     options = replace(
         options, word=None, label=options.label if FORMATS[truth.schema.format].has_text else None, features=None
     )
-    system = LabelledFile(Reader(source, options, need))
+    system = LabelledFile(Reader(source, options, need), is_predicted=True)
     predicted = system.corpus
     has_words = predicted.schema.word not in predicted.schema.label and truth.schema.word not in truth.schema.label
     alike = np.array_equal(truth.starts, predicted.starts) and not len(_respelled(truth, predicted))

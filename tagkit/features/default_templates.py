@@ -24,6 +24,13 @@ Uc,seen-1:%x[0,word]|%labels[-1,word]
 Uc,seen+1:%x[0,word]|%labels[1,word]
 """
 
+_CHARACTERS_IN_SPANS = """
+# The labels that characters had elsewhere in training. Names are too rare for more of these to help.
+Useen-1:%labels[-1,word]
+Useen0:%labels[0,word]
+Useen+1:%labels[1,word]
+"""
+
 _ALPHABET = """
 # With few different characters, it takes three or four to tell a word.
 Uccc-2:%x[-2,word]%x[-1,word]%x[0,word]
@@ -184,11 +191,10 @@ def describe(traits: Traits) -> str:
 
 def _for_characters(traits: Traits) -> str:
     _, _, lines = read_text(FOLDER / "segment.template").partition("\n\n")
-    text = f"{HEADING}, and each token is a character.\n\n{lines}{_CHARACTERS}"
+    text = f"{HEADING}, and each token is a character.\n\n{lines}"
+    text += _CHARACTERS_IN_SPANS if traits.spans else _CHARACTERS
     if traits.alphabet:
         text += _ALPHABET
-    if traits.spans:
-        text += _NEARBY
     return text
 
 

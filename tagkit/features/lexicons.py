@@ -12,6 +12,7 @@ import numpy as np
 
 from tagkit.corpus.columns import Column, normalise
 from tagkit.errors import DataError, count, quote
+from tagkit.features.phrases import Phrases, without_spaces
 from tagkit.runtime.arrays import Floats, Int64s
 from tagkit.runtime.records import identity_record
 from tagkit.runtime.text_stream import TextStream, numbered_lines
@@ -30,6 +31,7 @@ class Lexicon:
     keys: list[str]
     values: list[str]
     vectors: Floats = field(default_factory=lambda: NO_VECTORS)
+    ignores_spaces: bool = False  # whether a phrase matches however the text was split; not in format 1 or 2
 
     @cached_property
     def _exact(self) -> dict[str, int]:
@@ -53,33 +55,30 @@ class Lexicon:
         return dict(zip(self.keys[::-1], self.values[::-1], strict=True))
 
     @cached_property
-    def _openings(self) -> dict[bool, set[str]]:
-        """Cache the proper prefixes of the phrases, in whole words, for each value of `lower`."""
+    def _phrases(self) -> dict[bool, Phrases]:
+        """Cache the sorted phrases for each value of `lower`."""
         return {}
+
+    def phrases(self, lower: bool) -> Phrases:
+        if lower not in self._phrases:
+            spelled = self._spellings(self.keys, lower)
+            self._phrases[lower] = Phrases(spelled, "" if self.ignores_spaces else " ")
+        return self._phrases[lower]
+
+    def spelled(self, words: Column, lower: bool) -> Column:
+        """Return words as `phrases` spells its entries. Two of the values may then be alike."""
+        return Column(words.ids, self._spellings(words.values, lower))
+
+    def _spellings(self, texts: list[str], lower: bool) -> list[str]:
+        texts = list(map(str.lower, texts)) if lower else texts
+        return list(map(without_spaces, texts)) if self.ignores_spaces else texts
 
     def mark_phrases(self, words: Column, starts: Int64s, lower: bool) -> Column:
         """Mark the longest entry at each place, from the left, as B I E or S with its value; O elsewhere."""
-        entries = self._lowered if lower else self._exact
-        if lower not in self._openings:
-            self._openings[lower] = {key[: gap.start()] for key in entries for gap in re.finditer(" ", key)}
-        openings = self._openings[lower]
-        words = words.mapped(str.lower) if lower else words
-        opens = np.array([word in entries or word in openings for word in words.values], bool)
-        firsts = np.flatnonzero(opens[words.ids])  # Python looks only at tokens where an entry may begin
-        limits = starts[np.searchsorted(starts, firsts, side="right")]
-        marks, ids, free = {"O": 0}, np.zeros(len(words), np.int32), 0
-        for first, limit in zip(firsts.tolist(), limits.tolist(), strict=True):
-            phrase, end, found = words[first], first + 1, None
-            while first >= free:
-                if phrase in entries:
-                    found = end, self.values[entries[phrase]]
-                if end == limit or phrase not in openings:
-                    break
-                phrase, end = f"{phrase} {words[end]}", end + 1
-            if found:
-                free, value = found
-                roles = "S" if free == first + 1 else "B" + "I" * (free - first - 2) + "E"
-                ids[first:free] = [marks.setdefault(f"{role}-{value}" if value else role, len(marks)) for role in roles]
+        marks, ids = {"O": 0}, np.zeros(len(words), np.int32)
+        for first, end, entry in self.phrases(lower).matches(self.spelled(words, lower), starts):
+            roles, value = "S" if end == first + 1 else "B" + "I" * (end - first - 2) + "E", self.values[entry]
+            ids[first:end] = [marks.setdefault(f"{role}-{value}" if value else role, len(marks)) for role in roles]
         return Column(ids, list(marks))
 
 
@@ -100,7 +99,8 @@ def _lines(path: Path) -> Iterator[tuple[str, str]]:
 
 def _read_list(path: Path) -> Lexicon:
     entries = [text.partition("\t") for _, text in _lines(path)]
-    return Lexicon([_BLANKS.sub(" ", entry[0].strip()) for entry in entries], [entry[2].strip() for entry in entries])
+    keys = [_BLANKS.sub(" ", entry[0].strip()) for entry in entries]
+    return Lexicon(keys, [entry[2].strip() for entry in entries], ignores_spaces=True)
 
 
 def _read_lookup(path: Path) -> Lexicon:

@@ -36,6 +36,8 @@ _NEW_IN = {
         "layers",
         "lexicon.words",
         "multiwords.tokens",
+        "lists_ignore_spaces",
+        "caseless.template",
         *(f"splitting.{name}" for name in ("pairs", "prefixes", "suffixes", "words", "endings")),
     ),
 }

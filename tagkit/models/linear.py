@@ -132,6 +132,8 @@ class LinearModel(Abilities):
             lexicon, name = template.lexicons[key], f"lexicon{number}"
             fields[f"{name}.keys"], fields[f"{name}.values"] = packed(lexicon.keys), packed(lexicon.values)
             fields[f"{name}.vectors"] = lexicon.vectors
+        if any(lexicon.ignores_spaces for lexicon in template.lexicons.values()):
+            fields["lists_ignore_spaces"] = True
         return fields | self.weights.fields() | (self.window.fields() if self.window else {})
 
     @classmethod
@@ -171,7 +173,10 @@ def default_search(labels: int, order: int) -> Search:
 def _stored_lexicon(file: Stored, number: int, key: str) -> Lexicon:
     name = f"lexicon{number}"
     lexicon = Lexicon(
-        file.strings(f"{name}.keys"), file.strings(f"{name}.values"), file.weights(f"{name}.vectors", None, None)
+        file.strings(f"{name}.keys"),
+        file.strings(f"{name}.values"),
+        file.weights(f"{name}.vectors", None, None),
+        ignores_spaces=key.startswith("list:") and file.optional("lists_ignore_spaces", bool, False),
     )
     if key.startswith("vector:"):
         file.check(lexicon.vectors.size and len(lexicon.vectors) == len(lexicon.keys), name)

@@ -11,7 +11,7 @@ from tagkit.errors import UsageError
 from tagkit.lattice.lattice import Lattice, Search, Transitions
 from tagkit.models.container import Fields
 from tagkit.models.sparse import SparseRows
-from tagkit.runtime.arrays import Array, Floats, Ids
+from tagkit.runtime.arrays import Array, Floats, Ids, Int64s
 
 if TYPE_CHECKING:
     from tagkit.features.template import Template
@@ -84,6 +84,10 @@ class Abilities(Protocol):
 
     def seen_labels(self) -> list[str] | None:
         """Return the labels that training had, if the model has no fixed set."""
+        return None
+
+    def breaks(self, corpus: Corpus) -> Int64s | None:
+        """Return the sentences that cannot share a lattice with the one before them, if there may be any."""
         return None
 
     def sentence_scorer(self) -> SentenceScorer | None:

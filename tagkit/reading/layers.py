@@ -3,9 +3,13 @@
 from dataclasses import replace
 from itertools import chain
 
+import numpy as np
+
 from tagkit.corpus.corpus import Corpus
 from tagkit.errors import DataError
 from tagkit.reading.binding import FILLERS, IF_FILLED
+
+STRAY_SHARE = 0.005  # of a column's cells; so few values are slips, and do not fill it
 
 
 def with_filled_layers(corpus: Corpus) -> Corpus:
@@ -15,9 +19,11 @@ def with_filled_layers(corpus: Corpus) -> Corpus:
         return corpus
     kept = []
     for number, group in enumerate(schema.label_groups):
-        if not all(set(corpus.columns[column].values) <= set(FILLERS) for column in group):
+        is_optional = schema.reasons[group[0]] == IF_FILLED
+        filled = max(np.mean(corpus.columns[column].numbered(list(FILLERS)) < 0) for column in group)
+        if filled > (STRAY_SHARE if is_optional else 0):
             kept.append(number)
-        elif schema.reasons[group[0]] != IF_FILLED:
+        elif not is_optional:
             cause = f"column {schema.layer_names[number]} is empty"
             raise DataError(cause, "Leave it out of --label; --label all takes the filled ones.", corpus.name)
     if not kept:

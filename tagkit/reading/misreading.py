@@ -8,6 +8,7 @@ import numpy as np
 
 from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.letter_case import are_caseless
 from tagkit.corpus.schema import Schema
 from tagkit.corpus.scheme_detection import names_mark_spans
 from tagkit.corpus.schemes import Scheme, SpanLabels
@@ -18,6 +19,8 @@ from tagkit.reading.alignment import column_map
 from tagkit.reading.binding import GIVEN, counts_tokens
 from tagkit.reading.lint import DataWarning
 
+LONG_TEXT = 200  # tokens
+MOSTLY_CASELESS = 0.95  # of a text's sentences
 COPY_AGREEMENT = 0.9  # with the labels, away from the commonest one; such a column is left out of the features
 SHARED_NAMES = 0.8  # of the labels; a column that has so many of them is used, with a warning
 TOKENS_PER_VALUE = 20  # with fewer, a column may determine the label by chance
@@ -191,3 +194,10 @@ def _is_renamed_labels(cells: Column, labels: Column) -> bool:
     if len(cells.values) != size or size < 3 or len(cells) < TOKENS_PER_VALUE * size:
         return False
     return len(np.unique(cells.ids.astype(np.int64) * size + labels.ids)) == size
+
+
+def missing_capitals(corpus: Corpus) -> Iterator[DataWarning]:
+    """Warn of a long text that is nearly all in one case, for a model whose spans were marked by their capitals."""
+    if corpus.tokens >= LONG_TEXT and are_caseless(corpus, corpus.schema.word).mean() >= MOSTLY_CASELESS:
+        cause = "this text is in lower case or in capitals throughout, and the model finds names by their capitals"
+        yield DataWarning("no capitals", corpus.where(0), f"{cause}; train it with --any-case")

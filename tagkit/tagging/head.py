@@ -6,6 +6,7 @@ The lattice is the model's scores, under the encoding's constraints, the diction
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -73,7 +74,10 @@ class Head:
     def slices(self, corpus: Corpus) -> list[tuple[int, int]]:
         """Cut a corpus into the ranges of sentences that are searched at a time."""
         parts = corpus.tokens * width_for(self.labels.states) // SLICE_SCORES + 1
-        return split_runs(corpus.starts, parts) if parts > 1 else [(0, len(corpus))]
+        runs = split_runs(corpus.starts, parts) if parts > 1 else [(0, len(corpus))]
+        if (breaks := self.model.breaks(corpus)) is None:
+            return runs
+        return list(pairwise(np.union1d(np.ravel(runs), breaks).tolist()))
 
 
 class Searched(NamedTuple):

@@ -81,6 +81,10 @@ def _stored_model(file: container.Stored, states: int, schema: Schema) -> Model:
         from tagkit.models.neural.model import NeuralModel
 
         return NeuralModel.stored(file, states, schema)
+    if kind == "any-case":
+        from tagkit.models.any_case import AnyCaseModel
+
+        return AnyCaseModel.stored(file, states, schema)
     if kind == "lemmatiser":
         from tagkit.models.lemmatiser import Lemmatiser
 

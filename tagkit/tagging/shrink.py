@@ -58,6 +58,8 @@ def in_int8(tagger: Tagger) -> Tagger | None:
 
 def _linear(tagger: Tagger) -> LinearModel:
     model = as_linear(tagger.model)
+    if tagger.training.get("any_case"):
+        raise UsageError("a model trained with --any-case cannot be shrunk afterwards", "Train it with --shrink.")
     if model is None:
         raise UsageError("only linear models and most transformers can be shrunk", "Use this model as it is.")
     return model

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.letter_case import LEANS_ON_CAPITALS
 from tagkit.errors import UsageError
 from tagkit.formats.base import Block, Format, Frame, Tagged
 from tagkit.formats.layout import Chunk, ReadOptions
@@ -18,7 +19,7 @@ from tagkit.formats.table import FORMATS, format_named
 from tagkit.formats.writer import Output, Writer
 from tagkit.reading.binding import GIVEN
 from tagkit.reading.lint import DataWarning
-from tagkit.reading.misreading import tagging_problems, word_problems
+from tagkit.reading.misreading import missing_capitals, tagging_problems, word_problems
 from tagkit.reading.parts import Part, can_be_cut, parts_of
 from tagkit.reading.reader import Parser
 from tagkit.runtime.records import record
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("tagkit")
 
 SMALLEST_BLOCK = 1000  # bytes
+CASE_CHECKED_JOBS = 2  # the first may be only the file's opening lines
 
 
 @record
@@ -174,6 +176,8 @@ def _tag_job(request: Request, job: _Job) -> TaggedChunk:
             result.problems.extend(tagging_problems(block.corpus, tagger.schema, tagger.columns, labels))
         elif job.number == 1:  # the first may have been only a title
             result.problems.extend(word_problems(block.corpus))
+        if job.number < CASE_CHECKED_JOBS and tagger.training.get(LEANS_ON_CAPITALS):
+            result.problems.extend(missing_capitals(block.corpus))
         result.parts.append(tagged(request, block, form, result.losses))
     return result
 

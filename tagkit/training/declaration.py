@@ -4,6 +4,7 @@ import itertools
 import math
 from dataclasses import field, fields
 from numbers import Integral, Real
+from os import PathLike
 from typing import Any, Literal
 
 from tagkit.errors import UsageError, choose_from
@@ -11,8 +12,8 @@ from tagkit.runtime.records import record
 
 # What an option takes. A "switch" is off unless given, an "off switch" is on unless --no-NAME is given, and for
 # "either" there are both flags and the trainer chooses by default.
-Kind = Literal["whole", "number", "text", "file", "folder", "switch", "off switch", "either"]
-_METAVARS = {"whole": "N", "number": "X", "file": "FILE", "folder": "FOLDER"}
+Kind = Literal["whole", "number", "text", "file", "files", "folder", "switch", "off switch", "either"]
+_METAVARS = {"whole": "N", "number": "X", "file": "FILE", "files": "FILE", "folder": "FOLDER"}
 
 
 @record
@@ -47,7 +48,7 @@ class Option:
             return True if value else None
         if self.kind == "off switch":
             return False if value else None
-        return value
+        return (value or None) if self.kind == "files" else value
 
     def checked(self, name: str, value: Any) -> Any:
         """Validate a value, and return it as one of Python's own types, which a model's record can hold."""
@@ -56,6 +57,8 @@ class Option:
             raise UsageError(f"{flag} cannot be {value!r}", choose_from(str(value), self.choices))
         if self.kind in ("switch", "off switch", "either"):
             return bool(value)
+        if self.kind == "files":
+            return (value,) if isinstance(value, str | PathLike) else tuple(value)
         if self.kind not in ("whole", "number"):
             return value
         expected: Any = Integral if self.kind == "whole" else Real

@@ -172,6 +172,10 @@ class Ordered(Options):
 @dataclass(frozen=True, kw_only=True)
 class Linear(Iterative, OnDisk, Continued):
     template: "FileName | Template | None" = TEMPLATE.field()
+    names: Sequence[FileName] | None = Option(
+        BASIC, "files", "Use this list of names, each with an optional tab and type. May be repeated."
+    ).field()
+    any_case: bool = Option(BASIC, "switch", "Also work on text in all lower case or all capitals.", False).field()
     encoder: FileName | None = ENCODER.field()
     vectors: FileName | None = VECTORS.field()
     min_count: int | None = MIN_COUNT.field()
@@ -190,6 +194,9 @@ class Linear(Iterative, OnDisk, Continued):
         super().__post_init__()
         if self.encoder and self.vectors:
             raise UsageError("a model has one table of words", "Give either --encoder or --vectors.")
+        for name in ("init", "memory", "cluster", "checkpoint"):
+            if self.any_case and name in self.given:
+                raise UsageError(f"--any-case trains two models, and cannot use {self.flag(name)}", "Drop one of them.")
         if "" in (self.encoder, self.vectors):
             raise UsageError("--encoder or --vectors has an empty name", "Give a name, or drop the flag.")
 

@@ -23,11 +23,13 @@ class Continuation:
 
     def __init__(self, tagger: Tagger, corpus: Corpus, options: Linear, local: bool) -> None:
         model = as_linear(tagger.model)
+        if tagger.training.get("any_case"):
+            raise UsageError("--init cannot continue from a model trained with --any-case", "Train on all of the data.")
         if model is None or model.weights.local != local:
             trained_with = tagger.training.get("algorithm", tagger.model.kind)
             cause = f"-a {options.algorithm} cannot continue from a model trained with -a {trained_with}"
             raise UsageError(cause, f"Pass -a {trained_with}, or drop --init.")
-        for name in ("template", "pairs", "bioes", "l1", "encoder", "vectors"):
+        for name in ("template", "pairs", "bioes", "l1", "encoder", "vectors", "names"):
             if name in options.given and (name != "l1" or options.pull_to_init):
                 cause = f"{options.flag(name)} cannot be used with --init"
                 raise UsageError(cause, "The model keeps its template and its weights.")

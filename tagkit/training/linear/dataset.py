@@ -20,6 +20,7 @@ from tagkit.models.weights import DENSE_LABELS, Weights
 from tagkit.reading.alignment import as_trained
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import Floats
+from tagkit.training.linear import names
 from tagkit.training.linear.continuation import Continuation
 from tagkit.training.linear.examples import Examples, Recipe, make_examples
 from tagkit.training.linear.seen_labels import learn_seen_labels
@@ -109,6 +110,12 @@ def _new_design(data: Data, options: Linear) -> Design:
     has_own_features = options.template is not None or corpus.attributes is not None
     traits = None if has_own_features else traits_of(corpus)
     template = default_template(corpus, traits) if options.template is None else _own_template(data, options, order)
+    if options.names:
+        if corpus.attributes is not None or template.dialect != "tagkit":
+            raise UsageError(
+                "--names adds to tagkit's own kind of features", "Drop it, or the features of another tool."
+            )
+        template = _tied(names.with_names(template, options.names, corpus), order)
     bioes = options.bioes
     if bioes is None and has_own_features:
         bioes = False
@@ -155,7 +162,9 @@ def _list_features(
     seen = learn_seen_labels(template, data.text, targets.labels.names, targets.labels_of, aligned)
     limits = options.min_count, options.max_features
     merge = merge and base is None
-    recipe = Recipe(design.extractor, aligned, targets.path_of, seen, design.stack, options.seed, *limits, merge)
+    shown = names.for_training(template, data.corpus) if options.names else template
+    extractor = design.extractor if shown is template else extractor_for(shown)
+    recipe = Recipe(extractor, aligned, targets.path_of, seen, design.stack, options.seed, *limits, merge)
     columns = 1 if design.sparse else targets.labels.states
     row_bytes = int(4 * columns * vectors), 4 * columns + FEATURE_BYTES
     return make_examples(data.text, recipe, base.model.vocabulary if base else None, row_bytes)
@@ -195,14 +204,14 @@ def _free_transitions(shape: Weights, options: Linear, design: Design, examples:
 
 def _check_memory(shape: Weights, design: Design, examples: Examples, vectors: float) -> None:
     """Refuse now what would not fit, naming the template line that costs most."""
-    template, (names, edge_names) = design.extractor.template, examples.vocabulary
+    template, (unigram_names, edge_names) = design.extractor.template, examples.vocabulary
     unigrams = shape.features * shape.columns + len(shape.pairs.columns)
     edges = 0 if design.sparse else len(edge_names) * shape.labels**2
     needed = 4 * (vectors * (unigrams + edges + shape.transitions.rows.size) + 4 * edges)
     needed += 4 * (len(examples.sets) * shape.columns + 2 * len(examples.sample.encoded.unigrams.ids))
     if needed < memory.NOT_WORTH_CHECKING or needed < memory.available():
         return
-    lines, index = (template.edges, edge_names) if edges > unigrams else (template.unigrams, names)
+    lines, index = (template.edges, edge_names) if edges > unigrams else (template.unigrams, unigram_names)
     remedy, where = "Pass --min-count 2 or --max-features N.", ""
     if not design.sparse:
         remedy = "Pass --pairs seen, --min-count 2 or --max-features N."

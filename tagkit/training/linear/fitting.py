@@ -15,7 +15,7 @@ from tagkit.features.default_templates import describe
 from tagkit.features.dialects import extractor_for
 from tagkit.features.index import FeatureIndex, Features
 from tagkit.lattice.lattice import NO_ROWS, Search, nothing_forbidden
-from tagkit.models.linear import LinearModel
+from tagkit.models.linear import LinearModel, as_linear
 from tagkit.models.weights import Weights
 from tagkit.reading.alignment import as_trained
 from tagkit.runtime.arrays import Array, Floats, Ids, owners_of
@@ -28,6 +28,7 @@ from tagkit.tagging.tagger import Tagger
 from tagkit.training import loop
 from tagkit.training.linear import failure
 from tagkit.training.linear.dataset import LinearDataset
+from tagkit.training.linear.names import with_trust
 from tagkit.training.losses import Loss
 from tagkit.training.optimise.problem import Criterion, TrainingProblem
 from tagkit.training.options import Linear
@@ -70,7 +71,10 @@ def fit_with(
     summary = {"order": dataset.design.order, **origin, **chosen, **sizes, **outcome.summary}
     tagger = Tagger(Head(model, dataset.labels), dataset.design.schema, summary)
     shrink = dataset.design.traits is not None if options.shrink is None else options.shrink
-    return shrunk(tagger) if shrink else tagger
+    tagger = shrunk(tagger) if shrink else tagger
+    if options.names and dataset.needs.probabilistic and (linear := as_linear(tagger.model)):
+        return tagger.with_head(model=with_trust(linear, dataset.labels))
+    return tagger
 
 
 def weight_count(dataset: LinearDataset, vector: Floats | None = None) -> int:

@@ -15,6 +15,7 @@ from tagkit.training import losses
 from tagkit.training.linear.dataset import LinearDataset, Needs, prepare_linear
 from tagkit.training.linear.fitting import EXACT, fit_with, problem_of
 from tagkit.training.linear.line_groups import groups_of
+from tagkit.training.linear.names import shown_coverage
 from tagkit.training.linear.seen_labels import span_rarity
 from tagkit.training.optimise.problem import TrainingProblem
 from tagkit.training.optimise.stochastic import Stochastic, safe_rate
@@ -34,7 +35,12 @@ L2 = 1.0  # for a user's features, and for spans
 L2_FOR_TAGS = 0.3
 L2_FOR_FIELDS = 0.1
 FULL_SPAN_BONUS = 3.5
+NAMES_BONUS_FACTORS = 1.9, 0.1  # with a list that has none of the text's rare names, and one that has them all
+L2_WITH_NAMES = 0.3
+L2_FOR_CHARACTER_SPANS = 0.1
+CHARACTER_SPAN_BONUS = 2.0  # few characters are new, so their rarity says nothing of how many names are
 NESTED_SPAN_BONUS = 1.0  # more, since a span that one depth misses hides those within it
+MOST_NESTED_BONUS = 2.5  # that this leads to
 SGD_EPOCHS = 15
 SGD_CALM = 10.0
 
@@ -76,7 +82,7 @@ def _needs(options: Likelihood, local: bool) -> Needs:
 
 
 def _problem(dataset: LinearDataset, options: Likelihood, loss: losses.Loss, search: Search) -> TrainingProblem:
-    l2 = _automatic_l2(dataset) if options.l2 is None else options.l2
+    l2 = _automatic_l2(dataset, options) if options.l2 is None else options.l2
     problem = problem_of(dataset, loss, search, options.l1 or 0.0, l2, _recall_costs(dataset, options.recall_cost))
     return replace(problem, groups=partial(_row_groups, dataset))
 
@@ -101,12 +107,16 @@ def _fit(problem: TrainingProblem, dataset: LinearDataset, options: Likelihood, 
     return fit_with(lbfgs, dataset, options, monitor, BACKSTOP, chosen)
 
 
-def _automatic_l2(dataset: LinearDataset) -> float:
+def _automatic_l2(dataset: LinearDataset, options: Likelihood) -> float:
     traits = dataset.design.traits
     if traits is None:
         return L2
     if traits.fields:
         return L2_FOR_FIELDS
+    if traits.spans and traits.characters:
+        return L2_FOR_CHARACTER_SPANS
+    if traits.spans and options.names:
+        return L2_WITH_NAMES
     return L2 if traits.spans else L2_FOR_TAGS
 
 
@@ -140,7 +150,14 @@ def _automatic_bonus(dataset: LinearDataset, options: Likelihood) -> float:
     targets = design.targets
     rarity = span_rarity(dataset.data.text, lambda corpus: labels.spans.kinds[targets.labels_of(corpus)] >= 0)
     bonus = FULL_SPAN_BONUS * rarity.outside_share * rarity.new_word_share
-    return round(bonus + NESTED_SPAN_BONUS * design.traits.nested, 1)
+    if design.traits.characters and design.traits.spans:
+        bonus = CHARACTER_SPAN_BONUS * rarity.outside_share
+    if options.names:
+        coverage = shown_coverage(design.extractor.template, dataset.data.corpus)
+        bonus *= float(np.interp(coverage, (0, 1), NAMES_BONUS_FACTORS))
+    if design.traits.nested:
+        bonus = max(bonus, min(bonus + NESTED_SPAN_BONUS, MOST_NESTED_BONUS))
+    return round(bonus, 1)
 
 
 def _recall_costs(dataset: LinearDataset, cost: float | None) -> Floats:
