@@ -1,8 +1,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import click
+import numpy as np
 
 from tagkit.cli import eval_report
 from tagkit.cli.console import log, print_json
@@ -15,6 +17,7 @@ from tagkit.cli.options import (
     json_option,
     model_option,
     option,
+    quiet_option,
     reading_options,
     section,
     threads_option,
@@ -45,23 +48,48 @@ if TYPE_CHECKING:
     from tagkit.tagging.options import Decoding
     from tagkit.tagging.tagger import Tagger
 
-_detail = section("Looking closer")
+FOLDS = "With no test set"
+_detail, _folds = section("Looking closer"), section(FOLDS)
+
+
+class _Command(Command):
+    """Takes the options of training too, but does not wait to load them when it has no use for them."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        given = {argument.partition("=")[0] for argument in args}
+        ctx.meta["only scores"] = given.isdisjoint(["--folds", *ctx.help_option_names])
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            if any(error.option_name in (*flag.opts, *flag.secondary_opts) for flag in self._training_flags):
+                raise click.UsageError(f"{error.option_name} is for training; give --folds K too", ctx) from None
+            raise
+
+    def get_params(self, ctx: click.Context) -> list[click.Parameter]:
+        return [*super().get_params(ctx), *([] if ctx.meta.get("only scores") else self._training_flags)]
+
+    @cached_property
+    def _training_flags(self) -> list[click.Parameter]:
+        from tagkit.cli.eval_folds import training_flags
+
+        return training_flags(self.params, FOLDS)
 
 
 @dataclass
 class _Labelled:
     gold: Corpus
     predicted: Layer
-    file: inputs.LabelledFile
+    file: inputs.LabelledFile | None  # None for folds
     reached: Bools  # whether each gold token is in a text that someone has annotated
     alignment: dict[str, Score] = field(default_factory=dict)  # if the two sides split the text differently
     vocabulary: frozenset[str] | None = None
     induced: bool = False
     calibration: dict[str, Any] | None = None
     layers: Sequence[Column] = ()  # the predictions for each of the gold file's layers, if it has several
+    by_fold: dict[str, Any] = field(default_factory=dict)  # the result's fields, if there are folds
 
 
-@click.command("eval", cls=Command)
+@click.command("eval", cls=_Command)
 @click.argument("files", nargs=-1, type=FILE, metavar="[FILE | GOLD PREDICTED]")
 @model_option("Tag the gold file with this model, and score that.", required=False)
 @option("--strict", is_flag=True, help="Count no span that is ill-formed in its scheme.")
@@ -76,6 +104,9 @@ class _Labelled:
 @threads_option
 @device_option
 @json_option
+@quiet_option
+@_folds("--folds", type=click.IntRange(min=2), metavar="K", help="Cross-validate, with the options of train.")
+@_folds("--curve", is_flag=True, help="Also train on a quarter and a half of the data.")
 @_detail("--confusion", is_flag=True, help="Show which labels are taken for which.")
 @_detail("--train", type=FILE, metavar="FILE", help="Score words seen in this file apart from unseen ones.")
 @_detail("--bootstrap", is_flag=True, help="Give a 95% confidence interval.")
@@ -94,14 +125,20 @@ def command(
       tagkit tag -m model test.conll | tagkit eval
       tagkit eval gold.conll predicted.conll
       tagkit eval -m model test.conll
+      tagkit eval --folds 5 --curve train.conll
     """
-    if len(files) > (1 if model else 2) or [*files, flags["against"], flags["train"]].count("-") > 1:
+    files = files or ("-",)
+    too_many = not flags["folds"] and len(files) > (1 if model else 2)
+    if too_many or [*files, flags["against"], flags["train"]].count("-") > 1:
         raise click.UsageError("give one file, GOLD PREDICTED, or -m MODEL GOLD")
+    if flags["curve"] and not flags["folds"]:
+        raise click.UsageError("--curve is for cross-validation; give --folds K too")
     if flags["html"]:
-        check_writable(
-            flags["html"], filter(None, [*files_read(files or ["-"]), model, flags["against"], flags["train"]])
-        )
-    data = _read(files or ("-",), model, reading, decoding, flags["threads"], flags["device"], flags["unlabelled"])
+        check_writable(flags["html"], filter(None, [*files_read(files), model, flags["against"], flags["train"]]))
+    if flags["folds"] and decoding:
+        data = _cross_validated(files, reading, decoding, flags | {"model": model})
+    else:
+        data = _read(files, model, reading, decoding, flags["threads"], flags["device"], flags["unlabelled"])
     scored = data.reached & data.gold.gold.answered()
     if left_out := int((data.reached & ~scored).sum()):
         log.info("%s: not scoring %s whose label is padding or not known", data.gold.name, count(left_out, "token"))
@@ -110,7 +147,7 @@ def command(
         raise DataError("there are no tokens to score", "Check that the step before this one succeeded.", gold.name)
     scheme = detect_scheme(gold.labels, gold.starts, flags["scheme"]) if flags["scheme"] else None
     comparison = Comparison(gold.gold, data.predicted.keeping(scored), flags["strict"], scheme)
-    result = comparison.report().to_dict()
+    result = comparison.report().to_dict() | data.by_fold
     if data.alignment:
         result["alignment"] = {name: score.to_dict() for name, score in data.alignment.items()}
     if comparison.scheme:
@@ -122,7 +159,7 @@ def command(
         result["induced"] = induced_scores(comparison)
         for problem in constant_label(gold):
             log.warning("%s", problem)
-    elif not data.alignment or data.alignment["labels"].correct:
+    elif not data.by_fold and (not data.alignment or data.alignment["labels"].correct):
         inputs.report_problems(gold, comparison)
     if flags["train"]:
         data.vocabulary = frozenset(read_files([flags["train"]], reading).words.normalised().values)
@@ -147,7 +184,25 @@ def command(
         click.echo(eval_report.render(result))
 
 
+def _cross_validated(
+    files: tuple[str, ...], reading: ReadOptions, decoding: "Decoding", flags: dict[str, Any]
+) -> _Labelled:
+    from tagkit.cli.eval_folds import cross_validate, refuse_clashes
+    from tagkit.cli.training_options import inputs_of
+    from tagkit.evaluation.folds import fold_scores
+
+    refuse_clashes(flags, decoding)
+    if flags["html"]:
+        check_writable(flags["html"], inputs_of([flags["init"]], flags))
+    held_out, rounds = cross_validate(files, reading, decoding, flags)
+    gold = Corpus.concatenate(held_out)
+    scheme = detect_scheme(gold.labels, gold.starts, flags["scheme"]) if flags["scheme"] else None
+    by_fold = fold_scores(held_out, rounds, flags["strict"], scheme)
+    return _Labelled(gold, Layer.concatenate(rounds[-1].predicted), None, np.ones(gold.tokens, bool), by_fold=by_fold)
+
+
 def _layer_scores(data: _Labelled) -> dict[str, Any]:
+    assert data.file
     gold, words = data.file.corpus, data.alignment.get("words")
     sides = zip(gold.layer_labels(), data.layers, strict=True)
     layers = dict(zip(gold.schema.layer_names, sides, strict=True))
@@ -155,6 +210,7 @@ def _layer_scores(data: _Labelled) -> dict[str, Any]:
 
 
 def _against(source: str, data: _Labelled, scored: Bools, ours: Comparison, reading: ReadOptions) -> dict[str, Any]:
+    assert data.file
     gold, rival = data.gold, inputs.read_predictions(source, data.file, reading)
     if rival.gold is not gold or rival.scores:
         remedy = "Score each system alone; eval aligns two tokenisations, but not three."

@@ -25,6 +25,8 @@ def render(result: dict[str, Any]) -> str:
         parts.append(table(rows, ["aligned by characters", *_TITLES]))
     if "layers" in result:
         parts.append(_layers(result))
+    if "curve" in result:
+        parts.append(_curve(result["curve"], result["folds"]["measure"]))
     if "confusion" in result:
         parts.append(_confusion(result["confusion"]))
     return "\n\n".join(parts)
@@ -39,7 +41,30 @@ def _scores(result: dict[str, Any]) -> str:
         rows.append(["all spans", *(spans[field] for field in _FIELDS)])
     else:
         rows += [[f"{mean} mean", "", "", result[f"{mean}_f1"], "", "", ""] for mean in ("macro", "weighted")]
-    return table(rows, ["type" if spans else "label", *_TITLES])
+    header = ["type" if spans else "label", *_TITLES]
+    if folds := result.get("folds"):
+        spreads = folds["types" if spans else "labels"]
+        named = len(rows) - (1 if spans else 2)
+        deviations = [spreads.get(row[0], {}).get("deviation") for row in rows[:named]]
+        deviations += [folds["deviation"]] if spans else ["", ""]
+        rows = [[*row, _or_dash(deviation)] for row, deviation in zip(rows, deviations, strict=True)]
+        header.append("F1 deviation")
+    return table(rows, header)
+
+
+def _or_dash(figure: float | None) -> object:
+    return "-" if figure is None else figure
+
+
+def _figure(score: float | None) -> str:
+    return "-" if score is None else f"{score:.2f}"
+
+
+def _curve(points: list[dict[str, Any]], measure: str) -> str:
+    rows = [[f"{each['share']:.0%}", each["sentences"], each["score"], _or_dash(each["deviation"])] for each in points]
+    gain = points[-1]["score"] - points[-2]["score"]
+    verdict = f"the last doubling of the data changed {measure} by {gain:+.2f}"
+    return table(rows, ["trained on", "sentences", measure, "deviation"]) + "\n" + verdict
 
 
 def _layers(result: dict[str, Any]) -> str:
@@ -61,6 +86,11 @@ def _layers(result: dict[str, Any]) -> str:
 
 def _notes(result: dict[str, Any]) -> list[str]:
     notes, spans = [], result["spans"]
+    if folds := result.get("folds"):
+        scores = " ".join(map(_figure, folds["scores"]))
+        notes.append(
+            f"{folds['measure']} in {folds['count']} folds: {scores} (deviation {_figure(folds['deviation'])})"
+        )
     if words := result.get("words"):
         notes += [
             f"  {part['accuracy']:.2f} on {count(part['tokens'], name + ' word')}"

@@ -189,7 +189,7 @@ def decoding_options(function: Callable[..., Any]) -> Any:
         no_constraints: bool, posterior: bool, beam: int | None, exact: bool, dictionary: str | None, **values: Any
     ) -> Any:
         least = values.pop("min_probability")
-        if not values["model"]:
+        if not (values["model"] or values.get("folds")):
             if posterior or beam or exact or dictionary or no_constraints or least:
                 raise click.UsageError("options for decoding need a model; give -m MODEL")
             return function(decoding=None, **values)

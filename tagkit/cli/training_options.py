@@ -1,4 +1,4 @@
-"""Builds the flags that say what to train from the options' declarations, for `train` and `tune`."""
+"""Builds the flags that say what to train from the options' declarations, for each command that trains."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -36,10 +36,15 @@ learning_options = _flags(LEARNING, LINEAR, HMM, NEURAL)
 long_run_options = _flags(LONG_RUNS)
 
 
-def check_outputs(model: str | None, data: list[str | None], values: dict[str, Any]) -> None:
+def inputs_of(data: list[str | None], values: dict[str, Any]) -> list[str]:
+    """Return the files that training reads, and that no output may replace."""
     template = values["template"]
     template = template if template and Path(template).exists() and not is_model(template) else None  # else bundled
-    inputs = [name for name in (*data, template, values["dictionary"], values["vectors"]) if name]
+    return [name for name in (*data, template, values.get("dictionary"), values["vectors"]) if name]
+
+
+def check_outputs(model: str | None, data: list[str | None], values: dict[str, Any]) -> None:
+    inputs = inputs_of(data, values)
     if model:
         check_model_target(model, inputs)
     if values.get("checkpoint"):

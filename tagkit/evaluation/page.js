@@ -3,6 +3,7 @@ const PAGE = 100, HEAT_LABELS = 25;
 const $ = id => document.getElementById(id);
 const data = JSON.parse($("data").textContent), result = data.result, spans = result.spans;
 const number = value => value.toLocaleString("en"), score = value => value.toFixed(2);
+const scoreOrDash = value => value === null || value === undefined ? "–" : score(value);
 const wordAt = token => data.vocabulary[data.words[token]];
 const range = (first, end) => Array.from({ length: end - first }, (_, step) => first + step);
 const sides = result.suspects ? ["given", "suggested"] : ["gold", "predicted"];
@@ -51,18 +52,25 @@ function showHeadline() {
   const notes = [`${number(result.tokens)} tokens in ${number(result.sentences)} sentences`];
   for (const [name, part] of Object.entries(result.words ?? {}))
     if (part.tokens) notes.push(`${score(part.accuracy)} on ${number(part.tokens)} ${name} words`);
+  if (result.folds) {
+    const { measure, count, scores, deviation } = result.folds;
+    notes.push(`${measure} in ${count} folds: ${scores.map(scoreOrDash).join(", ")} (deviation ${scoreOrDash(deviation)})`);
+  }
   if (result.interval) notes.push(`95% interval ${result.interval.map(score).join(" to ")}`);
   if (result.against) notes.push(`${score(result.against.difference)} against the other system, p = ${result.against.p.toFixed(4)}`);
   $("notes").textContent = notes.join(" · ");
 }
 
 function showScores() {
-  $("scores").append(make("tr", {}, ["", "precision", "recall", "F1", "gold", "predicted"].map(title => make("th", {}, title))));
+  const spreads = result.folds?.types ?? result.folds?.labels;
+  const titles = ["", "precision", "recall", "F1", "gold", "predicted", ...spreads ? ["F1 deviation"] : []];
+  $("scores").append(make("tr", {}, titles.map(title => make("th", {}, title))));
   $("label").append(new Option("any"));
   for (const [name, row] of Object.entries(spans ? spans.types : result.labels)) {
     const option = $("label").appendChild(new Option(name || "(untyped)", name));
     const choose = make("button", { onclick: () => { option.selected = true; jump(); } }, option.text);
     const cells = [...[row.precision, row.recall, row.f1].map(score), ...[row.gold, row.predicted].map(number)];
+    if (spreads) cells.push(scoreOrDash(spreads[name]?.deviation));
     $("scores").append(make("tr", {}, make("th", {}, choose), cells.map(cell => make("td", {}, cell))));
   }
 }
@@ -114,6 +122,31 @@ function chart(across, up, points, withDiagonal) {
     draw("text", { transform: `translate(11 ${y(0.5)}) rotate(-90)`, "text-anchor": "middle" }, up),
     ...points.map(point => draw("circle", { cx: x(point.x), cy: y(point.y), r: point.radius }, draw("title", {}, point.note))));
   return plot;
+}
+
+// The line joins the scores over all folds, and each faint dot is one fold's.
+function showCurve(curve, measure) {
+  const scores = curve.flatMap(point => [point.score, ...point.scores]).filter(value => value !== null);
+  const low = Math.max(0, 5 * Math.floor(Math.min(...scores) / 5 - 0.01)), high = 5 * Math.floor(Math.max(...scores) / 5 + 1);
+  const x = share => 44 + 260 * share, y = value => 230 - 220 * (value - low) / (high - low);
+  const plot = draw("svg", { viewBox: "0 0 330 270", role: "img", "aria-label": `${measure} against sentences trained on` });
+  const step = high - low > 30 ? 10 : high - low > 10 ? 5 : 1;
+  for (let tick = step * Math.ceil(low / step); tick <= Math.min(high, 100); tick += step) plot.append(
+    draw("line", { x1: x(0), x2: x(1), y1: y(tick), y2: y(tick) }),
+    draw("text", { x: x(0) - 6, y: y(tick) + 4, "text-anchor": "end" }, tick));
+  plot.append(
+    draw("polyline", { points: curve.map(point => `${x(point.share)},${y(point.score)}`).join(" ") }),
+    draw("text", { x: x(0.5), y: 264, "text-anchor": "middle" }, "sentences trained on"),
+    draw("text", { transform: "translate(11 120) rotate(-90)", "text-anchor": "middle" }, measure));
+  for (const point of curve) plot.append(
+    ...point.scores.filter(value => value !== null).map(value => draw("circle", { class: "fold", cx: x(point.share), cy: y(value), r: 2 })),
+    draw("circle", { cx: x(point.share), cy: y(point.score), r: 4 }),
+    draw("text", { class: "figure", x: x(point.share) - 7, y: y(point.score) - 5, "text-anchor": "end" }, score(point.score)),
+    draw("text", { x: x(point.share), y: 245, "text-anchor": "middle" }, number(point.sentences)));
+  const gain = curve.at(-1).score - curve.at(-2).score;
+  $("curve-note").textContent = `${gain < 0 ? "" : "+"}${score(gain)} from the last doubling`;
+  $("curve").append(plot);
+  $("curve").hidden = false;
 }
 
 function showCalibration({ of, error, bins, curve }) {
@@ -211,5 +244,6 @@ document.title = `tagkit ${result.suspects ? "audit" : "eval"}: ${data.title}`;
 if (result.suspects) showSuspects(); else showHeadline();
 showScores();
 showHeatMap();
+if (result.curve) showCurve(result.curve, result.folds.measure);
 if (result.calibration?.bins.length) showCalibration(result.calibration);
 filter();

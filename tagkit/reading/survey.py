@@ -46,12 +46,12 @@ class Survey:
         for block in blocks:
             corpus = block.corpus
             if self._has_offsets and shapes_splitting(block):
-                corpus, evidence = _split_by(block, self._rules)
+                corpus, evidence = _split_by(block, self.rules)
                 found.hindered += evidence.hindered
                 found.within_words += evidence.within_words
                 spans += sum(map(len, corpus.spans.values()))
             if self._has_offsets and not corpus.attributes:
-                corpus = replace(corpus, schema=replace(corpus.schema, splitting=self._rules))
+                corpus = replace(corpus, schema=replace(corpus.schema, splitting=self.rules))
             yield corpus.detached()
         _warn_of(found, spans, reader.name)
 
@@ -62,7 +62,8 @@ class Survey:
         return self._first.schema.splitting or rules_like(words.values, words.counts().tolist())
 
     @cached_property
-    def _rules(self) -> Rules:
+    def rules(self) -> Rules:
+        """The rules that suit the spans of every block that was added."""
         needed = self._evidence.adjustments(self._words, self._sentences) if self._evidence else Adjustments()
         return replace(self._first_rules, adjustments=self._first_rules.adjustments | needed)
 

@@ -9,7 +9,7 @@ import numpy as np
 from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.layers import Layer
 from tagkit.errors import UsageError, count
-from tagkit.evaluation.scores import Comparison
+from tagkit.evaluation.folds import fold_reports
 from tagkit.runtime.arrays import split_runs
 from tagkit.tagging.tagger import Tagger
 from tagkit.training.fit import fit, prepare
@@ -20,6 +20,7 @@ log = logging.getLogger("tagkit")
 
 VALUES = {"l2": (10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01), "l1": (3.0, 1.0, 0.3, 0.1, 0.03, 0.01)}
 TrialSettings = dict[str, float]  # the settings that differ between trials
+Run = tuple[int, int]  # a fold's first sentence, and one past its last
 
 
 @dataclass(frozen=True)
@@ -50,15 +51,15 @@ def cross_validated(data: Data, options: Options, folds: int, tried: list[TrialS
     """Cross-validate each candidate."""
     corpus, spans = data.corpus, folds_of(data.corpus, folds)
     held_out, predictions = [corpus.select(np.arange(*span)) for span in spans], [list[Layer]() for _ in tried]
-    for number, ((first, stop), fold) in enumerate(zip(spans, held_out, strict=True), 1):
+    for number, (span, fold) in enumerate(zip(spans, held_out, strict=True), 1):
         log.info("Fold %d of %d", number, folds)
-        rest = corpus.select(np.r_[:first, stop : len(corpus)])
+        rest = outside(corpus, span)
         for own, tagger in zip(predictions, _fits(Data.of(rest, encoding=data.encoding), options, tried), strict=True):
             own.append(tagger.predict(fold, threads=options.threads))
     return [_trial(candidate, held_out, own) for candidate, own in zip(tried, predictions, strict=True)]
 
 
-def folds_of(corpus: Corpus, folds: int) -> list[tuple[int, int]]:
+def folds_of(corpus: Corpus, folds: int) -> list[Run]:
     """Cut a corpus into runs of sentences that keep documents whole, and so keep a document's names on one side."""
     if len(corpus) < folds:
         raise UsageError(f"{count(len(corpus), 'sentence')} cannot make {folds} folds", "Give fewer --folds.")
@@ -71,6 +72,11 @@ def folds_of(corpus: Corpus, folds: int) -> list[tuple[int, int]]:
     if len(runs) < folds:
         runs = split_runs(np.arange(len(units)), folds)
     return [(int(units[first]), int(units[stop])) for first, stop in runs]
+
+
+def outside(corpus: Corpus, fold: Run) -> Corpus:
+    """Return the sentences that a fold's model may learn from."""
+    return corpus.select(np.r_[: fold[0], fold[1] : len(corpus)])
 
 
 def best(trials: list[Trial]) -> Trial:
@@ -89,9 +95,5 @@ def _fits(data: Data, options: Options, tried: list[TrialSettings]) -> Iterator[
 
 
 def _trial(candidate: TrialSettings, held_out: list[Corpus], predicted: list[Layer]) -> Trial:
-    whole = Comparison(Layer.concatenate([fold.gold for fold in held_out]), Layer.concatenate(predicted))
-    folds = [
-        Comparison(fold.gold, layer, scheme=whole.scheme).report().headline[1]
-        for fold, layer in zip(held_out, predicted, strict=True)
-    ]
-    return Trial(candidate, *whole.report().headline, folds)
+    whole, folds = fold_reports(held_out, predicted)
+    return Trial(candidate, *whole.headline, [fold.headline[1] for fold in folds])
