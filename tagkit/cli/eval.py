@@ -282,6 +282,8 @@ def _read(
     if len(files) == 1:
         file = inputs.LabelledFile(Reader(files[0], reading, Need("both")), unlabelled)
         corpus = file.corpus
+        if reading.label is None and not reading.nested:
+            inputs.warn_of_layers(corpus)
         layers = corpus.as_predicted().layer_labels() if corpus.schema.layers else []
         return _Labelled(corpus, corpus.predicted if corpus.tokens else corpus.gold, file, file.reached, layers=layers)
     file = inputs.LabelledFile(Reader(files[0], reading), unlabelled)

@@ -23,6 +23,8 @@ from tagkit.runtime.text_stream import Source
 
 log = logging.getLogger("tagkit")
 
+LEAST_AGREEMENT = 0.5  # the share of tokens on which a column of predictions is taken to match its gold one
+
 
 class LabelledFile:
     """Reads a file whole, and can give its original text if that turns out to be needed."""
@@ -86,6 +88,25 @@ def report_problems(gold: Corpus, comparison: Comparison) -> None:
         log.info("Reading the labels as spans in %s.", comparison.scheme)
     if note := numbers_as_labels(gold.labels):
         log.info("%s: %s", gold.name, note)
+
+
+def warn_of_layers(corpus: Corpus) -> None:
+    """Warn if the two columns being compared are both predictions, as the last two from a model of layers are."""
+    schema, columns = corpus.schema, corpus.columns
+    if schema.names or schema.label != (schema.width - 2,) or not corpus.tokens:
+        return
+
+    def agreement(first: int, second: int) -> float:
+        return float(np.mean(columns[first].numbered(columns[second].values) == columns[second].ids))
+
+    for layers in range(2, (schema.width + 1) // 2):
+        gold = range(schema.width - 2 * layers, schema.width - layers)
+        least = max(LEAST_AGREEMENT, agreement(schema.width - 2, schema.width - 1))
+        if all(agreement(column, column + layers) > least for column in gold):
+            cause = f"the last {layers} columns all look like predictions, so these scores compare one with another"
+            remedy = f"give --label {','.join(map(str, gold))}, or --nested if they are depths of spans"
+            log.warning("%s: %s; %s", corpus.name, cause, remedy)
+            return
 
 
 def warn_if_shaped(gold: Corpus) -> None:

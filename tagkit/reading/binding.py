@@ -234,8 +234,8 @@ class _Binding:
         like = self.need.like
         if len(depths := self._depth_columns) > 1:
             return depths, "it holds one depth of the spans"
-        if not (like and like.layers):
-            return None
+        if not (like and like.layers) or (like.nested and FORMATS[self.layout.format].has_text):
+            return None  # offsets hold every depth in one column
         names, wanted = lowered(self._table), [like.name_of(column).lower() for column in like.label]
         if all(f"predicted_{name}" in names for name in wanted):
             return tuple(names.index(f"predicted_{name}") for name in wanted), "its name says so"

@@ -42,7 +42,8 @@ def label_problems(corpus: Corpus, unlabelled: str | None = None) -> list[DataWa
     scheme = detect_scheme(labels, corpus.starts)
     spans = scheme is not None and scheme.spelling == USUAL and OUTSIDE in counts
     problems = []
-    for label, likely in _likely_typos(counts, spans):
+    typos = () if corpus.schema.labels_are_lemmas else _likely_typos(counts, spans)  # many words differ by a letter
+    for label, likely in typos:
         used = count(counts[label], "time")
         message = f"the label {quote(label)} ({used}) is probably meant to be {quote(likely)}"
         problems.append(DataWarning("label typo", corpus.where_first(labels, label), message))
