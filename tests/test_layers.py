@@ -123,6 +123,11 @@ def test_other_outputs_hold_every_layer(model, form):
         assert [json.loads(found)[name] for name in ("tags", "xpos", "feats", "lemma")] == list(LAYERS.values())
 
 
+def test_gold_and_predicted_columns_come_in_the_same_order(model):
+    found = tagkit("tag", "-m", model, "--to", "columns", file(HELD_OUT, "in.conllu")).stdout
+    assert found.split("\n")[0].split("\t") == ["The", *["DET", "DT", "Definite=Def", "the"] * 2]
+
+
 def test_any_columns_can_be_layers_and_a_pipe_scores_them_alike():
     tagkit("train", "-m", "model", "--label", "1,2", TRAIN)
     report = tagkit_json("eval", "-m", "model", TEST)

@@ -85,6 +85,7 @@ def test_a_list_of_every_training_name_leaves_the_model_able_to_find_others():
 
 def test_a_list_that_cannot_help_is_reported():
     assert "none of the 1 listed" in tagkit("train", "-m", "model", "--names", file("Qwq,LOC\n"), TRAIN).stderr
+    assert "also an input" in refusal("train", "-m", "data", "--names", "data", TRAIN, status=2)
     assert "no entries" in refusal("train", "-m", "other", "--names", file("\n"), TRAIN)
     assert "--names" in refusal("train", "-m", "other", "--names", file("Oslo\n"), "-a", "hmm", TRAIN, status=2)
     assert "--init" in refusal("train", "-m", "other", "--names", "data", "--init", "model", TRAIN, status=2)

@@ -126,3 +126,30 @@ def test_shrinking_and_insight(model):
     assert tagkit_json("eval", "-m", "small", gold)["spans"]["f1"] == 100
     assert "text, depth 1" in tagkit("inspect", model).stdout
     assert "B-LOC" in tagkit("explain", "-m", model, file(doccano([(TEXT, [])]), "one.jsonl")).stdout
+
+
+def test_webanno_gets_stacked_spans_back():
+    heading = (
+        "#FORMAT=WebAnno TSV 3.3\n#T_SP=de.tudarmstadt.ukp.dkpro.core.api.ner.type.NamedEntity|identifier|value\n\n\n"
+    )
+
+    def sentence(n, outer, inner):
+        both = [each for each in (outer, inner) if each]
+        cells = [[outer] if outer else [], [outer] if outer else [], both, []]
+        rows = [
+            f"{n}-{place}\t{20 * n + start}-{20 * n + start + len(word)}\t{word}\t"
+            + ("|".join("*" + each[3:] for each in own) or "_")
+            + f"\t{'|'.join(own) or '_'}\t\n"
+            for place, (word, start, own) in enumerate(
+                zip(["Bank", "of", "Peru", "pays"], [0, 5, 8, 13], cells, strict=True), 1
+            )
+        ]
+        return "#Text=Bank of Peru pays\n" + "".join(rows) + "\n"
+
+    gold = heading + "".join(sentence(n, f"ORG[{2 * n}]", f"LOC[{2 * n + 1}]") for n in range(1, 9))
+    tagkit("train", "-m", "model", "--nested", file(gold, "gold.tsv"))
+    assert tagkit("tag", "-m", "model", "gold.tsv").stdout == gold
+    bare = file(heading + "".join(sentence(n, "", "") for n in range(1, 9)), "bare.tsv")
+    tagged = tagkit("tag", "-m", "model", "--label", "value", bare).stdout
+    assert "Peru\t*[1]|*[2]\tORG[1]|LOC[2]" in tagged
+    assert tagkit_json("eval", "--nested", "gold.tsv", file(tagged, "tagged.tsv"))["spans"]["f1"] == 100

@@ -40,7 +40,8 @@ def inputs_of(data: list[str | None], values: dict[str, Any]) -> list[str]:
     """Return the files that training reads, and that no output may replace."""
     template = values["template"]
     template = template if template and Path(template).exists() and not is_model(template) else None  # else bundled
-    return [name for name in (*data, template, values.get("dictionary"), values["vectors"]) if name]
+    lists = values.get("names") or ()
+    return [name for name in (*data, template, values.get("dictionary"), values["vectors"], *lists) if name]
 
 
 def check_outputs(model: str | None, data: list[str | None], values: dict[str, Any]) -> None:

@@ -240,8 +240,7 @@ def with_prediction(block: Block, prediction: Prediction, form: Format, losses: 
     losses.items.update({kind: times for kind, times in block.skipped.items() if kind not in in_depths})
     carried = block.format.carried_columns(schema) if block.format else schema.others
     cells = named_cells(corpus, [schema.word, *carried, *schema.label], losses)
-    if LABEL in cells:
-        cells[free_name(GOLD, cells)] = cells.pop(LABEL)
+    cells = {free_name(GOLD, cells) if name == LABEL else name: own for name, own in cells.items()}
     further, lacking = prediction.further, corpus.gold.spans_not_in_labels() if corpus.spans and schema.label else 0
     if prediction.nested is not None and len(schema.label) == 1 and (spans := corpus.spans.get(schema.label[0])):
         # Gold spans get as many columns as the predicted ones, so that the output can be scored.

@@ -119,7 +119,9 @@ class Conllu(Format):
             else:
                 labels = {_place_for(cells[LABEL].values, taken=cells): cells[LABEL]}
             cells = {
-                name: column for name, column in cells.items() if name not in map(str.lower, labels) or name in NAMES
+                name: column
+                for name, column in cells.items()
+                if name.lower() not in map(str.lower, labels) or name in NAMES
             }
         export.losses.columns |= set(cells) - {WORD, LABEL, *NAMES}
 

@@ -1,6 +1,7 @@
 """Keeps WebAnno's span numbers, features, relations and slots consistent when a model's spans replace the old."""
 
 import re
+from collections import Counter
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from itertools import count
@@ -57,12 +58,14 @@ def carry_over(old: list[Row], new: list[Row], column: int, layers: list[Webanno
     for row in filter(_is_token, new):
         for other in layer.features:
             row[other] = "_"
+    depths = Counter(line for span in predicted for line in span.places)
     for span in predicted:
-        if same := by_key.get(span.key):
+        is_stacked = any(depths[line] > 1 for line in span.places)  # and then it needs a number
+        if (same := by_key.get(span.key)) and (same.number or not is_stacked):
             kept[id(same)] = same
             _copy_span(same, old, new, layer)
         else:
-            _add_span(span, f"[{next(numbers)}]" if span.number else "", new, column, layer)
+            _add_span(span, f"[{next(numbers)}]" if span.number or is_stacked else "", new, column, layer)
 
     dropped = [span for span in spans if id(span) not in kept]
     for span in dropped:
@@ -106,15 +109,19 @@ def _stack_entry(cell: str, place: int, span: _Span) -> str:
 def _copy_span(span: _Span, old: list[Row], new: list[Row], layer: WebannoLayer) -> None:
     for line, place in span.places.items():
         for column in layer.features:
-            new[line][column] = _stack_entry(old[line][column], place, span)
+            _push(new[line], column, _stack_entry(old[line][column], place, span))
 
 
 def _add_span(span: _Span, suffix: str, rows: list[Row], column: int, layer: WebannoLayer) -> None:
     """Write a new span. Every feature of a layer must list the same spans, so the others get it without a value."""
     for line in span.places:
         for other in layer.features:
-            rows[line][other] = "*" if other in layer.slot_targets else f"*{suffix}"
-        rows[line][column] = span.value + suffix
+            blank = "*" if other in layer.slot_targets else f"*{suffix}"
+            _push(rows[line], other, span.value + suffix if other == column else blank)
+
+
+def _push(row: Row, column: int, entry: str) -> None:
+    row[column] = "|".join([*_NOTATION.stacked(row[column]), entry])
 
 
 def _count_lost_values(span: _Span, old: list[Row], column: int, layer: WebannoLayer, losses: Losses) -> None:
