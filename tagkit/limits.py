@@ -12,3 +12,7 @@ NBEST = 100_000
 ORDER = 5  # five labels of 12 bits fill one 64-bit history
 WHOLE_FILE_CHARACTERS = 1 << 30  # for the formats that cannot be read a part at a time
 XML_DEPTH = 100
+WORKBOOK_BYTES = 2 << 30  # once unpacked
+WORKBOOK_STRING_BYTES = 256 << 20  # of that, the strings and styles, which are held in memory
+SHEET_ROWS = 1_048_576  # Excel's own limit, as is the next
+CELL_CHARACTERS = 32_767

@@ -113,13 +113,16 @@ bom_option = option("--bom", is_flag=True, help="Begin with a byte-order mark, w
 pin_option = option("--pin", is_flag=True, help="Keep the labels in the input, and fill in those written _ or ?.")
 json_option = option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 output_option = option("-o", "--output", type=FILE, default="-", metavar="FILE", help="Write here, not to stdout.")
-to_option = option(
-    "--to", type=click.Choice(LABELLED), metavar="FORMAT", help=f"One of {', '.join(LABELLED)}. Default: the input's."
-)
 threads_option = flag_for("threads", shared_options.THREADS)
 device_option = flag_for("device", shared_options.DEVICE)
 cluster_option = flag_for("cluster", shared_options.CLUSTER)
 template_option = flag_for("template", shared_options.TEMPLATE)
+
+
+def to_option(*others: str) -> Decorator:
+    names = sorted([*LABELLED, *others])
+    help = f"One of {', '.join(names)}. Default: the input's."
+    return option("--to", type=click.Choice(names), metavar="FORMAT", help=help)
 
 
 def top_option(help: str) -> Decorator:
@@ -175,6 +178,7 @@ def reading_options(function: Callable[..., Any]) -> Any:
         add("--separator", metavar="NAME", help=f"One of {', '.join(SEPARATORS)}."),
         add("--header/--no-header", default=None, help="Whether the first row names the columns."),
         add("--sentence", metavar="COL", help="A spreadsheet's column of sentence numbers."),
+        add("--sheet", metavar="NAME", help="The sheet to read, of an Excel workbook that has several."),
         add("--characters", is_flag=True, help="Split text into characters, not words."),
         add("--nested", is_flag=True, help="Keep spans that lie within others."),
         add("--keep-empty", is_flag=True, help="Use texts without spans, even if nobody seems to have reached them."),

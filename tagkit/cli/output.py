@@ -6,6 +6,7 @@ from itertools import chain, groupby
 from pathlib import Path
 
 from tagkit.cli.console import log, write_to
+from tagkit.cli.endings import with_ending_checked
 from tagkit.corpus.names import free_name
 from tagkit.errors import UsageError
 from tagkit.formats.base import FilePart
@@ -34,7 +35,7 @@ class Destination:
         if self._may_be_folder:
             check_writable(self._output, self._inputs)
         companions = list[FilePart]()
-        write_to(self._output, self._one_document(chain([first], rest), companions))
+        write_to(self._output, with_ending_checked(self._one_document(chain([first], rest), companions), self._output))
         if companions:
             self._write_companion(Path(self._output).with_suffix(companions[0].suffix), companions)
 

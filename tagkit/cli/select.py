@@ -35,7 +35,7 @@ from tagkit.formats.layout import ReadOptions
     metavar="FILE",
     help="Leave out this file's sentences. Repeat it for each file.",
 )
-@to_option
+@to_option()
 @output_option
 @bom_option
 @threads_option

@@ -1,6 +1,9 @@
+import sys
 from codecs import BOM_UTF8
-from contextlib import nullcontext
+from contextlib import ExitStack
+from dataclasses import replace
 from itertools import chain
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
@@ -22,16 +25,21 @@ from tagkit.cli.options import (
     to_option,
 )
 from tagkit.cli.output import Destination
+from tagkit.errors import UsageError
 from tagkit.formats.layout import ReadOptions
+from tagkit.formats.table import SPANS, TEXT_TABLE
 
 if TYPE_CHECKING:
     from tagkit.tagging.options import Decoding
+
+_TABLES = (None, TEXT_TABLE, "csv", "tsv", "sentence-rows", "json", "jsonl", "records", "parquet", "arrow")
 
 
 @click.command("tag", cls=Command)
 @click.argument("files", nargs=-1, type=FILE, metavar="[FILE]...")
 @model_option()
-@to_option
+@option("--text", metavar="COL", help="Tag the running text in this column of a table.")
+@to_option(SPANS)
 @option("--marginals", is_flag=True, help="Add the probabilities of labels, spans and the sentence.")
 @option("--nbest", type=POSITIVE, metavar="N", help="Give the N best labellings of each sentence.")
 @pin_option
@@ -45,6 +53,7 @@ if TYPE_CHECKING:
 def command(
     files: tuple[str, ...],
     model: str,
+    text: str | None,
     to: str | None,
     marginals: bool,
     nbest: int | None,
@@ -62,8 +71,14 @@ def command(
     \b
       tagkit tag -m model test.conll > tagged.conll
       tagkit tag -m model --format document report.txt --to jsonl
+      tagkit tag -m model --text body tickets.csv --to spans -o entities.xlsx
       echo 'Ada moved to Oslo.' | tagkit tag -m model --format raw --to jsonl
     """
+    ending = Path(output).suffix.lower()
+    if text is not None:
+        reading, to = _for_texts(reading, text), to or "jsonl"
+    if bom and to == SPANS and ending in (".xlsx", ".parquet"):
+        raise UsageError(f"a {ending} file cannot begin with a byte-order mark", "Drop --bom.")
     destination = Destination(output, files or ["-"], [model])
     from tagkit.api import load
     from tagkit.runtime.threads import Workers
@@ -72,5 +87,22 @@ def command(
     request = Request(load(model, device=device).placed(device, threads), decoding, to, nbest or 0, marginals, pin)
     if cluster:
         from tagkit.runtime.cluster import connected
-    with connected(cluster, threads) if cluster else nullcontext(Workers(threads)) as workers:
-        destination.write(chain([BOM_UTF8] if bom else [], tag_stream(request, files or ["-"], reading, workers)))
+    with ExitStack() as stack:
+        workers = stack.enter_context(connected(cluster, threads)) if cluster else Workers(threads)
+        progress = None
+        if text is not None and not (output == "-" and sys.stdout.isatty()):
+            from tagkit.cli.progress import Bar
+
+            progress = stack.enter_context(Bar("tagging", "row")).show
+        pieces = tag_stream(request, files or ["-"], reading, workers, ending, progress)
+        destination.write(chain([BOM_UTF8] if bom else [], pieces))
+
+
+def _for_texts(reading: ReadOptions, column: str) -> ReadOptions:
+    """Return the options that read a column of a table as running text."""
+    if reading.word is not None:
+        raise UsageError("--text and --word both name the column to tag", "Give --text for running text.")
+    if reading.format not in _TABLES:
+        raise UsageError(f"--text reads a table, which the format {reading.format} is not", "Drop one of the two.")
+    separator = reading.separator or ("tab" if reading.format == "tsv" else None)
+    return replace(reading, format=TEXT_TABLE, word=column, separator=separator)

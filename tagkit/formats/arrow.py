@@ -5,9 +5,10 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
-from tagkit.corpus.names import GOLD
+from tagkit.corpus.names import GOLD, free_name
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError
 from tagkit.formats.base import Block, Format
@@ -105,6 +106,34 @@ class Tables(Format):
             features[key] = features.get(gold) if as_numbers and gold in features else strings
             table = _with_features(table, features)
         return _serialise(table, block.magic)
+
+
+def batches_in(packed: Path | bytes, rows: int, source: str) -> Iterator[tuple[dict[str, list[Any]], dict[str, Any]]]:
+    """Yield the columns of a table by name, some rows at a time, with the types that their values keep."""
+    require_extra("arrow", "pyarrow")
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    with (
+        _as_data_errors(source),
+        pa.BufferReader(packed) if isinstance(packed, bytes) else pa.OSFile(str(packed)) as file,
+    ):
+        is_parquet = file.read(len(PARQUET)) == PARQUET
+        file.seek(0)
+        if is_parquet:
+            batches = pq.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False).iter_batches(rows, use_threads=False)
+        else:
+            batches = _read(file.read()).to_batches(rows)
+        for batch in batches:
+            batch.validate(full=True)
+            columns, types = dict[str, list[Any]](), {}
+            for given, column in zip(batch.schema.names, batch.columns, strict=True):
+                name = free_name(given, columns)
+                try:
+                    columns[name], types[name] = column.to_pylist(), column.type
+                except ValueError:  # Python's times have no nanoseconds
+                    columns[name] = column.cast(pa.string()).to_pylist()
+            yield columns, types
 
 
 @contextmanager

@@ -22,6 +22,7 @@ from tagkit.formats.layout import Chunk, Layout, LineRuns, too_long
 from tagkit.formats.losses import Losses
 from tagkit.formats.opening import Opening
 from tagkit.formats.prediction import Prediction
+from tagkit.formats.row_cells import RowCells
 from tagkit.text.adjustments import Adjustments
 from tagkit.text.passages import Passage
 
@@ -87,7 +88,15 @@ class Draft(NamedTuple):
     prediction: Prediction | None = None  # that its labels came from
 
 
-Tagged = bytes | list[FilePart] | Draft  # finished output, or what `write` is still to finish
+class SourceRows(NamedTuple):
+    """Holds the texts of a block, and the other cells or fields that each came with."""
+
+    cells: RowCells
+    passages: Sequence[Passage]
+    is_table: bool = True  # if not, the cells may not be enough to find a text by
+
+
+Tagged = bytes | list[FilePart] | Draft | RowCells  # finished output, or what a writer is still to finish
 
 
 @dataclass
@@ -167,6 +176,14 @@ class Format(ABC):
     def passages(self, block: Block) -> Sequence[Passage] | None:
         """Return the original text of a block that this format parsed, or None if the file has none."""
         return block.passages
+
+    def source_rows(self, block: Block) -> SourceRows | None:
+        """Return what came with each text of a block that this format parsed, or None if it has no such rows."""
+        return None
+
+    def rows_in(self, chunk: Chunk) -> int:
+        """Return how many rows of a table of texts are in one of the file's `chunks`, to show progress by."""
+        return 0
 
     def frame(self, layout: Layout | None) -> Frame:
         """Return what goes around the parts of the output. `layout` is the input's, if that is in this format."""

@@ -16,12 +16,13 @@ from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.names import GOLD, LABEL_NAMES, PREDICTED, WORD_NAMES, free_name, names_a_prediction, names_gold
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError, quote
-from tagkit.formats.base import LABEL, WORD, Block, Export, Format, named_cells, with_prediction
+from tagkit.formats.base import LABEL, WORD, Block, Export, Format, SourceRows, named_cells, with_prediction
 from tagkit.formats.layout import Chunk, Layout
 from tagkit.formats.losses import Losses
 from tagkit.formats.opening import Opening
 from tagkit.formats.prediction import Prediction
 from tagkit.formats.records import DETAIL_KEYS, Record, add_details
+from tagkit.formats.row_cells import OTHER_CELL, json_object
 from tagkit.formats.rows import Rows
 from tagkit.formats.text_records import text_records
 from tagkit.runtime.text_stream import numbered_lines
@@ -113,6 +114,14 @@ class JsonLines(Format):
         return dump(_records(export.corpus, export.cells))
 
     def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> bytes:
+        lines = self._tagged_lines(block, prediction, losses)
+        given = block.format.source_rows(block) if block.format and block.skipped[OTHER_CELL] else None
+        if given is None or not lines:
+            return lines
+        losses.items[OTHER_CELL] -= block.skipped[OTHER_CELL] if block.corpus.tokens else 0
+        return _with_cells(lines, given, block.corpus)
+
+    def _tagged_lines(self, block: Block, prediction: Prediction, losses: Losses) -> bytes:
         schema = block.corpus.schema
         if block.passages is not None:
             return _tagged_text(block, Passages.of(block.passages), prediction, self, losses)
@@ -185,6 +194,18 @@ def _tagged_text(block: Block, passages: Passages, prediction: Prediction, form:
     if prediction.in_full and prediction.reading:
         return text_records(passages, cells, prediction.spans(corpus.starts), prediction.types)
     return text_records(passages, cells)
+
+
+def _with_cells(lines: bytes, given: SourceRows, corpus: Corpus) -> bytes:
+    """Put each row's other cells at the start of its record, or of those of its sentences."""
+    records = lines.split(b"\n")[:-1]
+    keys = json.loads(records[0])
+    cells = given.cells.beside({*keys, *DETAIL_KEYS, "probability"})
+    heads = [json_object(cells.names, row).encode(errors="backslashreplace")[:-1] for row in cells.rows]
+    if "start" in keys:  # the records are parts of texts
+        owners = Passages.of(given.passages).firsts.searchsorted(corpus.starts[:-1], side="right") - 1
+        heads = [heads[owner] for owner in owners.tolist()]
+    return b"".join([b"%b, %b\n" % (head, record[1:]) for head, record in zip(heads, records, strict=True)])
 
 
 def _with_fields(line: bytes, fields: Record) -> bytes:

@@ -35,6 +35,7 @@ class ReadOptions:
     label_names: Sequence[str] = ()  # what the labels 0, 1, 2 and so on stand for
     keep_empty: bool = False  # take every text without spans as an answer, even in a long run of them
     nested: bool = False  # keep spans within spans, and take several columns of spans as their depths
+    sheet: str | None = None  # the name of one in a workbook
 
     def __post_init__(self) -> None:
         for name, sign in SEPARATORS.items():

@@ -2,6 +2,7 @@
 
 import ast
 import json
+import logging
 import re
 import warnings
 from collections import Counter
@@ -13,18 +14,23 @@ from itertools import chain
 from tagkit.corpus.names import PREDICTED, WORD_NAMES, columns_named, free_name
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError, count, quote
-from tagkit.formats.base import Block, Format
+from tagkit.formats.base import Block, Format, SourceRows
 from tagkit.formats.layout import SEPARATORS, Layout, LineRuns
 from tagkit.formats.losses import Losses
 from tagkit.formats.opening import Opening
 from tagkit.formats.prediction import Prediction
+from tagkit.formats.row_cells import OTHER_CELL, RowCells
 from tagkit.formats.rows import Rows
 from tagkit.formats.sheet_cells import rows_of, unpaired, write_rows
+from tagkit.text.passages import Passage, joined
+
+log = logging.getLogger("tagkit")
 
 NAME = "sentence-rows"
 _STRING = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _ITEM = re.compile(rf"{_STRING}|-?[0-9]+")
 _LIST = re.compile(rf"\[\s*+(?:(?:{_STRING}|-?[0-9]++)[\s,]*+)*+\]")  # numpy leaves out the commas
+_GLUED_PUNCTUATION = re.compile(r"[^\W\d_]{2}([,;!?](\s|$)|\.$)")
 _TEXT_NAMES = (*WORD_NAMES, "sentence", "sentences", "utterance")
 
 
@@ -74,8 +80,19 @@ class ListSheet(Format):
                 raise DataError(cause, "Give each token one item in every list.", where)
             found.add_sentence(lists, number)
             rows.append(("sentence" if lists[0] else "", cells))
-            skipped["other cell"] += size - len(places)
+            skipped[OTHER_CELL] += size - len(places)
         return ListSheetBlock(found.corpus(), layout, rows, skipped=+skipped)
+
+    def source_rows(self, block: Block) -> SourceRows | None:
+        assert isinstance(block, ListSheetBlock)
+        own, names = block.layout.own, list[str]()
+        if not (others := [place for place in range(own["size"]) if place not in own["places"]]):
+            return None
+        for place in others:
+            names.append(free_name((own["header"] and own["header"][place]) or f"column{place}", names))
+        rows = [cells for kind, cells in block.rows if kind == "sentence"]
+        passages = [_passage_of(cells[own["places"][0]]) for cells in rows]
+        return SourceRows(RowCells(names, [[cells[place] for place in others] for cells in rows]), passages)
 
     def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> bytes:
         assert isinstance(block, ListSheetBlock)
@@ -134,9 +151,26 @@ def _layout_of(rows: list[list[str]], layout: Layout, opening: Opening) -> Layou
         to_tag or (len(places) > 1 and _look_like_labels([row[places[-1]] for row in body], body, word))
     ):
         return None
+    if to_tag and not bracketed and len(places) == 1 and _are_prose([row[word] for row in body]):
+        remedy = f"`tag --text {quote(rows[0][word])}` splits them as running text"
+        log.warning(
+            "%s: the texts are split on spaces alone, so punctuation sticks to words; %s", opening.source, remedy
+        )
     names = tuple(header[place] for place in places) if header else ()
     own = {"places": places, "size": size, "header": header, "bracketed": bracketed}
     return replace(layout, width=len(places), names=names, word=0, own=own)
+
+
+def _are_prose(cells: list[str]) -> bool:
+    """Return whether many cells have punctuation that nobody has split from its word."""
+    return 4 * sum(_GLUED_PUNCTUATION.search(cell) is not None for cell in cells) >= len(cells)
+
+
+def _passage_of(cell: str) -> Passage:
+    """Return the text of a cell with its tokens' offsets. The items of a list are joined by spaces."""
+    if _LIST.fullmatch(cell):
+        return joined(_parse_list(cell, True, ""))
+    return Passage(cell, [match.span() for match in re.finditer(r"\S+", cell)])
 
 
 def _is_comment(row: list[str]) -> bool:

@@ -98,6 +98,15 @@ class Prediction:
         scores = self.span_probabilities[0].round(7).tolist() if self.span_probabilities else [None] * len(spans)
         return [(first, end, types[kind], score) for (first, end, kind), score in zip(spans, scores, strict=True)]
 
+    def span_columns(self, starts: Int64s) -> tuple[Int64s, Int64s, list[str], list[float | None]]:
+        """Return the first tokens, end tokens, types and probabilities of the `scored_spans`."""
+        spans = self.scored_spans(starts)
+        first, end = (np.array([span[side] for span in spans], np.int64) for side in (0, 1))
+        shares = [span[3] for span in spans]
+        if self.reading is None and self.marginals is not None:
+            shares = self.marginals[first, self.paths[0, first]].astype(np.float64).round(7).tolist()
+        return first, end, [span[2] or "span" for span in spans], shares
+
     def least_probabilities(self, starts: Int64s, firsts: Int64s) -> list[float | None]:
         """Return, for each of the texts that begin at `firsts`, the probability of its least certain sentence."""
         if self.probabilities is None:

@@ -10,6 +10,7 @@ from tagkit.runtime.text_stream import numbered_lines
 
 # A spreadsheet runs a cell that opens with one of these signs, unless it is a lone sign or a plain number.
 _FORMULA = re.compile(r"'*(?![-+]\d*[.,]?\d+$)[-+=@\t\r].", re.DOTALL)
+_NEEDS_QUOTES = re.compile(r'[",;\t\n\r]')
 CELL_LINES = 50
 SheetRow = tuple[int, str, list[str] | None]  # its first line, its text, and its cells if its quotes pair up
 _QUOTED = re.compile(r'"(?:[^"]|"")*"')
@@ -18,6 +19,11 @@ _QUOTED = re.compile(r'"(?:[^"]|"")*"')
 def as_text(cell: str) -> str:
     """Mark a cell that looks like a formula as text, with the apostrophe that spreadsheets use for that."""
     return "'" + cell if _FORMULA.match(cell) else cell
+
+
+def without_mark(cell: str) -> str:
+    """Take off the apostrophe that `as_text` adds."""
+    return cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell
 
 
 def split_row(line: str, layout: Layout) -> list[str] | None:
@@ -34,7 +40,7 @@ def split_row(line: str, layout: Layout) -> list[str] | None:
             return None
     cells = [cell.strip(" \t") for cell in cells]
     if "'" in line:
-        return [cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell for cell in cells]
+        return list(map(without_mark, cells))
     return cells
 
 
@@ -42,11 +48,13 @@ def write_rows(rows: Iterable[Sequence[str]], separator: str) -> bytes:
     """Encode the rows as lines, quoting cells where needed and marking formulas as text."""
 
     def written(cell: str) -> str:
+        if cell.isalnum():
+            return cell
         cell = as_text(cell)
         # Either separator is quoted, since a spreadsheet splits on whichever its language prefers.
-        return '"' + cell.replace('"', '""') + '"' if any(sign in cell for sign in '",;\t\n\r') else cell
+        return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell
 
-    return "".join(separator.join(map(written, row)) + "\n" for row in rows).encode()
+    return "".join(separator.join(map(written, row)) + "\n" for row in rows).encode(errors="backslashreplace")
 
 
 def rows_of(pieces: LineRuns, layout: Layout) -> Iterator[list[SheetRow]]:

@@ -18,6 +18,9 @@ from tagkit.formats.opening import NumberedLine, Opening
 JSON, MARKUP, COLUMNS = "{[", "<", "\t #"  # signs
 ANY_TEXT = None
 NOT_BY_TEXT = ""
+NEVER = "\0"  # which no text holds
+TEXT_TABLE = "table"
+SPANS = "spans"  # what `tag --to` calls a table of them, which is never read
 COMPANION_SUFFIXES = (".ann", ".in", ".out")  # of the files that are read along with others
 
 
@@ -67,6 +70,7 @@ _TABLE = {
     "text": Entry("lines.SpacedTokens", ANY_TEXT),
     "raw": Entry("lines.Raw", NOT_BY_TEXT),
     "document": Entry("spans.running.RunningText", NOT_BY_TEXT),
+    TEXT_TABLE: Entry("text_tables.texts.TextTable", NEVER),
     "columns": Entry("columns.Columns", ANY_TEXT),
 }
 FORMAT_NAMES = tuple(_TABLE)

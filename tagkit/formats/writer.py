@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 
 from tagkit.corpus.corpus import Corpus
 from tagkit.errors import UsageError
-from tagkit.formats.base import Draft, Export, FilePart, Format, Frame, named_cells, with_empty_lines
+from tagkit.formats.base import Draft, Export, FilePart, Format, Frame, Tagged, named_cells, with_empty_lines
 from tagkit.formats.losses import Losses
+from tagkit.formats.row_cells import RowCells
 from tagkit.formats.table import format_named
 
 Output = Iterator[bytes | FilePart]
@@ -30,8 +31,9 @@ class Writer:
         self._written = Counter[str]()
         self._ending = b""
 
-    def pieces(self, part: Draft | bytes | list[FilePart]) -> Output:
+    def pieces(self, part: Tagged) -> Output:
         """Yield the output for one part. A draft is formatted here; bytes and files are already in the format."""
+        assert not isinstance(part, RowCells)
         if isinstance(part, list):
             yield from part
             return

@@ -72,6 +72,8 @@ class Reader:
         self.skipped = Counter[str]()
         self.notes = Counter[str]()
         self.stream.takes_tables = True
+        self.stream.sheet = options.sheet
+        self.stream.column = None if options.word is None else str(options.word)
         opening = Opening(self.stream, options, need)
         self.layout = find_layout(opening)
         self.empty = self.layout.word is None and opening.first is None

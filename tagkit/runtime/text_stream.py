@@ -31,12 +31,13 @@ PAUSE_SECONDS = 0.001  # a pipe silent for this long has paused, and what came s
 SMALL_BYTES = 4096  # programs buffer at least this much, so whoever wrote less is probably waiting for an answer
 
 TABLE_MAGIC = (b"PAR1\x15", b"ARROW1\0\0", b"\xff\xff\xff\xff")
+ZIP_MAGIC = b"PK\x03\x04"
 _A_MODEL = "a model"
 _MAGIC = {
     b"\x1f\x8b": "gzip",
     b"\xfd7zXZ\x00": "xz",
     **{b"BZh%d%s" % (size, mark): "bzip2" for size in range(1, 10) for mark in (b"1AY&SY", b"\x17rE8P\x90")},
-    b"PK\x03\x04": "a zip archive or a spreadsheet workbook",
+    ZIP_MAGIC: "a zip archive or a spreadsheet workbook",
     b"\xd0\xcf\x11\xe0": "a spreadsheet workbook",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
     MODEL_MAGIC: _A_MODEL,
@@ -66,8 +67,12 @@ class TextStream:
         self._encoding_given = encoding is not None
         self._line = line
         self.verbatim = False  # whether to leave line ends as they are, for offsets that count them
-        self.takes_tables = False  # whether to accept a Parquet or Arrow file
+        self.takes_tables = False  # whether to accept a Parquet or Arrow file, or a workbook, which reads as CSV
         self.table: bytes | None = None  # all of such a file, which gives no lines
+        self.sheet: str | None = None  # of a workbook
+        self.column: str | None = None  # that the sheet must have, if the workbook has several and none is named
+        self.leaves_packed = False  # whether a table or a workbook is left unread, with only its opening in `table`
+        self.packed: Path | bytes | None = None  # where that is, or all of it if it came through a pipe
         self.ends_unbroken = False  # whether the last line feed was added
 
     @property
@@ -167,6 +172,12 @@ class TextStream:
         kind = next((name for magic, name in _MAGIC.items() if raw.head.startswith(magic)), None)
         if kind is None:
             return raw.available
+        if self.leaves_packed and raw.head.startswith((*TABLE_MAGIC, ZIP_MAGIC)):
+            self.table = raw.head[:8]
+            self.packed = self.path or b"".join(iter(raw.available, b""))
+            return lambda: b""
+        if self.takes_tables and raw.head.startswith(ZIP_MAGIC):
+            return self._exporter(self.path or b"".join(iter(raw.available, b"")))
         if self.takes_tables and raw.head.startswith(TABLE_MAGIC):
             self.table = b"".join(iter(raw.available, b""))
             return raw.available
@@ -176,6 +187,14 @@ class TextStream:
             raise DataError(f"this is {kind}, not text", "Unpack it, or save the sheet as CSV UTF-8.", self.name)
         self.compression = kind
         return self._unpacker(stack, raw)
+
+    def _exporter(self, packed: Path | bytes) -> Callable[[], bytes]:
+        """Return a function that reads the next rows of a workbook, as CSV."""
+        from tagkit.runtime.workbook import as_csv, workbook_rows
+
+        self.compression, self.encoding = "xlsx", "utf-8"
+        pieces = as_csv(workbook_rows(packed, self.sheet, self.column, self.name))
+        return lambda: next(pieces, b"")
 
     def _unpacker(self, stack: ExitStack, raw: Any) -> Callable[[], bytes]:
         import bz2

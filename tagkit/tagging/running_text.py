@@ -1,6 +1,8 @@
-"""Tags a string of running text, for `Tagger.tag_text`."""
+"""Tags strings of running text, for `Tagger.tag_text` and `Tagger.tag_texts`."""
 
-from itertools import chain, pairwise
+from bisect import bisect_right
+from collections.abc import Iterable
+from itertools import chain, islice, pairwise
 
 import numpy as np
 
@@ -10,21 +12,24 @@ from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError
 from tagkit.formats.layout import too_long
+from tagkit.formats.row_cells import text_of
 from tagkit.formats.table import FORMATS
 from tagkit.reading.alignment import column_map
 from tagkit.runtime.arrays import offsets_of, owners_of
+from tagkit.runtime.memory import collector_paused
 from tagkit.runtime.threads import Workers
 from tagkit.tagging.decoder import FEW_SENTENCES, Decoder
 from tagkit.tagging.layers import Stage, annotate
 from tagkit.tagging.multiwords import Multiwords
 from tagkit.tagging.restrictions import word_starts
 from tagkit.tagging.results import TaggedSentence, TextSpan
-from tagkit.text.paragraphs import paragraphs_in
+from tagkit.text.paragraphs import in_paragraphs, paragraphs_in
 from tagkit.text.splitting import Splitter
 from tagkit.text.texts import Texts, pairs_in
 from tagkit.text.typography import is_typeset, plain
 
 SOURCE = "<text>"
+TEXTS_AT_ONCE = 2000
 
 
 class TextTagger:
@@ -45,7 +50,25 @@ class TextTagger:
         """Return the sentences of a text, with their tokens, labels and spans."""
         if not isinstance(text, str):
             raise DataError("the text must be one string", "For tokens that are already split, use tag().")
-        splits = self._splitter.split(Texts.within(text, np.array(paragraphs_in(text), np.int64)))
+        return self._tag(Texts.within(text, np.array(paragraphs_in(text), np.int64)), decoder)
+
+    def tag_each(self, values: Iterable[object], decoder: Decoder) -> list[list[TaggedSentence]]:
+        """Return the sentences of each text, of which a missing value has none."""
+        if isinstance(values, str | bytes) or getattr(values, "ndim", 1) != 1:
+            raise DataError("the texts must be a list or one column of strings", "For one string, use tag_text().")
+        rest, found = map(_text_in, values), list[list[TaggedSentence]]()
+        while strings := list(islice(rest, TEXTS_AT_ONCE)):
+            texts, own = Texts.of(strings), [list[TaggedSentence]() for _ in strings]
+            firsts = texts.bounds[:, 0].tolist()
+            with collector_paused():
+                for sentence in self._tag(in_paragraphs(texts, strings), decoder):
+                    number = bisect_right(firsts, sentence.start) - 1
+                    own[number].append(_counted_from(firsts[number], sentence))
+            found += own
+        return found
+
+    def _tag(self, paragraphs: Texts, decoder: Decoder) -> list[TaggedSentence]:
+        text, splits = paragraphs.string, self._splitter.split(paragraphs)
         every_offset, starts, sentences = pairs_in(splits.tokens), splits.starts, []
         words = [text[start:end] for start, end in every_offset]
         if self._multiwords and words:
@@ -88,3 +111,18 @@ class TextTagger:
                 offsets, base = rest[number].offsets, starts.item(number)
                 start, end = offsets[span.first - base][0], offsets[span.end - 1 - base][1]
                 rest[number].spans.append(TextSpan(start, end, span.type, text[start:end]))
+
+
+def _text_in(value: object) -> str:
+    if isinstance(value, list | tuple | dict):
+        raise DataError("each text must be one string", "For tokens that are already split, use tag_all().")
+    return text_of(value)
+
+
+def _counted_from(first: int, sentence: TaggedSentence) -> TaggedSentence:
+    """Return a sentence with its offsets counted from the character `first`."""
+    offsets = [(start - first, end - first) for start, end in sentence.offsets]
+    spans = [TextSpan(start - first, end - first, kind, text) for start, end, kind, text in sentence.spans]
+    moved = TaggedSentence(offsets[0][0], offsets[-1][1], sentence.tokens, offsets, sentence.labels, spans)
+    moved.layers = sentence.layers
+    return moved

@@ -1,7 +1,7 @@
 """Tags any amount of text in constant memory, a block at a time on each core."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
@@ -14,8 +14,9 @@ from tagkit.formats.base import Block, Format, Frame, Tagged
 from tagkit.formats.layout import Chunk, ReadOptions
 from tagkit.formats.losses import Losses
 from tagkit.formats.prediction import Prediction
+from tagkit.formats.row_cells import RowCells
 from tagkit.formats.segmented import as_words
-from tagkit.formats.table import FORMATS, format_named
+from tagkit.formats.table import FORMATS, SPANS, format_named
 from tagkit.formats.writer import Output, Writer
 from tagkit.reading.binding import GIVEN
 from tagkit.reading.lint import DataWarning
@@ -38,6 +39,8 @@ log = logging.getLogger("tagkit")
 
 SMALLEST_BLOCK = 1000  # bytes
 CASE_CHECKED_JOBS = 2  # the first may be only the file's opening lines
+
+Progress = Callable[[int], None]  # which is told how many rows of a table have been read
 
 
 @record
@@ -76,6 +79,10 @@ class Request:
         return max(BLOCK_BYTES // max(growth, 1), SMALLEST_BLOCK)
 
     def format_for(self, given: Format) -> Format:
+        if self.to == SPANS:
+            from tagkit.formats.text_tables.spans import SpanTable
+
+            return SpanTable()
         if self.to:
             return format_named(self.to)
         has_room = given.holds_layers or not self.tagger.later or (given.has_text and self.tagger.schema.nested)
@@ -103,29 +110,65 @@ class TaggedChunk(NamedTuple):
 
 
 def tag_stream(
-    request: Request, sources: Sequence[Source], reading: ReadOptions, workers: "Workers | Cluster"
+    request: Request,
+    sources: Sequence[Source],
+    reading: ReadOptions,
+    workers: "Workers | Cluster",
+    ending: str = "",
+    progress: Progress | None = None,
 ) -> Output:
-    """Tag the sources, and yield the output in order."""
-    if request.to and request.detailed and not format_named(request.to).holds_details:
+    """Tag the sources, and yield the output in order. The `ending` of its name says how a table of spans is saved."""
+    if request.to == SPANS and request.nbest:
+        raise UsageError("--to spans has no place for --nbest", "Use --to columns or jsonl.")
+    if request.to and request.to != SPANS and request.detailed and not format_named(request.to).holds_details:
         raise UsageError(f"--to {request.to} has no place for --nbest or --marginals", "Use --to columns or jsonl.")
     if request.nbest or (request.marginals and not request.tagger.schema.nested):
         request.tagger.require_one_head("--nbest" if request.nbest else "--marginals")
     if request.pin:
         request.tagger.require_one_head("--pin")
     _ = request.decoder  # so that options that the model cannot honour are refused before any input is read
-    yield from written(_results(request, sources, reading, workers), request.to)
+    results = _results(request, _jobs(request, sources, reading, not isinstance(workers, Workers), progress), workers)
+    if request.to == SPANS:
+        from tagkit.formats.text_tables.writing import table_file
+
+        yield from table_file(_span_rows(results), ending)
+    else:
+        yield from written(results, request.to)
 
 
-def written(results: Iterable[TaggedChunk], to: str | None) -> Output:
-    """Yield the chunks as one output, and log at the end what its format could not hold."""
-    writer: Writer | None = None
-    frame, losses, warned = Frame(), Losses(), set[str]()
+def _span_rows(results: Iterable[TaggedChunk]) -> Iterator[RowCells]:
+    """Yield the rows of each chunk, with any sentence numbers counted from the start of their file."""
+    from tagkit.formats.text_tables.spans import SpanRows
+
+    before, losses = 0, Losses()
+    for result in _with_warnings(results, losses):
+        before = 0 if result.opens_file else before
+        for part in result.parts:
+            assert isinstance(part, SpanRows)
+            if part.sentences is not None:
+                part.rows = [[file, before + sentence, *rest] for file, sentence, *rest in part.rows]
+                before += part.sentences
+            yield part
+    _report(losses)
+
+
+def _with_warnings(results: Iterable[TaggedChunk], losses: Losses) -> Iterator[TaggedChunk]:
+    """Yield the chunks, after warning once of each kind of problem and adding up their losses."""
+    warned = set[str]()
     for result in results:
         for problem in result.problems:
             if problem.kind not in warned:
                 warned.add(problem.kind)
                 log.warning("%s", problem)
         losses.add(result.losses)
+        yield result
+
+
+def written(results: Iterable[TaggedChunk], to: str | None) -> Output:
+    """Yield the chunks as one output, and log at the end what its format could not hold."""
+    writer: Writer | None = None
+    frame, losses = Frame(), Losses()
+    for result in _with_warnings(results, losses):
         if writer and result.opens_file:
             yield from writer.gap()
         if writer is None or (writer.format, frame) != (result.format, result.frame):
@@ -135,18 +178,19 @@ def written(results: Iterable[TaggedChunk], to: str | None) -> Output:
             yield from writer.pieces(part)
     if writer or to:
         yield from (writer or Writer(to or "")).close()
+    _report(losses)
+
+
+def _report(losses: Losses) -> None:
     for omission in losses.omissions():
         log.info("Note: %s.", omission)
     for change in losses.changes():
         log.warning("%s", change)
 
 
-def _results(
-    request: Request, sources: Sequence[Source], reading: ReadOptions, workers: "Workers | Cluster"
-) -> Iterator[TaggedChunk]:
+def _results(request: Request, jobs: Iterator[_Job], workers: "Workers | Cluster") -> Iterator[TaggedChunk]:
     """Yield tagged chunks. Workers start at the first large block: a sentence is quicker to tag than to pass on."""
     remote = not isinstance(workers, Workers)
-    jobs = _jobs(request, sources, reading, remote)
     for job in jobs:
         if remote or not job.is_small:
             yield from workers.stream(partial(_tag_job, request), chain([job], jobs))
@@ -154,7 +198,10 @@ def _results(
         yield _tag_job(request, job)
 
 
-def _jobs(request: Request, sources: Sequence[Source], reading: ReadOptions, remote: bool) -> Iterator[_Job]:
+def _jobs(
+    request: Request, sources: Sequence[Source], reading: ReadOptions, remote: bool, progress: Progress | None
+) -> Iterator[_Job]:
+    rows = 0
     for source in sources:
         reader = request.tagger.open(source, reading)
         if request.pin and not reader.schema.label and not reader.empty:
@@ -163,6 +210,9 @@ def _jobs(request: Request, sources: Sequence[Source], reading: ReadOptions, rem
         texts = parts_of(reader.closed(), request.block_bytes) if remote and can_be_cut(reader) else reader.chunks()
         for number, text in enumerate(texts):
             yield _Job(reader.parser, text, number)  # type: ignore[arg-type]
+            if progress and isinstance(text, tuple):
+                rows += reader.parser.format.rows_in(text)
+                progress(rows)
 
 
 def _tag_job(request: Request, job: _Job) -> TaggedChunk:

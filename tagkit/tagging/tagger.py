@@ -108,6 +108,10 @@ class Tagger:
         """Split running text into sentences and tokens, and label them. Offsets are into `text`."""
         return self._text_tagger.tag(text, self.decoder(decoding))
 
+    def tag_texts(self, texts: Iterable[object], decoding: Decoding = DEFAULT) -> list[list[TaggedSentence]]:
+        """Return what `tag_text` would for each of many texts, only faster. A missing value has no sentences."""
+        return self._text_tagger.tag_each(texts, self.decoder(decoding))
+
     def nbest(
         self, sentence: Sentence, n: int, decoding: Decoding = DEFAULT, *, pins: Pins | None = None
     ) -> list[Labelling]:

@@ -52,7 +52,7 @@ class AnyRecords(JsonExport):
         return LabelStudio().layout_of(sample, opening) or self.layout_of(sample, opening)
 
     def keys_in(self, values: list[Any], opening: Opening, sure: bool) -> KeyNames | None:
-        records = [dict(_fields_of(record)) for record in objects(values)]
+        records = [dict(fields_of(record)) for record in objects(values)]
         sizes = Counter(key for record in records for key, value in record.items() if holds_spans(value))
         answers = [key for key, _ in sizes.most_common() if not names_a_prediction(key)]
         asked = _asked(opening.options.label, records)
@@ -76,7 +76,7 @@ class AnyRecords(JsonExport):
     def read_item(self, value: Any, keys: KeyNames, document: Document) -> None:
         if not isinstance(value, dict):
             raise MalformedError(f"expected an object, but found {quote(str(value))}")
-        record = dict(_fields_of(value))
+        record = dict(fields_of(value))
         document.text, document.marks = _text_in(record, keys)
         document.may_be_unreached = keys["may_be_unreached"]
         if keys["given"] != PLAIN:
@@ -100,16 +100,16 @@ class AnyRecords(JsonExport):
         return record
 
     def part_of(self, value: Any, keys: KeyNames, text: str, start: int) -> Any:
-        kept = {key: inner for key, inner in _fields_of(value) if not is_annotation(key, inner)}
+        kept = {key: inner for key, inner in fields_of(value) if not is_annotation(key, inner)}
         return as_part(kept, start) | {keys["text"]: [{"text": text}] if keys["given"] == PIECES else text}
 
 
-def _fields_of(record: Record, above: str = "") -> Iterator[tuple[str, Any]]:
+def fields_of(record: Record, above: str = "") -> Iterator[tuple[str, Any]]:
     """Yield a record's fields, and those of the objects in it that are not annotation, as in data.text."""
     for key, value in record.items():
         is_group = isinstance(value, dict) and value and not holds_spans(value) and above.count(".") < DEEPEST_GROUP
         if is_group and (bare(key) not in SPAN_KEYS or any(map(holds_spans, value.values()))):
-            yield from _fields_of(value, f"{above}{key}.")
+            yield from fields_of(value, f"{above}{key}.")
         else:
             yield above + key, value
 

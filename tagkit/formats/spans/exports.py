@@ -11,11 +11,12 @@ from tagkit.corpus.marking import MISPLACED
 from tagkit.corpus.names import PREDICTED
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError
-from tagkit.formats.base import Block, Export, Frame, Tagged
+from tagkit.formats.base import Block, Export, Frame, SourceRows, Tagged
 from tagkit.formats.layout import Chunk, Layout, LineRuns
 from tagkit.formats.losses import Losses
 from tagkit.formats.opening import Opening
 from tagkit.formats.prediction import Prediction
+from tagkit.formats.row_cells import RowCells
 from tagkit.formats.spans.documents import REPEATED, Document, DocumentBlock, DocumentFormat, document_block, exported
 from tagkit.formats.spans.item_fields import SCORE, as_part, id_of, objects
 from tagkit.formats.spans.item_samples import ItemSample, first_items, sheet_items
@@ -127,6 +128,16 @@ class JsonExport(DocumentFormat):
         block = document_block(documents, layout, schema, source)
         block.skipped += skipped + Counter({REPEATED: data.repeated})
         return block
+
+    def source_rows(self, block: Block) -> SourceRows:
+        assert isinstance(block, DocumentBlock)
+        text = block.layout.own["keys"]["text"]
+        records = [each.original if isinstance(each.original, dict) else {} for each in block.documents]
+        plain = [
+            {key: value for key, value in record.items() if key != text and not isinstance(value, list | dict)}
+            for record in records
+        ]
+        return SourceRows(RowCells.of(plain), block.passages or (), is_table=False)
 
     def excerpt(self, block: Block, sentence: int) -> Chunk:
         """Return the sentence's item if that is all of it; or else an item for that part of it."""

@@ -51,7 +51,7 @@ def shape_of(opening: Opening) -> SheetShape | None:
 def records_in(lines: Iterable[NumberedLine], shape: SheetShape, source: str) -> Iterator[tuple[int, dict[str, Any]]]:
     """Yield each row below the header that is not empty, with its first line."""
     size = len(shape.names)
-    for line, cells in _rows_in(lines, shape.separator, shape.quoted, source):
+    for line, cells in rows_in(_with_ends(lines), shape.separator, shape.quoted, source):
         if line <= shape.header or not any(map(str.strip, cells)):
             continue
         if any(cells[size:]):
@@ -63,10 +63,15 @@ def records_in(lines: Iterable[NumberedLine], shape: SheetShape, source: str) ->
         yield line, record
 
 
-def _rows_in(lines: Iterable[NumberedLine], separator: str, quoted: bool, source: str) -> Iterator[Row]:
+def _with_ends(lines: Iterable[NumberedLine]) -> Iterator[str]:
+    return (text + "\n" for _, text in lines)
+
+
+def rows_in(lines: Iterable[str], separator: str, quoted: bool, source: str) -> Iterator[Row]:
+    """Split all of a file's lines, which have their line ends, into rows."""
     csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES))
     quoting: Any = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
-    reader, line = csv.reader((text + "\n" for _, text in lines), delimiter=separator, quoting=quoting, strict=True), 1
+    reader, line = csv.reader(lines, delimiter=separator, quoting=quoting, strict=True), 1
     try:
         for cells in reader:
             yield line, cells
@@ -83,7 +88,9 @@ def _shape_under(
     rows = list[Row]()
     blank = [(number, "") for number in range(1, lines[0][0])] if lines else []
     with suppress(DataError):  # the sample may end inside a cell
-        rows.extend(row for row in _rows_in([*blank, *lines], separator, quoted, "") if any(map(str.strip, row[1])))
+        rows.extend(
+            row for row in rows_in(_with_ends([*blank, *lines]), separator, quoted, "") if any(map(str.strip, row[1]))
+        )
     widths = Counter(len(cells) for _, cells in rows if len(cells) > 1)
     if not widths:
         return 0, None
@@ -93,7 +100,7 @@ def _shape_under(
     if top is None or widths[width] < EVEN_SHARE * (len(rows) - top):
         return 0, None
     header, cells = rows[top]
-    if has_header is False or (has_header is None and any(map(_is_content, cells))):
+    if has_header is False or (has_header is None and any(map(is_content, cells))):
         if separator != "\t" and cells[1].startswith(" "):  # the commas are those of sentences
             return 0, None
         header, cells, top = 0, [""] * width, -1
@@ -105,7 +112,7 @@ def _shape_under(
     return width * widths[width], SheetShape(separator, quoted, header, tuple(names), tuple(lists))
 
 
-def _is_content(cell: str) -> bool:
+def is_content(cell: str) -> bool:
     """Return whether a cell holds a sentence or a list, and so is not the name of a column."""
     is_sentence = len(cell.split()) > LONGEST_NAME or (cell.endswith((".", "!", "。")) and cell.count(" ") > 1)
     return is_sentence or not isinstance(decoded(cell), str) or has_markup([cell])
