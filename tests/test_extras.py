@@ -78,6 +78,14 @@ def test_arrow(installed):
     assert json.loads(converted) == {"tokens": ["to", "Oslo"], "tags": ["O", "B-LOC"]}
 
 
+def test_excel(installed):
+    python = installed("excel")
+    Path("in.csv").write_text("id,body\n007,She flew to Nairobi.\n")
+    python("-m", "tagkit", "train", "-m", "model", "-t", "ner", TRAIN)
+    python("-m", "tagkit", "tag", "-m", "model", "--text", "body", "in.csv", "--to", "spans", "-o", "out.xlsx")
+    assert '"id": "007"' in python("-m", "tagkit", "tag", "-m", "model", "--text", "text", "out.xlsx")
+
+
 def test_pretrained(installed):
     python = installed("pretrained")
     python("-c", WRITE_ENCODER)

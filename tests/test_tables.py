@@ -6,6 +6,7 @@ import io
 import json
 import os
 import pty
+import re
 import zipfile
 from pathlib import Path
 
@@ -82,9 +83,10 @@ def test_every_kind_of_table_gives_the_same_spans_from_a_file_or_a_pipe(spans, k
 
 
 def test_the_ending_chooses_the_kind_of_output(spans):
+    needs("openpyxl")
+    needs("pyarrow")
     typed = [span | {"start": int(span["start"]), "end": int(span["end"])} for span in SPANS]
     for ending in ("tsv", "jsonl", "parquet", "xlsx"):
-        needs("openpyxl"), needs("pyarrow")
         assert not spans(TABLES["csv"](), "-o", f"out.{ending}").stderr
     assert rows_in(Path("out.tsv").read_text(), "\t") == SPANS
     assert list(map(json.loads, Path("out.jsonl").read_text().splitlines())) == typed
@@ -96,6 +98,22 @@ def test_the_ending_chooses_the_kind_of_output(spans):
 def test_a_table_without_spans_gives_its_header(spans):
     for rows in ([HEADER], [HEADER, ROWS[1]]):
         assert spans(sheet(rows)).stdout == "id,input_type,start,end,type,text\n"
+    assert "empty in every row" in spans(sheet([HEADER, ROWS[1]])).stderr
+
+
+def test_spaces_after_the_separators_are_not_part_of_the_cells(spans):
+    assert rows_in(spans(file(f'id, type, body\n00012, mail, "{FLEW}"\n')).stdout) == SPANS[:1]
+
+
+def test_a_sheet_whose_column_of_texts_is_not_named_points_to_the_option(tag):
+    assert "--text COL" in tag(sheet([HEADER, ROWS[0], ROWS[0]]), status=1).stderr
+
+
+def test_a_formula_gives_its_saved_result(spans):
+    with zipfile.ZipFile(workbook(Tickets=[["n", "body"], ["=1+1", FLEW]])) as old, zipfile.ZipFile("new", "w") as new:
+        for name in old.namelist():
+            new.writestr(name, re.sub(rb"</f><v( ?/>|></v>)", b"</f><v>2</v>", old.read(name)))
+    assert rows_in(spans("new").stdout)[0]["n"] == "2"
 
 
 def test_formulas_stay_text(spans):
@@ -104,7 +122,7 @@ def test_formulas_stay_text(spans):
     spans(table, "-o", "out.xlsx")
     cell = needs("openpyxl").load_workbook("out.xlsx").active["A2"]
     assert (cell.value, cell.data_type) == ("=1+1", "s")
-    assert "'=1+1," in spans(sheet([["note", "body"], ["'=1+1", FLEW]])).stdout.replace("''", "")
+    assert rows_in(spans(sheet([["note", "body"], ["'=1+1", FLEW]])).stdout)[0]["note"] == "'=1+1"
 
 
 def test_numbers_and_dates_keep_their_types(spans):
@@ -140,7 +158,7 @@ def test_a_workbook_past_a_limit_or_damaged_is_refused(spans, monkeypatch):
     assert "damaged" in spans(file(table.read_bytes()[:900]), status=1).stderr
     with zipfile.ZipFile("other.zip", "w") as archive:
         archive.writestr("notes", "")
-    assert "zip archive" in refusal("check", "other.zip") + tagkit("check", "other.zip", status=1).stdout
+    assert "zip archive" in refusal("convert", "other.zip")
     monkeypatch.setattr(limits, "SHEET_ROWS", 2)
     assert "limit of 2 rows" in spans(table, status=1).stderr
     assert "limit of 2 rows" in spans(TABLES["csv"](), "-o", "out.xlsx", status=1).stderr
@@ -189,6 +207,12 @@ def test_prose_that_is_split_on_spaces_gets_a_warning_and_keeps_its_ids(tag):
     assert "--text" in result.stderr and json.loads(result.stdout)["id"] == "T-1"
     result = tag(sheet([["id", "text"], ["T-1", "She  flew to Nairobi ."]]), "--to", "spans")
     assert result.stdout == "id,start,end,type,text\nT-1,13,20,LOC,Nairobi\n" and not result.stderr
+
+
+def test_records_keep_their_plain_fields(tag):
+    records = json_lines([{"id": "T-1", "text": FLEW, "label": []}])
+    assert json.loads(tag(records, "--to", "jsonl").stdout)["id"] == "T-1"
+    assert tag(records, "--to", "spans").stdout.splitlines()[1] == "in.jsonl,1,T-1,12,19,LOC,Nairobi"
 
 
 def test_other_inputs_give_their_file_and_sentence(tag):

@@ -115,8 +115,8 @@ class JsonLines(Format):
 
     def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> bytes:
         lines = self._tagged_lines(block, prediction, losses)
-        given = block.format.source_rows(block) if block.format and block.skipped[OTHER_CELL] else None
-        if given is None or not lines:
+        given = block.format.source_rows(block) if block.format else None
+        if given is None or not (lines and given.cells.names):
             return lines
         losses.items[OTHER_CELL] -= block.skipped[OTHER_CELL] if block.corpus.tokens else 0
         return _with_cells(lines, given, block.corpus)

@@ -40,6 +40,9 @@ def refuse_other_kinds(opening: Opening) -> None:
     shape = shape_of(opening)
     if shape and shape.header and _is_header(shape.names, texts):
         names = ", ".join(map(quote, shape.names))
+        if opening.need.is_text:
+            cause = f"this is a sheet with a text in each row, in one of {names}"
+            raise DataError(cause, "Name that column with `tagkit tag --text COL`.", f"{opening.source}:{shape.header}")
         cause = f"this is a sheet with a text in each row, but no spans were found in {names}"
         remedy = 'Mark spans in the text, as [PER : Ada], or give them a cell, as [[0, 3, "PER"]].'
         raise DataError(cause, remedy, f"{opening.source}:{shape.header}")

@@ -105,7 +105,7 @@ def _chosen_sheet(book: Any, name: str | None, column: str | None, source: str) 
     filled = [sheet for sheet, cells in heads.items() if cells]
     if len(filled) < 2:
         return (filled or list(heads) or sheets)[0]
-    fitting = [sheet for sheet in filled if column is not None and column.lower() in heads[sheet]]
+    fitting = [sheet for sheet in filled if column and not column.isdecimal() and column.lower() in heads[sheet]]
     if len(fitting) == 1:
         log.info("%s: reading the sheet %s, since no other has the column %s", source, quote(fitting[0].title), column)
         return fitting[0]

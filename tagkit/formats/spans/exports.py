@@ -131,10 +131,10 @@ class JsonExport(DocumentFormat):
 
     def source_rows(self, block: Block) -> SourceRows:
         assert isinstance(block, DocumentBlock)
-        text = block.layout.own["keys"]["text"]
+        read = [block.layout.own["keys"][key] for key in ("text", "spans")]
         records = [each.original if isinstance(each.original, dict) else {} for each in block.documents]
         plain = [
-            {key: value for key, value in record.items() if key != text and not isinstance(value, list | dict)}
+            {key: value for key, value in record.items() if key not in read and not isinstance(value, list | dict)}
             for record in records
         ]
         return SourceRows(RowCells.of(plain), block.passages or (), is_table=False)

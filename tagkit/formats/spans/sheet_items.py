@@ -67,11 +67,11 @@ def _with_ends(lines: Iterable[NumberedLine]) -> Iterator[str]:
     return (text + "\n" for _, text in lines)
 
 
-def rows_in(lines: Iterable[str], separator: str, quoted: bool, source: str) -> Iterator[Row]:
-    """Split all of a file's lines, which have their line ends, into rows."""
+def rows_in(lines: Iterable[str], separator: str, quoted: bool, source: str, padded: bool = False) -> Iterator[Row]:
+    """Split all of a file's lines, which have their line ends, into rows. If `padded`, spaces follow each separator."""
     csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES))
     quoting: Any = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
-    reader, line = csv.reader(lines, delimiter=separator, quoting=quoting, strict=True), 1
+    reader, line = csv.reader(lines, delimiter=separator, quoting=quoting, strict=True, skipinitialspace=padded), 1
     try:
         for cells in reader:
             yield line, cells

@@ -40,7 +40,10 @@ def delimited_batches(pieces: LineRuns, options: ReadOptions, size: int, source:
     separators = SEPARATORS[options.separator] if options.separator else "\t,;|"
     readings = {separator: _first_rows(head, separator) for separator in separators}
     separator = max(readings, key=lambda each: _fit(readings[each][1], str(options.word)))
-    rows = rows_in(chain(head, lines), separator, readings[separator][0], source)
+    quoted, first = readings[separator]
+    header = first[_header_place(first, options) or 0] if first else []
+    padded = len(header) > 1 and all(cell.startswith(" ") for cell in header[1:])
+    rows = rows_in(chain(head, lines), separator, quoted, source, padded)
     for batch in sheet_batches(rows, options, size, source):
         if "'" in "".join(chain.from_iterable(batch.others.rows)):
             batch.others.rows = [list(map(without_mark, row)) for row in batch.others.rows]

@@ -1,5 +1,6 @@
 """Reads one column of a table as running text. This format is never detected; `tag --text` asks for it."""
 
+import logging
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ from tagkit.formats.opening import Opening
 from tagkit.formats.row_cells import OTHER_CELL, RowCells
 from tagkit.formats.spans.documents import DocumentFormat
 from tagkit.formats.spans.json_items import container_of
+from tagkit.formats.spans.running import BYTES_PER_CHARACTER
 from tagkit.formats.text_tables import sources
 from tagkit.runtime.text_stream import TABLE_MAGIC
 from tagkit.runtime.workbook import workbook_rows
@@ -25,7 +27,8 @@ from tagkit.text.passages import Passages
 from tagkit.text.splitting import Rules
 from tagkit.text.texts import Texts
 
-BYTES_PER_CHARACTER = 3  # of a block's size, since running text takes more memory than columns
+log = logging.getLogger("tagkit")
+
 _UNWRITABLE = re.compile("[\0\ud800-\udfff]")
 
 
@@ -48,7 +51,7 @@ class TextTable(DocumentFormat):
             remedy = "Drop --format, and name the column with `tagkit tag --text COL`."
             raise UsageError("the format table is only for a column of texts to tag", remedy, opening.source)
         stream.verbatim = stream.leaves_packed = True
-        own = {"container": container_of(opening), "options": options, "packed": stream.packed}
+        own: dict[str, object] = {"container": container_of(opening), "options": options, "packed": stream.packed}
         own["is_arrow"] = (stream.table or b"").startswith(TABLE_MAGIC)
         return opening.text_layout(self.name, Rules(), names=(str(options.word).strip(),), own=own)
 
@@ -64,7 +67,12 @@ class TextTable(DocumentFormat):
             batches = sources.json_batches(pieces, container, options, source)
         else:
             batches = sources.delimited_batches(pieces, options, size, source)
-        return ((1, part) for batch in batches for part in _no_longer_than(size, batch))
+        has_rows = has_text = False
+        for batch in batches:
+            has_rows, has_text = has_rows or bool(batch.texts), has_text or any(batch.texts)
+            yield from ((1, part) for part in _no_longer_than(size, batch))
+        if has_rows and not has_text:
+            log.warning("%s: the column %s is empty in every row", source, options.word)
 
     def rows_in(self, chunk: Chunk) -> int:
         return len(chunk[1].texts)

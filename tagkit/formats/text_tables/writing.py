@@ -168,12 +168,12 @@ def _write_workbook(spool: _Spool, file: IO[bytes]) -> None:
     book.save(file)
 
 
-def _excel_holds(value: Any) -> bool:
+def _excel_holds(value: object) -> bool:
     """Return whether Excel can hold a value as a number or a date, without changing it."""
     if isinstance(value, int):
         return abs(value) < 10**EXACT_DIGITS
     if isinstance(value, Decimal):
         return len(value.as_tuple().digits) <= EXACT_DIGITS
     if isinstance(value, datetime.date):
-        return getattr(value, "tzinfo", None) is None and value.year >= 1900
+        return value.year >= 1900 and not getattr(value, "tzinfo", None)
     return isinstance(value, float) and math.isfinite(value)
