@@ -171,7 +171,7 @@ def _write_workbook(spool: _Spool, file: IO[bytes]) -> None:
 def _excel_holds(value: object) -> bool:
     """Return whether Excel can hold a value as a number or a date, without changing it."""
     if isinstance(value, int):
-        return abs(value) < 10**EXACT_DIGITS
+        return len(str(abs(value))) <= EXACT_DIGITS
     if isinstance(value, Decimal):
         return len(value.as_tuple().digits) <= EXACT_DIGITS
     if isinstance(value, datetime.date):
