@@ -262,5 +262,7 @@ def test_tag_texts_agrees_with_tag_text(ner_model):
 
 
 def test_prose_under_a_title_row_points_to_the_flag(ner_model):
-    table = file('Tickets of May\nid,note\n1,"She flew to Oslo, and then to Lima."\n2,"We met Bo in Riga, for lunch."\n', "t.csv")
+    table = file(
+        'Tickets of May\nid,note\n1,"She flew to Oslo, and then to Lima."\n2,"We met Bo in Riga, for lunch."\n', "t.csv"
+    )
     assert "--text" in tagkit("tag", "-m", ner_model, table).stderr

@@ -1,7 +1,7 @@
 """Builds the template that suits a corpus, for a user who gives none."""
 
 from tagkit.corpus.corpus import Corpus
-from tagkit.corpus.traits import FEW_LABELS, Traits, traits_of
+from tagkit.corpus.traits import FEW_LABELS, SMALL_TOKENS, Traits, traits_of
 from tagkit.features.dialects import attribute_template, parse_template
 from tagkit.features.template import Template
 from tagkit.features.template_files import FOLDER
@@ -165,7 +165,8 @@ def default_template(corpus: Corpus, traits: Traits | None = None) -> Template:
     schema = corpus.schema
     is_refining = bool(schema.stacked) and not (traits.spans or traits.characters or traits.fields)
     if is_refining:
-        if len(corpus.labels.values) > FEW_LABELS or len(schema.stacked) > 1:
+        is_costly = len(corpus.labels.values) > FEW_LABELS or len(schema.stacked) > 1
+        if is_costly and corpus.tokens >= SMALL_TOKENS:
             text = f"{HEADING}, and earlier layers of tags say much of the context.\n{_REFINING}"
         text += AGREEMENT + " ".join(f"%x[0,{column}]" for column in schema.stacked) + "\n"
     for column in schema.features:

@@ -2,6 +2,7 @@
 
 from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import Corpus
+from tagkit.corpus.traits import FEW_LABELS
 from tagkit.features.default_templates import AGREEMENT
 from tagkit.models.linear import as_linear
 from tagkit.models.sparse import SparseRows
@@ -9,7 +10,7 @@ from tagkit.runtime.arrays import owners_of
 from tagkit.tagging.tagger import Tagger
 from tagkit.training.linear.bonuses import with_bonuses
 
-BONUS = 4.0
+BONUS, BONUS_WITH_MANY_LABELS = 4.0, 1.5
 LEAST_SHARE = 0.001  # of the tokens with some earlier tags, for a label to go with them
 
 
@@ -24,4 +25,5 @@ def with_agreement(tagger: Tagger, gold: Corpus) -> Tagger:
     owners = owners_of(seen.starts)
     common = seen.values >= LEAST_SHARE * tags.counts()[owners]
     features = [AGREEMENT + tags.values[owner] for owner in owners[common].tolist()]
-    return tagger.with_head(model=with_bonuses(model, features, seen.columns[common], BONUS))
+    bonus = BONUS if len(tagger.labels) <= FEW_LABELS else BONUS_WITH_MANY_LABELS
+    return tagger.with_head(model=with_bonuses(model, features, seen.columns[common], bonus))

@@ -17,6 +17,7 @@ from tagkit.corpus.layers import SpanSet
 from tagkit.corpus.nesting import MOST_DEPTHS, crossing, labels_by_depth, peeled
 from tagkit.corpus.schema import Schema
 from tagkit.corpus.spelling import OUTSIDE
+from tagkit.corpus.traits import SMALL_TOKENS
 from tagkit.errors import DataError, UsageError, count
 from tagkit.evaluation.scores import Comparison
 from tagkit.models import container
@@ -36,7 +37,7 @@ from tagkit.training.trainer import Data, Monitor
 
 log = logging.getLogger("tagkit")
 
-FOLDS = 2
+FOLDS, FOLDS_IF_SMALL = 2, 5  # half of a small corpus would predict much worse than the whole
 MOST_DEPARTURES = 47
 DEPARTURE_COVERAGE = 0.99  # of the tokens, by the commonest departures, for a layer to be learned as those
 QUICK_ITERATIONS = 1  # of L-BFGS after its warm start, for the models of the folds
@@ -195,7 +196,7 @@ def _cells_from(head: Tagger, text: Corpus, threads: int | None) -> list[Column]
 
 def _held_out_cells(text: Corpus, truth: Corpus, head: Tagger, encoding: str | None, options: Options) -> list[Column]:
     """Return a layer's columns as predicted by models that each saw only the other folds of the text."""
-    runs = split_runs(text.starts, FOLDS)
+    runs = split_runs(text.starts, FOLDS_IF_SMALL if text.tokens < SMALL_TOKENS else FOLDS)
     if len(runs) < FOLDS or not isinstance(options, Linear):  # too little text, or too slow a trainer
         return _cells_from(head, text, options.threads)
     quick = replace(options, threads=1, patience=None, keep="best", shrink=False)
