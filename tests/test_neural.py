@@ -162,7 +162,7 @@ def test_int8_weights_come_from_either_command_and_keep_the_labels(models, trans
     whole, narrow = models(*transformer), models(*transformer, "--shrink")
     tagkit("shrink", whole, "-o", "small")
     assert Path("small").read_bytes() == narrow.read_bytes() and narrow.stat().st_size < whole.stat().st_size
-    assert (whole.read_bytes()[8], narrow.read_bytes()[8]) == (1, 2)
+    assert (whole.read_bytes()[8], narrow.read_bytes()[8]) == (3, 3)  # both read plain typography
     corpus = api.read(TEST)
     expected = api.load(whole).predict(corpus).labels.ids
     for has_products in (int8.has_int8_products(), False):
@@ -266,3 +266,8 @@ def test_a_real_encoder_is_fine_tuned_and_then_needs_no_hub():
     finish("train", "-m", "model", "-a", "transformer", "--encoder", name, "--label", 1, "--epochs", 4, TRAIN)
     report = finish("eval", "--json", "-m", "model", TEST, env={"HF_HUB_OFFLINE": "1", "HF_HOME": "nowhere"})[0]
     assert json.loads(report)["accuracy"] > 80
+
+
+def test_networks_can_be_the_heads_of_several_layers():
+    tagkit("train", "-m", "model", "-a", "cnn", "--iterations", 2, "--label", "1,2", TRAIN)
+    assert list(tagkit_json("eval", "-m", "model", TEST)["layers"]) == ["1", "2"]

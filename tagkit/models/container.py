@@ -33,7 +33,7 @@ _NEW_IN = {
     2: ("temperature", "window.inputs", "int8"),
     3: (
         "schema.plain",
-        "layers",
+        "heads",
         "lexicon.words",
         "multiwords.tokens",
         "lists_ignore_spaces",

@@ -48,9 +48,9 @@ def stored_tagger(file: container.Stored) -> Tagger:
 
 def _stored_heads(file: container.Stored, schema: Schema, labels: LabelSet) -> tuple[Tagger, ...]:
     """Load the heads after the first: one for each further layer, or for each further depth of nested spans."""
-    count = file.number("layers", 1, limits.COLUMNS) if "layers" in file else 1
+    count = file.number("heads", 1, limits.COLUMNS) if "heads" in file else 1
     inner = [file.within(f"layer{number}.") for number in range(1, count)]
-    file.check(not any("layers" in each for each in inner), "its layers")
+    file.check(not any("heads" in each for each in inner), "its layers")
     later = tuple(map(stored_tagger, inner))
     if schema.nested:
         widths = [each.schema.width - number for number, each in enumerate(later, 1)]

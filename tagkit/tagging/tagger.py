@@ -210,7 +210,7 @@ class Tagger:
             pieces = container.serialised(self.tokeniser.fields(), "the tokeniser")
             about["splitting.model"] = as_bytes(b"".join(pieces))
         if self.later or self.schema.nested:
-            about["layers"] = 1 + len(self.later)
+            about["heads"] = 1 + len(self.later)
         for number, each in enumerate(self.later, 1):
             about |= container.prefixed(f"layer{number}.", each.fields())
         if self.usual:
