@@ -194,3 +194,10 @@ def spans_of(offsets, labels):
         elif label.startswith("I-"):
             spans[-1][1] = end
     return spans
+
+
+def test_cuts_are_learned_from_sgml():
+    text = '<DOC><TEXT>The <ENAMEX TYPE="LOC">Oslo</ENAMEX>ers came on day {}.</TEXT></DOC>\n'
+    data = file("".join(map(text.format, range(6))), "news.sgml")
+    tagkit("train", "-m", "model", data)
+    assert tagkit_json("eval", "-m", "model", data)["spans"]["f1"] == 100

@@ -104,6 +104,7 @@ class Sgml(DocumentFormat):
             skipped=block.skipped,
             passages=block.passages,
             notes=block.notes,
+            evidence=block.evidence,
         )
 
     def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> bytes:
