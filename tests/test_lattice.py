@@ -193,7 +193,7 @@ def test_samples_follow_the_distribution(name):
         np.testing.assert_allclose(shares, np.exp(scores - logsumexp(scores)), atol=0.015)
 
 
-@pytest.mark.parametrize("name", ["chain", "order 2, everything", "local, everything"])
+@pytest.mark.parametrize("name", ["chain", "forbidden", "order 2, everything", "local, everything"])
 def test_span_probabilities(name):
     case = CASES[name]  # read its labels as O, B and I
     joins = nothing_forbidden(3)
@@ -214,6 +214,22 @@ def test_span_probabilities(name):
     kinds = np.array([-1, 0, 0, -1], np.int32)
     found = decode.span_probabilities(case.lattice(), np.array(spans)[order], kinds, joins)
     np.testing.assert_allclose(found, np.array(expected)[order], **CLOSE)
+
+
+@pytest.mark.parametrize("scale", [1.5, 60])
+def test_span_probabilities_of_a_long_chain_are_those_of_the_trellis(scale):
+    """The larger scores are too extreme for the chain's own kernel."""
+    case, joins = Case(lengths=(3000, 1, 40), scale=scale), nothing_forbidden(3)
+    joins[1, 2] = joins[2, 2] = 1
+    path, _ = decode.best_path(case.lattice())
+    stops = [stop for stop in range(1, 3000) if path[stop - 1] == 1 and path[stop] != 2]
+    spans = np.array([(stop - 1, stop, 0) for stop in stops] + [(3000, 3001, 0), (3001, 3004, 0)])
+    kinds = np.array([-1, 0, 0, -1], np.int32)
+    found, expected = (
+        decode.span_probabilities(lattice, spans, kinds, joins) for lattice in (case.lattice(), case.lattice(beam=4))
+    )
+    assert expected.sum() > 100
+    np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
 def test_a_beam_of_one_is_greedy():

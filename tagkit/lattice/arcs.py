@@ -144,31 +144,24 @@ def follow(
     """
     bits = label_bits(lattice)
     newest, kept = (1 << bits) - 1, (1 << bits * lattice.transitions.order) - 1
-    rows, counting = lattice.transitions.rows, len(counts.rows) > 0
-    plain = not (lattice.local or len(lattice.transitions.contexts) or len(lattice.edges.token_starts))
+    counting = len(counts.rows) > 0
     for sentence in range(len(totals)):
         history, score, stop = opening_history(lattice, bits), 0.0, lattice.starts[sentence + 1]
         for position in range(lattice.starts[sentence], stop + 1):
             token = position if position < stop else END
             previous, label = history & newest, lattice.labels if token == END else path[token]
-            if plain:  # the arc's score is one cell of the transitions, so no row is needed
-                score += rows[previous, label] + lattice.forbidden[previous, label]
-                score += 0 if token == END else lattice.scores[token, label]
-                if counting:
-                    counts.rows[previous, label] += amount
-            else:
-                fill_arcs(lattice, token, history, previous, row)
-                score += row[0, label]
-                if counting and not lattice.local:
-                    set_only(row, label, amount)
-                    count_arcs(lattice, token, history, previous, row, counts)
-                elif counting and token != END:
-                    for lane in range(0, row.shape[1], LANES):
-                        expected = exp(load(row, (0, lane))) * -amount
-                        store(row, (0, lane), expected)
-                        store(usage, (token, lane), load(usage, (token, lane)) + expected)
-                    row[0, label] += amount
-                    count_arcs(lattice, token, history, previous, row, counts)
+            fill_arcs(lattice, token, history, previous, row)
+            score += row[0, label]
+            if counting and not lattice.local:
+                set_only(row, label, amount)
+                count_arcs(lattice, token, history, previous, row, counts)
+            elif counting and token != END:
+                for lane in range(0, row.shape[1], LANES):
+                    expected = exp(load(row, (0, lane))) * -amount
+                    store(row, (0, lane), expected)
+                    store(usage, (token, lane), load(usage, (token, lane)) + expected)
+                row[0, label] += amount
+                count_arcs(lattice, token, history, previous, row, counts)
             if counting and token != END:
                 usage[token, label] += amount
             history = (history << bits | label) & kept

@@ -10,8 +10,8 @@ import numpy as np
 
 from tagkit.lattice.lattice import Lattice
 from tagkit.lattice.pruning import Sources, follow_arcs, list_sources
-from tagkit.lattice.rows import list_above, multiply, row_peak
-from tagkit.runtime.arrays import LANES, Doubles, Floats, Ids, aligned
+from tagkit.lattice.rows import list_above, multiply, row_peak, table_peak
+from tagkit.runtime.arrays import LANES, Doubles, Floats, Ids, Int64s, aligned
 from tagkit.runtime.jit import inline, kernel
 from tagkit.runtime.simd import exp, fma, if_above, largest, load, maximum, splat, store, total
 
@@ -38,7 +38,8 @@ class Scratch(NamedTuple):
 
 
 @inline
-def _load_tables(lattice: Lattice, scratch: Scratch) -> None:
+def load_tables(lattice: Lattice, scratch: Scratch) -> float:
+    """Fill the tables with exp(transition - shift), clear `pairs`, and return the shift."""
     forward, backward = scratch.forward, scratch.backward
     size, width = forward.shape
     for b in range(size):
@@ -49,10 +50,17 @@ def _load_tables(lattice: Lattice, scratch: Scratch) -> None:
     for b in range(size):
         for c in range(size):
             backward[c, b] = forward[b, c]
+    shift = table_peak(forward, size)
+    for b in range(size):
+        for lane in range(0, width, LANES):
+            store(forward, (b, lane), exp(load(forward, (b, lane)) - shift))
+            store(backward, (b, lane), exp(load(backward, (b, lane)) - shift))
+            store(scratch.pairs, (b, lane), 0)
+    return shift
 
 
 @inline
-def _forward(lattice: Lattice, scratch: Scratch, sources: Sources, first: int, length: int, alpha: Floats) -> float:
+def forward_pass(lattice: Lattice, scratch: Scratch, sources: Sources, first: int, length: int, alpha: Floats) -> float:
     """Compute alpha[t] = (alpha[t - 1] @ transition) * emission[t] / scale[t], summing to 1, and return log Z.
 
     Leaves emission[t] / scale[t] in `steps`, with a last row for the end, and returns NaN on underflow.
@@ -137,9 +145,8 @@ def _backward(lattice: Lattice, scratch: Scratch, first: int, length: int, alpha
             for i in range(count):
                 c = np.uint32(live[i])
                 store(pairs, (c, lane), fma(flow[t + 1, c], share, load(pairs, (c, lane))))
-        if (
-            t % 128 == 127 and not negligible
-        ):  # the marginals should sum to 1; undo the rounding that long sentences build up
+        # The marginals should sum to 1, so undo the rounding that long sentences build up.
+        if t % 128 == 127 and not negligible:
             mass = splat(0)
             for lane in range(0, width, LANES):
                 mass += load(alpha, (first + t, lane))
@@ -165,20 +172,11 @@ def forward_backward(
     Works on probabilities, rescaled at each token, so transitions are exponentiated only once. Returns False,
     with `counts` untouched, if the scores are too extreme for that.
     """
-    _load_tables(lattice, scratch)
-    size, width = scratch.forward.shape
-    shift = row_peak(scratch.forward, 0)
-    for b in range(1, size):
-        shift = max(shift, row_peak(scratch.forward, b))
-    for b in range(size):
-        for lane in range(0, width, LANES):
-            store(scratch.forward, (b, lane), exp(load(scratch.forward, (b, lane)) - shift))
-            store(scratch.backward, (b, lane), exp(load(scratch.backward, (b, lane)) - shift))
-            store(scratch.pairs, (b, lane), 0)
+    shift, size = load_tables(lattice, scratch), len(scratch.forward)
     for sentence in range(len(log_z)):
         first = lattice.starts[sentence]
         length = lattice.starts[sentence + 1] - first
-        shifted = _forward(lattice, scratch, sources, first, length, marginals)
+        shifted = forward_pass(lattice, scratch, sources, first, length, marginals)
         log_z[sentence] = shifted + np.float64(shift) * (length + 1)
         if math.isnan(log_z[sentence]) or not _backward(lattice, scratch, first, length, marginals):
             return False
@@ -186,3 +184,35 @@ def forward_backward(
         for c in range(size):
             counts[b, c] += amount * scratch.pairs[c, b] * scratch.forward[b, c]
     return True
+
+
+@kernel
+def follow(
+    starts: Int64s,
+    scores: Floats,
+    transitions: Floats,
+    forbidden: Floats,
+    path: Ids,
+    totals: Doubles,
+    usage: Floats,
+    counts: Floats,
+    amount: float,
+) -> None:
+    """Score one given path [T] into totals [S], and add `amount` to `usage` [T, W] and `counts` for each step of it.
+
+    Nothing is added if `counts` is empty.
+    """
+    end = len(forbidden) - 1
+    for sentence in range(len(totals)):
+        previous, score = end, 0.0
+        for token in range(starts[sentence], starts[sentence + 1]):
+            label = path[token]
+            score += transitions[previous, label] + forbidden[previous, label]
+            score += scores[token, label]
+            if len(counts):
+                counts[previous, label] += amount
+                usage[token, label] += amount
+            previous = label
+        totals[sentence] = score + (transitions[previous, end] + forbidden[previous, end])
+        if len(counts):
+            counts[previous, end] += amount

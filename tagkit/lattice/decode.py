@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from tagkit.lattice import arcs, chain, pairs, paths, posterior, trellis, viterbi
+from tagkit.lattice import arcs, chain, chain_spans, pairs, paths, posterior, trellis, viterbi
 from tagkit.lattice.lattice import NO_ROWS, Counts, Lattice
-from tagkit.lattice.pruning import Sources
+from tagkit.lattice.pruning import NO_SOURCES, Sources
 from tagkit.runtime import memory
 from tagkit.runtime.arrays import Bools, Doubles, Floats, Ids, Int64s, aligned
 
@@ -53,8 +53,13 @@ def path_scores(
     lattice: Lattice, path: Ids, usage: Floats = NO_ROWS, counts: Counts = UNCOUNTED, amount: float = 1.0
 ) -> Doubles:
     """Return the score [S] of given labels [T]. Add `amount` times its gradient to `usage` [T, W] and `counts`."""
-    totals, row = np.empty(len(lattice.starts) - 1), np.empty((1, lattice.scores.shape[1]), np.float32)
-    arcs.follow(lattice, path, row, totals, usage, counts, amount)
+    totals = np.empty(len(lattice.starts) - 1)
+    if lattice.is_chain:
+        tables = lattice.scores, lattice.transitions.rows, lattice.forbidden
+        chain.follow(lattice.starts, *tables, path, totals, usage, counts.rows, amount)
+    else:
+        row = np.empty((1, lattice.scores.shape[1]), np.float32)
+        arcs.follow(lattice, path, row, totals, usage, counts, amount)
     return totals
 
 
@@ -107,6 +112,13 @@ def span_probabilities(lattice: Lattice, spans: Int64s, kinds: Ids, joins: Float
     """
     out = np.zeros(len(spans))
     span_starts = np.searchsorted(spans[:, 1], lattice.starts, side="right")
+    if lattice.is_chain and not lattice.search.prunes:
+        tokens, width = lattice.scores.shape
+        rows = (aligned(count, width) for count in (tokens, lattice.labels + 1, chain_spans.WORK_ROWS))
+        scratch = chain.Scratch.sized_for(lattice), NO_SOURCES, *rows
+        if chain_spans.span_probabilities(lattice, *scratch, spans, span_starts, kinds, joins, out):
+            return out
+        out.fill(0)
     _over_trellis(posterior.span_probabilities, lattice, spans, span_starts, kinds, joins, out)
     return out
 

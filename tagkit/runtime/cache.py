@@ -26,7 +26,7 @@ PACKAGE = Path(__file__).parents[1]
 DIGEST_BYTES = 32
 KEPT_SECONDS = 30 * 24 * 3600
 _IMPORT = re.compile(rb"\n(?:from|import) (tagkit\.[\w.]+)")
-_COMPILER = ("runtime/compiler.py", "runtime/vector_code.py")  # every kernel's code depends on these
+_COMPILER = ("compiler.py", "quick_pipeline.py", "vector_code.py")  # every kernel's code depends on these
 
 
 def load(function: Callable[..., Any], signature: str) -> Callable[..., Any] | None:
@@ -39,7 +39,7 @@ def load(function: Callable[..., Any], signature: str) -> Callable[..., Any] | N
                 symbols, _, object_file = content.partition(b"\n")
                 if entry := machine_code.linked(MachineCode(object_file, *json.loads(symbols)), function.__name__):
                     return entry
-    _say_once(logging.INFO, "Compiling kernels for this processor. This happens once for each kind of job.")
+    _say_once(logging.INFO, "Compiling kernels for this processor. This takes some seconds, once for each kind of job.")
     return None
 
 
@@ -120,7 +120,7 @@ def _is_unchanged(paths: list[Path]) -> bool:
 
 
 def _compiler_files() -> list[Path]:
-    return [PACKAGE / name for name in _COMPILER]
+    return [Path(__file__).with_name(name) for name in _COMPILER]
 
 
 def _with_imports(module: str) -> set[str]:
