@@ -9,7 +9,7 @@ What `__all__` lists here and in `tagkit.decoding` is public. Everything else ma
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from tagkit.api import audit, evaluate, load, read, select, train

@@ -124,3 +124,9 @@ def test_the_help_gives_each_option_one_name():
     assert "--iterations" in shown and not {"--epochs", "--tokenizer", "--optimizer"} & set(
         shown.replace(",", " ").split()
     )
+
+
+def test_the_help_of_train_opens_with_a_few_options():
+    first_section = tagkit("train", "--help").stdout.split(":\n", 1)[1].split("\n\n")[0]
+    flags = re.findall(r"^  (?:-\w, )?(--[\w-]+)", first_section, re.MULTILINE)
+    assert flags[:3] == ["--model", "--label", "--dev"] and len(flags) < 10

@@ -87,6 +87,39 @@ def test_a_kernel_runs_uncached_if_numba_hides_its_machine_code(call):
     assert not list(Path().rglob("*.kernel"))
 
 
+QUICK_PIPELINE = "from tagkit.runtime import compiler, quick_pipeline; import sys, numba"
+
+
+@pytest.mark.parametrize(
+    "move",
+    [
+        "del sys.modules['tagkit.runtime'].quick_pipeline; sys.modules[quick_pipeline.__name__] = None",
+        "quick_pipeline._KernelLibrary._optimize_final_module = lambda self: self._codegen._moved",
+    ],
+    ids=["on import", "while compiling"],
+)
+def test_numbas_own_pipeline_serves_if_its_private_names_move(call, move):
+    assert call(f"{QUICK_PIPELINE}; {move}") == 1
+    assert call(WITHOUT_NUMBA) == 1
+
+
+def test_the_quick_pipeline_works_with_the_installed_numba(call):
+    only_quick = "import types; compiler.numba = types.SimpleNamespace(typeof=numba.typeof)"
+    assert call(f"{QUICK_PIPELINE}; {only_quick}") == 1
+
+
+def test_a_kernel_runs_if_no_folder_can_keep_it(call):
+    file("not a folder", "cache")
+    assert [call(), call(WITHOUT_NUMBA)] == [1, 0]
+
+
+def test_other_systems_leave_linking_to_llvm(call):
+    """On Windows the object files are ELF too, but memory is mapped in another way."""
+    assert call() == 1
+    on_windows = "import mmap, types; from tagkit.runtime import elf; elf.sys = types.SimpleNamespace(platform='win32')"
+    assert call(f"{on_windows}; del mmap.MAP_PRIVATE; {WITHOUT_NUMBA}") == 1
+
+
 def test_llvm_links_what_the_simple_loader_declines(call):
     assert call() == 1
     declined = "from tagkit.runtime import elf; elf._X86_64 = 0; import sys; assert call() == 1"

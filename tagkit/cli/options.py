@@ -2,7 +2,7 @@
 
 import copy
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ Decorator = Callable[[Any], Any]
 
 FILE = click.Path(allow_dash=True, readable=False)  # for shell completion; the reader explains any problem
 POSITIVE = click.IntRange(min=1)
+USUAL = "All that most people need"
 READING = "Reading files (all detected by default)"
 
 
@@ -40,12 +41,20 @@ class Option(click.Option):
 
 
 class Command(click.Command):
+    """Lists its options in sections. Those that `usual` names come first, in that order."""
+
+    def __init__(self, *arguments: Any, usual: Sequence[str] = (), **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self._usual = usual
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
-        for parameter in self.get_params(ctx):
-            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
-                sections.setdefault(getattr(parameter, "section", "Options"), []).append(record)
-        for title in sorted(sections, key=lambda title: (title != "Options", title != READING)):
+        by_name = {parameter.name: parameter for parameter in self.get_params(ctx)}
+        for name in dict.fromkeys([*self._usual, *by_name]):
+            if isinstance(by_name[name], click.Option) and (record := by_name[name].get_help_record(ctx)):
+                title = USUAL if name in self._usual else getattr(by_name[name], "section", "Options")
+                sections.setdefault(title, []).append(record)
+        for title in sorted(sections, key=lambda title: (title != USUAL, title != "Options", title != READING)):
             with formatter.section(title):
                 formatter.write_dl(sections[title], col_max=26)
 

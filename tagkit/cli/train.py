@@ -15,6 +15,7 @@ from tagkit.runtime.memory import readable
 if TYPE_CHECKING:
     from tagkit.tagging.tagger import Tagger
 
+USUAL_OPTIONS = ("model", "label", "dev", "names", "any_case", "nested", "tokeniser", "encoder")
 ENDINGS = {
     "converged": "Converged after {}",
     "iteration limit": "Stopped at the limit of {}",
@@ -23,7 +24,7 @@ ENDINGS = {
 }
 
 
-@click.command("train", cls=Command)
+@click.command("train", cls=Command, usual=USUAL_OPTIONS)
 @click.argument("files", nargs=-1, required=True, type=FILE, metavar="FILE...")
 @model_option("Where to write the model.")
 @basic_options
@@ -41,8 +42,8 @@ def command(
 
     \b
       tagkit train -m model train.conll
-      tagkit train -m model export.jsonl
-      tagkit train -m model --label xpos --dev dev.conllu train.conllu
+      tagkit train -m model --names names.txt export.jsonl
+      tagkit train -m model --label all --tokeniser train.conllu
     """
     began = time.monotonic()
     check_outputs(model, [*files, dev], values)

@@ -7,6 +7,7 @@ needs anything more is declined, and left to LLVM.
 import ctypes
 import mmap
 import struct
+import sys
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -42,7 +43,7 @@ def loaded(data: bytes, address_of: Callable[[str], int | None], variables: Mapp
 
     `variables` gives the lasting values of the file's uninitialised words.
     """
-    if not data.startswith(_MAGIC):
+    if sys.platform != "linux" or not data.startswith(_MAGIC):  # LLVM makes ELF on Windows too
         return None
     machine, table, count = _HEADER.unpack_from(data)
     sections = [_Section(*_SECTION.unpack_from(data, table + number * _SECTION.size)) for number in range(count)]

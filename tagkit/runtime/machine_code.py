@@ -84,7 +84,7 @@ def processor() -> list[str]:
     with suppress(OSError), Path("/proc/cpuinfo").open(errors="replace") as file:
         lines = takewhile(str.strip, file)  # those of the first core
         named = [line for line in lines if line.startswith(("model", "cpu family", "flags"))]
-        if any(line.startswith("flags") for line in named):
+        if sys.platform == "linux" and any(line.startswith("flags") for line in named):
             return [os.uname().machine, str(sys.maxsize), *named]
     from llvmlite import binding as llvm
 

@@ -118,16 +118,7 @@ class InlineXml(DocumentFormat):
         documents = [_document(record, source, separate_fields) for record in records]
         block = document_block(documents, layout, schema, source)
         block.skipped += _unread(root, records)
-        return XmlBlock(
-            block.corpus,
-            documents,
-            layout,
-            data,
-            skipped=block.skipped,
-            passages=block.passages,
-            notes=block.notes,
-            evidence=block.evidence,
-        )
+        return XmlBlock(**vars(block), data=data)
 
     def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> bytes:
         """Rewrite each record with its text unchanged, and the model's elements in place of its own."""

@@ -95,17 +95,7 @@ class Sgml(DocumentFormat):
         documents = _DocumentBuilder(file, source).documents(tags)
         block = document_block(documents, layout, schema, source)
         spans = [tag for tag in tags if tag.name in SPAN_ELEMENTS]
-        return SgmlBlock(
-            block.corpus,
-            documents,
-            layout,
-            file,
-            spans,
-            skipped=block.skipped,
-            passages=block.passages,
-            notes=block.notes,
-            evidence=block.evidence,
-        )
+        return SgmlBlock(**vars(block), file=file, span_tags=spans)
 
     def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> bytes:
         """Replace the file's span tags by the model's. A span found again keeps its tags, and nothing else changes."""
