@@ -7,10 +7,9 @@ SAMPLE = corpora/sample
 
 demo: $(VENV)/.installed
 	@mkdir -p build
-	@echo "The first run compiles kernels for your processor, which takes about half a minute."
-	$(BIN)/tagkit train -q -m build/demo.model --features none $(SAMPLE)/train.conll
+	$(BIN)/tagkit train -m build/demo.model $(SAMPLE)/entities-train.conll
 	echo 'Mara Lindqvist flew to Nairobi on Friday.' | $(BIN)/tagkit tag -m build/demo.model --format raw
-	$(BIN)/tagkit eval -m build/demo.model $(SAMPLE)/test.conll
+	$(BIN)/tagkit eval -m build/demo.model $(SAMPLE)/entities-test.conll
 
 test: $(VENV)/.with-test
 	$(BIN)/pytest --numprocesses logical --maxprocesses 4

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import common
-from benchmarks.common import SCRATCH, Run, Task, compile_kernels, headline, publish, run, run_jobs, score, train
+from benchmarks.common import SCRATCH, Task, headline, kept, megabytes, publish, run, run_jobs, score, timed_training
 from benchmarks.rewriting import write_columns
 from tagkit import read
 
@@ -25,39 +25,26 @@ def plain_columns(path: Path, task: Task) -> Path:
     return write_columns([list(zip(*cells, strict=True)) for cells in sentences], SCRATCH / f"plain-{path.name}")
 
 
-def peer(algorithm: str, task: Task) -> tuple[Run, float]:
-    files = [plain_columns(path, task) for path in (task.train, task.test)]
-    done = run(sys.executable, "-m", "benchmarks.crfsuite_tagger", algorithm, *files, SCRATCH / "peer")
-    (SCRATCH / "tagged").write_text(done.output, "utf-8")
-    return done, headline(common.tagkit("eval", "--json", SCRATCH / "tagged"))
+def peer(algorithm: str, task: Task) -> str:
+    """Return python-crfsuite's score. Its labels are kept between runs."""
+
+    def tag(output: Path) -> None:
+        files = [plain_columns(path, task) for path in (task.train, task.test)]
+        done = run(sys.executable, "-m", "benchmarks.crfsuite_tagger", algorithm, *files, SCRATCH / "peer")
+        output.write_text(done.output, "utf-8")
+
+    if algorithm == "lbfgs" and task in TOO_MANY_LABELS:
+        return ""
+    return f"{headline(common.tagkit('eval', '--json', kept(f'{task.name}.{algorithm}', tag))):.2f}"
 
 
 def measured(task: Task) -> Iterator[list[str]]:
     model = SCRATCH / "default"
-    ours = train(model, task)
-    perceptron, perceptron_score = peer("ap", task)
-    yield [
-        task.name,
-        f"**{score(model, task):.2f}**",
-        "" if task in TOO_MANY_LABELS else f"{peer('lbfgs', task)[1]:.2f}",
-        f"{perceptron_score:.2f}",
-        f"{ours.seconds:.1f} s",
-        f"{ours.seconds / perceptron.seconds:.2f}",
-        f"{model.stat().st_size / 1e6:.1f}",
-    ]
+    seconds = timed_training(model, task).seconds
+    peers = peer("lbfgs", task), peer("ap", task)
+    yield [task.name, f"**{score(model, task):.2f}**", *peers, f"{seconds:.1f} s", megabytes(model)]
 
 
 if __name__ == "__main__":
     rows, write = run_jobs(__doc__, {task.name: partial(measured, task) for task in TASKS})
-    compile_kernels()
-    compile_kernels("--pairs", "seen")
-    header = [
-        "Test set",
-        "tagkit",
-        "CRFsuite L-BFGS",
-        "CRFsuite perceptron",
-        "Training",
-        "Times the perceptron's",
-        "MB",
-    ]
-    publish("benchmarks.md", "accuracy", header, rows, write)
+    publish("accuracy", ["Test set", "tagkit", "CRFsuite L-BFGS", "CRFsuite perceptron", "Training", "MB"], rows, write)

@@ -9,9 +9,9 @@ import re
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from importlib.metadata import version
 from itertools import chain
 from pathlib import Path
@@ -19,9 +19,12 @@ from typing import Any
 
 from benchmarks.rewriting import Sentences, characters, references, write_columns
 
+Table = Callable[[], Iterable[Sequence[str]]]  # measures the rows of one
+
 ROOT = Path(__file__).parents[1]
 CORPORA = Path(os.environ.get("TAGKIT_CORPORA", ROOT / "corpora")).resolve()
 KEPT = ROOT / "corpora" / "kept"  # what takes too long to make in every run
+PAGE = ROOT / "docs" / "benchmarks.md"
 TEMPLATE = ROOT / "benchmarks" / "conll2000.template"
 CRF = ("-t", TEMPLATE, "--l2", "1", "--no-boundaries")
 TAGKIT = [sys.executable, "-m", "tagkit"]
@@ -146,6 +149,14 @@ def train(model: Path, task: Task, *options: object) -> Run:
     return tagkit("train", "--json", "-m", model, *task.flags, task.train, *options)
 
 
+def timed_training(model: Path, task: Task, *options: object) -> Run:
+    return median(train(model, task, *options) for _ in range(3))
+
+
+def megabytes(model: Path) -> str:
+    return f"{model.stat().st_size / 1e6:.1f}"
+
+
 def score(model: Path, task: Task, *options: object) -> float:
     return headline(tagkit("eval", "--json", "-m", model, *task.flags, *options, task.test))
 
@@ -182,10 +193,6 @@ def varied(copies: int, share: float) -> Path:
     return path
 
 
-def judged(found: float, least: float) -> str:
-    return f"≥ {least:g}: **missed**" if found < least else f"≥ {least:g}"
-
-
 def run_jobs(about: str | None, jobs: Mapping[str, Callable[[], Iterable[Any]]]) -> tuple[Iterator[Any], bool]:
     """The rows of the jobs that the command line names, measured as they are asked for, and whether to write them."""
     parser = argparse.ArgumentParser(description=about)
@@ -201,25 +208,39 @@ def machine() -> str:
     info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
     name = (re.findall(r"model name\s*: (.+)", info) or [platform.processor()])[0]
     vectors = "AVX-512" if "avx512f" in info else "AVX2" if "avx2" in info else platform.machine()
-    tools = f"Python {platform.python_version()}, numba {version('numba')}"
-    return f"Measured on {time.strftime('%Y-%m-%d')}, on {os.cpu_count()} cores of an {name} ({vectors}), with {tools}."
+    tools = f"Python {platform.python_version()} and numba {version('numba')}"
+    return f"{os.cpu_count()} cores of an {name} ({vectors}), with {tools}"
 
 
-def publish(page: str, section: str, header: Sequence[str], rows: Iterable[Sequence[str]], write: bool) -> None:
-    """Print a table, each row as it is measured. `write` also puts the rows between the table's marks in a page.
+def publish(section: str, header: Sequence[str], rows: Iterable[Sequence[str]], write: bool) -> None:
+    """Print a table, each row as it is measured. `write` also puts the rows between the table's marks in the manual.
 
-    They replace those with the same first cell, so that one job can be run again alone. A last column
-    of targets is for developers, so it is only printed.
+    They replace those with the same first cell, so that one job can be run again alone. The page names its machine
+    once, and a table from another machine says so.
     """
     lines = list(map(_printed, chain([header, ["---"] * len(header)], rows)))
-    print(f"\n{machine()}\n")
-    if header[-1] == "Target":
-        lines = [line.removesuffix("|").rpartition("|")[0] + "|" for line in lines]
+    print(f"\nMeasured on {machine()}.\n")
     if write:
-        path, mark = ROOT / "docs" / page, f"<!-- {section} -->"
-        before, old, after = path.read_text().split(mark)
+        mark = f"<!-- {section} -->"
+        before, old, after = PAGE.read_text("utf-8").split(mark)
         merged = {line.split("|")[1]: line for line in (*old.splitlines(), *lines) if line.startswith("|")}
-        path.write_text("\n".join([before + mark, *merged.values(), "", machine(), mark + after]))
+        introduction = " ".join(before.partition("\n## ")[0].split())
+        exception = [] if machine() in introduction else ["", f"Measured on {machine()}."]
+        PAGE.write_text("\n".join([before + mark, *merged.values(), *exception, mark + after]), "utf-8")
+
+
+def publish_tables(about: str | None, headers: Mapping[Table, Sequence[str]]) -> bool:
+    """Publish the tables that the command line names, each under its function's name. Return whether to write."""
+    tables, write = run_jobs(about, {table.__name__: partial(list, [table]) for table in headers})
+    for table in tables:
+        publish(table.__name__, headers[table], table(), write)
+    return write
+
+
+def save_chart(figure: Any, name: str) -> None:
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.savefig(PAGE.with_name(name), dpi=110, metadata={"Software": None})
 
 
 def _printed(row: Sequence[str]) -> str:

@@ -1,28 +1,26 @@
 """Times the working tree beside any commit: python -m benchmarks.compare COMMIT [--rounds N] [JOB]...
 
 Each side trains its own default models, and each pass is a new process. The sides take turns, and a ratio over 1
-favours the working tree. The rows that have a peer compare the working tree with that peer instead.
+favours the working tree.
 """
 
 import argparse
 import compileall
 import io
-import statistics
 import subprocess
 import sys
 import tarfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 from benchmarks.common import CONLL, CRF, ROOT, SCRATCH, SNIPS, UPOS, WNUT, XPOS, Run, Task, kept, machine, median, run
-from benchmarks.everyday import ONE_THREAD, one_sentence, pipe_sentences, varied_sentences, varied_text
+from benchmarks.everyday import ONE_THREAD, first_run, one_sentence, pipe_sentences, running_text, varied_text
 from benchmarks.pipe import round_trip
-from benchmarks.speed import crfsuite
+from benchmarks.speed import Row
 
 CALLS_SHARE = 5  # `tag_text` is given every fifth sentence
-Row = tuple[str, str, str, float]  # the job, our figure, theirs, and how many times as fast we are
 
 
 @dataclass(frozen=True)
@@ -68,7 +66,7 @@ class Contest:
 
     def row(self, name: str, job: Callable[[Side], Run]) -> Row:
         ours, theirs = self.medians(job)
-        return name, _cell(ours), _cell(theirs), theirs.seconds / ours.seconds
+        return Row(name, _cell(ours), _cell(theirs), theirs.seconds / ours.seconds)
 
 
 def checkout(commit: str) -> Path:
@@ -81,13 +79,6 @@ def checkout(commit: str) -> Path:
             files.extractall(folder, filter="data")
 
     return kept(f"commit-{name}", unpack)
-
-
-@cache
-def running_text() -> Path:
-    path = SCRATCH / "running.txt"
-    path.write_text("".join(" ".join(words) + "\n" for words in varied_sentences()), encoding="utf-8")
-    return path
 
 
 def _cell(timed: Run) -> str:
@@ -135,6 +126,12 @@ def start(contest: Contest) -> Iterator[Row]:
     yield often.row("… against importing numpy and click", lambda side: tag(side) if side is often.ours else run(*bare))
 
 
+def compiling(contest: Contest) -> Iterator[Row]:
+    yield contest.row(
+        "The first `train`, `tag` and `eval`", lambda side: first_run([*side.interpreter, "-m", "tagkit"])
+    )
+
+
 def others(contest: Contest) -> Iterator[Row]:
     """Time the models and the routes that the other jobs leave out."""
     hmm = "-a", "hmm"
@@ -170,28 +167,10 @@ def _trained(contest: Contest, name: str, task: Task, options: tuple[object, ...
         f"{_cell(timed)}, objective {timed.json['objective']:,.0f}, score {side.score(task, *options):.2f}"
         for timed, side in zip(runs, (contest.ours, contest.theirs), strict=True)
     )
-    return name, ours, theirs, runs[1].seconds / runs[0].seconds
+    return Row(name, ours, theirs, runs[1].seconds / runs[0].seconds)
 
 
-def online(contest: Contest) -> Iterator[Row]:
-    for algorithm in ("pa", "arow"):
-        runs = [crfsuite("fit", CONLL.train, CONLL.test, algorithm).json for _ in range(contest.rounds)]
-        ours, theirs = (statistics.median(each[side] for each in runs) for side in ("tagkit", "crfsuite"))
-        cells = f"{ours:.1f} s, F1 {runs[0]['tagkit F1']:.2f}", f"{theirs:.1f} s, F1 {runs[0]['crfsuite F1']:.2f}"
-        yield f"`CRF(algorithm={algorithm!r}).fit`", cells[0], f"{cells[1]} for python-crfsuite", theirs / ours
-
-
-def imported(contest: Contest) -> Iterator[Row]:
-    model = kept("crfsuite-perceptron", lambda path: crfsuite("train", CONLL.train, path, "perceptron"))
-    for kind in ("lists", "dictionaries"):
-        runs = [crfsuite("imported", CONLL.test, model, kind).json for _ in range(contest.rounds)]
-        ours, theirs = (1e6 * statistics.median(each[side] for each in runs) for side in ("tagkit", "crfsuite"))
-        yield f"A CRFsuite model, {kind}", f"{ours:.0f} µs", f"{theirs:.0f} µs for python-crfsuite", theirs / ours
-
-
-JOBS = {
-    job.__name__: job for job in (batches, calls, command, text, start, others, training, template, online, imported)
-}
+JOBS = {job.__name__: job for job in (batches, calls, command, text, start, compiling, others, training, template)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -206,6 +185,6 @@ if __name__ == "__main__":
         compileall.compile_dir(each.folder / "tagkit", quiet=1)
     print(f"| Job | Working tree | {arguments.commit} | Ratio |\n| --- | --- | --- | --- |")
     for chosen in arguments.jobs or JOBS:
-        for *cells, ratio in JOBS[chosen](given):
-            print(f"| {' | '.join(cells)} | {ratio:.2f} |", flush=True)
-    print(f"\n{machine()}")
+        for row in JOBS[chosen](given):
+            print(f"| {' | '.join(row.cells())} |", flush=True)
+    print(f"\nMeasured on {machine()}.")

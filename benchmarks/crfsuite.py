@@ -5,7 +5,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import pycrfsuite
@@ -14,6 +13,7 @@ import tagkit
 
 Rows = list[tuple[str, ...]]
 ALL_PAIRS = {"feature.possible_states": True, "feature.possible_transitions": True}
+TUTORIAL_SETTINGS = {"c1": 0.1, "c2": 0.1, "max_iterations": 100, "all_possible_transitions": True}
 
 
 def chunk_features(rows: Rows) -> list[list[str]]:
@@ -33,11 +33,9 @@ def _chunks(path: str) -> Iterator[tuple[list[list[str]], list[str]]]:
     return ((chunk_features(rows), [row[-1] for row in rows]) for rows in tagkit.read(path))
 
 
-def _listed(path: str) -> Iterator[tuple[list[list[str]], list[str]]]:
-    """From JSON Lines of features and labels."""
-    with open(path, encoding="utf-8") as file:  # noqa: PTH123
-        for record in map(json.loads, file):
-            yield record["features"], record["labels"]
+def _dictionaries(path: str) -> tuple[list[list[dict[str, str]]], list[list[str]]]:
+    features, labels = zip(*_chunks(path), strict=True)
+    return [[dict(name.split(":", 1) for name in token) for token in own] for own in features], list(labels)
 
 
 def _timed(work: Callable[[], object]) -> float:
@@ -53,18 +51,16 @@ def train(data: str, model: str, kind: str) -> dict[str, float]:
         "perceptron": ("ap", {"max_iterations": 10}),
     }[kind]
     trainer = pycrfsuite.Trainer(algorithm, parameters, verbose=False)
-    for features, labels in (_listed if data.endswith(".jsonl") else _chunks)(data):
+    for features, labels in _chunks(data):
         trainer.append(features, labels)
     return {"seconds": _timed(lambda: trainer.train(model)), "objective": trainer.logparser.last_iteration["loss"]}
 
 
-def tag(data: str, model: str, times: str) -> dict[str, float]:
+def score(data: str, model: str) -> dict[str, float]:
     tagger, sentences = pycrfsuite.Tagger(), list(_chunks(data))
-    loading = _timed(lambda: tagger.open(model))
-    items = [pycrfsuite.ItemSequence(features) for features, _ in sentences]
-    seconds = sum(_timed(lambda: list(map(tagger.tag, items))) for _ in range(int(times)))
-    report = tagkit.evaluate([labels for _, labels in sentences], list(map(tagger.tag, items)))
-    return {"seconds": seconds, "f1": report.headline[1], "loading": loading}
+    tagger.open(model)
+    predicted = [tagger.tag(features) for features, _ in sentences]
+    return {"f1": tagkit.evaluate([labels for _, labels in sentences], predicted).headline[1]}
 
 
 def one_by_one(data: str, model: str, ours: str) -> dict[str, float]:
@@ -83,9 +79,7 @@ def imported(data: str, model: str, kind: str) -> dict[str, float]:
     """The same model file and ready-made features, a call for each sentence, in the first pass over the text."""
     from tagkit.sklearn import CRF
 
-    sentences: list[Any] = [features for features, _ in _chunks(data)]
-    if kind == "dictionaries":
-        sentences = [[dict(name.split(":", 1) for name in token) for token in features] for features in sentences]
+    sentences = _dictionaries(data)[0] if kind == "dictionaries" else [features for features, _ in _chunks(data)]
     theirs = pycrfsuite.Tagger()
     theirs.open(model)
     seconds, labels = {}, []
@@ -100,15 +94,16 @@ def imported(data: str, model: str, kind: str) -> dict[str, float]:
 
 
 def fit(data: str, test: str, algorithm: str) -> dict[str, float]:
-    """Ten epochs of each estimator on the same dictionaries, with the F1 that each reaches."""
+    """Time each estimator on the same dictionaries, and give the F1 that each reaches."""
     import sklearn_crfsuite
 
     from benchmarks.common import SCRATCH
-    from benchmarks.estimator import dictionaries
     from tagkit.sklearn import CRF
 
-    (features, labels), (unseen, gold) = dictionaries(Path(data)), dictionaries(Path(test))
-    settings: dict[str, Any] = {"algorithm": algorithm, "max_iterations": 10}
+    (features, labels), (unseen, gold) = _dictionaries(data), _dictionaries(test)
+    settings: dict[str, Any] = (
+        TUTORIAL_SETTINGS if algorithm == "lbfgs" else {"algorithm": algorithm, "max_iterations": 10}
+    )
     CRF(**settings).fit(features[:50], labels[:50])  # compiles
     theirs, found = sklearn_crfsuite.CRF(**settings, model_filename=str(SCRATCH / "theirs")), {}
     for name, estimator in (("tagkit", CRF(**settings)), ("crfsuite", theirs)):
@@ -118,5 +113,5 @@ def fit(data: str, test: str, algorithm: str) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (train, tag, one_by_one, imported, fit)}
+    jobs = {job.__name__: job for job in (train, score, one_by_one, imported, fit)}
     print(json.dumps(jobs[sys.argv[1]](*sys.argv[2:])))

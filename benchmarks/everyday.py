@@ -1,8 +1,10 @@
 """Speed with default models on text that is not repeated: python -m benchmarks.everyday [--write] [JOB]..."""
 
+import csv
 import statistics
 import sys
-from collections.abc import Callable, Iterator, Sequence
+import tempfile
+from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from pathlib import Path
 
@@ -21,13 +23,13 @@ from benchmarks.common import (
     Run,
     in_turn,
     kept,
-    publish,
+    median,
+    publish_tables,
     run,
-    run_jobs,
+    save_chart,
     train,
 )
 from benchmarks.pipe import round_trip
-from benchmarks.speed import Row, crfsuite, their_model
 
 PEERS = ("rustling", "spaCy", "UDPipe")
 SLOW_PEERS_SHARE = 10  # spaCy and UDPipe are given every tenth sentence
@@ -54,6 +56,31 @@ def words_file(name: str, sentences: Sequence[Sequence[str]]) -> Path:
 @cache
 def varied_text(share: int = 1) -> Path:
     return words_file(f"varied-{share}", varied_sentences()[::share])
+
+
+@cache
+def running_text() -> Path:
+    path = SCRATCH / "running.txt"
+    path.write_text("".join(" ".join(words) + "\n" for words in varied_sentences()), encoding="utf-8")
+    return path
+
+
+def table_of_texts(ending: str) -> Path:
+    """Write a table with an id and one sentence of the varied text in each row."""
+    path = SCRATCH / f"texts.{ending}"
+    rows = [("id", "body"), *((f"{number:06}", " ".join(words)) for number, words in enumerate(varied_sentences()))]
+    if ending == "csv":
+        with path.open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file).writerows(rows)
+        return path
+    import openpyxl
+
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet()
+    for number, text in rows:
+        sheet.append([number, text.lstrip("=")])  # which would make it a formula
+    book.save(path)
+    return path
 
 
 def one_sentence() -> Path:
@@ -88,62 +115,60 @@ def rate(name: str, calls: str, threads: int) -> float:
     is_slow = name in ("spaCy", "UDPipe")
     arguments = "tag", name, model_of(name), varied_text(SLOW_PEERS_SHARE if is_slow else 1), calls, threads
     passes = (taggers(*arguments, env=ONE_THREAD).json for _ in range(3 if is_slow else ROUNDS))
-    return float(statistics.median(passes))
+    return float(f"{statistics.median(passes):.2g}")  # the machine's noise allows no more digits
 
 
-def _rates(job: str, peer: str, calls: str, threads: int = 1, target: float | None = None) -> Row:
-    ours, theirs = rate("tagkit", calls, threads), rate(peer, calls, 1)
-    return Row(job, f"{ours / 1000:,.0f}k tokens/s", f"{theirs / 1000:,.0f}k for {peer}", ours / theirs, target)
+def beside_peers() -> Iterator[list[str]]:
+    for name in ("tagkit", *PEERS):
+        in_calls = f"{rate(name, 'each', 1):,.0f}" if name in ("tagkit", "rustling") else ""
+        yield [name, f"{rate(name, 'all', 1):,.0f}", in_calls, f"{accuracy(name):.2f}"]
 
 
-def python() -> Iterator[Row]:
-    yield _rates("`tag_all`, one thread", "rustling", "all", target=4)
-    yield _rates("`tag_all`, two threads", "rustling", "all", threads=2)
-    yield _rates("`tag`, a sentence a call", "rustling", "each", target=1.5)
+def _tagging(job: str, model: Path, *arguments: object) -> list[str]:
+    command = *TAGKIT, "tag", "-m", model, *arguments
+    runs = in_turn(*(partial(run, *command, "--threads", count, keep=False) for count in (1, 2)), rounds=3)
+    return [job, *(f"{timed.seconds:.2f} s" for timed in runs), f"{max(timed.megabytes for timed in runs):.0f} MB"]
 
 
-def peers() -> Iterator[Row]:
-    for peer in PEERS[1:]:
-        yield _rates(f"`tag_all`, one thread, beside {peer}", peer, "all")
-    scores = ", ".join(f"{accuracy(peer):.2f} for {peer}" for peer in PEERS)
-    yield Row("Accuracy on EWT's test set", f"{accuracy('tagkit'):.2f}", scores)
+def command() -> Iterator[list[str]]:
+    entities = SCRATCH / "entities"
+    train(entities, WNUT)
+    yield _tagging("Parts of speech, a word on each line", model_of("tagkit"), varied_text())
+    yield _tagging(
+        "Entities in running text, to JSON Lines", entities, "--format=document", "--to=jsonl", running_text()
+    )
+    as_spans = "--text", "body", "--to", "spans"
+    yield _tagging("Entities in a CSV file, to a table of spans", entities, *as_spans, table_of_texts("csv"))
+    yield _tagging("… with `--marginals`", entities, *as_spans, "--marginals", table_of_texts("csv"))
+    yield _tagging("… from Excel", entities, *as_spans, table_of_texts("xlsx"))
 
 
-def command() -> Iterator[Row]:
+def first_run(tagkit: Sequence[object]) -> Run:
+    """Time the commands of `make demo`, with no kernel compiled yet."""
+    sample, model, line = ROOT / "corpora/sample", SCRATCH / "first", SCRATCH / "line"
+    line.write_text("Mara Lindqvist flew to Nairobi on Friday.\n")
+    fresh = {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=SCRATCH)}
+    model.unlink(missing_ok=True)
+    runs = [
+        run(*tagkit, "train", "-m", model, sample / "entities-train.conll", env=fresh),
+        run(*tagkit, "tag", "-m", model, "--format", "raw", env=fresh, stdin=line),
+        run(*tagkit, "eval", "-m", model, sample / "entities-test.conll", env=fresh),
+    ]
+    return Run(sum(each.seconds for each in runs), max(each.megabytes for each in runs), "", "")
+
+
+def waiting() -> Iterator[list[str]]:
+    first = median(first_run(TAGKIT) for _ in range(3))
+    yield ["The first `train`, `tag` and `eval` of `make demo` together, which compile", f"{first.seconds:.1f} s"]
     tag = *TAGKIT, "tag", "-m", model_of("tagkit")
-    tokens = sum(map(len, varied_sentences()))
-    both = in_turn(*(partial(run, *tag, "--threads", count, varied_text(), keep=False) for count in (1, 2)))
-    for threads, timed in zip(("one thread", "two threads"), both, strict=True):
-        cell = f"{timed.seconds:.2f} s for {tokens:,} tokens, {timed.megabytes:.0f} MB"
-        yield Row(f"`tagkit tag`, whole process, {threads}", cell, "")
-    ours, theirs = in_turn(
+    ours, bare = in_turn(
         partial(run, *tag, one_sentence()), partial(run, sys.executable, "-c", "import numpy, click"), 15
     )
-    cells = f"{ours.seconds:.2f} s", f"{theirs.seconds:.2f} s to import numpy and click"
-    yield Row("`tagkit tag` on one sentence", *cells, ours.seconds / theirs.seconds, -2.5)
-
-
-def _pipe_commands(tagkit: Sequence[object], name: str) -> dict[str, list[object]]:
-    crf, hmm = SCRATCH / f"{name}-crf", SCRATCH / f"{name}-hmm"
-    run(*tagkit, "train", "-m", crf, *UPOS.flags, UPOS.train)
-    run(*tagkit, "train", "-m", hmm, "-a", "hmm", *UPOS.flags, UPOS.train)
-    return {"`tagkit tag`": [*tagkit, "tag", "-m", crf], "`hunpos-tag`": [*tagkit, "compat", "hunpos-tag", hmm]}
-
-
-def pipes() -> Iterator[Row]:
-    for name, line in _pipe_commands(TAGKIT, "ours").items():
-        yield Row(
-            f"A sentence through {name} on an open pipe", f"{1e6 * round_trip(line, pipe_sentences()):.0f} µs", ""
-        )
-
-
-def imported() -> Iterator[Row]:
-    their_model("perceptron")
-    for kind in ("lists", "dictionaries"):
-        runs = [crfsuite("imported", CONLL.test, SCRATCH / "perceptron", kind).json for _ in range(ROUNDS)]
-        ours, theirs = (1e6 * statistics.median(each[side] for each in runs) for side in ("tagkit", "crfsuite"))
-        cells = f"{ours:.0f} µs", f"{theirs:.0f} µs for python-crfsuite"
-        yield Row(f"A CRFsuite model, a sentence of {kind} a call", *cells, theirs / ours, 1)
+    yield ["`tagkit tag` on one sentence", f"{ours.seconds:.2f} s"]
+    yield ["… of which starting Python with numpy and click", f"{bare.seconds:.2f} s"]
+    train(SCRATCH / "hmm", UPOS, "-a", "hmm")
+    for name, line in (("`tagkit tag`", tag), ("`hunpos-tag`", (*TAGKIT, "compat", "hunpos-tag", SCRATCH / "hmm"))):
+        yield [f"A sentence through {name} on an open pipe", f"{1e6 * round_trip(line, pipe_sentences()):.0f} µs"]
 
 
 def chart() -> None:
@@ -156,15 +181,14 @@ def chart() -> None:
         axes.annotate(f"{name}\n{point[1]:.1f}%", point, xytext=(0, -30), textcoords="offset points", ha="center")
     axes.set(xscale="log", xlabel="tokens a second on one thread", ylabel="UPOS accuracy on EWT")
     axes.margins(0.12, 0.25)
-    axes.spines[["top", "right"]].set_visible(False)
-    figure.savefig(ROOT / "docs" / "taggers.png", dpi=110, metadata={"Software": None})
+    save_chart(figure, "taggers.png")
 
 
-JOBS: dict[str, Callable[[], Iterator[Row]]] = {job.__name__: job for job in (python, peers, command, pipes, imported)}
+HEADERS = {
+    beside_peers: ["Tagger", "Tokens a second", "With a call for each sentence", "UPOS accuracy"],
+    command: ["`tagkit tag` on the varied text", "One thread", "Two threads", "Peak memory"],
+    waiting: ["Waiting for", "Time"],
+}
 
-if __name__ == "__main__":
-    rows, write = run_jobs(__doc__, JOBS)
-    header = ["Job", "tagkit", "Compared with", "Ratio", "Target"]
-    publish("benchmarks.md", "everyday", header, map(Row.cells, rows), write)
-    if write and sys.argv[1:] == ["--write"]:
-        chart()
+if __name__ == "__main__" and publish_tables(__doc__, HEADERS) and rate.cache_info().currsize:
+    chart()

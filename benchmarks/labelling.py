@@ -12,7 +12,6 @@ import tagkit as api
 from benchmarks.common import (
     CORPORA,
     NCBI,
-    ROOT,
     SCRATCH,
     SWAHILI,
     WNUT,
@@ -20,6 +19,7 @@ from benchmarks.common import (
     median,
     publish,
     run_jobs,
+    save_chart,
     tagkit,
     train,
 )
@@ -134,14 +134,13 @@ def chart() -> None:
         )
         axes.plot([100 * share for share in RANDOM_SHARES], by_chance, "o-", color="#777777", label="at random")
         axes.set(title=task.name, xlabel="% of the tokens labelled")
-        axes.spines[["top", "right"]].set_visible(False)
     panels[0].set_ylabel("span F1")
     panels[0].legend(frameon=False)
-    figure.savefig(ROOT / "docs" / "learning.png", dpi=110, metadata={"Software": None})
+    save_chart(figure, "learning.png")
 
 
 if __name__ == "__main__":
     rows, write = run_jobs(__doc__, {job.__name__: job for job in (calibration, audit, select)})
-    publish("labelling.md", "labelling", ["Measure", *(task.name for task in DEV)], rows, write)
+    publish("labelling", ["Measure", *(task.name for task in DEV)], rows, write)
     if write and ("select" in sys.argv or sys.argv[1:] == ["--write"]):
         chart()

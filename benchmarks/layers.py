@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks.common import CORPORA, SCRATCH, SZEGED, UPOS, Task, in_turn, kept, publish, run_jobs, tagkit
+from benchmarks.common import CORPORA, SCRATCH, SZEGED, UPOS, Task, in_turn, kept, megabytes, publish, run_jobs, tagkit
 from benchmarks.everyday import varied_text
 
 LAYERS = ("upos", "xpos", "feats", "lemma")
@@ -57,12 +57,12 @@ def treebank(name: str) -> Iterator[list[str]]:
     task, whole, alone = TREEBANKS[name], SCRATCH / "all", SCRATCH / "upos"
     trainings = (partial(tagkit, "train", "-m", model, "--label", model.name, task.train) for model in (whole, alone))
     training, training_alone = in_turn(*trainings, rounds=3)
-    cost = f"trains in {training.seconds:.1f} s ({training.seconds / training_alone.seconds:.1f} times UPOS alone)"
-    cost += f" and {training.megabytes:,.0f} MB; a file of {whole.stat().st_size / 1e6:.1f} MB"
+    cost = f"trains {training.seconds / training_alone.seconds:.1f} times as long as UPOS alone"
+    cost += f", in {training.megabytes:,.0f} MB; a file of {megabytes(whole)} MB"
     if task is UPOS:
         taggings = (partial(tagkit, "tag", "-m", model, varied_text(), keep=False) for model in (whole, alone))
         tagging, tagging_alone = in_turn(*taggings, rounds=3)
-        cost += f"; tags in {tagging.seconds / tagging_alone.seconds:.1f} times as long as UPOS alone"
+        cost += f"; tags {tagging.seconds / tagging_alone.seconds:.1f} times as long"
     yield [f"{name}, tagkit", *accuracies("-m", whole, task.test), cost]
 
 
@@ -78,7 +78,7 @@ def nested() -> Iterator[list[str]]:
         training = tagkit("train", "-m", model, *flags, NEREL / "train")
         spans = tagkit("eval", "--json", "-m", model, NEREL / "test").json["spans"]
         scores = (f"{score:.2f}" for score in (spans["f1"], spans["inner"]["recall"]))
-        yield [title, *scores, f"{training.seconds:.1f} s", f"{model.stat().st_size / 1e6:.1f}"]
+        yield [title, *scores, f"{training.seconds:.1f} s", megabytes(model)]
 
 
 def main() -> None:
@@ -89,7 +89,7 @@ def main() -> None:
     rows = list(measured)
     for section, header in (("treebanks", HEADER), ("nested", NESTED_HEADER)):
         if own := [row for row in rows if len(row) == len(header)]:
-            publish("layers.md", section, header, own, write)
+            publish(section, header, own, write)
 
 
 if __name__ == "__main__":

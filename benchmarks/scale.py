@@ -45,15 +45,15 @@ def row(job: str, training: Run, result: str) -> list[str]:
 
 
 def same() -> Iterator[list[str]]:
-    for options in ([], ["--memory", "2G"], ["--cluster", "local:2"]):
+    for options in (["--memory", "2G"], ["--cluster", "local:2"]):
         training = tagkit("train", "--json", "-m", SCRATCH / "model", *CRF, *options, CONLL.train)
-        result = f"objective {training.json['objective']:,.2f} after {training.json['iterations']} iterations"
-        yield row("CRF on CoNLL-2000" + f", `{' '.join(options)}`" * bool(options), training, result)
+        result = f"objective {training.json['objective']:,.1f} after {training.json['iterations']} iterations"
+        yield row(f"CRF on CoNLL-2000, `{' '.join(options)}`", training, result)
 
 
 def disk() -> Iterator[list[str]]:
     command = ["train", "--json", "-m", SCRATCH / "model"]
-    for copies in (10, 30, 95):
+    for copies in (10, 95):
         data = varied(copies, RESPELLED)
         training = capped(*command, *CRF, *BOUNDED, "--iterations", PASSES, data)
         f1 = score(SCRATCH / "model", CONLL)
@@ -83,4 +83,4 @@ def cluster() -> Iterator[list[str]]:
 if __name__ == "__main__":
     rows, write = run_jobs(__doc__, {job.__name__: job for job in (same, disk, cluster)})
     compile_kernels("--memory", "2G")
-    publish("scale.md", "scale", ["Job", "In all", "An iteration", "Peak memory", "Result"], rows, write)
+    publish("scale", ["Job", "In all", "An iteration", "Peak memory", "Result"], rows, write)

@@ -61,4 +61,4 @@ if __name__ == "__main__":
     rows, write = run_jobs(__doc__, {**jobs, "pubtator": pubtator})
     compile_kernels()
     header = ["Test set", "Word F1", "Sentence F1", "Label F1", "Thousand characters a second"]
-    publish("text.md", "text", header, rows, write)
+    publish("text", header, rows, write)

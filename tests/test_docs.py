@@ -11,10 +11,11 @@ from pathlib import Path
 import click
 import pytest
 
+from tagkit import read
 from tagkit.cli.main import COMMANDS, main
 from tests.conftest import ROOT, finish, needs, tagkit
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
@@ -130,3 +131,9 @@ def test_the_help_of_train_opens_with_a_few_options():
     first_section = tagkit("train", "--help").stdout.split(":\n", 1)[1].split("\n\n")[0]
     flags = re.findall(r"^  (?:-\w, )?(--[\w-]+)", first_section, re.MULTILINE)
     assert flags[:3] == ["--model", "--label", "--dev"] and len(flags) < 10
+
+
+@pytest.mark.parametrize("part", ["train", "test"])
+def test_the_sample_of_two_columns_is_the_sample_of_three(part):
+    two, three = (read(ROOT / "corpora/sample" / f"{name}{part}.conll") for name in ("entities-", ""))
+    assert list(two) == [[(word, label) for word, _, label in rows] for rows in three]

@@ -269,3 +269,7 @@ def test_a_vectors_entry_may_hold_spaces(header):
     for wrong in ("b 1.0", "b -0.123 0.456 0.789"):
         with pytest.raises(api.TagkitError, match="expected a word and 2 numbers"):
             read_vectors(file(f"{header}a 1.0 2.0\nc 1.0 2.0\n{wrong}\n"))
+
+
+def test_a_column_that_features_leaves_out_is_said_to_be_left_out_by_it():
+    assert "column 1: --features does not list it" in tagkit("check", "--features", "none", TRAIN).stdout

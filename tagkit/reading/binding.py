@@ -342,9 +342,8 @@ class _Binding:
             return tuple(column for column in layout.features or () if column not in label), "the format has it there"
         low, high = sorted((word, label[0]))
         between = [column for column in range(low + 1, high) if column not in (*label, *prediction)]
-        return tuple(
-            column for column in between if not self._names_answers(column)
-        ), "it is between the word and the label"
+        features = tuple(column for column in between if not self._names_answers(column))
+        return features, "it is between the word and the label"
 
     def _why_ignored(self, column: int) -> str:
         if column >= self._width:
@@ -353,7 +352,7 @@ class _Binding:
             return COUNTS_TOKENS
         if self._names_answers(column):
             return "its name says that it holds answers"
-        if self.layout.features is not None:
+        if self.layout.features is not None or self.options.features is not None:
             return "--features does not list it"
         return IS_EMPTY if self._is_empty(column) else "it is not between the word and the label"
 
