@@ -23,8 +23,11 @@ class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        passes = self._codegen._pass_builder()
-        passes.getModulePassManager().run(self._final_module, passes)
+        if hasattr(self._codegen, "_pass_builder"):
+            passes = self._codegen._pass_builder()
+            passes.getModulePassManager().run(self._final_module, passes)
+        else:  # numba 0.61 has LLVM's older pass manager
+            super()._optimize_final_module()
 
 
 class _InlineLibrary(_KernelLibrary):
