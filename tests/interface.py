@@ -19,7 +19,8 @@ MEMBERS = {
     "tagkit.compat.pycrfsuite.Trainer": "__init__ append clear select params get get_params set set_params help train",
     "tagkit.compat.pycrfsuite.Tagger": "open open_inmemory close labels set tag probability marginal info dump",
     "tagkit.compat.CRFPP.Tagger": "__init__ add parse clear next size xsize ysize x y y2 yname prob Z alpha beta",
-    "Tagger": "tag tag_all tag_text nbest marginals spans score save labels training",
+    "Tagger": "tag tag_all tag_text tag_texts annotate annotate_all layers nbest marginals spans score save labels "
+    "training",
     "Corpus": "__len__ __iter__ tokens",
     "Report": "tokens sentences accuracy macro_f1 weighted_f1 scheme to_dict spans types labels",
     "Decoding": "__init__",
@@ -41,9 +42,12 @@ REPORTS = (
     "features --json {test}",
     "score --json -m {folder}/hmm {test}",
     "audit --json --folds 2 {test}",
+    "eval --json --folds 2 --curve --iterations 1 {test}",
+    "train --json -m {folder}/layers --label 1,2 --iterations 1 {test}",
+    "eval --json -m {folder}/layers {test}",
     "tune --json --dev {test} --values 1 --iterations 1 {test}",
 )
-NAMED_BY_DATA = {"types", "labels", "confusion", "marginals", "transitions", "strongest", "features", "skipped"}
+NAMED_BY_DATA = {"types", "labels", "layers", "confusion", "marginals", "transitions", "strongest", "features", "skipped"}
 
 
 def commands(command=main, path="tagkit"):

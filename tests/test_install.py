@@ -57,3 +57,28 @@ def test_results_are_right_on_a_generic_processor_with_bounds_checked(tmp_path):
     env = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
     tests = [f"tests/test_{name}.py" for name in ("lattice", "gradients", "templates")]
     assert " passed" in run(sys.executable, "-m", "pytest", "-p", "no:cacheprovider", *tests, cwd=ROOT, env=env).stdout
+
+
+FOR_ARM = f"""
+from llvmlite import binding as llvm
+import tagkit
+from tagkit.runtime import compiler
+
+llvm.initialize_all_targets()
+llvm.initialize_all_asmprinters()
+arm = llvm.Target.from_triple("aarch64-unknown-linux-gnu").create_target_machine()
+
+def emit(result):
+    module = llvm.parse_assembly(result.library.get_llvm_str())
+    module.triple, module.data_layout = arm.triple, str(arm.target_data)
+    print(result.fndesc.qualname, int.from_bytes(arm.emit_object(module)[18:20], "little"))
+
+compiler._machine_code = emit
+tagkit.train({str(TRAIN)!r}).spans([("Oslo", "PROPN")])
+"""
+
+
+def test_the_kernels_compile_for_arm():
+    env = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": "cache"}
+    machines = dict(map(str.split, run(sys.executable, "-c", FOR_ARM, env=env).stdout.splitlines()))
+    assert {"viterbi", "forward_backward"} <= set(machines) and set(machines.values()) == {"183"}  # ELF's AArch64
