@@ -1,5 +1,6 @@
 """Provides the calls that most programs need. `import tagkit` offers them."""
 
+import logging
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -84,6 +85,8 @@ def train(
 
     if not isinstance(algorithm, str):
         raise UsageError("the second argument is the algorithm's name", "Give sentences of (word, label) rows.")
+    if reading and isinstance(data, Corpus) and (dev is None or isinstance(dev, Corpus)):
+        logging.getLogger("tagkit").warning("reading has no effect on a corpus; give its keywords to read()")
     if settings.pop("nested", False):
         reading = {**(reading or {}), "nested": True}
     for name in settings.keys() & ReadOptions.__dataclass_fields__.keys():

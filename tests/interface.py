@@ -47,7 +47,17 @@ REPORTS = (
     "eval --json -m {folder}/layers {test}",
     "tune --json --dev {test} --values 1 --iterations 1 {test}",
 )
-NAMED_BY_DATA = {"types", "labels", "layers", "confusion", "marginals", "transitions", "strongest", "features", "skipped"}
+NAMED_BY_DATA = {
+    "types",
+    "labels",
+    "layers",
+    "confusion",
+    "marginals",
+    "transitions",
+    "strongest",
+    "features",
+    "skipped",
+}
 
 
 def commands(command=main, path="tagkit"):

@@ -5,6 +5,7 @@ import os
 import re
 import shlex
 import subprocess
+import sys
 import sysconfig
 from pathlib import Path
 
@@ -137,3 +138,10 @@ def test_the_help_of_train_opens_with_a_few_options():
 def test_the_sample_of_two_columns_is_the_sample_of_three(part):
     two, three = (read(ROOT / "corpora/sample" / f"{name}{part}.conll") for name in ("entities-", ""))
     assert list(two) == [[(word, label) for word, _, label in rows] for rows in three]
+
+
+def test_the_recipe_for_someone_elses_import_works():
+    [recipe] = blocks(ROOT / "docs/migration.md", "python")
+    Path("their_package.py").write_text("import pycrfsuite, sklearn_crfsuite; print(pycrfsuite, sklearn_crfsuite)")
+    shown = subprocess.run([sys.executable, "-c", recipe], capture_output=True, text=True, check=True).stdout
+    assert shown.count("<module 'tagkit.compat.") == 2

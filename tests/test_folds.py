@@ -196,3 +196,9 @@ def test_plain_eval_loads_nothing_for_training():
     command = [sys.executable, "-c", script, "eval", file("Ann B-PER B-PER\n")]
     loaded = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
     assert "tagkit.cli.eval" in loaded and not {"tagkit.training.options", "tagkit.cli.eval_folds"} & set(loaded)
+
+
+def test_text_that_is_in_several_folds_gets_a_warning():
+    quick = "eval", "--folds", 2, "-a", "baseline"
+    assert "another fold" not in tagkit(*quick, TEST).stderr
+    assert "100% of the text is in sentences that another fold has too" in tagkit(*quick, TEST, TEST).stderr

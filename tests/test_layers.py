@@ -179,3 +179,41 @@ def test_what_cannot_be_trained_is_refused(options, cause):
 )
 def test_what_needs_one_layer_says_so(model, command):
     assert "layer" in refusal(*command, "-m", model, stdin=HELD_OUT, status=2)
+
+
+TEXT = " ".join(line.removeprefix("# text = ") for line in HELD_OUT.splitlines() if line.startswith("# text"))
+
+
+def test_layers_in_json_are_scored_by_their_names(model):
+    tagkit("tag", "-m", model, "--format", "document", "--to", "jsonl", "-o", "tagged", stdin=TEXT)
+    layers = tagkit_json("eval", "--label", "all", file(HELD_OUT), "tagged")["layers"]
+    assert {name: own["accuracy"] for name, own in layers.items()} == dict.fromkeys(LAYERS, 100)
+
+
+def test_lemmas_are_not_scored_as_tags_in_silence(model):
+    tagged = tagkit("tag", "-m", model, "--format", "document", stdin=TEXT).stdout
+    as_one_sentence = file(tagged.replace("\n\n", "\n"), "tagged")
+    assert "share no label" in tagkit("eval", file(HELD_OUT), as_one_sentence).stderr
+    assert not tagkit("eval", "--label", "all", "data", as_one_sentence).stderr
+
+
+def test_a_column_that_is_still_the_gold_one_is_named():
+    gold = treebank()
+    tagged = file(gold.replace("\tNNS\t", "\tNN\t"), "tagged")
+    assert "the same upos throughout" in tagkit("eval", file(gold), tagged).stderr
+    assert not tagkit("eval", "--label", "xpos", "data", tagged).stderr
+
+
+def test_a_repeated_label_option_says_how_to_learn_both():
+    assert "write 1,2" in tagkit("check", "--label", 1, "--label", 2, TEST).stderr
+
+
+def test_a_name_that_ends_in_conllu_is_checked(model):
+    command = "tag", "-m", model, "--format", "document", "-o", "out.conllu"
+    assert "pass --to conllu" in tagkit(*command, stdin=TEXT).stderr
+    assert not tagkit(*command, "--to", "conllu", stdin=TEXT).stderr
+
+
+def test_reading_options_are_not_lost_on_a_corpus_in_silence(caplog):
+    api.train(api.read(TEST), "baseline", reading={"label": "1,2"})
+    assert "reading has no effect on a corpus" in caplog.text

@@ -266,3 +266,32 @@ def test_prose_under_a_title_row_points_to_the_flag(ner_model):
         'Tickets of May\nid,note\n1,"She flew to Oslo, and then to Lima."\n2,"We met Bo in Riga, for lunch."\n', "t.csv"
     )
     assert "--text" in tagkit("tag", "-m", ner_model, table).stderr
+
+
+def test_a_first_row_that_opens_with_a_number_is_not_a_header(ner_model):
+    rows = sheet([["1", "We drove to Nairobi"], ["2", FLEW]])
+    found = tagkit("tag", "-m", ner_model, "--text", 1, "--to", "spans", rows)
+    assert [row["column0"] for row in csv.DictReader(io.StringIO(found.stdout))] == ["1", "2"] and not found.stderr
+
+
+def test_a_header_that_is_only_a_guess_is_named(ner_model):
+    command = "tag", "-m", ner_model, "--text", 0, "--to", "spans", sheet([["We drove to Nairobi"], [FLEW]])
+    assert "in.csv:1: taking this row as the header (--no-header" in tagkit(*command).stderr
+    assert tagkit(*command, "--no-header").stdout.count("Nairobi") == 2
+
+
+@pytest.mark.parametrize("tool", ["doccano", "prodigy", "label-studio"])
+def test_a_rows_cells_go_to_an_annotation_tool(ner_model, tool):
+    rows = sheet([["id", "label", "body"], *ROWS])
+    found = tagkit("tag", "-m", ner_model, "--text", "body", "--to", tool, rows)
+    is_array = tool == "label-studio"
+    tasks = (
+        [task["data"] for task in json.loads(found.stdout)] if is_array else map(json.loads, found.stdout.splitlines())
+    )
+    assert [(task["id"], task["input_label"]) for task in tasks] == [(f"000{n}", "mail") for n in (12, 14, 15)]
+    assert "left out" not in found.stderr
+
+
+def test_a_second_column_of_texts_is_not_dropped_in_silence(ner_model):
+    found = tagkit("tag", "-m", ner_model, "--text", "type", "--text", "body", sheet([HEADER, *ROWS]))
+    assert "--text is given more than once, and only body is used" in found.stderr

@@ -148,6 +148,14 @@ quiet_option = option(
 )
 
 
+def last_column(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> str | None:
+    """Return the last of a repeated option's values, with a warning, since someone may expect them to add up."""
+    if len(set(given)) > 1:
+        remedy = f"for several, write {','.join(given)}" if option.name == "label" else "run the command once for each"
+        log.warning("%s is given more than once, and only %s is used; %s", option.opts[0], given[-1], remedy)
+    return given[-1] if given else None
+
+
 def _label_names(context: click.Context, option: click.Parameter, text: str | None) -> str | list[str] | None:
     return read_text(text).split() if text and Path(text[:255]).is_file() else text
 
@@ -166,6 +174,8 @@ def reading_options(function: Callable[..., Any]) -> Any:
         add("--word", metavar="COL", help="The word's column: a number from 0, or a name."),
         add(
             "--label",
+            multiple=True,
+            callback=last_column,
             metavar="COL",
             help="The label's column; several, as upos,lemma or all; joined, as upos+feats; or a key, as misc.NE.",
         ),

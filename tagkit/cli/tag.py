@@ -16,6 +16,7 @@ from tagkit.cli.options import (
     cluster_option,
     decoding_options,
     device_option,
+    last_column,
     model_option,
     option,
     output_option,
@@ -38,7 +39,9 @@ _TABLES = (None, TEXT_TABLE, "csv", "tsv", "sentence-rows", "json", "jsonl", "re
 @click.command("tag", cls=Command)
 @click.argument("files", nargs=-1, type=FILE, metavar="[FILE]...")
 @model_option()
-@option("--text", metavar="COL", help="Tag the running text in this column of a table.")
+@option(
+    "--text", metavar="COL", multiple=True, callback=last_column, help="Tag the running text in this column of a table."
+)
 @to_option(SPANS)
 @option("--marginals", is_flag=True, help="Add the probabilities of labels, spans and the sentence.")
 @option("--nbest", type=POSITIVE, metavar="N", help="Give the N best labellings of each sentence.")

@@ -64,7 +64,7 @@ def command(
 
 def summarise(tagger: "Tagger", model: str, seconds: float) -> None:
     run = tagger.training
-    if run["stopped"] in ENDINGS:
+    if run["stopped"] in ENDINGS and (not tagger.later or run["stopped"] == "interrupted"):  # else it is one layer's
         log.info(
             "%s; objective %s.",
             ENDINGS[run["stopped"]].format(count(run["iterations"], "iteration")),

@@ -1,6 +1,7 @@
 """Finds the gold and predicted labels in one file or two."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -24,6 +25,8 @@ from tagkit.runtime.text_stream import Source
 log = logging.getLogger("tagkit")
 
 LEAST_AGREEMENT = 0.5  # the share of tokens on which a column of predictions is taken to match its gold one
+LEAST_KNOWN = 0.02  # the share of predicted labels that the gold column must have, for the two to be of one kind
+FEWEST_TO_BE_COPIED = 200  # tokens; a good model may get fewer all right
 
 
 class LabelledFile:
@@ -65,10 +68,39 @@ def read_predictions(source: Source, gold: LabelledFile, options: ReadOptions) -
         sides = gold.tokenisation(), system.tokenisation()
         if sides[0].text == sides[1].text:
             alignment = align(*sides)
+            _warn_if_unrelated(truth, predicted)
             # Such a file's tokens are tagkit's own, cut at the edges of its spans, so they are not worth scoring.
             return replace(alignment, scores={}) if FORMATS[truth.schema.format].has_text else alignment
     _check_aligned(truth, predicted, has_words)
+    _note_copied_columns(truth, predicted)
     return Alignment(truth, predicted.gold, {}, layers=predicted.layer_labels())
+
+
+def _label_pairs(gold: Corpus, predicted: Corpus) -> Iterator[tuple[str, Column, Column]]:
+    """Yield each layer's name, and its labels in the two files."""
+    if gold.schema.label and predicted.schema.label and not gold.schema.nested:
+        sides = (side.layer_labels() or [side.labels] for side in (gold, predicted))
+        yield from zip(gold.schema.layer_names, *sides, strict=False)
+
+
+def _warn_if_unrelated(gold: Corpus, predicted: Corpus) -> None:
+    """Warn if a file of other tokens has labels, and hardly any is a gold one. A tokeniser alone gives none."""
+    if FORMATS[gold.schema.format].has_text:
+        return
+    for _, right, given in _label_pairs(gold, predicted):
+        if len(given.values) > 2 and np.mean(given.numbered(right.values) >= 0) < LEAST_KNOWN:
+            warn_of_no_shared_label(predicted.name)
+            return
+
+
+def _note_copied_columns(gold: Corpus, predicted: Corpus) -> None:
+    """Say which columns of a file that is filled in place are still the gold ones, and so score 100."""
+    if not FORMATS[predicted.schema.format].has_standard_columns or gold.tokens < FEWEST_TO_BE_COPIED:
+        return
+    pairs = _label_pairs(gold, predicted)
+    if same := [name for name, right, given in pairs if np.array_equal(given.numbered(right.values), right.ids)]:
+        remedy = "if the model does not fill that, name its own columns with --label"
+        log.info("Note: the two files have the same %s throughout; %s.", ", ".join(same), remedy)
 
 
 def report_problems(gold: Corpus, comparison: Comparison) -> None:
@@ -78,7 +110,7 @@ def report_problems(gold: Corpus, comparison: Comparison) -> None:
     if gold.schema.word not in gold.schema.label:
         problems += word_problems(gold)
     if not np.isin(comparison.predicted, comparison.gold).any():
-        log.warning("%s: the gold and predicted columns share no label; name the gold one with --label", gold.name)
+        warn_of_no_shared_label(gold.name)
     elif comparison.scheme:
         problems += stray_labels(gold, labels, comparison.scheme, "gold label")
         problems += stray_labels(gold, predicted, comparison.scheme, "predicted label")
@@ -88,6 +120,11 @@ def report_problems(gold: Corpus, comparison: Comparison) -> None:
         log.info("Reading the labels as spans in %s.", comparison.scheme)
     if note := numbers_as_labels(gold.labels):
         log.info("%s: %s", gold.name, note)
+
+
+def warn_of_no_shared_label(where: str) -> None:
+    remedy = "name the gold one with --label, or several for a model of layers; an untagged file needs -m MODEL"
+    log.warning("%s: the gold and predicted columns share no label; %s", where, remedy)
 
 
 def warn_of_layers(corpus: Corpus) -> None:

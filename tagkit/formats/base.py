@@ -86,6 +86,7 @@ class Draft(NamedTuple):
     scheme: Scheme | None = None
     filled: list[bool] | None = None  # as in `Block`
     prediction: Prediction | None = None  # that its labels came from
+    beside: RowCells | None = None  # the other cells of each passage's row, if they came from a table
 
 
 class SourceRows(NamedTuple):
@@ -111,6 +112,7 @@ class Export:
     written: Counter[str] = field(default_factory=Counter)  # how much of each kind the output already has
     files: list[FilePart] = field(default_factory=list)  # for a format to add to
     prediction: Prediction | None = None  # that the labels came from
+    beside: RowCells | None = None  # as in `Draft`
 
     def refuse(self, column: Column, unfit: Callable[[str], bool], why: str) -> None:
         """Raise a DataError at the first token whose cell is `unfit` for the format."""

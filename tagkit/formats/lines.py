@@ -155,7 +155,7 @@ class SpacedTokens(Format):
 
     def _announce_layout(self, opening: Opening) -> Layout:
         """Log how the lines will be split and return that layout, which is raw text if the model can split it."""
-        if opening.source.lower().endswith((".csv", ".tsv")):
+        if opening.source.lower().endswith((".csv", ".tsv", ".xlsx")):
             log.warning("%s: this is not read as a table; to tag a column of texts, pass --text COL", opening.source)
         if opening.need.reads_text:
             log.info("%s: reading one sentence a line (--format document reads paragraphs)", opening.source)

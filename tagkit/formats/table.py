@@ -112,7 +112,7 @@ def find_layout(opening: Opening) -> Layout:
         cause = f"{layout.width:,} columns is past the limit of {limits.COLUMNS:,}"
         raise LimitError(
             cause,
-            "For one sentence a line, pass --format text or raw.",
+            "For one sentence a line, pass --format raw or text.",
             opening.where(opening.rows[0]) if opening.rows else opening.source,
         )
     return layout

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from tagkit.corpus.corpus import Corpus
 from tagkit.errors import UsageError
@@ -68,6 +69,5 @@ class Writer:
         carried = format_named(corpus.schema.format).carried_columns(corpus.schema)
         kept = self._columns or self.format.kept_columns(corpus.schema, carried)
         cells = named_cells(corpus, kept, self.losses) if corpus.tokens else {}
-        return Export(
-            corpus, cells, self.losses, draft.passages, draft.scheme, self._written, prediction=draft.prediction
-        )
+        origin: dict[str, Any] = {"prediction": draft.prediction, "beside": draft.beside}
+        return Export(corpus, cells, self.losses, draft.passages, draft.scheme, self._written, **origin)

@@ -25,7 +25,8 @@ def column_map(found: Schema, trained: Schema, needed: list[int], where: str) ->
             described = f"column {column}" + (f" ({trained.names[column]})" if trained.names else "")
             raise DataError(
                 f"the model reads {described}, which is missing here: the input has {count(found.width, 'column')}",
-                f"Give each token the columns that it had in training: {', '.join(map(trained.name_of, needed))}.",
+                f"Give each token the columns that it had in training: {', '.join(map(trained.name_of, needed))}. "
+                "A model for words alone is trained with --features none.",
                 where,
             )
         sources[column] = source

@@ -241,6 +241,11 @@ class _Binding:
             return tuple(names.index(f"predicted_{name}") for name in wanted), "its name says so"
         if same := self._named_as(like, like.label):
             return same, "the gold file has its labels there"
+        usual, _ = self._default_label(self._width)
+        if usual and sum(name not in names for name in wanted) == 1:  # in JSON, a model's first layer is `tags`
+            found = tuple(names.index(name) if name in names else usual[0] for name in wanted)
+            if len(set(found)) == len(found):
+                return found, "its name says so"
         if self._width <= len(wanted):
             cause = f"the gold file has {len(wanted)} columns of labels, and this has too few columns for as many"
             raise DataError(cause, "Score one at a time, with --label.", self.source)

@@ -25,7 +25,7 @@ def with_filled_layers(corpus: Corpus) -> Corpus:
             kept.append(number)
         elif not is_optional:
             cause = f"column {schema.layer_names[number]} is empty"
-            raise DataError(cause, "Leave it out of --label; --label all takes the filled ones.", corpus.name)
+            raise DataError(cause, "With --label, name only filled columns; --label all finds them.", corpus.name)
     if not kept:
         raise DataError(
             f"none of {', '.join(schema.layer_names)} is filled", "Choose another with --label.", corpus.name

@@ -40,7 +40,8 @@ def tags_beside_spans(corpus: Corpus) -> Iterator[DataWarning]:
     if twin := next((label for label in sorted(plain) if f"B-{label}" in labels.values), None):
         message = (
             f"{quote('B-' + twin)} marks a span here, but another file has the plain tag {quote(twin)}, so the two "
-            "will be learned apart; send plain tags out as csv or conllu, not as spans"
+            "will be learned apart; send plain tags out as csv or conllu, not as spans, "
+            "and give a list of names to --names"
         )
         yield DataWarning("tags beside spans", corpus.where_first(labels, f"B-{twin}"), message)
 
@@ -59,7 +60,7 @@ def word_problems(corpus: Corpus) -> Iterator[DataWarning]:
     long = np.array([word.count(" ") >= SENTENCE_WORDS - 1 for word in words.values], bool)[words.ids]
     if 4 * long.sum() > len(long):
         token = int(long.argmax())
-        message = f"{quote(words[token])} is read as one token; for a sentence a line, pass --format text or raw"
+        message = f"{quote(words[token])} is read as one token; for a sentence a line, pass --format raw or text"
         yield DataWarning("sentence as token", corpus.where(token), message)
     openers = [words[token] for token in head.starts[:-1].tolist()]
     if len(openers) > 2 and all(word == "#" or word.startswith("# ") for word in openers):
@@ -165,7 +166,7 @@ def tagging_problems(corpus: Corpus, trained: Schema, needed: list[int], labels:
             yield DataWarning("gold as feature", corpus.where(0), message)
     spaced = FORMATS[schema.format].has_positions and schema.separator == " " and not schema.names
     if spaced and schema.label and len(corpus) == 1 and labels.isdisjoint(corpus.labels.values):
-        remedy = "for a sentence a line, pass --format text or raw"
+        remedy = "for a sentence a line, pass --format raw or text"
         message = f"read as columns, though {quote(corpus.labels[0])} is not a label; {remedy}"
         yield DataWarning("text as columns", corpus.where(0), message)
 

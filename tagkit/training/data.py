@@ -45,10 +45,10 @@ def data_for(
     storage, sentences = options.storage(), list[Passage]()
     need = Need(any_blank=_reads_as_wapiti(options))
     if options.tokeniser:
-        if isinstance(given, Corpus) or storage != Storage():
-            raise UsageError(
-                "--tokeniser reads its files whole", "Give the files' names, with no --memory or --cluster."
-            )
+        if isinstance(given, Corpus):
+            raise UsageError("a tokeniser learns from text that a corpus does not keep", "Give the files' names.")
+        if storage != Storage():
+            raise UsageError("--tokeniser reads its files whole", "Drop --memory or --cluster.")
         given, sentences = read_with_text(given, reading)
     prepare = partial(_prepared, options.unknown_label(), wants_plain_words(options) and not as_written, options)
     with ExitStack() as stack:

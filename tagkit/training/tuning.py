@@ -1,8 +1,10 @@
 """Scores settings on held-out data or by cross-validation, and searches the regularisation."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from tagkit.training.trainer import Data, Monitor
 log = logging.getLogger("tagkit")
 
 VALUES = {"l2": (10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01), "l1": (3.0, 1.0, 0.3, 0.1, 0.03, 0.01)}
+MOST_REPEATED = 0.1  # of the tokens; real corpora repeat a few short sentences
 TrialSettings = dict[str, float]  # the settings that differ between trials
 Run = tuple[int, int]  # a fold's first sentence, and one past its last
 
@@ -71,7 +74,23 @@ def folds_of(corpus: Corpus, folds: int) -> list[Run]:
     runs = split_runs(corpus.starts[units], folds)
     if len(runs) < folds:
         runs = split_runs(np.arange(len(units)), folds)
-    return [(int(units[first]), int(units[stop])) for first, stop in runs]
+    found = [(int(units[first]), int(units[stop])) for first, stop in runs]
+    if (share := _repeated_share(corpus, found)) >= MOST_REPEATED:
+        cause = f"{share:.0%} of the text is in sentences that another fold has too, so scores will be too high"
+        log.warning("%s: %s; give each text once", corpus.name, cause)
+    return found
+
+
+def _repeated_share(corpus: Corpus, folds: list[Run]) -> float:
+    """Return the share of the tokens whose sentence is in more than one fold."""
+    if corpus.attributes:
+        return 0
+    places, words = defaultdict[bytes, list[int]](list), corpus.words.normalised().ids
+    for fold, (first, stop) in enumerate(folds):
+        for start, end in pairwise(corpus.starts[first : stop + 1].tolist()):
+            places[words[start:end].tobytes()].append(fold)
+    repeated = sum(len(sentence) * len(own) for sentence, own in places.items() if own[0] != own[-1])
+    return repeated / words.nbytes
 
 
 def outside(corpus: Corpus, fold: Run) -> Corpus:

@@ -1,5 +1,6 @@
 """Has what the JSON exports of annotation tools share."""
 
+import json
 import re
 from abc import abstractmethod
 from collections import Counter
@@ -11,18 +12,19 @@ from tagkit.corpus.marking import MISPLACED
 from tagkit.corpus.names import PREDICTED
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError
-from tagkit.formats.base import Block, Export, Frame, SourceRows, Tagged
+from tagkit.formats.base import Block, Draft, Export, Frame, SourceRows, Tagged
 from tagkit.formats.layout import Chunk, Layout, LineRuns
 from tagkit.formats.losses import Losses
 from tagkit.formats.opening import Opening
 from tagkit.formats.prediction import Prediction
-from tagkit.formats.row_cells import RowCells
+from tagkit.formats.row_cells import OTHER_CELL, RowCells, json_object
 from tagkit.formats.spans.documents import REPEATED, Document, DocumentBlock, DocumentFormat, document_block, exported
 from tagkit.formats.spans.item_fields import SCORE, as_part, id_of, objects
 from tagkit.formats.spans.item_samples import ItemSample, first_items, sheet_items
 from tagkit.formats.spans.json_items import Container, Item, items_in, written
 from tagkit.formats.spans.nesting import holds_tokens
 from tagkit.formats.spans.shapes import MalformedError, holds_spans, is_annotation
+from tagkit.formats.table import TEXT_TABLE
 from tagkit.runtime.arrays import offsets_of
 from tagkit.runtime.text_stream import numbered_lines
 from tagkit.text.passages import Passage
@@ -31,6 +33,7 @@ from tagkit.text.units import Mark
 
 ITEMS_AT_ONCE = 500
 LEAST_EVIDENCE = 4  # spans
+_OWN_KEYS = {"text", "data", "label", "labels", "entities", "annotations", "spans", "tokens", "answer", SCORE}
 _UNWRITABLE = re.compile("[\0\ud800-\udfff]")
 
 KeyNames = Mapping[str, Any]  # where one file keeps things; "text" and "spans" name its two columns
@@ -70,9 +73,9 @@ class JsonExport(DocumentFormat):
         """Return an item with its keys spelled as the tool spells them."""
         return item
 
-    def new_item(self, text: str) -> Any:
-        """Return an item without annotations, for a text that came from another format."""
-        return {"text": text}
+    def new_item(self, fields: dict[str, Any]) -> Any:
+        """Return an item without annotations, for a text and its other fields that came from another format."""
+        return fields
 
     def usable(self, items: list[Item], keys: KeyNames) -> list[Item]:
         """Return the items, without those that are further annotations of another item's text."""
@@ -156,15 +159,18 @@ class JsonExport(DocumentFormat):
         firsts = offsets_of([len(passage.offsets) for passage, _ in texts])
         prediction = export.prediction
         scores = prediction.least_probabilities(export.corpus.starts, firsts) if prediction else [None] * len(texts)
-        for (passage, marks), score in zip(texts, scores, strict=True):
+        cells = export.beside.beside(_OWN_KEYS) if export.beside else RowCells([], [()] * len(texts))
+        for (passage, marks), score, row in zip(texts, scores, cells.rows, strict=True):
             if passage.offsets:
-                document = Document(passage.text, [], "", 0, original=self.new_item(passage.text.rstrip()))
+                fields = json.loads(json_object(cells.names, row)) if row else {}
+                item = self.new_item(fields | {"text": passage.text.rstrip()})
+                document = Document(passage.text, [], "", 0, original=item)
                 values.append(self.with_score(self.with_marks(document, passage, marks, keys, export.losses), score))
         return written(values, self.usual_frame)
 
     def tagged(self, block: Block, prediction: Prediction, losses: Losses) -> Tagged:
         if block.corpus.schema.format != self.name:
-            return super().tagged(block, prediction, losses)
+            return _with_other_cells(super().tagged(block, prediction, losses), block, losses)
         assert isinstance(block, DocumentBlock)
         own = block.layout.own
         if own["container"].text_key is not None:
@@ -243,3 +249,12 @@ def _count_words(documents: list[Document]) -> bool:
         return sum(is_in_word(text, mark.start) or is_in_word(text, mark.end + beyond) for text, mark in spans)
 
     return 2 * cuts(0) >= len(spans) and cuts(1) > 0  # else the ends are inclusive
+
+
+def _with_other_cells(draft: Tagged, block: Block, losses: Losses) -> Tagged:
+    """Let the rest of a table's row go along with its text."""
+    if not (isinstance(draft, Draft) and block.format and block.format.name == TEXT_TABLE and block.corpus.tokens):
+        return draft
+    given = block.format.source_rows(block)
+    losses.items[OTHER_CELL] -= block.skipped[OTHER_CELL]
+    return draft._replace(beside=given and given.cells)

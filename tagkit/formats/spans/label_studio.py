@@ -109,8 +109,8 @@ class LabelStudio(JsonExport):
             document.skipped = _unread(spans, keys)
         return UNANNOTATED if spans is None and keys["labelled"] else None
 
-    def new_item(self, text: str) -> Any:
-        return {"data": {"text": text}}
+    def new_item(self, fields: dict[str, Any]) -> Any:
+        return {"data": fields}
 
     def with_marks(
         self, document: Document, passage: Passage, marks: list[Mark], keys: KeyNames, losses: Losses

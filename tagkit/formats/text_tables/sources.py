@@ -1,6 +1,7 @@
 """Reads each kind of table in batches of rows, and parts the column of texts from the others."""
 
 import io
+import logging
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
@@ -16,6 +17,8 @@ from tagkit.formats.spans.any_records import fields_of
 from tagkit.formats.spans.json_items import Container, items_in
 from tagkit.formats.spans.sheet_items import is_content, rows_in
 from tagkit.runtime.text_stream import numbered_lines
+
+log = logging.getLogger("tagkit")
 
 HEAD_ROWS = 200
 TITLE_ROWS = 30
@@ -59,6 +62,8 @@ def sheet_batches(
         return
     top = _header_place([cells for _, cells in head], options)
     header, body = ([], head) if top is None else (list(head[top][1]), head[top + 1 :])
+    if top is not None and options.header is None and _is_number(options):
+        log.info("%s:%d: taking this row as the header (--no-header tags it too)", source, head[top][0])
     widest = max((_filled_width(cells) for _, cells in body), default=0)
     width = max(_filled_width(header), widest if is_ragged or top is None else min(widest, len(header)))
     names = list[str]()
@@ -164,7 +169,8 @@ def _header_place(rows: list[list[Any]], options: ReadOptions) -> int | None:
     if named := _rows_naming(rows, str(options.word)):
         return next((place for place in named if filled[place] > 1), named[0])
     top = next((place for place, cells in enumerate(filled) if cells > 1 and 2 * cells >= max(filled)), 0)
-    is_data = any(is_content(text_of(cell)) for cell in rows[top])
+    cells = list(map(text_of, rows[top]))
+    is_data = any(map(is_content, cells)) or (cells[0].isdecimal() and not all(map(str.isdecimal, cells)))
     return None if is_data and _is_number(options) and not options.header else top
 
 
