@@ -26,3 +26,15 @@ def with_strings(parts, items):
     listed = b'<Override PartName="/%s" ContentType="%s"/></Types>' % (STRINGS.encode(), STRINGS_TYPE)
     types = parts["[Content_Types].xml"].replace(b"</Types>", listed)
     return parts | {"[Content_Types].xml": types, STRINGS: b'<sst xmlns="%s">%s</sst>' % (NAMESPACE, items)}
+
+
+def with_rows(parts, rows):
+    return parts | {SHEET: parts[SHEET].replace(b"</sheetData>", rows + b"</sheetData>")}
+
+
+def zipped(parts, method=zipfile.ZIP_DEFLATED):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", method) as archive:
+        for name, data in parts.items():
+            archive.writestr(name, data)
+    return packed.getvalue()

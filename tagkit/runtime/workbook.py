@@ -6,22 +6,22 @@ import io
 import logging
 import re
 import warnings
-import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from tagkit import limits
 from tagkit.errors import DataError, LimitError, TagkitError, choose_from, quote
 from tagkit.runtime.extras import require_extra
+from tagkit.runtime.workbook_archive import WorkbookArchive, check_row_number
 
 log = logging.getLogger("tagkit")
 
 HEAD_ROWS = 200  # which settle how wide a sheet is, and hold its header
-ROWS_AT_ONCE = 5000
-AS_CSV = "Save the sheet as CSV UTF-8."
+CHARACTERS_AT_ONCE = 1 << 20
+TITLES_SHOWN = 30
 _ESCAPE = re.compile(r"_x(00[01][0-9A-F]|005F|FFF[EF])_")  # how a workbook spells what XML cannot hold
 
 Row = tuple[int, list[Any]]  # its number, and its cells
@@ -30,31 +30,22 @@ Row = tuple[int, list[Any]]  # its number, and its cells
 def workbook_rows(packed: Path | bytes, sheet: str | None, column: str | None, source: str) -> Iterator[Row]:
     """Yield the rows of the sheet that is named, or else of the only one that has cells, or has this `column`."""
     with ExitStack() as stack, _as_data_errors(source):
-
-        def opened(data_only: bool) -> Any:
-            import openpyxl
-
-            with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not read
-                return openpyxl.load_workbook(file, read_only=True, data_only=data_only, keep_links=False)
-
         file = io.BytesIO(packed) if isinstance(packed, bytes) else stack.enter_context(packed.open("rb"))
-        _check_archive(zipfile.ZipFile(file), source)
+        archive = WorkbookArchive(file, source)
         require_extra("excel", "openpyxl")
-        chosen = _chosen_sheet(opened(data_only=False), sheet, column, source)
+        chosen = _chosen_sheet(_opened(file, archive, data_only=False), sheet, column, source)
         results: Iterator[tuple[int, Any]] | None = None  # of formulas, which take a second reading
         for number, cells in _numbered(chosen, source):
+            cells = _without_blank_end(cells, f"{source}:{number}")
             values = list(map(_shown, cells))
             if formulas := [place for place, cell in enumerate(cells) if cell.data_type == "f"]:
-                results = results or _numbered(opened(data_only=True)[chosen.title], source)
+                results = results or _numbered(_opened(file, archive, data_only=True)[chosen.title], source)
                 saved = next(row for own, row in results if own == number)
                 for place in formulas:
                     if saved[place].value is not None or saved[place].data_type == "str":
                         values[place] = _shown(saved[place])
             while values and values[-1] in (None, ""):
                 values.pop()
-            if len(values) > limits.COLUMNS:
-                cause = f"{len(values):,} columns is past the limit of {limits.COLUMNS:,}"
-                raise LimitError(cause, "Delete the columns that are not needed.", f"{source}:{number}")
             yield number, values
 
 
@@ -62,9 +53,15 @@ def as_csv(rows: Iterator[Row]) -> Iterator[bytes]:
     """Yield a sheet as a spreadsheet would export it, in pieces that are not empty."""
     head = list(islice(rows, HEAD_ROWS))
     width, rows = max((len(cells) for _, cells in head), default=0), chain(head, rows)
-    while batch := list(islice(rows, ROWS_AT_ONCE)):
-        text = io.StringIO()
-        csv.writer(text).writerows(cells and cells + [""] * (width - len(cells)) for _, cells in batch)
+    text = io.StringIO()
+    writer = csv.writer(text)
+    for _, cells in rows:
+        writer.writerow(cells and cells + [""] * (width - len(cells)))
+        if text.tell() > CHARACTERS_AT_ONCE:
+            yield text.getvalue().encode()
+            text.seek(0)
+            text.truncate()
+    if text.tell():
         yield text.getvalue().encode()
 
 
@@ -80,18 +77,21 @@ def _as_data_errors(source: str) -> Iterator[None]:
         raise DataError(cause, "Copy or download the file again, or save the sheet as CSV UTF-8.", source) from None
 
 
-def _check_archive(archive: zipfile.ZipFile, source: str) -> None:
-    """Refuse, from its list of contents alone, an archive that is no workbook or is too large once unpacked."""
-    parts = archive.infolist()
-    if not any(part.filename.endswith("workbook.xml") for part in parts):
-        cause = "this is a zip archive or a spreadsheet workbook other than .xlsx, not text"
-        raise DataError(cause, "Unpack it, or save the sheet as CSV UTF-8.", source)
-    read = [part for part in parts if part.filename.endswith((".xml", ".rels"))]
-    held = [part for part in read if "worksheets/" not in part.filename]
-    for what, own, most in (("cells", read, limits.WORKBOOK_BYTES), ("strings", held, limits.WORKBOOK_STRING_BYTES)):
-        if (size := sum(part.file_size for part in own)) > most:
-            cause = f"the workbook's {what} unpack to {size >> 20:,} MB, past the limit of {most >> 20:,} MB"
-            raise LimitError(cause, AS_CSV, source)
+def _opened(file: IO[bytes], archive: WorkbookArchive, data_only: bool) -> Any:
+    """Do as `openpyxl.load_workbook` does, but read every part through the archive that checks it."""
+    from openpyxl.reader.excel import ExcelReader
+    from openpyxl.xml.constants import SHARED_STRINGS
+
+    reader: Any = ExcelReader(file, read_only=True, data_only=data_only, keep_links=False)
+    reader.archive = archive
+    with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not read
+        reader.read_manifest()
+        reader.read_workbook()
+        sheets = [link.target for _, link in reader.parser.find_sheets() if "chartsheet" not in link.Type]
+        strings = reader.package.find(SHARED_STRINGS)
+        archive.expect(sheets, strings.PartName[1:] if strings else "")
+        reader.read()
+    return reader.wb
 
 
 def _chosen_sheet(book: Any, name: str | None, column: str | None, source: str) -> Any:
@@ -109,7 +109,7 @@ def _chosen_sheet(book: Any, name: str | None, column: str | None, source: str) 
     if len(fitting) == 1:
         log.info("%s: reading the sheet %s, since no other has the column %s", source, quote(fitting[0].title), column)
         return fitting[0]
-    titles = [quote(sheet.title) for sheet in filled]
+    titles = [quote(sheet.title) for sheet in filled[:TITLES_SHOWN]] + ["..."] * (len(filled) > TITLES_SHOWN)
     raise DataError(f"the workbook has several sheets: {', '.join(titles)}", "Choose one with --sheet NAME.", source)
 
 
@@ -121,10 +121,40 @@ def _head_of(sheet: Any, source: str) -> set[str]:
 
 def _numbered(sheet: Any, source: str) -> Iterator[tuple[int, Any]]:
     sheet.reset_dimensions()  # some programs record a wrong size, which would hide cells
-    for number, cells in enumerate(sheet.iter_rows(), 1):
-        if number > limits.SHEET_ROWS:
-            raise LimitError(f"the sheet passes the limit of {limits.SHEET_ROWS:,} rows", AS_CSV, source)
+    characters = 0  # which the archive's size does not bound, since any number of cells may share a string
+    for number, cells in enumerate(_quietly(sheet.iter_rows()), 1):
+        check_row_number(number, source)
+        own = sum(len(value) for cell in cells if isinstance(value := cell.value, str))
+        characters += own
+        _check_text(own, limits.LINE_BYTES, "this row", f"{source}:{number}")
+        _check_text(characters, limits.WORKBOOK_BYTES, "the sheet", f"{source}:{number}")
         yield number, cells
+
+
+def _check_text(characters: int, most: int, what: str, where: str) -> None:
+    if characters > most:
+        cause = f"the text of {what} passes the limit of {most >> 20:,} MB"
+        raise LimitError(cause, "Delete the cells that are not needed.", where)
+
+
+def _quietly(rows: Iterable[Any]) -> Iterator[Any]:
+    """Yield rows without openpyxl's warnings that it will remove a drop-down list, say, since nothing is saved."""
+    rows = iter(rows)
+    while True:
+        with warnings.catch_warnings(action="ignore"):
+            cells = next(rows, None)
+        if cells is None:
+            return
+        yield cells
+
+
+def _without_blank_end(cells: Any, where: str) -> Any:
+    """Drop the cells after a row's last value. One that has only a style may lie thousands of columns away."""
+    width = max((place for place, cell in enumerate(cells, 1) if cell.value not in (None, "")), default=0)
+    if width > limits.COLUMNS:
+        cause = f"{width:,} columns is past the limit of {limits.COLUMNS:,}"
+        raise LimitError(cause, "Delete the columns that are not needed.", where)
+    return cells[:width]
 
 
 def _shown(cell: Any) -> Any:

@@ -15,7 +15,7 @@ from tests.test_any_shape import ROWS as MENTIONS
 from tests.test_any_shape import lines, sheet, whole
 from tests.test_released import RELEASED
 from tests.test_tables import FLEW, HEADER, ROWS
-from tests.workbooks import parts_of, with_strings
+from tests.workbooks import parts_of, with_strings, zipped
 
 ENDINGS = ["csv", "tsv", "jsonl", "json", "parquet", "xlsx", "txt", "csv.gz"]
 DAY = datetime.datetime(2024, 5, 17, 9, 30)
@@ -110,17 +110,15 @@ def _as_excel_saves(seed):
 
 def _damaged_workbook(seed):
     """Most damage is to the XML within a sound archive, and most of that leaves the XML well formed."""
-    parts, packed = dict(seed), io.BytesIO()
+    parts = dict(seed)
     last_sheet = max(name for name in parts if "worksheets/" in name)
     within = random.random() < 0.85
     for name in random.choices([*parts, *[last_sheet] * 12], k=random.choice([1, 1, 2, 3]) if within else 0):
         parts[name] = random.choice([mutated, _with_odd_value, _with_odd_value, _with_odd_element])(parts[name])
     if random.random() < 0.03:
         del parts[random.choice(list(parts))]
-    with zipfile.ZipFile(packed, "w", random.choice([zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED])) as archive:
-        for name, data in parts.items():
-            archive.writestr(name, data)
-    return packed.getvalue() if within else mutated(packed.getvalue()[::-1])[::-1]  # the directory is at the end
+    packed = zipped(parts, random.choice([zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED]))
+    return packed if within else mutated(packed[::-1])[::-1]  # the directory is at the end
 
 
 def _with_odd_value(xml):
