@@ -19,3 +19,6 @@ WORKBOOK_SHEETS = 10_000
 WORKBOOK_ELEMENTS = 1_000_000  # of XML in one row or string, or in a part that is held whole, as the styles are
 SHEET_ROWS = 1_048_576  # Excel's own limit, as is the next
 CELL_CHARACTERS = 32_767
+LIST_LINES = 10_000_000  # in all the lists of names together, as is the next
+LIST_BYTES = 256 << 20
+NAME_CHARACTERS = 1_000  # with its type; this also bounds how far a match is followed from each token

@@ -10,8 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tagkit as api
+from tagkit import limits
 from tagkit.corpus.columns import Column
 from tagkit.features.phrases import Phrases
+from tagkit.runtime import memory
 from tests.conftest import TEST, TRAIN, file, last_column, refusal, tagkit, tagkit_json
 
 
@@ -151,3 +153,27 @@ def test_text_without_capitals_is_pointed_out_once(flags, change, warnings):
     text = recased(TRAIN, change, "text")
     assert tagkit("tag", "-m", "model", *[text] * 3).stderr.count("--any-case") == warnings
     assert tagkit("tag", "-m", "model", stdin="she\nflew\nto\noslo\n").stderr == ""
+
+
+@pytest.mark.parametrize(
+    ("limit", "most", "said"),
+    [("LIST_LINES", 3, "more: the lists of names pass the limit of 3 lines"), ("LIST_BYTES", 15, "MB in all")],
+)
+def test_lists_are_limited_together(monkeypatch, limit, most, said):
+    monkeypatch.setattr(limits, limit, most)
+    command = "train", "-m", "model", "--iterations", 1, shopping(["aa"], ["bb"]), "--names", file("aa\nbbbbbbb\n")
+    tagkit(*command)
+    assert said in refusal(*command, "--names", file("cc\ndd\n", "more"))
+
+
+def test_a_name_is_limited_in_characters():
+    command = "train", "-m", "model", "--iterations", 1, shopping(["aa"], ["bb"]), "--names"
+    tagkit(*command, file("aa\n" + "東" * 1000))
+    said = refusal(*command, file("aa\n\n" + "東" * 1001))
+    assert "data:3: " in said and "1,001 characters, past the limit of 1,000" in said
+
+
+def test_a_list_that_would_not_fit_in_memory_is_refused(monkeypatch):
+    monkeypatch.setattr(memory, "available", lambda: 1 << 20)
+    said = refusal("train", "-m", "model", shopping(["aa"], ["bb"]), "--names", file("aa\n" * 50_000))
+    assert "data: holding the names needs about" in said

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import field
 from functools import cached_property
 from itertools import chain, islice, repeat, takewhile
@@ -10,18 +10,24 @@ from pathlib import Path
 
 import numpy as np
 
+from tagkit import limits
 from tagkit.corpus.columns import Column, normalise
-from tagkit.errors import DataError, count, quote
+from tagkit.errors import DataError, LimitError, count, quote
 from tagkit.features.phrases import Phrases, without_spaces
-from tagkit.runtime.arrays import Floats, Int64s
+from tagkit.runtime import memory
+from tagkit.runtime.arrays import Floats, Int64s, as_bytes
 from tagkit.runtime.records import identity_record
 from tagkit.runtime.text_stream import TextStream, numbered_lines
 
 NO_VECTORS: Floats = np.empty((0, 0), np.float32)
 SIZING_LINES = 200  # of a vector file, from which the vectors' size is taken
+NAME_OVERHEAD = 400  # bytes that training holds for a listed name, beside the copies of its text
+NAME_COPIES = 4
 _BLANKS = re.compile(r"[ \t]+")
 _HEADER = re.compile(r"[0-9]+[ \t]+([0-9]{1,9})")
 _WEIGHT = re.compile(r"-?[0-9]+\.[0-9]{3,}(e-?[0-9]+)?|-[0-9]+\.[0-9]+")  # not the last part of a name, as 2.0 may be
+
+Piece = tuple[int, bytes]  # whole lines, and the number of the first
 
 
 @identity_record
@@ -84,28 +90,61 @@ class Lexicon:
 
 def read_lexicon(kind: str, path: Path, most: int | None = None) -> Lexicon:
     """Read a word list, a lookup table, or at most `most` word vectors."""
-    lexicon = read_vectors(path, most) if kind == "vector" else {"list": _read_list, "lookup": _read_lookup}[kind](path)
+    if kind == "list":
+        return read_lists([path])[0]
+    return _not_empty(read_vectors(path, most) if kind == "vector" else _read_lookup(path), path)
+
+
+def read_lists(paths: Sequence[Path]) -> list[Lexicon]:
+    """Read lists of names. They are measured together first, since a name in memory takes many times its bytes."""
+    held, lines, size = list[list[Piece]](), 0, 0
+    remedy = "Keep only the names that your texts may have."
+    for path in paths:
+        held.append([])
+        for first, data in TextStream(path):
+            lines, size = lines + data.count(b"\n"), size + len(data)
+            if lines > limits.LIST_LINES or size > limits.LIST_BYTES:
+                most = f"{limits.LIST_LINES:,} lines" if lines > limits.LIST_LINES else f"{limits.LIST_BYTES >> 20} MB"
+                raise LimitError(f"the lists of names pass the limit of {most} in all", remedy, str(path))
+            _check_lengths(first, data, path)
+            held[-1].append((first, data))
+        memory.require(lines * NAME_OVERHEAD + size * NAME_COPIES, "holding the names", remedy, str(path))
+    return [_not_empty(_parse_list(path, pieces), path) for path, pieces in zip(paths, held, strict=True)]
+
+
+def _check_lengths(first: int, data: bytes, path: Path) -> None:
+    ends = np.flatnonzero(as_bytes(data) == ord("\n"))
+    sizes = np.diff(ends, prepend=-1) - 1
+    for line in np.flatnonzero(sizes > limits.NAME_CHARACTERS).tolist():  # in bytes, so these are only suspects
+        text = data[ends[line] - sizes[line] : ends[line]].decode().strip(" \t")
+        if len(text) > limits.NAME_CHARACTERS:
+            cause = f"{quote(text)} has {len(text):,} characters, past the limit of {limits.NAME_CHARACTERS:,}"
+            remedy = "A line should be a name, and optionally a tab and its type."
+            raise LimitError(cause, remedy, f"{path}:{first + line}")
+
+
+def _not_empty(lexicon: Lexicon, path: Path) -> Lexicon:
     if not lexicon.keys:
         raise DataError("the file has no entries", "Give it one entry a line.", str(path))
     return lexicon
 
 
-def _lines(path: Path) -> Iterator[tuple[str, str]]:
-    for piece in TextStream(path):
+def _lines(path: Path, pieces: Iterable[Piece]) -> Iterator[tuple[str, str]]:
+    for piece in pieces:
         for number, text in numbered_lines(*piece):
             if text := text.strip(" \t"):
                 yield f"{path}:{number}", normalise(text)
 
 
-def _read_list(path: Path) -> Lexicon:
-    entries = [text.partition("\t") for _, text in _lines(path)]
+def _parse_list(path: Path, pieces: Iterable[Piece]) -> Lexicon:
+    entries = [text.partition("\t") for _, text in _lines(path, pieces)]
     keys = [_BLANKS.sub(" ", entry[0].strip()) for entry in entries]
     return Lexicon(keys, [entry[2].strip() for entry in entries], ignores_spaces=True)
 
 
 def _read_lookup(path: Path) -> Lexicon:
     keys, values = [], []
-    for where, text in _lines(path):
+    for where, text in _lines(path, TextStream(path)):
         cells = text.split("\t") if "\t" in text else _BLANKS.split(text)
         if len(cells) == 3 and not cells[0].strip("01") and cells[2].isdecimal():  # Brown clusters: path, word, count
             cells = [cells[1], cells[0]]
@@ -118,7 +157,7 @@ def _read_lookup(path: Path) -> Lexicon:
 
 def read_vectors(path: Path, most: int | None = None) -> Lexicon:
     """Read word2vec's or GloVe's text format. Numbers are counted from the right, since a word may hold spaces."""
-    lines = _lines(path)
+    lines = _lines(path, TextStream(path))
     opening = list(islice(lines, SIZING_LINES))
     if not opening:
         return Lexicon([], [])

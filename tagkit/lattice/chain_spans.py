@@ -25,7 +25,9 @@ def _dot(alpha: Floats, token: int, work: Floats, row: int) -> float:
 
 
 @inline
-def _back_through(scratch: Scratch, opening: Floats, work: Floats, start: int, stop: int, kinds: Ids, kind: int) -> None:
+def _back_through(
+    scratch: Scratch, opening: Floats, work: Floats, start: int, stop: int, kinds: Ids, kind: int
+) -> None:
     """Write into work[WITHIN] the beta before token `start`, of the paths that have a span of `kind` up to `stop`.
 
     steps[stop] must hold the flow, and the steps before it the scaled emissions.

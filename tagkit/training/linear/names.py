@@ -13,7 +13,7 @@ from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.schemes import FIRST, INNER, LAST, ONLY
 from tagkit.errors import count
 from tagkit.features.dialects import parse_template
-from tagkit.features.lexicons import Lexicon, read_lexicon
+from tagkit.features.lexicons import Lexicon, read_lists
 from tagkit.features.phrases import without_spaces
 from tagkit.features.template import Template
 from tagkit.models.labels import LabelSet
@@ -43,7 +43,7 @@ BONUS = 2.0
 
 def with_names(template: Template, files: Sequence[FileName], corpus: Corpus) -> Template:
     """Return a template with lines that read the lists, as one. A name with several types keeps its commonest."""
-    lists = [read_lexicon("list", Path(file)) for file in files]
+    lists = read_lists(list(map(Path, files)))
     entries = Counter(entry for own in lists for entry in zip(own.keys, own.values, strict=True))
     keys, types = map(list, zip(*(entry for entry, _ in entries.most_common()), strict=True))
     names = Lexicon(list(map(plain, keys)) if corpus.schema.plain else keys, types, ignores_spaces=True)
