@@ -36,6 +36,15 @@ def test_matches_are_the_longest_from_the_left(phrases, sentences, gap):
     assert Phrases(phrases, gap).matches(column, starts) == expected
 
 
+def test_a_shared_prefix_is_looked_up_once_however_it_is_split(monkeypatch):
+    words = [*random.Random(0).choices(["a", "aa"], k=500), "b"]
+    phrases, asked = Phrases(["a" * 40 + "b", "a" * 41 + "b"], ""), []
+    monkeypatch.setattr(phrases, "entry_of", lambda run: asked.append(run) or Phrases.entry_of(phrases, run))
+    [(first, end, entry)] = phrases.matches(Column.of(words), np.array([0, len(words)]))
+    assert "".join(words[first:end]) == "a" * (40 + entry) + "b"
+    assert len(asked) < 2 * len(words)
+
+
 def made_up(count, seed):
     draw = random.Random(seed)
     return ["".join(draw.choices("bdgklmnprst", k=6)) for _ in range(count)]

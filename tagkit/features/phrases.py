@@ -9,6 +9,7 @@ from tagkit.corpus.columns import Column
 from tagkit.runtime.arrays import Int64s, owners_of
 
 UNLISTED, OPENING = -2, -1  # in place of an entry's number: no entry begins so, or only a longer one does
+SHORT_TOKENS = 4  # runs up to this long are seldom spelled alike, so merging them would only cost time
 
 
 class Phrases:
@@ -52,8 +53,18 @@ class Phrases:
             firsts = firsts[goes_on]
             pairs, ids = np.unique(ids[goes_on] * distinct + words.ids[firsts + length], return_inverse=True)
             runs = [runs[pair // distinct] + self.gap + words.values[pair % distinct] for pair in pairs.tolist()]
+            if length >= SHORT_TOKENS:
+                runs, ids = _merged(runs, ids)
             length += 1
         return ends, entries
+
+
+def _merged(runs: list[str], ids: Int64s) -> tuple[list[str], Int64s]:
+    """Merge the runs that are spelled alike, since a long one can be split into tokens in very many ways."""
+    merged = Column.of(runs)
+    if len(merged.values) == len(runs):
+        return runs, ids
+    return merged.values, merged.ids.astype(np.int64)[ids]
 
 
 def without_spaces(phrase: str) -> str:
