@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import tagkit as api
-from tests.conftest import TEST, TRAIN, file, needs, refusal, tagkit, tagkit_json
+from tests.conftest import ROOT, TEST, TRAIN, file, needs, refusal, tagkit, tagkit_json
 from tests.layered import treebank
 
 NEW_NOUNS = ["harp", "meadow", "pig"]
@@ -179,3 +179,16 @@ def test_what_cannot_be_trained_is_refused(options, cause):
 )
 def test_what_needs_one_layer_says_so(model, command):
     assert "layer" in refusal(*command, "-m", model, stdin=HELD_OUT, status=2)
+
+
+RELEASED_TREEBANK = ROOT / "tests" / "released" / "3" / "treebank.model"
+
+
+def test_layers_that_conllu_plus_has_no_column_for_are_reported():
+    result = tagkit("tag", "-m", RELEASED_TREEBANK, file("# global.columns = ID FORM UPOS\n1\tThe\t_\n2\twolf\t_\n\n"))
+    assert "2\twolf\tNOUN\n" in result.stdout
+    assert "left out the columns feats, lemma, xpos" in result.stderr
+
+
+def test_layers_are_not_scored_as_nested_spans():
+    assert "Drop --nested" in refusal("eval", "-m", RELEASED_TREEBANK, "--nested", file(HELD_OUT), status=2)

@@ -253,6 +253,8 @@ def _with_layers(tagger: "Tagger", file: inputs.LabelledFile, found: "Annotation
     corpus, layers = file.corpus, list(found.layers.values())
     if tagger.schema.nested:
         return _Labelled(corpus, found.layer(corpus.starts), file, file.reached, {}, tagger.vocabulary)
+    if corpus.schema.nested and corpus.schema.layers:
+        raise UsageError("the model's layers are not depths of nested spans", "Drop --nested.", corpus.name)
     predicted = []
     for number, name in enumerate(corpus.schema.layer_names):
         if (place := layer_for(corpus.layer(number), tagger)) is None:

@@ -293,12 +293,15 @@ def _edits(names: Sequence[str], cells: Sequence[Column], new: dict[str, Column]
     """Return, by number, the columns that change when the `new` columns and keys are set."""
     lowered, edits = [name.lower() for name in names], dict[int, Column]()
     for name in sorted(new, key=lambda name: split_name(name) is not None):
-        values = _fitted(name, new[name], losses)
-        if (keyed := split_name(name)) is None:
-            edits[lowered.index(name.lower())] = values
-        else:
-            number = lowered.index(keyed[0])
-            edits[number] = with_values(edits.get(number, cells[number]), keyed[1], values, keyed[0] == "feats")
+        keyed = split_name(name)
+        column = keyed[0] if keyed else name.lower()
+        if column not in lowered:  # CoNLL-U Plus may lack any column
+            losses.columns.add(name)
+            continue
+        number, values = lowered.index(column), _fitted(name, new[name], losses)
+        if keyed:
+            values = with_values(edits.get(number, cells[number]), keyed[1], values, column == "feats")
+        edits[number] = values
     return edits
 
 
