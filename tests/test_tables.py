@@ -182,6 +182,28 @@ def test_a_faulty_table_is_refused(spans, content, message):
     assert message in spans(file(content), status=1).stderr
 
 
+def test_a_table_past_the_limit_on_columns_is_refused(spans):
+    names = [f"n{number}" for number in range(1000)]
+    for table in (sheet([["body", *names], [FLEW, *names]]), json_lines([dict.fromkeys(["body", *names], FLEW)])):
+        assert ":1: 1,001 columns is past the limit" in spans(table, status=1).stderr
+
+
+def test_columns_with_one_name_are_numbered(spans):
+    table = sheet([["body", "n", "n_3", "n", "n", ""], [FLEW, *"abcde"]])
+    assert spans(table).stdout.startswith("n,n_3,n_2,n_4,column5,start,")
+
+
+def test_odd_json_values_can_be_written_in_any_kind_of_table(spans):
+    needs("openpyxl")
+    deep, long = "[" * 600 + "]" * 600, (1 << 62) + 1
+    rows = [f'"deep": {deep}, "id": {long}, "n": {long}, "\\ud800": 1', '"id": 1, "n": 0.5']
+    table = file("".join(f'{{"body": "{FLEW}", {row}}}\n' for row in rows))
+    spans(table, "-o", "out.xlsx")
+    spans(table, "-o", "out.parquet")
+    first = needs("pyarrow.parquet").read_table("out.parquet").to_pylist()[0]
+    assert [first[name] for name in ("deep", "id", "n", "\\ud800")] == [deep, long, str(long), 1]
+
+
 def test_a_column_may_be_numbered_or_alone(tag, spans):
     assert rows_in(tag("--text", "2", "--to", "spans", TABLES["csv"]()).stdout) == SPANS
     assert spans(file(f"body\n{FLEW}\n")).stdout == "line,start,end,type,text\n2,12,19,LOC,Nairobi\n"

@@ -1,7 +1,7 @@
 """Recognises the names that headers and JSON keys give to columns, and makes new names."""
 
 import re
-from collections.abc import Collection, Container, Sequence
+from collections.abc import Collection, Container, Iterable, Sequence
 
 # In lower case, and in order of preference.
 WORD_NAMES = (
@@ -62,6 +62,18 @@ def free_name(wanted: str, taken: Container[str]) -> str:
         number += 1
         name = f"{wanted}_{number}"
     return name
+
+
+def distinct_names(header: Iterable[str]) -> list[str]:
+    """Name each column as `free_name` would, and an unnamed one by its place, in linear time."""
+    names, numbers = dict[str, None](), dict[str, int]()
+    for place, cell in enumerate(header):
+        name = wanted = cell.strip() or f"column{place}"
+        while name in names:
+            numbers[wanted] = numbers.get(wanted, 1) + 1
+            name = f"{wanted}_{numbers[wanted]}"
+        names[name] = None
+    return list(names)
 
 
 def _words_in(name: str) -> list[str]:

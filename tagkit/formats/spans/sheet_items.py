@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from tagkit import limits
-from tagkit.corpus.names import free_name
+from tagkit.corpus.names import distinct_names
 from tagkit.errors import DataError, count, quote
 from tagkit.formats.layout import SEPARATORS
 from tagkit.formats.opening import HEAD_LINES, NumberedLine, Opening
@@ -104,9 +104,7 @@ def _shape_under(
         if separator != "\t" and cells[1].startswith(" "):  # the commas are those of sentences
             return 0, None
         header, cells, top = 0, [""] * width, -1
-    names = list[str]()
-    for place, name in enumerate(cells):
-        names.append(free_name(name.strip() or f"column{place}", names))
+    names = distinct_names(cells)
     body = [cells for _, cells in rows[top + 1 :] if len(cells) == width]
     lists = [name for place, name in enumerate(names) if any(holds_spans(decoded(cells[place])) for cells in body)]
     return width * widths[width], SheetShape(separator, quoted, header, tuple(names), tuple(lists))

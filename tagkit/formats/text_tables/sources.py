@@ -6,8 +6,9 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tagkit.corpus.names import free_name
-from tagkit.errors import DataError, choose_from, count, quote
+from tagkit import limits
+from tagkit.corpus.names import distinct_names
+from tagkit.errors import DataError, LimitError, choose_from, count, quote
 from tagkit.formats.arrow import batches_in
 from tagkit.formats.layout import SEPARATORS, LineRuns, ReadOptions
 from tagkit.formats.row_cells import RowCells, text_of
@@ -61,9 +62,8 @@ def sheet_batches(
     header, body = ([], head) if top is None else (list(head[top][1]), head[top + 1 :])
     widest = max((_filled_width(cells) for _, cells in body), default=0)
     width = max(_filled_width(header), widest if is_ragged or top is None else min(widest, len(header)))
-    names = list[str]()
-    for place, name in enumerate([*header, *[""] * width][:width]):
-        names.append(free_name(text_of(name).strip() or f"column{place}", names))
+    _check_width(width, f"{source}:{head[top or 0][0]}")
+    names = distinct_names(map(text_of, [*header, *[""] * width][:width]))
     column = _column_among(names, options, source)
     if f"{names[column]}_2" in names and header.count(names[column]) > 1 and not _is_number(options):
         cause = f"several columns are called {quote(names[column])}"
@@ -101,6 +101,7 @@ def json_batches(pieces: LineRuns, container: Container, options: ReadOptions, s
                 is_nested = "." in str(options.word) and not any(options.word in record for record in records)
             if is_nested:
                 records = [dict(fields_of(record)) for record in records]
+            _check_width(len({name for record in records for name in record}), f"{source}:{lines[0]}")
             if key is None:
                 names = RowCells.of(records).names
                 key = names[_column_among(names, options, source)]
@@ -117,6 +118,12 @@ def arrow_batches(packed: Path | bytes, options: ReadOptions, source: str) -> It
         lines, first = range(first, first + len(values)), first + len(values)
         rows = list(zip(*columns.values(), strict=True)) if columns else [()] * len(values)
         yield Batch(_texts_of(values, lines, key, source), lines, RowCells(list(columns), rows, types))
+
+
+def _check_width(width: int, where: str) -> None:
+    if width > limits.COLUMNS:
+        cause = f"{width:,} columns is past the limit of {limits.COLUMNS:,}"
+        raise LimitError(cause, "Delete the columns that are not needed.", where)
 
 
 def _texts_of(values: list[Any], lines: Sequence[int], key: str, source: str) -> list[str]:

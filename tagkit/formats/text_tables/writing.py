@@ -26,6 +26,7 @@ log = logging.getLogger("tagkit")
 EXCEL, PARQUET, TSV = ".xlsx", ".parquet", ".tsv"
 JSON_ENDINGS = (".jsonl", ".ndjson", ".json")
 EXACT_DIGITS = 15  # of a number in Excel
+FLOAT_BITS = 53
 _NOT_FOR_XML = re.compile(r"[\0-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 _OTHER_KINDS = "End the name of the output with .csv or .parquet."
 
@@ -89,7 +90,7 @@ class _Spool:
                 self.types[name].add(batch.types.get(name))
             for name, column in zip(batch.names, zip(*batch.rows, strict=True), strict=False):
                 self.classes[name].update(map(_class_of, column))
-            pickle.dump(RowCells(batch.names, batch.rows), file)
+            file.write(_pickled(batch))
             self._count += 1
         self.names = self.names or list(SPAN_NAMES)
 
@@ -98,9 +99,23 @@ class _Spool:
         return (_under(self.names, pickle.load(self._file)) for _ in range(self._count))
 
 
+def _pickled(batch: RowCells) -> bytes:
+    try:
+        return pickle.dumps(RowCells(batch.names, batch.rows))
+    except RecursionError:  # only JSON nests so deeply, and its lists and objects are written as text anyway
+        rows = [[text_of(cell) if isinstance(cell, list | dict) else cell for cell in row] for row in batch.rows]
+        return pickle.dumps(RowCells(batch.names, rows))
+
+
+class _LongInteger:
+    """Stands for an integer that a column of floats could not hold exactly."""
+
+
 def _class_of(value: Any) -> type:
     """Return a value's class, which for an integer of more than 64 bits is that of text."""
-    return str if type(value) is int and value.bit_length() > 63 else type(value)
+    if type(value) is int and value.bit_length() > FLOAT_BITS:
+        return str if value.bit_length() > 63 else _LongInteger
+    return type(value)
 
 
 def _write_parquet(spool: _Spool, file: IO[bytes]) -> None:
@@ -115,16 +130,18 @@ def _write_parquet(spool: _Spool, file: IO[bytes]) -> None:
         classes = spool.classes[name] - {type(None)}
         if len(spool.types[name]) == 1 and None not in spool.types[name]:
             types[name] = next(iter(spool.types[name]))
+        elif classes in ({_LongInteger}, {_LongInteger, int}):
+            types[name] = pa.int64()
         elif classes == {int, float}:
             types[name] = pa.float64()
         elif len(classes) == 1 and classes <= set(plain):
             types[name] = plain[classes.pop()]
-    schema = pa.schema([(name, types.get(name, pa.string())) for name in spool.names])
+    schema = pa.schema([(_text_or_null(name), types.get(name, pa.string())) for name in spool.names])
     with pq.ParquetWriter(file, schema) as writer:
         for rows in filter(None, spool):
             columns = zip(spool.names, zip(*rows, strict=True), strict=True)
-            cells = {name: own if name in types else list(map(_text_or_null, own)) for name, own in columns}
-            writer.write_table(pa.table(cells, schema))
+            cells = [own if name in types else list(map(_text_or_null, own)) for name, own in columns]
+            writer.write_table(pa.table(cells, schema=schema))
 
 
 def _text_or_null(value: Any) -> str | None:
