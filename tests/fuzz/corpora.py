@@ -129,5 +129,7 @@ def _sample_cases(folder):
         commands += [["train", "-m", "out", "--iterations", "1", "--tokeniser"]]
         flags = [[]] * 10 + [["--format", "document"], ["--format", random.choice(FORMAT_NAMES)]]
         flags += [["--nested"], ["--nested"], ["--label", "all"], ["--label", "1,2"], ["--keep-empty"]]
+        if "segmented" in path.parent.name:  # its sample is not detected
+            flags += [["--format", "segmented"]] * len(flags)
         yield [*random.choice(commands), *random.choice(flags), path]
         path.write_bytes(data)

@@ -13,6 +13,7 @@ PIECES = [
     b"\xff\xff\xff\x7f",
     bytes(4),
 ]
+ODD_JSON = [1e999, 10**30, (1 << 62) + 1, {"\ud800": "\ud800"}, json.loads("[" * 600 + "]" * 600)]
 
 
 def mutated(data):
@@ -92,10 +93,12 @@ def mutated_json(data):
 
 def _reshaped(value):
     if not (isinstance(value, dict | list) and value and random.random() < 0.9):
-        return random.choice([altered(value)] * 6 + [[value], {"text": value}, json.dumps(value), 1e999, 10**30])
+        return random.choice([altered(value)] * 6 + [[value], {"text": value}, json.dumps(value), *ODD_JSON])
     value, key = value.copy(), random.choice(list(value) if isinstance(value, dict) else range(len(value)))
     if random.random() < 0.1:
         del value[key]
+    elif isinstance(value, dict) and random.random() < 0.1:
+        value[str(altered(key))] = value.pop(key)
     else:
         value[key] = _reshaped(value[key])
     return value
