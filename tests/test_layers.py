@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import tagkit as api
-from tests.conftest import TEST, TRAIN, file, needs, refusal, tagkit, tagkit_json
+from tests.conftest import ROOT, TEST, TRAIN, file, needs, refusal, tagkit, tagkit_json
 from tests.layered import treebank
 
 NEW_NOUNS = ["harp", "meadow", "pig"]
@@ -217,3 +217,16 @@ def test_a_name_that_ends_in_conllu_is_checked(model):
 def test_reading_options_are_not_lost_on_a_corpus_in_silence(caplog):
     api.train(api.read(TEST), "baseline", reading={"label": "1,2"})
     assert "reading has no effect on a corpus" in caplog.text
+
+
+RELEASED_TREEBANK = ROOT / "tests" / "released" / "3" / "treebank.model"
+
+
+def test_layers_that_conllu_plus_has_no_column_for_are_reported():
+    result = tagkit("tag", "-m", RELEASED_TREEBANK, file("# global.columns = ID FORM UPOS\n1\tThe\t_\n2\twolf\t_\n\n"))
+    assert "2\twolf\tNOUN\n" in result.stdout
+    assert "left out the columns feats, lemma, xpos" in result.stderr
+
+
+def test_layers_are_not_scored_as_nested_spans():
+    assert "Drop --nested" in refusal("eval", "-m", RELEASED_TREEBANK, "--nested", file(HELD_OUT), status=2)
