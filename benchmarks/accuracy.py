@@ -22,7 +22,9 @@ def plain_columns(path: Path, task: Task) -> Path:
     corpus = read(path, label=task.label)
     columns = [corpus.words, *(corpus.columns[column] for column in corpus.schema.features), corpus.labels]
     sentences = zip(*map(corpus.by_sentence, columns), strict=True)
-    return write_columns([list(zip(*cells, strict=True)) for cells in sentences], SCRATCH / f"plain-{path.name}")
+    return write_columns(
+        [list(zip(*cells, strict=True)) for cells in sentences], SCRATCH / f"{path.parent.name}-{path.name}"
+    )
 
 
 def peer(algorithm: str, task: Task) -> str:

@@ -14,7 +14,7 @@ from tagkit import limits
 from tagkit.corpus.columns import Column
 from tagkit.features.phrases import Phrases
 from tagkit.runtime import memory
-from tests.conftest import TEST, TRAIN, file, last_column, refusal, tagkit, tagkit_json
+from tests.conftest import TEST, TRAIN, file, last_column, needs, refusal, tagkit, tagkit_json
 
 
 @given(
@@ -186,3 +186,34 @@ def test_a_list_that_would_not_fit_in_memory_is_refused(monkeypatch):
     monkeypatch.setattr(memory, "available", lambda: 1 << 20)
     said = refusal("train", "-m", "model", shopping(["aa"], ["bb"]), "--names", file("aa\n" * 50_000))
     assert "data: holding the names needs about" in said
+
+
+LISTED = [("Nairobi", "LOC"), ("Halvern Steel", "ORG"), ("Smith, Jones", "ORG")]
+
+
+def read_as(names):
+    tagkit("train", "-m", "model", "--iterations", 1, "--names", names, TEST)
+    lexicon = api.load("model").model.template.lexicons["list:--names"]
+    return list(zip(lexicon.keys, lexicon.values, strict=True))
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        '\ufeffName,Type\r\nNairobi,LOC\r\nHalvern Steel,ORG\r\n"Smith, Jones",ORG\r\n',
+        "Nairobi;LOC;a note\nHalvern Steel;ORG;\nSmith, Jones;ORG;\n",
+        "Nairobi\tLOC\nHalvern Steel\tORG\nSmith, Jones\tORG\n",
+    ],
+)
+def test_a_list_may_be_a_csv_file(saved):
+    assert read_as(file(saved, "names.csv")) == LISTED
+
+
+def test_a_sheet_of_one_column_keeps_its_commas():
+    book = needs("openpyxl").Workbook()
+    for row in [("name",), *((name,) for name, _ in LISTED)]:
+        book.active.append(row)
+    book.save("names.xlsx")
+    lines = "".join(f"{name}\n" for name, _ in LISTED)
+    for sheet in ("names.xlsx", file(lines, "names.csv")):
+        assert read_as(sheet) == [(name, "") for name, _ in LISTED]

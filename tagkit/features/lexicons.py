@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import field
 from functools import cached_property
 from itertools import chain, islice, repeat, takewhile
@@ -95,13 +95,13 @@ def read_lexicon(kind: str, path: Path, most: int | None = None) -> Lexicon:
     return _not_empty(read_vectors(path, most) if kind == "vector" else _read_lookup(path), path)
 
 
-def read_lists(paths: Sequence[Path]) -> list[Lexicon]:
+def read_lists(paths: Sequence[Path], pieces_of: Callable[[Path], Iterable[Piece]] = TextStream) -> list[Lexicon]:
     """Read lists of names. They are measured together first, since a name in memory takes many times its bytes."""
     held, lines, size = list[list[Piece]](), 0, 0
     remedy = "Keep only the names that your texts may have."
     for path in paths:
         held.append([])
-        for first, data in TextStream(path):
+        for first, data in pieces_of(path):
             lines, size = lines + data.count(b"\n"), size + len(data)
             if lines > limits.LIST_LINES or size > limits.LIST_BYTES:
                 most = f"{limits.LIST_LINES:,} lines" if lines > limits.LIST_LINES else f"{limits.LIST_BYTES >> 20} MB"

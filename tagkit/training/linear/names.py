@@ -18,6 +18,7 @@ from tagkit.features.phrases import without_spaces
 from tagkit.features.template import Template
 from tagkit.models.labels import LabelSet
 from tagkit.models.linear import LinearModel
+from tagkit.reading.name_sheets import name_lines
 from tagkit.runtime.files import FileName
 from tagkit.text.typography import plain
 from tagkit.training.linear.bonuses import with_bonuses
@@ -43,7 +44,7 @@ BONUS = 2.0
 
 def with_names(template: Template, files: Sequence[FileName], corpus: Corpus) -> Template:
     """Return a template with lines that read the lists, as one. A name with several types keeps its commonest."""
-    lists = read_lists(list(map(Path, files)))
+    lists = read_lists(list(map(Path, files)), name_lines)
     entries = Counter(entry for own in lists for entry in zip(own.keys, own.values, strict=True))
     keys, types = map(list, zip(*(entry for entry, _ in entries.most_common()), strict=True))
     names = Lexicon(list(map(plain, keys)) if corpus.schema.plain else keys, types, ignores_spaces=True)
