@@ -201,6 +201,7 @@ def read_as(names):
     "saved",
     [
         '\ufeffName,Type\r\nNairobi,LOC\r\nHalvern Steel,ORG\r\n"Smith, Jones",ORG\r\n',
+        'Our names\n\nid,type,name\n1,LOC,Nairobi\n2,ORG,Halvern Steel\n3,ORG,"Smith, Jones"\n4,ORG,\n',
         "Nairobi;LOC;a note\nHalvern Steel;ORG;\nSmith, Jones;ORG;\n",
         "Nairobi\tLOC\nHalvern Steel\tORG\nSmith, Jones\tORG\n",
     ],
