@@ -12,6 +12,7 @@ NBEST = 100_000
 ORDER = 5  # five labels of 12 bits fill one 64-bit history
 WHOLE_FILE_CHARACTERS = 1 << 30  # for the formats that cannot be read a part at a time
 XML_DEPTH = 100
+JSON_DEPTH = 200  # which leaves Python's stack room to print or pickle a value
 WORKBOOK_BYTES = 2 << 30  # once unpacked
 WORKBOOK_STRING_BYTES = 256 << 20  # of that, the shared strings, which are held in memory
 WORKBOOK_STRINGS = 10_000_000

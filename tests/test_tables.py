@@ -174,6 +174,9 @@ def test_a_workbook_past_a_limit_or_damaged_is_refused(spans, monkeypatch):
         ("id,body\n1,Hi\n2,Hi, you\n", "data:3: expected 2 cells but found 3"),
         ('id,body\n1,"Hi\n2,you\n', "data:2: the quotes"),
         ("body,body\nHi,you\n", "several columns"),
+        pytest.param(
+            '{"body": "Hi"}\n{"n": ' + "[" * 200 + "]" * 200 + "}", "data:2: lists and objects nest", id="deep"
+        ),
         ('{"body": ["Hi"]}\n', "data:1: 'body' holds"),
         ('{"body": "Hi"}\n{"body": "a\\u0000"}\n', "data:2: this text holds an escape"),
     ],
@@ -195,7 +198,7 @@ def test_columns_with_one_name_are_numbered(spans):
 
 def test_odd_json_values_can_be_written_in_any_kind_of_table(spans):
     needs("openpyxl")
-    deep, long = "[" * 600 + "]" * 600, (1 << 62) + 1
+    deep, long = "[" * 199 + "]" * 199, (1 << 62) + 1
     rows = [f'"deep": {deep}, "id": {long}, "n": {long}, "\\ud800": 1', '"id": 1, "n": 0.5']
     table = file("".join(f'{{"body": "{FLEW}", {row}}}\n' for row in rows))
     spans(table, "-o", "out.xlsx")

@@ -68,7 +68,7 @@ def distinct_names(header: Iterable[str]) -> list[str]:
     """Name each column as `free_name` would, and an unnamed one by its place, in linear time."""
     names, numbers = dict[str, None](), dict[str, int]()
     for place, cell in enumerate(header):
-        name = wanted = cell.strip() or f"column{place}"
+        name = wanted = cell or f"column{place}"
         while name in names:
             numbers[wanted] = numbers.get(wanted, 1) + 1
             name = f"{wanted}_{numbers[wanted]}"

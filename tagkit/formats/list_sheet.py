@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
 
-from tagkit.corpus.names import PREDICTED, WORD_NAMES, columns_named, free_name
+from tagkit.corpus.names import PREDICTED, WORD_NAMES, columns_named, distinct_names, free_name
 from tagkit.corpus.schema import Schema
 from tagkit.errors import DataError, count, quote
 from tagkit.formats.base import Block, Format, SourceRows
@@ -85,11 +85,10 @@ class ListSheet(Format):
 
     def source_rows(self, block: Block) -> SourceRows | None:
         assert isinstance(block, ListSheetBlock)
-        own, names = block.layout.own, list[str]()
+        own = block.layout.own
         if not (others := [place for place in range(own["size"]) if place not in own["places"]]):
             return None
-        for place in others:
-            names.append(free_name((own["header"] and own["header"][place]) or f"column{place}", names))
+        names = distinct_names((own["header"] and own["header"][place]) or f"column{place}" for place in others)
         rows = [cells for kind, cells in block.rows if kind == "sentence"]
         passages = [_passage_of(cells[own["places"][0]]) for cells in rows]
         return SourceRows(RowCells(names, [[cells[place] for place in others] for cells in rows]), passages)

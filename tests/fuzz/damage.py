@@ -13,7 +13,13 @@ PIECES = [
     b"\xff\xff\xff\x7f",
     bytes(4),
 ]
-ODD_JSON = [1e999, 10**30, (1 << 62) + 1, {"\ud800": "\ud800"}, json.loads("[" * 600 + "]" * 600)]
+ODD_JSON = [
+    1e999,
+    10**30,
+    (1 << 62) + 1,
+    {"\ud800": "\ud800"},
+    *(json.loads("[" * depth + "]" * depth) for depth in (190, 600)),
+]
 
 
 def mutated(data):

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Iterator
-from itertools import starmap
+from itertools import chain, starmap
 from typing import Any, NamedTuple
 
 from tagkit import limits
@@ -115,11 +115,25 @@ def _past_blanks(text: str, at: int) -> int:
 
 def _decoded(text: str, at: int, line: int, source: str, whole: bool = False) -> tuple[Any, int]:
     try:
-        return (json.loads(text), len(text)) if whole else json.JSONDecoder().raw_decode(text, at)
+        value, end = (json.loads(text), len(text)) if whole else json.JSONDecoder().raw_decode(text, at)
     except json.JSONDecodeError as error:
         raise _invalid(f"{error.msg} at character {error.colno}", source, line + error.lineno - 1) from None
     except (ValueError, RecursionError):
         raise _invalid("too large", source, line + text.count("\n", 0, at)) from None
+    if text.count("[", at, end) + text.count("{", at, end) > limits.JSON_DEPTH and _is_too_deep(value):
+        where = "{}:{}".format(source, line + text.count("\n", 0, at))
+        raise LimitError(f"lists and objects nest more than {limits.JSON_DEPTH} deep", "Flatten them.", where)
+    return value, end
+
+
+def _is_too_deep(value: Any) -> bool:
+    level = [value]
+    for _ in range(limits.JSON_DEPTH + 1):
+        contents = [each.values() if type(each) is dict else each for each in level if type(each) in (dict, list)]
+        if not contents:
+            return False
+        level = list(chain.from_iterable(contents))
+    return True
 
 
 def _invalid(detail: str, source: str, line: int) -> DataError:

@@ -104,7 +104,7 @@ def _shape_under(
         if separator != "\t" and cells[1].startswith(" "):  # the commas are those of sentences
             return 0, None
         header, cells, top = 0, [""] * width, -1
-    names = distinct_names(cells)
+    names = distinct_names(map(str.strip, cells))
     body = [cells for _, cells in rows[top + 1 :] if len(cells) == width]
     lists = [name for place, name in enumerate(names) if any(holds_spans(decoded(cells[place])) for cells in body)]
     return width * widths[width], SheetShape(separator, quoted, header, tuple(names), tuple(lists))

@@ -63,7 +63,7 @@ def sheet_batches(
     widest = max((_filled_width(cells) for _, cells in body), default=0)
     width = max(_filled_width(header), widest if is_ragged or top is None else min(widest, len(header)))
     _check_width(width, f"{source}:{head[top or 0][0]}")
-    names = distinct_names(map(text_of, [*header, *[""] * width][:width]))
+    names = distinct_names(text_of(cell).strip() for cell in [*header, *[""] * width][:width])
     column = _column_among(names, options, source)
     if f"{names[column]}_2" in names and header.count(names[column]) > 1 and not _is_number(options):
         cause = f"several columns are called {quote(names[column])}"

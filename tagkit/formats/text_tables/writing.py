@@ -90,21 +90,13 @@ class _Spool:
                 self.types[name].add(batch.types.get(name))
             for name, column in zip(batch.names, zip(*batch.rows, strict=True), strict=False):
                 self.classes[name].update(map(_class_of, column))
-            file.write(_pickled(batch))
+            pickle.dump(RowCells(batch.names, batch.rows), file)
             self._count += 1
         self.names = self.names or list(SPAN_NAMES)
 
     def __iter__(self) -> Iterator[Sequence[Sequence[Any]]]:
         self._file.seek(0)
         return (_under(self.names, pickle.load(self._file)) for _ in range(self._count))
-
-
-def _pickled(batch: RowCells) -> bytes:
-    try:
-        return pickle.dumps(RowCells(batch.names, batch.rows))
-    except RecursionError:  # only JSON nests so deeply, and its lists and objects are written as text anyway
-        rows = [[text_of(cell) if isinstance(cell, list | dict) else cell for cell in row] for row in batch.rows]
-        return pickle.dumps(RowCells(batch.names, rows))
 
 
 class _LongInteger:
