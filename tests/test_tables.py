@@ -8,6 +8,8 @@ import os
 import pty
 import re
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -265,16 +267,26 @@ def test_a_name_that_suggests_another_format_gets_a_warning(tag):
         assert "suggests" not in tag(TEST, "--to", to, "-o", f"out.{to}").stderr
 
 
+def shown_on(terminal):
+    shown = b""
+    with suppress(OSError):  # as when its other end is closed
+        while piece := os.read(terminal, 1 << 16):
+            shown += piece
+    os.close(terminal)
+    return shown
+
+
 def test_many_rows_keep_their_order_and_show_progress(ner_model):
     table = sheet([["id", "body"], *([number, FLEW] for number in range(20_000))])
     terminal, errors = pty.openpty()
     arguments = "tag", "-m", ner_model, "--text", "body", table, "--to", "spans"
     with spawn(*arguments, stderr=errors, env={"TERM": "xterm"}) as process:
-        out, _ = process.communicate(timeout=120)
+        os.close(errors)
+        with ThreadPoolExecutor() as reader:  # a terminal that nobody reads fills up, and stops the command
+            shown = reader.submit(shown_on, terminal)
+            out, _ = process.communicate(timeout=120)
     assert [row["id"] for row in rows_in(out.decode())] == list(map(str, range(20_000)))
-    assert b"tagging" in os.read(terminal, 1 << 16)
-    os.close(terminal)
-    os.close(errors)
+    assert b"tagging" in shown.result()
 
 
 def test_tag_texts_agrees_with_tag_text(ner_model):

@@ -114,8 +114,8 @@ def span_probabilities(lattice: Lattice, spans: Int64s, kinds: Ids, joins: Float
     span_starts = np.searchsorted(spans[:, 1], lattice.starts, side="right")
     if lattice.is_chain and not lattice.search.prunes:
         tokens, width = lattice.scores.shape
-        rows = (aligned(count, width) for count in (tokens, lattice.labels + 1, chain_spans.WORK_ROWS))
-        scratch = chain.Scratch.sized_for(lattice), NO_SOURCES, *rows
+        alpha, opening, work = (aligned(rows, width) for rows in (tokens, lattice.labels + 1, chain_spans.WORK_ROWS))
+        scratch = chain.Scratch.sized_for(lattice), NO_SOURCES, alpha, opening, work
         if chain_spans.span_probabilities(lattice, *scratch, spans, span_starts, kinds, joins, out):
             return out
         out.fill(0)
