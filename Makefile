@@ -12,9 +12,9 @@ demo: $(VENV)/.installed
 	$(BIN)/tagkit eval -m build/demo.model $(SAMPLE)/entities-test.conll
 
 test: $(VENV)/.with-test
-	$(BIN)/pytest --numprocesses logical --maxprocesses 4
+	$(BIN)/pytest --numprocesses logical --maxprocesses 4 --dist worksteal
 
-# Also the extras, and the tests that install the package or compile every kernel afresh.
+# Also the extras, and the slow tests, such as those that install the package or compile kernels afresh.
 test-all: $(VENV)/.with-test-extras
 	TAGKIT_TEST_EXTRAS=1 $(BIN)/pytest -m ''
 
@@ -35,6 +35,7 @@ clean:
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet -e .
+	$(BIN)/python -m compileall -q tagkit
 	touch $@
 
 $(VENV)/.with-%: $(VENV)/.installed

@@ -53,6 +53,7 @@ def test_spectral_recovers_a_known_hmm():
     np.testing.assert_allclose(np.exp(model.transitions.rows[np.ix_(order, [*order, 3])]), TRANSITIONS, atol=0.03)
 
 
+@pytest.mark.slow
 def test_spectral_gives_one_result_however_it_is_run():
     for name, flags in {"plain": [], "seeded": ["--seed", 5], "on-disk": ["--memory", "2G"]}.items():
         tagkit("train", "-m", name, *SPECTRAL, "--states", 8, *flags, TRAIN)
@@ -88,6 +89,7 @@ def test_a_dictionary_is_kept_to(method):
 
 
 @pytest.mark.parametrize("method", [FEATURES, BEAM[:4]], ids=" ".join)
+@pytest.mark.slow
 def test_a_resumed_run_ends_as_an_unbroken_one(method):
     flags = *method, "--states", 6, TRAIN
     tagkit("train", "-m", "whole", "--iterations", 6, *flags)
@@ -118,6 +120,7 @@ def test_the_gradient_of_the_feature_model():
         assert change / 2 == pytest.approx(gradient @ step, abs=2e-5)
 
 
+@pytest.mark.slow
 def test_the_beam_sampler_samples_the_exact_posterior(monkeypatch):
     """With two states, the popularity is one number, which a sum over a grid integrates out."""
     monkeypatch.setattr(beam, "EMISSION_PRIOR", 0.5)

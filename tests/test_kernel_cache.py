@@ -37,12 +37,14 @@ def call():
     return run
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_module_imported_whole_is_noticed(call):
     assert call() == 1 and list(Path("cache").rglob("*.kernel"))
     file(CALLEE.format(2), "tagkit/lattice/callee.py")
     assert call() == 2
 
 
+@pytest.mark.slow
 def test_an_upgrade_after_importing_stores_no_old_code(call):
     assert call(f"open('tagkit/lattice/callee.py', 'w').write({CALLEE.format(2)!r})") == 1
     assert call() == 2
@@ -67,6 +69,7 @@ def test_kept_code_runs_without_numba(call):
         "import pathlib; [path.write_bytes(path.read_bytes()[:-9]) for path in pathlib.Path().rglob('*.kernel')]",
     ],
 )
+@pytest.mark.slow
 def test_code_kept_under_other_conditions_is_compiled_again(call, difference):
     assert call() == 1
     assert call(f"{difference}; assert call() == 1; {WITHOUT_NUMBA}") == 0
@@ -113,6 +116,7 @@ def test_a_kernel_runs_if_no_folder_can_keep_it(call):
     assert [call(), call(WITHOUT_NUMBA)] == [1, 0]
 
 
+@pytest.mark.slow
 def test_other_systems_leave_linking_to_llvm(call):
     """On Windows the object files are ELF too, but memory is mapped in another way."""
     assert call() == 1
@@ -120,6 +124,7 @@ def test_other_systems_leave_linking_to_llvm(call):
     assert call(f"{on_windows}; del mmap.MAP_PRIVATE; {WITHOUT_NUMBA}") == 1
 
 
+@pytest.mark.slow
 def test_llvm_links_what_the_simple_loader_declines(call):
     assert call() == 1
     declined = "from tagkit.runtime import elf; elf._X86_64 = 0; import sys; assert call() == 1"

@@ -108,6 +108,7 @@ def test_errors_name_their_place():
     assert "cannot use --memory" in refusal("train", "-m", "model", "-a", "gibbs", *ROOMY, TRAIN, status=2)
 
 
+@pytest.mark.slow
 def test_weights_that_cannot_fit_are_refused_with_a_cap_that_works():
     data = file("".join(f"w{n} L{n % 60}\n" + "\n" * (n % 20 == 19) for n in range(300_000)))
     command = ["train", "-m", "model", "-t", file("U0:%x[0,0]\nB\n", "template"), "--iterations", 2, "--memory", "600M"]

@@ -140,6 +140,7 @@ def capped(gigabytes):
     return {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_AS, (gigabytes << 30,) * 2)}
 
 
+@pytest.mark.slow
 def test_a_model_too_large_for_memory_is_refused_with_its_line():
     data = file("".join(f"w{n} L{n % 50}\n" + "\n" * (n % 20 == 19) for n in range(100_000)))
     command = ["train", "-m", "model", "-t", file("U0:%x[0,0]\nB1:%x[0,0]\n", "template"), "--threads", "2", data]
@@ -148,6 +149,7 @@ def test_a_model_too_large_for_memory_is_refused_with_its_line():
     finish(*command, "--pairs", "seen", "--iterations", "3", **capped(2))
 
 
+@pytest.mark.slow
 def test_a_sentence_of_200000_tokens_works_under_a_memory_cap():
     data = file(TRAIN.read_bytes().replace(b"\n\n", b"\n") * 65)
     finish("train", "-m", "model", "--iterations", "25", "--threads", "2", data, **capped(2))
