@@ -87,6 +87,12 @@ def one_sentence() -> Path:
     return words_file("one", varied_sentences()[:1])
 
 
+def tagging_seconds(model: Path, *options: object, share: int = 1, rounds: int = 3) -> float:
+    """Return the seconds that the command would take on all the varied text, from one sentence in every `share`."""
+    command = *TAGKIT, "tag", "-m", model, *options, varied_text(share)
+    return share * median(run(*command, keep=False) for _ in range(rounds)).seconds
+
+
 def pipe_sentences() -> list[list[str]]:
     """Without those that open with #, where a reader may wait to see whether it is a comment."""
     return [words for words in varied_sentences()[::20] if not words[0].startswith("#")]

@@ -11,15 +11,13 @@ from benchmarks.common import (
     XPOS,
     Task,
     compile_kernels,
-    median,
     megabytes,
     publish_tables,
     score,
-    tagkit,
     timed_training,
     train,
 )
-from benchmarks.everyday import varied_text
+from benchmarks.everyday import tagging_seconds
 
 MODELS = [
     "baseline",
@@ -43,15 +41,10 @@ NETWORK_SHARE = 10  # a network tags every tenth sentence
 MODEL = SCRATCH / "model"
 
 
-def _tagging(share: int, rounds: int) -> float:
-    """Return the seconds that the whole of the varied text would take."""
-    return share * median(tagkit("tag", "-m", MODEL, varied_text(share), keep=False) for _ in range(rounds)).seconds
-
-
 @cache
 def _default_seconds(task: Task) -> tuple[float, float]:
     """Return the default CRF's time to train and, if it reads only words, to tag."""
-    return timed_training(MODEL, task).seconds, _tagging(1, 5) if task is UPOS else 0
+    return timed_training(MODEL, task).seconds, tagging_seconds(MODEL, rounds=5) if task is UPOS else 0
 
 
 def _cells(task: Task, name: str) -> list[str]:
@@ -59,7 +52,7 @@ def _cells(task: Task, name: str) -> list[str]:
     seconds = train(MODEL, task, "-a", *name.split()).seconds
     cells = [f"{score(MODEL, task):.2f}", f"{seconds / training:.1f}"]
     if tagging:
-        own = _tagging(NETWORK_SHARE, 1) if name in NETWORKS else _tagging(1, 3)
+        own = tagging_seconds(MODEL, share=NETWORK_SHARE, rounds=1) if name in NETWORKS else tagging_seconds(MODEL)
         cells += [f"{own / tagging:.1f}", megabytes(MODEL)]
     return cells
 
@@ -81,8 +74,8 @@ def approximations() -> Iterator[list[str]]:
     yield ["Training the CRF on Szeged's 444 labels", f"{gain:+.2f}", f"{exact.seconds / pruned.seconds:.1f}"]
     train(MODEL, XPOS, "-a", "hmm")
     gain = score(MODEL, XPOS, "--exact") - score(MODEL, XPOS)
-    exact = median(tagkit("tag", "-m", MODEL, "--exact", varied_text(), keep=False) for _ in range(3))
-    yield ["Tagging EWT's XPOS with the HMM", f"{gain:+.2f}", f"{exact.seconds / _tagging(1, 3):.1f}"]
+    seconds = tagging_seconds(MODEL, "--exact")
+    yield ["Tagging EWT's XPOS with the HMM", f"{gain:+.2f}", f"{seconds / tagging_seconds(MODEL):.1f}"]
 
 
 if __name__ == "__main__":

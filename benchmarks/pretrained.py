@@ -18,14 +18,13 @@ from benchmarks.common import (
     Task,
     in_turn,
     kept,
-    median,
     megabytes,
     publish_tables,
     score,
     tagkit,
     train,
 )
-from benchmarks.everyday import varied_text, words_file
+from benchmarks.everyday import tagging_seconds, words_file
 
 ENGLISH, MULTILINGUAL = "FacebookAI/roberta-base", "FacebookAI/xlm-roberta-base"
 ENCODERS = {WNUT: ENGLISH, UPOS: ENGLISH, SZEGED: MULTILINGUAL, SWAHILI: MULTILINGUAL}
@@ -48,17 +47,12 @@ def silver(source: Task) -> Path:
     return kept(f"silver-{source.corpus}", lambda path: tagkit("tag", "-m", teacher_in_int8(), words, "-o", path))
 
 
-def _tagging(model: Path, share: int = 1) -> float:
-    runs = (tagkit("tag", "-m", model, varied_text(share), keep=False) for _ in range(3 if share == 1 else 1))
-    return share * median(runs).seconds
-
-
 def word_tables() -> Iterator[list[str]]:
     for task, encoder in ENCODERS.items():
         plain, table = in_turn(partial(train, PLAIN, task), partial(train, MODEL, task, "--encoder", encoder), rounds=1)
         found = score(MODEL, task)
         scores = f"{found:.2f}", f"{found - score(PLAIN, task):+.2f}"
-        tagging = f"{_tagging(MODEL) / _tagging(PLAIN):.1f}" if encoder == ENGLISH else ""
+        tagging = f"{tagging_seconds(MODEL) / tagging_seconds(PLAIN):.1f}" if encoder == ENGLISH else ""
         yield [
             task.name,
             encoder.partition("/")[2],
@@ -71,10 +65,11 @@ def word_tables() -> Iterator[list[str]]:
 
 def transformer() -> Iterator[list[str]]:
     train(PLAIN, WNUT)
-    plain = _tagging(PLAIN)
+    plain = tagging_seconds(PLAIN)
 
     def row(name: str, model: Path, share: int) -> list[str]:
-        return [name, f"{score(model, WNUT):.2f}", f"{_tagging(model, share) / plain:,.1f}", megabytes(model)]
+        seconds = tagging_seconds(model, share=share, rounds=3 if share == 1 else 1)
+        return [name, f"{score(model, WNUT):.2f}", f"{seconds / plain:,.1f}", megabytes(model)]
 
     yield row("`-a transformer`", teacher(), TRANSFORMER_SHARE)
     yield row("… with int8 weights", teacher_in_int8(), TRANSFORMER_SHARE)
