@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.conftest import ROOT, TEST, TRAIN, finish, spawn, tagkit
+from tests.conftest import ROOT, TEST, TRAIN, file, finish, spawn, tagkit
 
 pytestmark = pytest.mark.slow
 
@@ -51,6 +51,15 @@ def test_two_processes_can_compile_at_once(ner_model):
     outputs = [process.communicate()[0].decode() for process in processes]
     assert finish("tag", "-m", ner_model, TEST, env=env) == (outputs[0], "")
     assert outputs == [tagkit("tag", "-m", ner_model, TEST).stdout] * 2
+
+
+def test_tagging_needs_no_kernel_beyond_those_of_training_and_its_rehearsal():
+    env = {"NUMBA_CACHE_DIR": "cache"}
+    training = spawn("train", "--threads", 1, "-m", "model", TRAIN.with_name("entities-train.conll"), env=env)
+    run(sys.executable, "-m", "tagkit.cli.rehearsal", env=os.environ | env)
+    assert b"Compiling" in training.communicate()[1]
+    assert finish("tag", "-m", "model", "--format", "raw", file("Mara flew to Nairobi.\n"), env=env)[1] == ""
+    assert "Compiling" not in finish("eval", "-m", "model", TEST.with_name("entities-test.conll"), env=env)[1]
 
 
 def test_results_are_right_on_a_generic_processor_with_bounds_checked(tmp_path):

@@ -9,6 +9,10 @@ from pathlib import Path
 
 import pytest
 
+from tagkit.cli import rehearsal
+from tagkit.lattice import lattice
+from tagkit.runtime import cache
+from tagkit.training.algorithms import options_for
 from tests.conftest import ROOT, file
 
 CALLEE = "from tagkit.runtime.jit import inline\n\n@inline\ndef value():\n    return {}\n"
@@ -136,3 +140,24 @@ def test_tagging_with_kept_kernels_needs_no_llvm(pos_model):
     code = f"import sys, tagkit; tagkit.load({str(pos_model)!r}).tag(['a']); print('llvmlite.binding' in sys.modules)"
     runs = [subprocess.run([sys.executable, "-c", code], capture_output=True, check=True) for _ in range(2)]
     assert runs[-1].stdout == b"False\n"
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "settings", "misses", "started"),
+    [
+        ("crf", {"threads": 2}, 3, 1),
+        ("perceptron", {"threads": 2}, 1, 1),
+        ("crf", {"threads": 2}, 0, 0),
+        ("crf", {"threads": 1}, 1, 0),
+        ("crf", {"threads": 2, "memory": "1G"}, 1, 0),
+        ("hmm", {"threads": 2}, 1, 0),
+    ],
+)
+def test_a_rehearsal_runs_only_beside_a_training_that_compiles(algorithm, settings, misses, started, monkeypatch):
+    helpers, start = [], rehearsal._helper
+    monkeypatch.setattr(rehearsal, "_helper", lambda: helpers.append(start()) or helpers[-1])
+    with rehearsal.compiling_ahead(options_for(algorithm, settings)):
+        for _ in range(misses):
+            assert cache.load(lattice.width_for, "a signature that was never compiled") is None
+    assert len(helpers) == started
+    assert all(helper.returncode is not None for helper in helpers)

@@ -48,11 +48,16 @@ def command(
     began = time.monotonic()
     check_outputs(model, [*files, dev], values)
     options = options_from(values, reading, has_dev=bool(dev))
+    from tagkit.cli.rehearsal import compiling_ahead
     from tagkit.training.data import data_for
     from tagkit.training.train import train
     from tagkit.training.trainer import Monitor
 
-    with data_for(files, [dev] if dev else None, reading, options) as data, TrainingDisplay() as display:
+    with (
+        compiling_ahead(options),
+        data_for(files, [dev] if dev else None, reading, options) as data,
+        TrainingDisplay() as display,
+    ):
         tagger = train(data, options, Monitor(display.report, display.interrupted))
         tagger.save(model)
     summarise(tagger, model, time.monotonic() - began)

@@ -28,6 +28,8 @@ KEPT_SECONDS = 30 * 24 * 3600
 _IMPORT = re.compile(rb"\n(?:from|import) (tagkit\.[\w.]+)")
 _COMPILER = ("compiler.py", "quick_pipeline.py", "vector_code.py")  # every kernel's code depends on these
 
+ON_MISS: list[Callable[[], None]] = []  # called whenever a kernel is about to be compiled
+
 
 def load(function: Callable[..., Any], signature: str) -> Callable[..., Any] | None:
     name = _file_name(function, signature)
@@ -40,6 +42,8 @@ def load(function: Callable[..., Any], signature: str) -> Callable[..., Any] | N
                 if entry := machine_code.linked(MachineCode(object_file, *json.loads(symbols)), function.__name__):
                     return entry
     _say_once(logging.INFO, "Compiling kernels for this processor. This takes some seconds, once for each kind of job.")
+    for listener in ON_MISS:
+        listener()
     return None
 
 
