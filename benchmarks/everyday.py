@@ -27,6 +27,7 @@ from benchmarks.common import (
     publish_tables,
     run,
     save_chart,
+    tagkit,
     train,
 )
 from benchmarks.pipe import round_trip
@@ -89,8 +90,12 @@ def one_sentence() -> Path:
 
 def tagging_seconds(model: Path, *options: object, share: int = 1, rounds: int = 3) -> float:
     """Return the seconds that the command would take on all the varied text, from one sentence in every `share`."""
-    command = *TAGKIT, "tag", "-m", model, *options, varied_text(share)
-    return share * median(run(*command, keep=False) for _ in range(rounds)).seconds
+
+    def seconds(text: Path) -> float:
+        return median(tagkit("tag", "-m", model, *options, text, keep=False) for _ in range(rounds)).seconds
+
+    starting = seconds(one_sentence()) if share > 1 else 0
+    return starting + share * (seconds(varied_text(share)) - starting)
 
 
 def pipe_sentences() -> list[list[str]]:
@@ -149,16 +154,16 @@ def command() -> Iterator[list[str]]:
     yield _tagging("… from Excel", entities, *as_spans, table_of_texts("xlsx"))
 
 
-def first_run(tagkit: Sequence[object]) -> Run:
+def first_run(command: Sequence[object]) -> Run:
     """Time the commands of `make demo`, with no kernel compiled yet."""
     sample, model, line = ROOT / "corpora/sample", SCRATCH / "first", SCRATCH / "line"
     line.write_text("Mara Lindqvist flew to Nairobi on Friday.\n")
     fresh = {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=SCRATCH)}
     model.unlink(missing_ok=True)
     runs = [
-        run(*tagkit, "train", "-m", model, sample / "entities-train.conll", env=fresh),
-        run(*tagkit, "tag", "-m", model, "--format", "raw", env=fresh, stdin=line),
-        run(*tagkit, "eval", "-m", model, sample / "entities-test.conll", env=fresh),
+        run(*command, "train", "-m", model, sample / "entities-train.conll", env=fresh),
+        run(*command, "tag", "-m", model, "--format", "raw", env=fresh, stdin=line),
+        run(*command, "eval", "-m", model, sample / "entities-test.conll", env=fresh),
     ]
     return Run(sum(each.seconds for each in runs), max(each.megabytes for each in runs), "", "")
 

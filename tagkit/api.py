@@ -122,6 +122,9 @@ def evaluate(gold: Labels, predicted: Labels, *, strict: bool = False) -> "Repor
     )
     if any(isinstance(sentence, str) for sentence in (*truth, *guess)):
         raise DataError("labels come as a list for each sentence", "Wrap a single sentence in a list.")
+    if any(isinstance(sentence, Mapping) for sentence in (*truth, *guess)):
+        remedy = 'Score one layer at a time, as in [layers["upos"] for layers in annotated].'
+        raise DataError("labels come as a list for each sentence, not as a dictionary of layers", remedy)
     if len(truth) != len(guess):
         raise DataError(f"there are {len(truth)} gold sentences but {len(guess)} predicted ones")
     for number, (right, given) in enumerate(zip(truth, guess, strict=True), 1):

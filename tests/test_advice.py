@@ -4,7 +4,9 @@ import re
 
 import pytest
 
-from tests.conftest import file, refusal, tagkit
+import tagkit as api
+from tagkit.errors import DataError
+from tests.conftest import TEST, file, refusal, tagkit, tagkit_json
 
 COLUMNS = "Bo\tB-PER\nleft\tO\n\n"
 PROSE = "Bo left .\nWe all like Lima .\nIt rained all day\nSo we left .\n"
@@ -80,3 +82,39 @@ def test_a_flag_that_a_warning_names_ends_it(content, flags):
 def test_fewer_folds_let_a_small_file_be_audited():
     assert "--folds" in refusal("audit", "--folds", "4", file(COLUMNS * 3), status=2)
     assert "suspects" in tagkit("audit", "--json", "--folds", "2", "data").stdout
+
+
+def test_a_tokeniser_is_not_sent_to_folds_which_refuse_it():
+    message = refusal("eval", "--tokeniser", file(COLUMNS), status=2)
+    assert "give it to tagkit train" in message and "--folds" not in message
+
+
+@pytest.mark.parametrize("files", [("whole", "part"), ("part", "whole")])
+def test_the_file_that_was_cut_short_is_named(files):
+    file(COLUMNS * 3, "whole")
+    file(COLUMNS * 2, "part")
+    assert "part seems to have been cut short" in refusal("eval", *files)
+
+
+def test_crf_test_sends_a_model_of_a_treebank_to_tag():
+    treebank = file("1\tBo\t_\tPROPN\t_\t_\t_\t_\t_\t_\n2\tleft\t_\tVERB\t_\t_\t_\t_\t_\t_\n\n", "a.conllu")
+    tagkit("train", "-m", "model", treebank)
+    assert "tagkit tag" in refusal("compat", "crf_test", "-m", "model", file("Bo\nleft\n"), status=255)
+    assert tagkit("tag", "-m", "model", "data").stdout.split() == ["Bo", "PROPN", "left", "VERB"]
+
+
+def test_the_training_file_as_dev_gets_one_warning():
+    messages = tagkit("train", "-m", "model", "--iterations", 1, "--dev", TEST, TEST).stderr
+    assert messages.count("both the training data and held-out data") == 1 and "is also at" not in messages
+
+
+def test_dictionaries_of_layers_are_not_scored_as_labels():
+    annotated = [{"upos": ["DET", "NOUN"], "lemma": ["the", "dog"]}]
+    with pytest.raises(DataError, match="dictionary of layers"):
+        api.evaluate(annotated, annotated)
+
+
+def test_a_word_that_was_not_found_is_no_label_in_the_macro_mean():
+    file("Bo\tN\nleft\tV\nto-day\tV\n\n", "gold")
+    file("Bo\tN\nleft\tV\nto\tV\n-day\tV\n\n", "predicted")
+    assert tagkit_json("eval", "gold", "predicted")["macro_f1"] == pytest.approx((100 + 200 / 3) / 2)

@@ -61,8 +61,12 @@ class _Command(Command):
         try:
             return super().parse_args(ctx, args)
         except click.NoSuchOption as error:
-            if any(error.option_name in (*flag.opts, *flag.secondary_opts) for flag in self._training_flags):
-                raise click.UsageError(f"{error.option_name} is for training; give --folds K too", ctx) from None
+            from tagkit.cli.eval_folds import REFUSED
+
+            for flag in self._training_flags:
+                if error.option_name in (*flag.opts, *flag.secondary_opts):
+                    remedy = "give it to tagkit train" if flag.name in REFUSED else "give --folds K too"
+                    raise click.UsageError(f"{error.option_name} is for training; {remedy}", ctx) from None
             raise
 
     def get_params(self, ctx: click.Context) -> list[click.Parameter]:

@@ -19,12 +19,10 @@ from tagkit.corpus.layers import Layer, SpanSet, TokenSpan
 from tagkit.corpus.marking import bio_labels
 from tagkit.corpus.schema import Schema
 from tagkit.corpus.spelling import OUTSIDE
-from tagkit.evaluation.scores import Score
+from tagkit.evaluation.scores import NO_WORD, Score
 from tagkit.runtime.arrays import Int64s
 from tagkit.text.passages import Passage
 from tagkit.text.typography import plain
-
-NO_WORD = "(no word)"  # the predicted label of a gold word that the system did not find
 
 
 @dataclass(frozen=True)

@@ -167,10 +167,10 @@ def _check_aligned(gold: Corpus, predicted: Corpus, has_words: bool) -> None:
         # A word that was dropped or added lies in the sentence where the breaks first disagree.
         sentence = gold.starts[max(np.searchsorted(gold.starts, breaks[0]) - 1, 0)]
         token = int(min([breaks[0], shared, *respelled[respelled >= sentence][:1]]))
-        raise DataError(
-            f"the files part here: {_describe(gold, token)}, but {_describe(predicted, token)}",
-            "Both files need the same text, though they may split it differently.",
-        )
+        remedy = "Both files need the same text, though they may split it differently."
+        if token == shared:
+            remedy = f"{(gold if gold.tokens == shared else predicted).name} seems to have been cut short. {remedy}"
+        raise DataError(f"the files part here: {_describe(gold, token)}, but {_describe(predicted, token)}", remedy)
     if len(respelled):
         token = int(respelled[0])
         differing = count(len(respelled), "token")

@@ -10,8 +10,7 @@ import numpy as np
 from tagkit.corpus.columns import Column
 from tagkit.corpus.layers import Layer
 from tagkit.corpus.names import LEMMA
-from tagkit.evaluation.alignment import NO_WORD
-from tagkit.evaluation.scores import Comparison, Score, percent
+from tagkit.evaluation.scores import NO_WORD, Comparison, Score, percent
 from tagkit.runtime.arrays import Bools, Int64s
 
 FEATS = "feats"

@@ -13,6 +13,8 @@ from tagkit.corpus.schemes import Scheme, SpanLabels, respelled
 from tagkit.corpus.spelling import BARE, MARKED_STYLES, OUTSIDE
 from tagkit.runtime.arrays import Array, Bools, Int64s
 
+NO_WORD = "(no word)"  # the predicted label of a gold word that the system did not find
+
 
 @dataclass(frozen=True)
 class Score:
@@ -54,7 +56,8 @@ class Report:
 
     @property
     def macro_f1(self) -> float:
-        return sum(score.f1 for score in self.labels.values()) / max(len(self.labels), 1)
+        each = [score.f1 for label, score in self.labels.items() if label != NO_WORD]
+        return sum(each) / max(len(each), 1)
 
     @property
     def weighted_f1(self) -> float:

@@ -1,20 +1,17 @@
 """Reads a list of names that is kept in a spreadsheet, as the lines of a plain list."""
 
-import csv
-import io
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
 
-from tagkit.formats.spans.sheet_items import rows_in
+from tagkit.formats.layout import ReadOptions
+from tagkit.formats.text_tables.sources import TITLE_ROWS, delimited_rows
 from tagkit.runtime.text_stream import TextStream
 
 SHEET_ENDINGS = (".csv", ".xlsx")
 NAMES = {"name", "names", "term", "entity", "text", "phrase", "word"}  # headings
 TYPES = {"type", "label", "category", "class", "kind", "tag"}
-TITLE_ROWS = 30
-HEAD_LINES = 200
+SEPARATORS = "\t;,"  # a tie goes to the first, so in a list of one column a comma is part of a name
 ROWS_AT_ONCE = 10_000
 
 
@@ -25,9 +22,7 @@ def name_lines(path: Path) -> Iterator[tuple[int, bytes]]:
         yield from stream
         return
     stream.takes_tables = True
-    lines = chain.from_iterable(io.StringIO(data.decode(), newline="") for _, data in stream)
-    head = list(islice(lines, HEAD_LINES))
-    rows = rows_in(chain(head, lines), _separator_of(head), True, str(path))
+    rows = delimited_rows(iter(stream), ReadOptions(), str(path), SEPARATORS)
     first = list(islice(rows, TITLE_ROWS))
     skipped, columns = _header_among([cells for _, cells in first])
     body = chain(first[skipped:], rows)
@@ -39,16 +34,6 @@ def _line_of(cells: list[str], columns: list[int]) -> str:
     kept = (cells[column] if column < len(cells) else "" for column in columns)
     name, *kind = (" ".join(cell.split()) for cell in kept)
     return "\t".join([name, *kind]) + "\n" if name else "\n"
-
-
-def _separator_of(lines: list[str]) -> str:
-    """Return the separator that nearly every row has. With one column there is none, and a comma is part of a name."""
-    for separator in "\t;,":
-        with suppress(csv.Error):
-            widths = [len(cells) for cells in csv.reader(lines, delimiter=separator) if cells]
-            if 2 * widths.count(1) < len(widths):
-                return separator
-    return "\t"
 
 
 def _header_among(rows: list[list[str]]) -> tuple[int, list[int]]:

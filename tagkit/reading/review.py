@@ -54,10 +54,19 @@ def ill_formed_spans(corpus: Corpus, scheme: Scheme | None) -> list[DataWarning]
 def problems_among(corpora: Sequence[Corpus]) -> Iterator[DataWarning]:
     """Yield the problems of corpora that are used together. The first is the training data."""
     training = corpora[0]
+    if any(_is_same_file(training, other) for other in corpora[1:]):
+        message = "this file is both the training data and held-out data, so scores on it say nothing of new text"
+        yield DataWarning("shared sentence", training.name, message)
+        corpora = [training, *(other for other in corpora[1:] if not _is_same_file(training, other))]
     for other in corpora[1:]:
         if training.schema.label and other.schema.label:
             yield from _graded(lint.unseen_labels(training, other), other)
     yield from _graded(lint.repeated_sentences(corpora), corpora[-1])
+
+
+def _is_same_file(one: Corpus, other: Corpus) -> bool:
+    is_alike = one.name == other.name and np.array_equal(one.starts, other.starts)
+    return is_alike and one.words.strings() == other.words.strings()
 
 
 def _graded(problems: list[DataWarning], corpus: Corpus) -> Iterator[DataWarning]:

@@ -37,6 +37,7 @@ TARGETS = {
     "excel": tables.workbook_cases,
     "template": models.template_cases,
     "names": models.name_cases,
+    "name-sheets": tables.name_sheet_cases,
     "model": models.model_cases,
     "released": models.released_cases,
     "crfpp": lambda: models.peer_cases(["crfpp/model", "crfpp/model.txt"], models.TEXT),

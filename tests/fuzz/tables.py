@@ -95,6 +95,20 @@ def workbook_cases():
         yield [*command, *random.choice([[]] * 5 + [["--sheet", "tickets"]]), "input"]
 
 
+def name_sheet_cases():
+    rows = [["Our names"], [], ["id", "name", "type"], [1, "Kenya", "LOC"], [2.5, "Smith, Jones", "ORG"], [3, DAY]]
+    books = [parts_of(Names=rows), parts_of(About=[["Notes"]], Names=[row[1:2] for row in rows])]
+    books += list(map(_as_excel_saves, books))
+    text = 'Our names\n\nid,name,type\n1,Kenya,LOC\n2,"Smith, Jones",ORG\n3,"Old\nPond",\n'
+    texts = [text.encode(), text.encode("utf-16"), text.replace(",", ";").encode(), b"Peru\nSmith, Jones\nChile\n"]
+    while True:
+        if random.random() < 0.5:
+            Path(name := "input.csv").write_bytes(mutated(random.choice(texts)))
+        else:
+            Path(name := "input.xlsx").write_bytes(_damaged_workbook(random.choice(books)))
+        yield ["train", "-m", "out", "--names", name, "--iterations", "1", "--features", "none", DATA]
+
+
 def _as_excel_saves(seed):
     """Unlike openpyxl, Excel keeps its strings in a part of their own, and saves each formula's result."""
     strings = []

@@ -32,19 +32,24 @@ def tag(tagger: Tagger, source: Source, verbose: int, nbest: int) -> Iterator[by
     encoding, needed = encoding_of(tagger) or "utf-8", max(tagger.model.columns, default=0) + 1
     names = [name.encode(encoding, "surrogateescape") for name in tagger.labels]
     for sentences in stream_sentences(source):
-        if rows := _rows(sentences, needed):
+        if rows := _rows(sentences, needed, tagger.schema.format):
             columns = LazyColumns(needed, lambda column, rows=rows: column_of([row[column] for row in rows], encoding))  # type: ignore[misc]
             corpus = sentences.corpus(columns, labelled=False)
             found = decoder.analyse(corpus)
             yield b"".join(_blocks(rows, corpus.starts.tolist(), found, names, verbose, bool(nbest)))
 
 
-def _rows(sentences: Sentences, needed: int) -> list[list[bytes]]:
+def _rows(sentences: Sentences, needed: int, trained_on: str) -> list[list[bytes]]:
     rows = split_cells(sentences)
     if min(map(len, rows), default=needed) < needed:
         number, line = next(line for line, row in zip(sentences.numbered(), rows, strict=True) if len(row) < needed)
         cause = f"the model reads {count(needed, 'column')}, and this line has fewer: {quote(decoded(line))}"
-        raise DataError(cause, "Give each token the columns that it had in training.", f"{sentences.source}:{number}")
+        remedy = "Give each token the columns that it had in training."
+        if trained_on != "columns":
+            remedy = (
+                f"The model was trained on the format {trained_on}. Use `tagkit tag`, which finds the word's column."
+            )
+        raise DataError(cause, remedy, f"{sentences.source}:{number}")
     return rows
 
 

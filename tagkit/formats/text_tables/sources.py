@@ -37,18 +37,22 @@ class Batch(NamedTuple):
     others: RowCells
 
 
-def delimited_batches(pieces: LineRuns, options: ReadOptions, size: int, source: str) -> Iterator[Batch]:
-    """Read CSV or TSV. Line breaks within a cell stay as they are, since offsets count them."""
+def delimited_rows(pieces: LineRuns, options: ReadOptions, source: str, separators: str = "\t,;|") -> Iterator[Row]:
+    """Read CSV or TSV, by the separator that fits best. Line breaks within a cell stay, since offsets count them."""
     lines = chain.from_iterable(io.StringIO(data.decode(), newline="") for _, data in pieces)
     head = list(islice(lines, 5 * HEAD_ROWS))
-    separators = SEPARATORS[options.separator] if options.separator else "\t,;|"
+    separators = SEPARATORS[options.separator] if options.separator else separators
     readings = {separator: _first_rows(head, separator) for separator in separators}
     separator = max(readings, key=lambda each: _fit(readings[each][1], str(options.word)))
     quoted, first = readings[separator]
     header = first[_header_place(first, options) or 0] if first else []
     padded = len(header) > 1 and all(cell.startswith(" ") for cell in header[1:])
-    rows = rows_in(chain(head, lines), separator, quoted, source, padded)
-    for batch in sheet_batches(rows, options, size, source):
+    return rows_in(chain(head, lines), separator, quoted, source, padded)
+
+
+def delimited_batches(pieces: LineRuns, options: ReadOptions, size: int, source: str) -> Iterator[Batch]:
+    """Read CSV or TSV, without the marks that keep a spreadsheet from running a cell."""
+    for batch in sheet_batches(delimited_rows(pieces, options, source), options, size, source):
         if "'" in "".join(chain.from_iterable(batch.others.rows)):
             batch.others.rows = [list(map(without_mark, row)) for row in batch.others.rows]
         yield batch
