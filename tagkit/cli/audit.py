@@ -19,7 +19,7 @@ from tagkit.cli.progress import Bar
 from tagkit.errors import count
 from tagkit.formats.layout import ReadOptions
 from tagkit.formats.table import files_read
-from tagkit.runtime.files import check_writable, saving
+from tagkit.runtime.files import check_page_target, saving
 from tagkit.training.shared_options import UNLABELLED
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def command(
       tagkit audit --top 200 --html suspects.html export.jsonl
     """
     if html:
-        check_writable(html, [*files_read(files), *filter(None, [template])])
+        check_page_target(html, [*files_read(files), *filter(None, [template])])
     from tagkit.labelling.audit import audit
     from tagkit.labelling.audit_page import audit_page
     from tagkit.training.algorithms import options_for

@@ -39,7 +39,7 @@ from tagkit.reading.corpora import read_files
 from tagkit.reading.misreading import constant_label, stray_labels
 from tagkit.reading.reader import Reader
 from tagkit.runtime.arrays import Bools
-from tagkit.runtime.files import check_writable, saving
+from tagkit.runtime.files import check_page_target, saving
 from tagkit.runtime.threads import Workers
 from tagkit.training.shared_options import UNLABELLED
 
@@ -138,7 +138,7 @@ def command(
     if flags["curve"] and not flags["folds"]:
         raise click.UsageError("--curve is for cross-validation; give --folds K too")
     if flags["html"]:
-        check_writable(flags["html"], filter(None, [*files_read(files), model, flags["against"], flags["train"]]))
+        check_page_target(flags["html"], filter(None, [*files_read(files), model, flags["against"], flags["train"]]))
     if flags["folds"] and decoding:
         data = _cross_validated(files, reading, decoding, flags | {"model": model})
     else:
@@ -197,7 +197,7 @@ def _cross_validated(
 
     refuse_clashes(flags, decoding)
     if flags["html"]:
-        check_writable(flags["html"], inputs_of([flags["init"]], flags))
+        check_page_target(flags["html"], inputs_of([flags["init"]], flags))
     held_out, rounds = cross_validate(files, reading, decoding, flags)
     gold = Corpus.concatenate(held_out)
     scheme = detect_scheme(gold.labels, gold.starts, flags["scheme"]) if flags["scheme"] else None
@@ -290,6 +290,7 @@ def _read(
         corpus = file.corpus
         if reading.label is None and not reading.nested:
             inputs.warn_of_layers(corpus)
+            inputs.warn_if_tagged_twice(corpus)
         layers = corpus.as_predicted().layer_labels() if corpus.schema.layers else []
         return _Labelled(corpus, corpus.predicted if corpus.tokens else corpus.gold, file, file.reached, layers=layers)
     file = inputs.LabelledFile(Reader(files[0], reading), unlabelled)

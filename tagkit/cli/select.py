@@ -20,6 +20,7 @@ from tagkit.cli.options import (
 )
 from tagkit.cli.output import Destination
 from tagkit.cli.progress import Bar
+from tagkit.cli.text_column import for_texts, text_option
 from tagkit.errors import count
 from tagkit.formats.layout import ReadOptions
 
@@ -35,6 +36,7 @@ from tagkit.formats.layout import ReadOptions
     metavar="FILE",
     help="Leave out this file's sentences. Repeat it for each file.",
 )
+@text_option
 @to_option()
 @output_option
 @bom_option
@@ -47,6 +49,7 @@ def command(
     model: str,
     tokens: int,
     exclude: tuple[str, ...],
+    text: str | None,
     to: str | None,
     output: str,
     bom: bool,
@@ -59,10 +62,13 @@ def command(
     \b
       tagkit select -m model --tokens 5000 --exclude train.conll pool.conll > next.conll
       tagkit select -m model --tokens 5000 --format document --to doccano reports/*.txt > next.jsonl
+      tagkit select -m model --tokens 5000 --text body --to label-studio tickets.csv > next.json
     """
     files = files or ("-",)
     if [*files, *exclude].count("-") > 1:
         raise click.UsageError("only one of the files can be stdin")
+    if text is not None:
+        reading, to = for_texts(reading, text), to or "jsonl"
     destination = Destination(output, [*files, *exclude], [model])
     from tagkit.api import load
     from tagkit.labelling.pool import blocks_in, labelled_blocks, prelabelled, select

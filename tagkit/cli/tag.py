@@ -1,7 +1,6 @@
 import sys
 from codecs import BOM_UTF8
 from contextlib import ExitStack
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,7 +15,6 @@ from tagkit.cli.options import (
     cluster_option,
     decoding_options,
     device_option,
-    last_column,
     model_option,
     option,
     output_option,
@@ -26,22 +24,19 @@ from tagkit.cli.options import (
     to_option,
 )
 from tagkit.cli.output import Destination
+from tagkit.cli.text_column import for_texts, text_option
 from tagkit.errors import UsageError
 from tagkit.formats.layout import ReadOptions
-from tagkit.formats.table import SPANS, TEXT_TABLE
+from tagkit.formats.table import SPANS
 
 if TYPE_CHECKING:
     from tagkit.tagging.options import Decoding
-
-_TABLES = (None, TEXT_TABLE, "csv", "tsv", "sentence-rows", "json", "jsonl", "records", "parquet", "arrow")
 
 
 @click.command("tag", cls=Command)
 @click.argument("files", nargs=-1, type=FILE, metavar="[FILE]...")
 @model_option()
-@option(
-    "--text", metavar="COL", multiple=True, callback=last_column, help="Tag the running text in this column of a table."
-)
+@text_option
 @to_option(SPANS)
 @option("--marginals", is_flag=True, help="Add the probabilities of labels, spans and the sentence.")
 @option("--nbest", type=POSITIVE, metavar="N", help="Give the N best labellings of each sentence.")
@@ -79,7 +74,7 @@ def command(
     """
     ending = Path(output).suffix.lower()
     if text is not None:
-        reading, to = _for_texts(reading, text), to or "jsonl"
+        reading, to = for_texts(reading, text), to or "jsonl"
     if bom and to == SPANS and ending in (".xlsx", ".parquet"):
         raise UsageError(f"a {ending} file cannot begin with a byte-order mark", "Drop --bom.")
     destination = Destination(output, files or ["-"], [model])
@@ -99,13 +94,3 @@ def command(
             progress = stack.enter_context(Bar("tagging", "row")).show
         pieces = tag_stream(request, files or ["-"], reading, workers, ending, progress)
         destination.write(chain([BOM_UTF8] if bom else [], pieces))
-
-
-def _for_texts(reading: ReadOptions, column: str) -> ReadOptions:
-    """Return the options that read a column of a table as running text."""
-    if reading.word is not None:
-        raise UsageError("--text and --word both name the column to tag", "Give --text for running text.")
-    if reading.format not in _TABLES:
-        raise UsageError(f"--text reads a table, which the format {reading.format} is not", "Drop one of the two.")
-    separator = reading.separator or ("tab" if reading.format == "tsv" else None)
-    return replace(reading, format=TEXT_TABLE, word=column, separator=separator)

@@ -111,6 +111,10 @@ class Corpus:
             or (own != wanted and not by_name)
             or _name_other_tasks(self.schema, first.schema)
         ):
+            if bool(self.schema.label) != bool(first.schema.label):
+                bare, labelled = (first, self) if self.schema.label else (self, first)
+                remedy = "Leave it out until it is labelled. Predictions count once someone has accepted them."
+                raise DataError(f"this file has no labels, and {labelled.name} has", remedy, bare.name)
             shown = [", ".join(schema.names) if by_name else schema.width for schema in (self.schema, first.schema)]
             raise DataError(
                 f"its columns ({shown[0]}) are not those of {first.name} ({shown[1]}), or have other roles",

@@ -129,21 +129,34 @@ def warn_of_no_shared_label(where: str) -> None:
 
 def warn_of_layers(corpus: Corpus) -> None:
     """Warn if the two columns being compared are both predictions, as the last two from a model of layers are."""
-    schema, columns = corpus.schema, corpus.columns
+    schema = corpus.schema
     if schema.names or schema.label != (schema.width - 2,) or not corpus.tokens:
         return
-
-    def agreement(first: int, second: int) -> float:
-        return float(np.mean(columns[first].numbered(columns[second].values) == columns[second].ids))
-
     for layers in range(2, (schema.width + 1) // 2):
         gold = range(schema.width - 2 * layers, schema.width - layers)
-        least = max(LEAST_AGREEMENT, agreement(schema.width - 2, schema.width - 1))
-        if all(agreement(column, column + layers) > least for column in gold):
+        least = max(LEAST_AGREEMENT, _agreement(corpus, schema.width - 2, schema.width - 1))
+        if all(_agreement(corpus, column, column + layers) > least for column in gold):
             cause = f"the last {layers} columns all look like predictions, so these scores compare one with another"
             remedy = f"give --label {','.join(map(str, gold))}, or --nested if they are depths of spans"
             log.warning("%s: %s; %s", corpus.name, cause, remedy)
             return
+
+
+def warn_if_tagged_twice(corpus: Corpus) -> None:
+    """Warn if the two columns being compared are the same throughout, and the one before them is only like them."""
+    schema = corpus.schema
+    if schema.names or schema.width < 4 or schema.label != (schema.width - 2,):
+        return
+    earlier, gold, predicted = (schema.width - back for back in (3, 2, 1))
+    if _agreement(corpus, gold, predicted) == 1 and LEAST_AGREEMENT < _agreement(corpus, earlier, gold) < 1:
+        cause = "the last two columns are the same, as if the file had been tagged twice"
+        log.warning("%s: %s; if column %d has the gold labels, tag the original file", corpus.name, cause, earlier)
+
+
+def _agreement(corpus: Corpus, first: int, second: int) -> float:
+    """Return the share of tokens that have the same cell in two columns."""
+    one, other = corpus.columns[first], corpus.columns[second]
+    return float(np.mean(one.numbered(other.values) == other.ids)) if corpus.tokens else 0
 
 
 def warn_if_shaped(gold: Corpus) -> None:

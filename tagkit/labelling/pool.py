@@ -15,7 +15,7 @@ from tagkit.formats.base import Block, Format
 from tagkit.formats.layout import Chunk, ReadOptions
 from tagkit.formats.lines import SpacedTokens
 from tagkit.formats.losses import Losses
-from tagkit.formats.table import FORMATS
+from tagkit.formats.table import FORMATS, TEXT_TABLE
 from tagkit.formats.writer import Output
 from tagkit.labelling.choice import OVERHEAD, Candidate, Shortlist, plain
 from tagkit.reading.corpora import can_be_read_twice
@@ -118,13 +118,17 @@ def select(
     decoder, shortlist = Decoder(tagger.head, marginals=True), Shortlist(tokens)
     known = {text for each in labelled for text in _fingerprints(each.block.corpus)}
     sentences_read = tokens_read = 0
-    checked = set[str]()  # the files
+    checked = dict[str, bool]()  # whether each file has labels
     for block, parser in pool:
         corpus = block.corpus
         if not corpus.tokens:
             continue
         if parser and parser.name not in checked:
-            checked.add(parser.name)
+            has_labels = bool(corpus.schema.label)
+            if set(checked.values()) == {not has_labels}:
+                remedy = "each file to leave out needs its own --exclude"
+                log.warning("%s: some files of the pool have labels and others have none; %s", parser.name, remedy)
+            checked[parser.name] = has_labels
             for problem in tagging_problems(corpus, tagger.schema, tagger.model.columns, set(tagger.labels)):
                 log.warning("%s", problem)
         doubts = 1 - decoder.analyse(tagger.aligned(corpus), workers=workers).marginals.max(axis=1).clip(0, 1)
@@ -158,7 +162,7 @@ def _tagged(request: Request, sentence: PoolSentence) -> TaggedChunk:
     parser, losses = sentence.parser, Losses()
     assert parser
     form = request.format_for(parser.format)
-    if sentence.excerpt and (form is parser.format or not parser.format.has_text):
+    if sentence.excerpt and (form is parser.format or not parser.format.has_text or parser.format.name == TEXT_TABLE):
         frame = form.frame(parser.layout if form is parser.format else None)
         part = tagged(request, parser.parse(sentence.excerpt), form, losses)
     else:

@@ -16,6 +16,7 @@ from tagkit.runtime.arrays import owners_of
 
 # Real corpora have a few of these. They call for a warning from this many for each sentence.
 USUAL_SHARES = {"shared sentence": 0.1, "conflicting duplicate": 0.02, "label not in training": 0.02, "quoting": 0.01}
+MOST_UNSEEN = 0.25  # of the labelled tokens; past this, even one new label calls for a warning
 
 
 def scheme_of(corpus: Corpus, name: str | None = None) -> Scheme | None:
@@ -60,8 +61,16 @@ def problems_among(corpora: Sequence[Corpus]) -> Iterator[DataWarning]:
         corpora = [training, *(other for other in corpora[1:] if not _is_same_file(training, other))]
     for other in corpora[1:]:
         if training.schema.label and other.schema.label:
-            yield from _graded(lint.unseen_labels(training, other), other)
+            unseen = lint.unseen_labels(training, other)
+            yield from unseen if unseen and _has_other_labels(training, other) else _graded(unseen, other)
     yield from _graded(lint.repeated_sentences(corpora), corpora[-1])
+
+
+def _has_other_labels(training: Corpus, other: Corpus) -> bool:
+    """Return whether many of the labelled tokens of `other` have a label that the training corpus lacks."""
+    known, sizes = set(training.labels.values), zip(other.labels.values, other.labels.counts().tolist(), strict=True)
+    answers = {label: size for label, size in sizes if label != OUTSIDE and other.gold.is_answer(label)}
+    return sum(size for label, size in answers.items() if label not in known) > MOST_UNSEEN * sum(answers.values())
 
 
 def _is_same_file(one: Corpus, other: Corpus) -> bool:

@@ -25,6 +25,7 @@ _COMMON = {
     "cp874": "านรอกเงมย่้ัี",
 }
 _WESTERN = ("cp1252", "cp1250", "cp1254")
+_AROUND_SIGN = re.compile(r"\w{0,8}[^\0-\x7f][^\n\t,;]{0,8}")
 
 
 def advice_for(data: bytes) -> str:
@@ -43,10 +44,14 @@ def advice_for(data: bytes) -> str:
             readings.append((-is_in_place, -share, len(readings), encoding, text))
     if not (high and readings):
         return "Name the file's encoding with --encoding, such as latin-1, cp1252 or gb18030; or save it as UTF-8."
-    shown = "; ".join(f"--encoding {name} reads {_excerpt(text)!r}" for *_, name, text in sorted(readings)[:SHOWN])
+    likeliest = {name: text for *_, name, text in sorted(readings)[:SHOWN]}
+    side_by_side = enumerate(zip(*likeliest.values(), strict=False))
+    parting = next((place for place, signs in side_by_side if len(set(signs)) > 1), 0)
+    shown = "; ".join(f"--encoding {name} reads {_excerpt(text, parting)!r}" for name, text in likeliest.items())
     return f"Name the file's encoding, or save it as UTF-8. {shown}."
 
 
-def _excerpt(text: str) -> str:
-    found = re.search(r"\w{0,8}[^\0-\x7f][^\n\t,;]{0,8}", text)
+def _excerpt(text: str, place: int) -> str:
+    """Return a few characters around the first one outside ASCII that is near `place` or after it."""
+    found = _AROUND_SIGN.search(text, max(place - 8, 0))
     return found[0] if found else text[:10]

@@ -131,6 +131,15 @@ def check_holds_no_data(path: FileName) -> None:
         raise UsageError(cause, "Check that no name is missing from the command, or delete the file.", os.fspath(path))
 
 
+def check_page_target(path: FileName, inputs: Iterable[FileName] = ()) -> None:
+    """Check that a web page can be written, and would replace only an empty file or another page."""
+    check_writable(path, inputs)
+    opening = _opening_of(path).lower()
+    if opening and not opening.startswith(b"<!doctype html") and Path(path).suffix.lower() not in (".html", ".htm"):
+        cause = "this file is not a web page, and would be overwritten"
+        raise UsageError(cause, "Give --html the name of the page to write, such as errors.html.", os.fspath(path))
+
+
 def is_model(path: FileName) -> bool:
     return _opening_of(path).startswith(MODEL_MAGIC)
 

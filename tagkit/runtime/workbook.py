@@ -110,6 +110,9 @@ def _chosen_sheet(book: Any, name: str | None, column: str | None, source: str) 
         log.info("%s: reading the sheet %s, since no other has the column %s", source, quote(fitting[0].title), column)
         return fitting[0]
     titles = [quote(sheet.title) for sheet in filled[:TITLES_SHOWN]] + ["..."] * (len(filled) > TITLES_SHOWN)
+    if column and not (fitting or column.removeprefix("-").isdecimal()):
+        cause = f"none of the sheets {', '.join(titles)} has the column {quote(column)}"
+        raise DataError(cause, "Check its name. --sheet NAME lists the columns of one sheet.", source)
     raise DataError(f"the workbook has several sheets: {', '.join(titles)}", "Choose one with --sheet NAME.", source)
 
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from tagkit.corpus.characters import characters_of
-from tagkit.runtime.arrays import Int64s
+from tagkit.runtime.arrays import Bools, Int64s
 from tagkit.runtime.records import record
 from tagkit.tagging.decoder import Decoder
+from tagkit.text.classes import CLINGS_TO_SIGN, INVISIBLE, REGIONAL
 from tagkit.text.splitting import Rules, Splits
 from tagkit.text.texts import Texts, ranges_of
 from tagkit.text.typography import in_original, is_typeset, visible, with_plain_signs
@@ -34,6 +35,13 @@ class Tokeniser:
         text_ends = characters.corpus.starts[1:] - 1
         ends_word[text_ends] = ends_sentence[text_ends] = True
         lasts = np.flatnonzero(ends_word)
+        if not shown.string.isascii():  # move each cut to the end of its letter or emoji
+            is_held = _are_held_to_next(shown, characters.places)
+            is_held[text_ends] = False
+            free = np.flatnonzero(~is_held)
+            moved = free[free.searchsorted(lasts)]
+            ends_sentence[moved[ends_sentence[lasts]]] = True
+            lasts = moved[np.append(moved[:-1] != moved[1:], True)] if len(moved) else moved
         openers = np.append(0, lasts + 1)[:-1]
         tokens = ranges_of(characters.places[openers], characters.places[lasts] + 1)
         starts = np.append(0, np.flatnonzero(ends_sentence[lasts]) + 1)
@@ -46,6 +54,14 @@ class Tokeniser:
     def tokens_in(self, texts: Texts) -> Int64s:
         """Return the tokens [T, 2] of all the texts."""
         return self.split(texts).tokens
+
+
+def _are_held_to_next(texts: Texts, places: Int64s) -> Bools:
+    """Return whether each of these characters is written as one with the next, as a letter is with its accent."""
+    own, following = texts.classes[places], texts.classes[places + 1]
+    is_joined = (own | following) & INVISIBLE != 0  # of those, only the joiners of emoji are left
+    is_held = is_joined | (following & CLINGS_TO_SIGN != 0) | (own & following & REGIONAL != 0)
+    return np.asarray(is_held & (np.diff(places, append=-1) == 1))
 
 
 @record

@@ -71,7 +71,7 @@ def _best_temperature(tagger: Tagger, dev: Corpus, options: Options) -> float:
         return float(-np.log(np.where(right, shares, 1 - shares)).sum() + (log_temperature / SPREAD) ** 2 / 2)
 
     low, high = map(math.log, TEMPERATURES)
-    return round(math.exp(_minimum(loss, low, high)), 2) if len(right) else 1.0
+    return round(math.exp(_minimum(loss, low, high)), 2) if right.any() else 1.0
 
 
 def _minimum(function: Callable[[float], float], low: float, high: float) -> float:

@@ -16,7 +16,7 @@ from tagkit.compat.performance import Performance
 from tagkit.compat.training import given_labels
 from tagkit.corpus.columns import Column
 from tagkit.corpus.corpus import Corpus
-from tagkit.errors import ModelError
+from tagkit.errors import DataError, ModelError
 from tagkit.formats.crfsuite import SCHEMA, attributes_of, refuse_weights, unescaped
 from tagkit.runtime.arrays import Array
 from tagkit.tagging.decoder import Analysis, Decoder
@@ -94,6 +94,10 @@ def _corpus_of(sentences: Sentences) -> Corpus:
         text = decoded(line)
         refuse_weights(text, sentences.source, number)
         rows.append(list(filter(None, text.split("\t"))))
+    if rows and all(len(cells) == 1 and " " in cells[0].strip() for cells in rows):
+        remedy = "CRFsuite's lines hold a label and then its attributes, with tabs between them."
+        where = f"{sentences.source}:{next(iter(sentences.numbered()))[0]}"
+        raise DataError("the lines have spaces but no tabs, so each would be a label", remedy, where)
     labels = Column.of(cells[0] for cells in rows).mapped(unescaped)
     corpus = sentences.corpus([labels, Column.constant("_", len(rows))], labelled=False)
     return replace(corpus, schema=SCHEMA, attributes=attributes_of(rows, corpus))

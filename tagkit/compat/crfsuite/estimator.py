@@ -207,7 +207,8 @@ class CRF(_Estimator):
 
     def _open_tagger(self) -> Tagger:
         if self.tagger_ is None:
-            raise ValueError("this CRF is not fitted yet; call fit(), or give an existing model_filename")
+            missing = f", and there is no model at {self.model_filename}" if self.model_filename else ""
+            raise ValueError(f"this CRF is not fitted yet{missing}; call fit(), or give an existing model_filename")
         return self.tagger_
 
     def _trainers_parameters(self) -> dict[str, Any]:

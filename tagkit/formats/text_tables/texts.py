@@ -1,4 +1,4 @@
-"""Reads one column of a table as running text. This format is never detected; `tag --text` asks for it."""
+"""Reads one column of a table as running text. This format is never detected; `--text` asks for it."""
 
 import logging
 import re
@@ -17,6 +17,7 @@ from tagkit.formats.layout import Chunk, Layout, LineRuns
 from tagkit.formats.opening import Opening
 from tagkit.formats.row_cells import OTHER_CELL, RowCells
 from tagkit.formats.spans.documents import DocumentFormat
+from tagkit.formats.spans.item_fields import as_part
 from tagkit.formats.spans.json_items import container_of
 from tagkit.formats.spans.running import BYTES_PER_CHARACTER
 from tagkit.formats.text_tables import sources
@@ -94,6 +95,16 @@ class TextTable(DocumentFormat):
     def source_rows(self, block: Block) -> SourceRows:
         assert isinstance(block, TextsBlock) and block.passages is not None
         return SourceRows(block.others, block.passages)
+
+    def excerpt(self, block: Block, sentence: int) -> Chunk:
+        """Return a row with the sentence for its text, and with where in the whole text that starts."""
+        assert isinstance(block, TextsBlock) and isinstance(block.passages, Passages)
+        passages, (first, stop) = block.passages, block.corpus.starts[sentence : sentence + 2].tolist()
+        row = int(passages.firsts.searchsorted(first, side="right")) - 1
+        low, high = passages.offsets.item(first, 0), passages.offsets.item(stop - 1, 1)
+        cells = dict(zip(block.others.names, block.others.rows[row], strict=True))
+        others = RowCells.of([as_part(cells, low - passages.texts.bounds.item(row, 0))])
+        return 1, sources.Batch([passages.texts.string[low:high]], [block.corpus.lines.item(first)], others)
 
 
 def _no_longer_than(size: int, batch: sources.Batch) -> Iterator[sources.Batch]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from tagkit.corpus.corpus import Corpus
 from tagkit.corpus.schemes import FIRST, INNER, LAST, ONLY
-from tagkit.errors import count
+from tagkit.errors import count, quote
 from tagkit.features.dialects import parse_template
 from tagkit.features.lexicons import Lexicon, read_lists
 from tagkit.features.phrases import without_spaces
@@ -40,6 +40,8 @@ PLACES = {"B": FIRST, "I": INNER, "E": LAST, "S": ONLY}
 USUAL_COVERAGE = 0.6  # of the rare names in training; a list that has more was probably made from that text
 MOST_HIDDEN = 0.9
 BONUS = 2.0
+MANY_TYPES = 30
+TYPES_SHOWN = 4
 
 
 def with_names(template: Template, files: Sequence[FileName], corpus: Corpus) -> Template:
@@ -48,12 +50,25 @@ def with_names(template: Template, files: Sequence[FileName], corpus: Corpus) ->
     entries = Counter(entry for own in lists for entry in zip(own.keys, own.values, strict=True))
     keys, types = map(list, zip(*(entry for entry, _ in entries.most_common()), strict=True))
     names = Lexicon(list(map(plain, keys)) if corpus.schema.plain else keys, types, ignores_spaces=True)
-    if not names.phrases(lower=True).matches(names.spelled(corpus.words.normalised(), True), corpus.starts):
-        cause = f"none of the {count(len(keys), 'listed name')} is in the training text, so the model cannot use them"
-        log.warning("%s: %s; a line should be a name, and optionally a tab and its type", files[0], cause)
+    _report(names, corpus, files[0])
     lexicons = template.lexicons | {KEY: names}
     text = template.text.rstrip("\n") + "\n" + LINES
     return parse_template(text, template.name, corpus.schema, lambda kind, name: lexicons[f"{kind}:{name}"])
+
+
+def _report(names: Lexicon, corpus: Corpus, where: FileName) -> None:
+    """Say what the lists hold, and warn if they seem to have been misread."""
+    listed, types = count(len(names.keys), "listed name"), sorted(set(names.values) - {""})
+    shown = ", ".join(map(quote, types[:TYPES_SHOWN])) + ", ..." * (len(types) > TYPES_SHOWN)
+    remedy = "a line should be a name, and optionally a tab and its type"
+    spans = corpus.gold.span_set() or ()
+    if not names.phrases(lower=True).matches(names.spelled(corpus.words.normalised(), True), corpus.starts):
+        cause = f"none of the {listed} is in the training text, so the model cannot use them"
+        log.warning("%s: %s; %s", where, cause, remedy)
+    elif len(types) > max(MANY_TYPES, len(names.keys) / 4):
+        log.warning("%s: the %s have %s (%s); %s", where, listed, count(len(types), "type"), shown, remedy)
+    elif types and spans and {span.type.lower() for span in spans}.isdisjoint(map(str.lower, types)):
+        log.info("%s, whose types (%s) are not those of the spans. They would help more if they were.", listed, shown)
 
 
 def shown_coverage(template: Template, corpus: Corpus) -> float:
