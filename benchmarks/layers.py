@@ -82,10 +82,8 @@ def nested() -> Iterator[list[str]]:
 
 
 def main() -> None:
-    jobs = {}
-    for name in TREEBANKS:
-        jobs |= {name.lower(): partial(treebank, name), f"{name.lower()}-udpipe": partial(peer, name)}
-    measured, write = run_jobs(__doc__, jobs | {"nested": nested})
+    jobs = {name.lower(): partial(treebank, name) for name in TREEBANKS}
+    measured, write = run_jobs(__doc__, jobs | {"szeged-udpipe": partial(peer, "Szeged"), "nested": nested})
     rows = list(measured)
     for section, header in (("treebanks", HEADER), ("nested", NESTED_HEADER)):
         if own := [row for row in rows if len(row) == len(header)]:

@@ -56,6 +56,7 @@ def test_a_wrong_count_or_score_in_the_docs_would_be_caught():
             assert_shows("12 spans, F1 90.10", wrong, "")
 
 
+@pytest.mark.slow
 @having("console")
 def test_a_session_prints_what_it_shows(page, clone):
     env = os.environ | {"PATH": sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]}

@@ -124,6 +124,7 @@ def page_for(browser):
     assert not problems
 
 
+@pytest.mark.slow
 def test_the_page_filters_by_kind_label_word_and_confusion(page_for):
     page = page_for("a B-X B-Y\n\nb B-X B-X\nc I-X O\n\nd B-Y O\n\ne O B-X\n\nf B-X B-X\n")
 
@@ -146,6 +147,7 @@ def test_the_page_filters_by_kind_label_word_and_confusion(page_for):
 
 
 @pytest.mark.parametrize("prefix", ["B-", ""])
+@pytest.mark.slow
 def test_corpus_text_stays_text_on_the_page(prefix, page_for):
     hostile = [
         "<script>alert(1)</script>",
@@ -161,6 +163,7 @@ def test_corpus_text_stays_text_on_the_page(prefix, page_for):
 
 
 @pytest.mark.parametrize("ending", ["\n", ""])
+@pytest.mark.slow
 def test_a_large_corpus_is_shown_a_page_at_a_time(ending, page_for):
     page = page_for(("w N N\n" * 9 + "x N V\n" + ending) * 5000)
     assert page.locator("article").count() == 100
@@ -168,6 +171,7 @@ def test_a_large_corpus_is_shown_a_page_at_a_time(ending, page_for):
     assert page.locator("article").count() == 200
 
 
+@pytest.mark.slow
 def test_the_page_plots_calibration(page_for, ner_model):
     page = page_for(TEST.read_text(), ("eval", "-m", ner_model))
     trust = tagkit_json("eval", "-m", ner_model, TEST)["calibration"]
@@ -178,6 +182,7 @@ def test_the_page_plots_calibration(page_for, ner_model):
     assert f"{trust['error']:.3f}" in page.inner_text("#calibration-note")
 
 
+@pytest.mark.slow
 def test_the_page_shows_an_audit_worst_first(page_for):
     data = "to O\nOslo B-LOC\n\n" * 20 + "<b>x</b> O\nto O\nOslo O\n\n" + "in O\nit O\n\n" * 20
     page = page_for(data, ("audit", "--top", 1))

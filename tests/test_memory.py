@@ -32,10 +32,11 @@ def both(*options, data=TRAIN):
     "options",
     [
         "",
-        "--l1 0.1 --tolerance 1e-7",  # which weights are 0 settles later than the objective does
+        # Which weights are 0 settles later than the objective does.
+        pytest.param("--l1 0.1 --tolerance 1e-7", marks=pytest.mark.slow),
         "--min-count 3",
         "--max-features 700",
-        "--order 2 --pairs seen --exact",
+        pytest.param("--order 2 --pairs seen --exact", marks=pytest.mark.slow),
         "--label 1+2",
         "--unlabelled B-ORG",
         "-a memm",

@@ -48,7 +48,7 @@ def written(corpus, form):
     return Writer("columns").write(corpus).replace(b"\t", b" ") if form == "spaces" else Writer(form).write(corpus)
 
 
-@pytest.mark.parametrize("seed", range(160))
+@pytest.mark.parametrize("seed", [*range(40), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(40, 160))])
 def test_what_tag_writes_is_read_back(seed):
     chance = random.Random(seed)
     form, to = INPUTS[seed % len(INPUTS)], chance.choice([None, None, *TOKEN_FORMATS])

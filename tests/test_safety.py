@@ -110,8 +110,8 @@ def test_a_long_run_of_initials_is_split_with_nothing_lost():
 
 
 def test_no_output_replaces_a_file_that_an_option_or_a_template_names():
-    names, listed = file("O\nB-LOC\n", "names"), file("Oslo\n", "places")
-    data, template = file("in\t0\nOslo\t1\n\n" * 4), file('U:%list[0,word,"places"]\nB\n', "template")
+    names, listed = file("O\nB-LOC\n", "names"), file("Oslo\n", "places.html")
+    data, template = file("in\t0\nOslo\t1\n\n" * 4), file('U:%list[0,word,"places.html"]\nB\n', "template")
     assert "also an input" in refusal("convert", "--label-names", names, "-o", names, data, status=2)
     assert "also an input" in refusal("audit", "-t", template, "--html", listed, data)
     assert (names.read_text(), listed.read_text()) == ("O\nB-LOC\n", "Oslo\n")
