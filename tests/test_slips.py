@@ -124,3 +124,9 @@ def test_a_tokeniser_never_cuts_within_a_letter_or_an_emoji():
     tagger = api.train(file(f"# text = a+b-c\n{rows}\n" * 20, "signs.conllu"), tokeniser=True)
     signs = ["a\u0301", "+", "👨\u200d👩\u200d👧", "-", "👍🏽", "+", "🇰🇪", "-", "c\u0327\u0301"]
     assert [token for sentence in tagger.tag_text("".join(signs)) for token in sentence.tokens] == signs
+
+
+def test_a_table_of_one_column_may_open_with_a_blank_line(model):
+    assert read_as(file("\nPeru\nChile\n", "names.csv")) == [("Peru", ""), ("Chile", "")]
+    texts = file("\nbody\nShe flew to Nairobi.\n", "texts.csv")
+    assert "Nairobi" in tagkit("tag", "-m", model, "--text", 0, "--to", "spans", texts).stdout

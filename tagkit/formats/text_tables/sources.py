@@ -181,7 +181,8 @@ def _header_place(rows: list[list[Any]], options: ReadOptions) -> int | None:
         return next((place for place in named if filled[place] > 1), named[0])
     top = next((place for place, cells in enumerate(filled) if cells > 1 and 2 * cells >= max(filled)), 0)
     cells = list(map(text_of, rows[top]))
-    is_data = any(map(is_content, cells)) or (cells[0].isdecimal() and not all(map(str.isdecimal, cells)))
+    is_numbered = bool(cells) and cells[0].isdecimal() and not all(map(str.isdecimal, cells))
+    is_data = is_numbered or any(map(is_content, cells))
     return None if is_data and _is_number(options) and not options.header else top
 
 
