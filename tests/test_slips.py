@@ -130,3 +130,10 @@ def test_a_table_of_one_column_may_open_with_a_blank_line(model):
     assert read_as(file("\nPeru\nChile\n", "names.csv")) == [("Peru", ""), ("Chile", "")]
     texts = file("\nbody\nShe flew to Nairobi.\n", "texts.csv")
     assert "Nairobi" in tagkit("tag", "-m", model, "--text", 0, "--to", "spans", texts).stdout
+
+
+def test_check_reports_a_key_that_is_no_character():
+    records = file('{"text": "Bo left", "label": {"PER": {"Bo": [[0, 1]]}}}\n', "a.jsonl")
+    records.write_text(records.read_text().replace('"text"', '"\\ud800"') + '{"label": {"PER": {"Bo": [[0, 1]]}}}\n')
+    assert "\\ud800" in tagkit("check", records, status=1).stdout
+    assert "\ud800" in tagkit_json("check", records, status=1)["problems"][0]["message"]

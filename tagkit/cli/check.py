@@ -182,7 +182,8 @@ def _listing(problems: list[lint.DataWarning], errors: int, show_all: bool) -> s
     for problem in problems:
         seen[problem.kind] += 1
         if show_all or seen[problem.kind] <= SHOWN:
-            lines.append(f"{problem.where}: {_level_of(problem)}: {problem.message}")
+            message = "\n".join(map(printable, problem.message.split("\n")))
+            lines.append(f"{problem.where}: {_level_of(problem)}: {message}")
     lines += [
         f"... and {number - SHOWN:,} more of the kind '{kind}'; --all lists them"
         for kind, number in seen.items()

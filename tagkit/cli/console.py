@@ -62,7 +62,8 @@ def write_to(output: str, pieces: Iterable[bytes]) -> None:
 
 
 def print_json(value: Any) -> None:
-    click.echo(json.dumps(_finite(value), ensure_ascii=False, indent=2))
+    text = json.dumps(_finite(value), ensure_ascii=False, indent=2)
+    click.echo(text.encode(errors="backslashreplace").decode())  # JSON's own escape for a lone surrogate
 
 
 def _finite(value: Any) -> Any:
