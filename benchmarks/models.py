@@ -1,7 +1,7 @@
 """Every model beside the default CRF: python -m benchmarks.models [--write] [JOB]..."""
 
+import statistics
 from collections.abc import Iterator
-from functools import cache
 
 from benchmarks.common import (
     CONLL,
@@ -14,7 +14,6 @@ from benchmarks.common import (
     megabytes,
     publish_tables,
     score,
-    timed_training,
     train,
 )
 from benchmarks.everyday import tagging_seconds
@@ -38,22 +37,19 @@ MODELS = [
 ]
 NETWORKS = ("bilstm", "cnn")
 NETWORK_SHARE = 10  # a network tags every tenth sentence
-MODEL = SCRATCH / "model"
-
-
-@cache
-def _default_seconds(task: Task) -> tuple[float, float]:
-    """Return the default CRF's time to train and, if it reads only words, to tag."""
-    return timed_training(MODEL, task).seconds, tagging_seconds(MODEL, rounds=5) if task is UPOS else 0
+DEFAULT, MODEL = SCRATCH / "default", SCRATCH / "model"
 
 
 def _cells(task: Task, name: str) -> list[str]:
-    training, tagging = _default_seconds(task)
-    seconds = train(MODEL, task, "-a", *name.split()).seconds
-    cells = [f"{score(MODEL, task):.2f}", f"{seconds / training:.1f}"]
-    if tagging:
-        own = tagging_seconds(MODEL, share=NETWORK_SHARE, rounds=1) if name in NETWORKS else tagging_seconds(MODEL)
-        cells += [f"{own / tagging:.1f}", megabytes(MODEL)]
+    """Measure a model, and the default CRF just before it, since the machine's speed drifts."""
+    default, own = train(DEFAULT, task), train(MODEL, task, "-a", *name.split())
+    cells = [f"{score(MODEL, task):.2f}", f"{own.seconds / default.seconds:.1f}"]
+    if task is UPOS:  # the others need columns that the varied text lacks
+        share, rounds = (NETWORK_SHARE, 1) if name in NETWORKS else (1, 3)
+        ratios = (
+            tagging_seconds(MODEL, share=share, rounds=1) / tagging_seconds(DEFAULT, rounds=1) for _ in range(rounds)
+        )
+        cells += [f"{statistics.median(ratios):.1f}", megabytes(MODEL)]
     return cells
 
 
