@@ -143,3 +143,8 @@ def test_sampling_from_an_hmm_with_impossible_probabilities_does_not_overflow(mo
     fields = fields_of(models("-a", "hmm"))
     container.write("model", fields | {name: np.full_like(fields[name], 1e11)})
     assert tagkit("sample", "-m", "model", "-n", 3).stdout.count("\n\n") == 3
+
+
+def test_a_model_of_attributes_whose_template_reads_words_is_refused(pos_model):
+    container.write("forged", fields_of(pos_model) | {"dialect": "crfsuite"})
+    assert "its template" in refusal("tag", "-m", "forged", TEST)

@@ -148,6 +148,7 @@ class LinearModel(Abilities):
             )
         except (TagkitError, KeyError):
             raise file.invalid("its template") from None
+        file.check(dialect != "crfsuite" or not template.macros, "its template")  # attributes come ready-made
         template.lexicons = lexicons
         for macro in template.macros:
             derived = macro.source.derived
