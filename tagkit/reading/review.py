@@ -55,15 +55,16 @@ def ill_formed_spans(corpus: Corpus, scheme: Scheme | None) -> list[DataWarning]
 def problems_among(corpora: Sequence[Corpus]) -> Iterator[DataWarning]:
     """Yield the problems of corpora that are used together. The first is the training data."""
     training = corpora[0]
-    if any(_is_same_file(training, other) for other in corpora[1:]):
+    others = [other for other in corpora[1:] if not _is_same_file(training, other)]
+    if len(others) < len(corpora) - 1:
         message = "this file is both the training data and held-out data, so scores on it say nothing of new text"
         yield DataWarning("shared sentence", training.name, message)
-        corpora = [training, *(other for other in corpora[1:] if not _is_same_file(training, other))]
-    for other in corpora[1:]:
+    for other in others:
         if training.schema.label and other.schema.label:
             unseen = lint.unseen_labels(training, other)
             yield from unseen if unseen and _has_other_labels(training, other) else _graded(unseen, other)
-    yield from _graded(lint.repeated_sentences(corpora), corpora[-1])
+    distinct = [training, *others]
+    yield from _graded(lint.repeated_sentences(distinct), distinct[-1])
 
 
 def _has_other_labels(training: Corpus, other: Corpus) -> bool:

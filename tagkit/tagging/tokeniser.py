@@ -34,14 +34,15 @@ class Tokeniser:
         ends_sentence = np.array([name.endswith(STOP) for name in names]).take(labels)
         text_ends = characters.corpus.starts[1:] - 1
         ends_word[text_ends] = ends_sentence[text_ends] = True
-        lasts = np.flatnonzero(ends_word)
         if not shown.string.isascii():  # move each cut to the end of its letter or emoji
             is_held = _are_held_to_next(shown, characters.places)
             is_held[text_ends] = False
-            free = np.flatnonzero(~is_held)
-            moved = free[free.searchsorted(lasts)]
-            ends_sentence[moved[ends_sentence[lasts]]] = True
-            lasts = moved[np.append(moved[:-1] != moved[1:], True)] if len(moved) else moved
+            early, free = np.flatnonzero(ends_word & is_held), np.flatnonzero(~is_held)
+            moved = free[free.searchsorted(early)]
+            ends_word[early] = False
+            ends_word[moved] = True
+            ends_sentence[moved[ends_sentence[early]]] = True
+        lasts = np.flatnonzero(ends_word)
         openers = np.append(0, lasts + 1)[:-1]
         tokens = ranges_of(characters.places[openers], characters.places[lasts] + 1)
         starts = np.append(0, np.flatnonzero(ends_sentence[lasts]) + 1)

@@ -61,13 +61,13 @@ def _report(names: Lexicon, corpus: Corpus, where: FileName) -> None:
     listed, types = count(len(names.keys), "listed name"), sorted(set(names.values) - {""})
     shown = ", ".join(map(quote, types[:TYPES_SHOWN])) + ", ..." * (len(types) > TYPES_SHOWN)
     remedy = "a line should be a name, and optionally a tab and its type"
-    spans = corpus.gold.span_set() or ()
+    spans = corpus.gold.span_set() if types else None
     if not names.phrases(lower=True).matches(names.spelled(corpus.words.normalised(), True), corpus.starts):
         cause = f"none of the {listed} is in the training text, so the model cannot use them"
         log.warning("%s: %s; %s", where, cause, remedy)
     elif len(types) > max(MANY_TYPES, len(names.keys) / 4):
         log.warning("%s: the %s have %s (%s); %s", where, listed, count(len(types), "type"), shown, remedy)
-    elif types and spans and {span.type.lower() for span in spans}.isdisjoint(map(str.lower, types)):
+    elif spans and {span.type.lower() for span in spans}.isdisjoint(map(str.lower, types)):
         log.info("%s, whose types (%s) are not those of the spans. They would help more if they were.", listed, shown)
 
 
